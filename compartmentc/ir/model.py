@@ -1,0 +1,286 @@
+"""The frozen records of a checked model."""
+
+from __future__ import annotations
+
+import datetime
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from compartmentc.diagnostics import Diagnostic, Span
+from compartmentc.ir.expr import ZERO, Expr, Index, Ref, combinations, references
+
+DAYS_PER_UNIT = {"hour": 1 / 24, "day": 1.0, "week": 7.0, "month": 365.25 / 12, "year": 365.25}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Declaration:
+    """A name that stands for one number or, with indices, for one in each combination of groups."""
+
+    name: str
+    indices: tuple[Index, ...] = ()
+    description: str = ""
+    span: Span | None = field(default=None, compare=False)
+
+    @property
+    def size(self) -> int:
+        return combinations(self.indices)
+
+    def positions(self) -> Iterator[tuple[int, ...]]:
+        return itertools.product(*(range(len(index.dimension)) for index in self.indices))
+
+    def element_name(self, position: tuple[int, ...]) -> str:
+        labels = ",".join(index.dimension.labels[at] for index, at in zip(self.indices, position, strict=True))
+        return f"{self.name}[{labels}]" if self.indices else self.name
+
+    def element_names(self) -> list[str]:
+        return [self.element_name(position) for position in self.positions()]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Compartment(Declaration):
+    """`initial` is None where the file gives no initial value, which runs as 0."""
+
+    initial: Expr | None = None
+
+    @property
+    def start(self) -> Expr:
+        return self.initial or ZERO
+
+    @property
+    def ref(self) -> Ref:
+        return Ref("compartment", self.name, self.indices)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Parameter(Declaration):
+    """`values` has one entry for each element, NaN where none is given. `value_text` is their offsets in the source."""
+
+    values: tuple[float, ...] = (math.nan,)
+    bounds: tuple[float, float] | None = None
+    value_text: tuple[int, int] | None = field(default=None, compare=False)
+
+    @property
+    def ref(self) -> Ref:
+        return Ref("parameter", self.name, self.indices)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Let(Declaration):
+    """`implicit` marks the N that the compiler supplies."""
+
+    value: Expr
+    implicit: bool = False
+
+    @property
+    def ref(self) -> Ref:
+        return Ref("let", self.name, self.indices)
+
+
+@dataclass(frozen=True)
+class Term:
+    """So many members of a compartment, on one side of a flow."""
+
+    compartment: Ref
+    count: int = 1
+
+
+@dataclass(frozen=True)
+class Flow:
+    """One flow for each combination of `indices` at which all its terms exist. `rate` is the total per unit time."""
+
+    sources: tuple[Term, ...]
+    targets: tuple[Term, ...]
+    rate: Expr
+    name: str | None = None
+    indices: tuple[Index, ...] = ()
+    span: Span | None = field(default=None, compare=False)
+
+    @property
+    def ends(self) -> tuple[Ref, ...]:
+        return tuple(term.compartment for term in self.sources + self.targets)
+
+    @cached_property
+    def changes(self) -> dict[Ref, int]:
+        """The net effect of one occurrence, without the compartments that it leaves as they were."""
+        net: dict[Ref, int] = {}
+        for sign, terms in ((-1, self.sources), (1, self.targets)):
+            for term in terms:
+                net[term.compartment] = net.get(term.compartment, 0) + sign * term.count
+        return {compartment: change for compartment, change in net.items() if change}
+
+
+@dataclass(frozen=True)
+class Move:
+    amount: Expr
+    source: Ref | None
+    target: Ref | None
+
+    @property
+    def expressions(self) -> tuple[Expr, ...]:
+        return (*self.ends, self.amount)
+
+    @property
+    def ends(self) -> tuple[Ref, ...]:
+        return tuple(end for end in (self.source, self.target) if end)
+
+
+@dataclass(frozen=True)
+class Assign:
+    """Gives a parameter or a compartment a new value."""
+
+    target: Ref
+    value: Expr
+
+    @property
+    def expressions(self) -> tuple[Expr, ...]:
+        return (self.target, self.value)
+
+    @property
+    def ends(self) -> tuple[Ref, ...]:
+        return (self.target,)
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Once at `start` or, with a period, again and again up to `end`."""
+
+    start: Expr
+    period: Expr | None = None
+    end: Expr | None = None
+
+    @property
+    def expressions(self) -> tuple[Expr, ...]:
+        return tuple(part for part in (self.start, self.period, self.end) if part)
+
+
+@dataclass(frozen=True)
+class When:
+    condition: Expr
+
+    @property
+    def expressions(self) -> tuple[Expr, ...]:
+        return (self.condition,)
+
+
+@dataclass(frozen=True)
+class Event:
+    """Fires for each combination of the trigger's free indices; an action runs over its own further indices."""
+
+    trigger: Schedule | When
+    actions: tuple[Move | Assign, ...]
+    span: Span | None = field(default=None, compare=False)
+
+    @property
+    def expressions(self) -> tuple[Expr, ...]:
+        return self.trigger.expressions + tuple(part for action in self.actions for part in action.expressions)
+
+
+@dataclass(frozen=True)
+class Scenario:
+    name: str
+    start: Expr | None
+    changes: tuple[Assign, ...]
+    span: Span | None = field(default=None, compare=False)
+
+
+@dataclass(frozen=True)
+class TimeAxis:
+    """`origin` is the date at t = 0 on a calendar axis."""
+
+    start: float = 0.0
+    end: float | None = None
+    step: float = 1.0
+    unit: str = ""
+    origin: datetime.date | None = None
+
+    @property
+    def days_per_unit(self) -> float:
+        return DAYS_PER_UNIT[self.unit.lower().removesuffix("s") or "day"]
+
+    def time_of(self, date: datetime.date) -> float:
+        assert self.origin
+        return (date - self.origin).days / self.days_per_unit
+
+    def date_of(self, time: float) -> datetime.date:
+        assert self.origin
+        return self.origin + datetime.timedelta(days=math.floor(time * self.days_per_unit + 1e-6))
+
+
+@dataclass(frozen=True, kw_only=True)
+class System:
+    """A checked model. Each `let` comes after those that it uses."""
+
+    compartments: tuple[Compartment, ...]
+    parameters: tuple[Parameter, ...] = ()
+    lets: tuple[Let, ...] = ()
+    flows: tuple[Flow, ...] = ()
+    events: tuple[Event, ...] = ()
+    scenarios: tuple[Scenario, ...] = ()
+    time: TimeAxis = TimeAxis()
+    title: str = ""
+    name: str = "model"
+    indices: tuple[Index, ...] = ()
+    # The modeller's overrides, from `infected` and `infections`.
+    infected: tuple[Ref, ...] | None = None
+    infections: tuple[str, ...] | None = None
+    # Choices that the compiler made on reading the file, each as a sentence.
+    notes: tuple[str, ...] = ()
+    # Other ways to recover flows from the file's equations, with the same ODEs.
+    alternative_flows: tuple[tuple[Flow, ...], ...] = ()
+    from_equations: bool = False
+    warnings: tuple[Diagnostic, ...] = field(default=(), compare=False)
+    source: str = field(default="", compare=False, repr=False)
+
+    @cached_property
+    def declarations(self) -> dict[str, Compartment | Parameter | Let]:
+        every: tuple[Compartment | Parameter | Let, ...] = (*self.compartments, *self.parameters, *self.lets)
+        return {declared.name: declared for declared in every}
+
+    @cached_property
+    def definitions(self) -> dict[str, Let]:
+        return {let.name: let for let in self.lets}
+
+    @cached_property
+    def offsets(self) -> dict[str, int]:
+        """Where each compartment starts in the state vector, and each parameter in the parameter vector."""
+        found: dict[str, int] = {}
+        for group in (self.compartments, self.parameters):
+            starts = itertools.accumulate((declared.size for declared in group), initial=0)
+            found.update(zip((declared.name for declared in group), starts, strict=False))
+        return found
+
+    @cached_property
+    def state_names(self) -> tuple[str, ...]:
+        return tuple(name for compartment in self.compartments for name in compartment.element_names())
+
+    @cached_property
+    def parameter_names(self) -> tuple[str, ...]:
+        return tuple(name for parameter in self.parameters for name in parameter.element_names())
+
+    @property
+    def parameter_values(self) -> tuple[float, ...]:
+        return tuple(value for parameter in self.parameters for value in parameter.values)
+
+    @property
+    def flow_names(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(flow.name for flow in self.flows if flow.name))
+
+    @property
+    def is_grouped(self) -> bool:
+        return bool(self.indices)
+
+    def needed_by(self, *roots: Expr) -> set[str]:
+        """The names that the expressions use, directly or through `let`s."""
+        needed = {ref.name for ref in references(*roots)}
+        for let in reversed(self.lets):
+            if let.name in needed:
+                needed.update(ref.name for ref in references(let.value))
+        return needed
+
+    def with_lets(self, *roots: Expr) -> tuple[Expr, ...]:
+        """The expressions, and the definitions of all the `let`s behind them."""
+        needed = self.needed_by(*roots)
+        return (*roots, *(let.value for let in self.lets if let.name in needed))
