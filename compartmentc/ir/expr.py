@@ -200,3 +200,12 @@ def free_indices(*roots: Expr) -> tuple[Index, ...]:
 
 def combinations(indices: Iterable[Index]) -> int:
     return math.prod(len(index.dimension) for index in indices)
+
+
+def is_element(indices: tuple[Index, ...], flat_position: int) -> Expr:
+    """The condition that the indices are at one element of their array."""
+    tests = []
+    for index in reversed(indices):
+        flat_position, at = divmod(flat_position, len(index.dimension))
+        tests.append(Op("==", (index, number(index.dimension.first + at))))
+    return Op("and", tuple(reversed(tests))) if len(tests) > 1 else tests[0]

@@ -113,6 +113,15 @@ class Flow:
 
 
 @dataclass(frozen=True)
+class Equation:
+    """`dS/dt = change`, as typed. The checker turns equations into flows."""
+
+    subject: Ref
+    change: Expr
+    span: Span | None = field(default=None, compare=False)
+
+
+@dataclass(frozen=True)
 class Move:
     amount: Expr
     source: Ref | None
@@ -279,6 +288,15 @@ class System:
             if let.name in needed:
                 needed.update(ref.name for ref in references(let.value))
         return needed
+
+    @property
+    def expressions(self) -> tuple[Expr, ...]:
+        """All that a run evaluates, apart from the `let`s behind it."""
+        return (
+            *(compartment.start for compartment in self.compartments),
+            *(flow.rate for flow in self.flows),
+            *(part for event in self.events for part in event.expressions),
+        )
 
     def with_lets(self, *roots: Expr) -> tuple[Expr, ...]:
         """The expressions, and the definitions of all the `let`s behind them."""

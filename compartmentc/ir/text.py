@@ -1,0 +1,90 @@
+"""Expressions and flows in the language's own syntax."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+
+from compartmentc.ir.expr import COMPARISONS, TABLES, Expr, Index, Lookup, Number, Op, Ref, Subscript, Sum
+from compartmentc.ir.model import Flow, System, Term
+
+IF, OR, AND, NOT, COMPARISON, SUM, PRODUCT, SIGN, POWER, ATOM = range(10)
+
+
+def number_text(value: float | Fraction) -> str:
+    """The shortest decimal that reads back as the same float."""
+    return repr(float(value) + 0.0).removesuffix(".0")
+
+
+def expr_text(expr: Expr, system: System, at_least: int = IF) -> str:
+    """In brackets, if it binds less tightly than `at_least`."""
+    text, binding = _text(expr, system)
+    return f"({text})" if binding < at_least else text
+
+
+def flow_text(flow: Flow, system: System) -> str:
+    arrow = f"{_side(flow.sources, system)} -> {_side(flow.targets, system)}".strip()
+    return f"{flow.name + ': ' if flow.name else ''}{arrow} at {expr_text(flow.rate, system)}"
+
+
+def _side(terms: Sequence[Term], system: System) -> str:
+    return " + ".join(f"{term.count} " * (term.count != 1) + expr_text(term.compartment, system) for term in terms)
+
+
+def _subscript(subscript: Subscript, declared: Index) -> str:
+    if isinstance(subscript, int):
+        label = declared.dimension.labels[subscript]
+        return label if label.isidentifier() or label.isdigit() else f'"{label}"'
+    return subscript.name + (f" {'+-'[subscript.offset < 0]} {abs(subscript.offset)}" if subscript.offset else "")
+
+
+def _text(expr: Expr, system: System) -> tuple[str, int]:
+    match expr:
+        case Number(value):
+            if Fraction(number_text(value)) != value and value.denominator < 10**9:
+                return str(value), PRODUCT
+            return number_text(value), SIGN if value < 0 else ATOM
+        case Index():
+            return _subscript(expr, expr), SUM if expr.offset else ATOM
+        case Ref(_, name, subscripts) if subscripts:
+            return f"{name}[{', '.join(map(_subscript, subscripts, system.declarations[name].indices))}]", ATOM
+        case Ref(_, name):
+            return name, ATOM
+        case Lookup(values):
+            return f"[{', '.join(map(number_text, values))}]", ATOM
+        case Sum(body, over):
+            return f"sum({expr_text(body, system)} for {', '.join(index.name for index in over)})", ATOM
+    return _operation(expr, system)
+
+
+def _operation(expr: Op, system: System) -> tuple[str, int]:
+    def parts(at_least: int) -> list[str]:
+        return [expr_text(arg, system, at_least) for arg in expr.args]
+
+    match expr.op:
+        case "t" | "pi":
+            return expr.op, ATOM
+        case "+":
+            first, *rest = parts(PRODUCT)
+            return first + "".join(f" - {term[1:]}" if term[0] == "-" else f" + {term}" for term in rest), SUM
+        case "*":
+            first, *rest = parts(PRODUCT)
+            return first + "".join(f"*({factor})" if factor[0] == "-" else f"*{factor}" for factor in rest), PRODUCT
+        case "/":
+            return f"{expr_text(expr.args[0], system, PRODUCT)}/{expr_text(expr.args[1], system, POWER)}", PRODUCT
+        case "neg":
+            (inner,) = parts(PRODUCT)
+            return (f"-({inner})" if inner[0] == "-" else f"-{inner}"), PRODUCT
+        case "^":
+            return "^".join(parts(ATOM)), POWER
+        case "if":
+            condition, then = (expr_text(arg, system, OR) for arg in expr.args[:2])
+            return f"if {condition} then {then} else {expr_text(expr.args[2], system)}", IF
+        case "and" | "or":
+            return f" {expr.op} ".join(parts(NOT)), AND if expr.op == "and" else OR
+        case "not":
+            return f"not {parts(NOT)[0]}", NOT
+    if expr.op in COMPARISONS:
+        return f" {expr.op} ".join(parts(SUM)), COMPARISON
+    args = parts(IF)
+    if expr.op in TABLES:
+        args = [f"{time}: {value}" for time, value in zip(args[::2], args[1::2], strict=True)]
+    return f"{expr.op}({', '.join(args)})", ATOM

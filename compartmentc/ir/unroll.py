@@ -1,0 +1,139 @@
+"""A grouped model written out group by group, for analysis and export."""
+
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+
+from compartmentc.ir.expr import (
+    ZERO,
+    Expr,
+    Index,
+    Lookup,
+    Op,
+    Ref,
+    Subscript,
+    Sum,
+    add,
+    divide,
+    free_indices,
+    map_children,
+    multiply,
+    number,
+)
+from compartmentc.ir.model import Assign, Declaration, Event, Flow, Move, Schedule, System, Term, When
+
+Place = Mapping[Index, int]
+
+
+def places(indices: Sequence[Index], fixed: Place | None = None) -> Iterator[dict[Index, int]]:
+    """Each combination of positions for the indices, the last one fastest, added to those already fixed."""
+    for positions in itertools.product(*(range(len(index.dimension)) for index in indices)):
+        yield {**(fixed or {}), **dict(zip(indices, positions, strict=True))}
+
+
+def unroll(system: System) -> System:
+    """The same model without indices. An element's name is its output name, `I[child]`, and the layout is unchanged."""
+    if not system.is_grouped:
+        return system
+    writer = Unroller(system)
+    return replace(
+        system,
+        indices=(),
+        compartments=tuple(
+            replace(old, name=name, indices=(), initial=old.initial and writer.expr(old.initial, place))
+            for old in system.compartments
+            for name, place in _elements(old)
+        ),
+        parameters=tuple(
+            replace(old, name=name, indices=(), values=(value,))
+            for old in system.parameters
+            for name, value in zip(old.element_names(), old.values, strict=True)
+        ),
+        lets=tuple(
+            replace(old, name=name, indices=(), value=writer.expr(old.value, place))
+            for old in system.lets
+            for name, place in _elements(old)
+        ),
+        flows=writer.flows(system.flows),
+        alternative_flows=tuple(map(writer.flows, system.alternative_flows)),
+        events=tuple(new for old in system.events for new in writer.events(old)),
+        scenarios=tuple(
+            replace(old, changes=tuple(new for new in writer.actions(old.changes, {}) if isinstance(new, Assign)))
+            for old in system.scenarios
+        ),
+        infected=system.infected
+        and tuple(new for old in system.infected for at in places(free_indices(old)) if (new := writer.ref(old, at))),
+    )
+
+
+def _elements(declared: Declaration) -> Iterator[tuple[str, Place]]:
+    return zip(declared.element_names(), places(declared.indices), strict=True)
+
+
+def _flat_position(subscripts: Sequence[Subscript], indices: Sequence[Index], place: Place) -> int | None:
+    flat = 0
+    for subscript, index in zip(subscripts, indices, strict=True):
+        at = place[subscript.plain] + subscript.offset if isinstance(subscript, Index) else subscript
+        if not 0 <= at < len(index.dimension):
+            return None
+        flat = flat * len(index.dimension) + at
+    return flat
+
+
+class Unroller:
+    """Writes the parts of one model for given positions of their indices."""
+
+    def __init__(self, system: System) -> None:
+        self._declarations = system.declarations
+        self._names = {name: declared.element_names() for name, declared in system.declarations.items()}
+
+    def ref(self, ref: Ref, place: Place) -> Ref | None:
+        """None where there is no such group."""
+        at = _flat_position(ref.subscripts, self._declarations[ref.name].indices, place)
+        return None if at is None else Ref(ref.kind, self._names[ref.name][at])
+
+    def expr(self, expr: Expr, place: Place) -> Expr:
+        match expr:
+            case Ref():
+                return self.ref(expr, place) or ZERO
+            case Index():
+                return number(expr.dimension.first + place[expr.plain] + expr.offset)
+            case Lookup(values, indices):
+                at = _flat_position(indices, indices, place)
+                return ZERO if at is None else number(values[at])
+            case Sum(body, over):
+                return add(*(self.expr(body, inner) for inner in places(over, place)))
+            case Op("+" | "*" | "/" as op, args):
+                parts = [self.expr(arg, place) for arg in args]
+                return divide(*parts) if op == "/" else add(*parts) if op == "+" else multiply(*parts)
+        return map_children(expr, lambda child: self.expr(child, place))
+
+    def flows(self, flows: Sequence[Flow]) -> tuple[Flow, ...]:
+        found = []
+        for flow in flows:
+            for place in places(flow.indices):
+                sources, targets = self._terms(flow.sources, place), self._terms(flow.targets, place)
+                if len(sources + targets) == len(flow.ends):
+                    found.append(Flow(sources, targets, self.expr(flow.rate, place), flow.name, (), flow.span))
+        return tuple(found)
+
+    def _terms(self, terms: Sequence[Term], place: Place) -> tuple[Term, ...]:
+        return tuple(Term(end, term.count) for term in terms if (end := self.ref(term.compartment, place)))
+
+    def events(self, event: Event) -> Iterator[Event]:
+        for place in places(free_indices(*event.trigger.expressions)):
+            parts = [self.expr(part, place) for part in event.trigger.expressions]
+            trigger = When(*parts) if isinstance(event.trigger, When) else Schedule(*parts)
+            yield Event(trigger, tuple(self.actions(event.actions, place)), event.span)
+
+    def actions(self, actions: Sequence[Move | Assign], fixed: Place) -> Iterator[Move | Assign]:
+        for action in actions:
+            for place in places([index for index in free_indices(*action.expressions) if index not in fixed], fixed):
+                ends = {end: new for end in action.ends if (new := self.ref(end, place))}
+                if len(ends) < len(set(action.ends)):
+                    continue
+                if isinstance(action, Assign):
+                    yield Assign(ends[action.target], self.expr(action.value, place))
+                else:
+                    source, target = (end and ends[end] for end in (action.source, action.target))
+                    yield Move(self.expr(action.amount, place), source, target)

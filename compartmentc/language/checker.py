@@ -1,0 +1,171 @@
+"""Text to a checked model, with every error found in one pass."""
+
+import graphlib
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, TypeVar
+
+from lark import Token, Tree
+
+from compartmentc.diagnostics import Diagnostic, ModelError
+from compartmentc.ir import expr as ir
+from compartmentc.ir.model import Compartment, Let, Parameter, System
+from compartmentc.language import catalogue, limits, population, rules, suspicions
+from compartmentc.language.declarations import Declarer
+from compartmentc.language.dynamics import DynamicsReader, equation_subject
+from compartmentc.language.equations import with_equations
+from compartmentc.language.scope import Scope
+from compartmentc.language.syntax import Node, Source, parse_tokens
+from compartmentc.language.tokens import statements
+
+KINDS: dict[str, ir.Kind] = {"compartments": "compartment", "parameters": "parameter", "lets": "let"}
+DECLARING = ("_COMPARTMENTS", "_PARAM", "_LET", "_DIMENSION", "_INDEX")
+
+T = TypeVar("T")
+
+
+class Checker:
+    def __init__(self, source: Source, folder: Path) -> None:
+        self.scope, self.span = Scope(source, folder), source.span
+        self.declarer, self.dynamics = Declarer(self.scope), DynamicsReader(self.scope)
+        self.trees: list[Node] = []
+        self.errors: list[Diagnostic] = []
+        self.has_failed = False
+
+    def system(self, name: str) -> System:
+        self._parse()
+        declared = self._attempt(self.declarer.declaration, self._enter_names())
+        system = System(
+            name=name,
+            title="".join(node.children[0][1:-1] for node in self._single("title")),
+            source=self.scope.source.text,
+            time=self.scope.time,
+            indices=tuple(self.scope.indices.values()),
+            compartments=tuple(item for item in declared if isinstance(item, Compartment)),
+            parameters=tuple(item for item in declared if isinstance(item, Parameter)),
+            lets=self._in_order([item for item in declared if isinstance(item, Let)]),
+            flows=self._joined(self.dynamics.flows, "flow"),
+            events=self._joined(self.dynamics.events, "at", "every", "when"),
+            scenarios=tuple(self._attempt(self.dynamics.scenario, self._all("scenario"))),
+            infected=self._joined(self.dynamics.infected, "infected") or None,
+            infections=self._joined(self.dynamics.infections, "infections") or None,
+        )
+        equations = self._attempt(self.dynamics.equation, self._all("equation"))
+        if self.scope.default_n:
+            system = population.with_default_n(system)
+        self.errors += rules.violations(system, equations, self.scope.source.file, not self.has_failed)
+        if equations and not self.errors:
+            system = next(iter(self._attempt(lambda typed: with_equations(system, typed), [equations])), system)
+        if self.scope.default_n and self._flows_are_whole:
+            self.errors += population.ambiguity(system, self.span(self.scope.default_n))
+        if self.errors:
+            raise ModelError(_tidy(self.errors))
+        system = population.described(system)
+        return replace(system, warnings=_tidy([*system.warnings, *suspicions.warnings(system, self.scope.used)]))
+
+    @property
+    def _flows_are_whole(self) -> bool:
+        """A missing flow could make one population look like two; groups are ambiguous whatever the flows."""
+        return not (self.has_failed or self.errors) or any(symbol.indices for symbol in self.scope.symbols.values())
+
+    def _attempt(self, read: Callable[[Any], T], items: Iterable[Any]) -> list[T]:
+        results = []
+        for item in items:
+            if len(self.errors) > limits.REPORTED_ERRORS:
+                raise ModelError(_tidy(self.errors))
+            try:
+                results.append(read(item))
+            except ModelError as error:
+                self.has_failed = True
+                self.errors += _once_per_statement(error.diagnostics)
+        return results
+
+    def _declaring(self, read: Callable[[Any], object], items: Iterable[Any]) -> list[Any]:
+        """The items that could be read. Names in the others are put in doubt."""
+        kept = []
+        for item in items:
+            if self._attempt(read, [item]):
+                kept.append(item)
+            else:
+                tokens = item.scan_values(lambda leaf: isinstance(leaf, Token)) if isinstance(item, Tree) else item
+                self.scope.doubtful.update(map(str, tokens))
+        return kept
+
+    def _parse(self) -> None:
+        def parse(tokens: list[Token]) -> None:
+            self.trees.append(parse_tokens(tokens, self.scope.source))
+
+        for tokens in statements(self.scope.source.text):
+            kinds = {token.type for token in tokens}
+            may_declare = tokens[0].type in DECLARING or (tokens[0].type == "NAME" and "_ARROW" not in kinds)
+            (self._declaring if may_declare else self._attempt)(parse, [tokens])
+
+    def _all(self, *kinds: str) -> list[Node]:
+        return [tree for tree in self.trees if tree.data in kinds]
+
+    def _single(self, kind: str) -> list[Node]:
+        found = self._all(kind)
+        for extra in found[1:]:
+            message = f"this statement is already given on line {found[0].meta.line}"
+            self.errors.append(catalogue.DUPLICATE.at(self.span(extra), message))
+        return found[:1]
+
+    def _joined(self, read: Callable[[Node], list[T]], *kinds: str) -> tuple[T, ...]:
+        return tuple(item for items in self._attempt(read, self._all(*kinds)) for item in items)
+
+    def _enter_names(self) -> list[Node]:
+        """The declarations whose names and shapes are sound, so that statements may come in any order."""
+        self._attempt(self.declarer.time_axis, self._single("time"))
+        self._declaring(self.declarer.dimension, self._all("dimension"))
+        self._declaring(self.declarer.index, self._all("index"))
+        entered = []
+        for statement in self._all(*KINDS):
+            for node in statement.children:
+                entered += self._enter(node, KINDS[statement.data])
+        for equation in self._all("equation"):
+            name, denominator = equation.children[0].children[0], equation.children[2]
+            if denominator != "dt" or not name.startswith("d") or not name[1:].isidentifier():
+                self.errors.append(catalogue.EQUATION.at(self.span(equation), "an equation is written dS/dt = …"))
+                self.trees.remove(equation)
+            elif name[1:] not in self.scope.symbols and name[1:] not in self.scope.doubtful:
+                entered += self._enter(Tree("declared", [equation_subject(equation), None, None, None]), "compartment")
+        for flow in self._all("flow"):
+            if flow.children[0] and (label := flow.children[0].children[0]) not in self.scope.flow_names:
+                self._attempt(self.declarer.claim, [label])
+                self.scope.flow_names.add(str(label))
+        return entered
+
+    def _enter(self, node: Node, kind: ir.Kind) -> list[Node]:
+        ref, value = node.children[:2]
+        return [node] if self._declaring(lambda ref: self.declarer.symbol(ref, kind, value), [ref]) else []
+
+    def _in_order(self, lets: list[Let]) -> tuple[Let, ...]:
+        by_name = {let.name: let for let in lets}
+        uses = {let.name: [ref.name for ref in ir.references(let.value) if ref.name in by_name] for let in lets}
+        while True:
+            try:
+                return tuple(by_name[name] for name in graphlib.TopologicalSorter(uses).static_order())
+            except graphlib.CycleError as error:
+                cycle = error.args[1][::-1]
+                message = f"{cycle[0]} is defined by itself: {' uses '.join(cycle)}"
+                hint = "a quantity that feeds on its own value is a compartment"
+                self.errors.append(catalogue.CIRCULAR.at(by_name[cycle[0]].span, message, hint))
+                uses.update(dict.fromkeys(cycle, []))
+
+
+def _once_per_statement(diagnostics: Iterable[Diagnostic]) -> list[Diagnostic]:
+    """Each message once, and only the first fault in a subscript: the others mostly follow from it."""
+    kept: dict[str, list[Diagnostic]] = defaultdict(list)
+    for diagnostic in diagnostics:
+        kept[diagnostic.code if diagnostic.code == catalogue.SUBSCRIPT.code else diagnostic.message].append(diagnostic)
+    return [alike[0] for alike in kept.values()]
+
+
+def _tidy(diagnostics: Iterable[Diagnostic]) -> tuple[Diagnostic, ...]:
+    ordered = sorted(dict.fromkeys(diagnostics), key=lambda d: (d.span.line, d.span.column) if d.span else (0, 0))
+    if len(ordered) <= limits.REPORTED_ERRORS:
+        return tuple(ordered)
+    last = Diagnostic(f"only the first {limits.REPORTED_ERRORS} are shown", severity=ordered[0].severity)
+    return (*ordered[: limits.REPORTED_ERRORS], last)

@@ -1,0 +1,130 @@
+"""Statements that change things: flows, equations, events and scenarios."""
+
+from typing import Any
+
+from lark import Token
+
+from compartmentc.diagnostics import choices_hint
+from compartmentc.ir import expr as ir
+from compartmentc.ir.expr import Expr, Ref
+from compartmentc.ir.model import Assign, Equation, Event, Flow, Move, Scenario, Schedule, Term, When
+from compartmentc.language import catalogue
+from compartmentc.language.expressions import Reader, each, gather
+from compartmentc.language.syntax import Node
+
+LARGEST_COUNT = 1_000_000
+
+
+def equation_subject(node: Node) -> Node:
+    """The `S[a]` of `dS[a]/dt`."""
+    name, *subscripts = node.children[0].children
+    return Node("ref", [name.update(value=name[1:]), *subscripts], node.children[0].meta)
+
+
+class DynamicsReader(Reader):
+    def flows(self, node: Node) -> list[Flow]:
+        label, sources, target, rate_node, per_head = node.children
+        if not sources.children and target is None:
+            raise catalogue.INCOMPLETE.error(self.span(node), "a flow needs a compartment on at least one side")
+        parts: list[Any] = gather(
+            [lambda: each(self._side, sources.children), lambda: self._side(target), lambda: self.value(rate_node)]
+        )
+        sides, targets, rate = parts
+        if len(sides) > 1 and not per_head:
+            hint = "add `each` for a rate per head, or write one flow for each"
+            raise catalogue.SYNTAX.error(self.span(sources), "a list of sources needs `each`", hint)
+        if per_head and (not sides or any(len(side) > 1 or side[0].count > 1 for side in sides)):
+            message = "`each` needs a single compartment, or a list of them, on the left"
+            raise catalogue.SYNTAX.error(self.span(per_head), message, "write the total rate, without each")
+        found = []
+        for side in sides or [()]:
+            total = _per_head(rate, side[0].compartment) if per_head else rate
+            indices = ir.free_indices(*(term.compartment for term in side + targets), total)
+            found.append(Flow(side, targets, total, label and str(label.children[0]), indices, self.span(node)))
+        return found
+
+    def _side(self, node: Node | None) -> tuple[Term, ...]:
+        return tuple(each(self._term, node.children)) if node else ()
+
+    def _term(self, node: Node) -> Term:
+        count, ref = node.children
+        if count and not (count.isdecimal() and 0 < float(count) <= LARGEST_COUNT):
+            hint = "for a share, write one flow for each target and put the share in its rate"
+            message = f"a flow moves a whole number of members, from 1 to {LARGEST_COUNT}"
+            raise catalogue.BAD_VALUE.error(self.span(count), message, hint)
+        return Term(self.scope.ref(ref, "compartment"), int(float(count or 1)))
+
+    def equation(self, node: Node) -> Equation:
+        subject, change = self.scope.ref(equation_subject(node), "compartment"), self.value(node.children[3])
+        if loose := [index.name for index in ir.free_indices(change) if index not in ir.free_indices(subject)]:
+            message = f"the index {loose[0]} stands on the right of this equation only"
+            raise catalogue.SUBSCRIPT.error(self.span(node), message, f"write sum(… for {loose[0]})")
+        return Equation(subject, change, self.span(node))
+
+    def events(self, node: Node) -> list[Event]:
+        *head, actions = node.children
+        parts: list[Any] = gather([lambda: self._triggers(node, head), lambda: each(self._action, actions.children)])
+        events = [Event(trigger, tuple(parts[1]), self.span(node)) for trigger in parts[0]]
+        for action in parts[1]:
+            self._check_assigned_once(action, node, *events[0].trigger.expressions)
+        return events
+
+    def _triggers(self, node: Node, head: list[Node]) -> list[Schedule | When]:
+        if node.data == "when":
+            return [When(self.condition(head[0]))]
+        if node.data == "at":
+            return [Schedule(time) for time in self.values(head)]
+        period, start, end = (part and self.value(part) for part in head)
+        if isinstance(period, ir.Number) and period.value <= 0 or ir.is_op(period, "neg"):
+            raise catalogue.BAD_VALUE.error(self.span(head[0]), "the time between repeats must be above 0")
+        return [Schedule(start or ir.number(self.scope.time.start), period, end)]
+
+    def _action(self, node: Node) -> Move | Assign:
+        if node.data == "assign":
+            target, value = node.children
+            parts: list[Any] = gather(
+                [lambda: self.scope.ref(target, "parameter", "compartment", whole=True), lambda: self.value(value)]
+            )
+            return Assign(*parts)
+        amount, *ends = node.children
+        if ends == [None, None]:
+            raise catalogue.INCOMPLETE.error(self.span(node), "a move needs `from`, `to` or both")
+        parts = gather(
+            [lambda: self.value(amount), lambda: each(lambda end: end and self.scope.ref(end, "compartment"), ends)]
+        )
+        return Move(parts[0], *parts[1])
+
+    def _check_assigned_once(self, action: Move | Assign, node: Node, *trigger: Expr) -> None:
+        if isinstance(action, Assign):
+            fixed = ir.free_indices(action.target, *trigger)
+            if loose := [index.name for index in ir.free_indices(action.value) if index not in fixed]:
+                message = f"{action.target.name} would get a value for each {loose[0]}"
+                raise catalogue.SUBSCRIPT.error(self.span(node), message, f"write sum(… for {loose[0]})")
+
+    def scenario(self, node: Node) -> Scenario:
+        name, start, *assignments = node.children
+        if name == "baseline":
+            message = "baseline is the name of the model without a scenario"
+            raise catalogue.RESERVED.error(self.span(name), message, "choose another name")
+        changes = each(self._action, assignments)
+        for change in changes:
+            self._check_assigned_once(change, node)
+        return Scenario(str(name), start and self.value(start), tuple(changes), self.span(name))
+
+    def infected(self, node: Node) -> list[Ref]:
+        return each(lambda ref: self.scope.ref(ref, "compartment", whole=True), node.children)
+
+    def infections(self, node: Node) -> list[str]:
+        return each(self._flow_name, node.children)
+
+    def _flow_name(self, name: Token) -> str:
+        if name not in self.scope.flow_names:
+            hint = choices_hint(name, sorted(self.scope.flow_names)) or f"name one: {name}: S -> I at …"
+            raise catalogue.UNKNOWN_NAME.error(self.span(name), f"no flow is named {name}", hint)
+        return str(name)
+
+
+def _per_head(rate: Expr, source: Ref) -> Expr:
+    if isinstance(rate, ir.Op) and rate.op == "/":
+        return ir.divide(ir.multiply(rate.args[0], source), rate.args[1])
+    return ir.multiply(rate, source)

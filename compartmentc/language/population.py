@@ -1,0 +1,86 @@
+"""The default `N`: the sum of all compartments, where they are one population."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from compartmentc.diagnostics import Diagnostic, Span, listing
+from compartmentc.ir import expr as ir
+from compartmentc.ir.model import Let, Move, System
+from compartmentc.language import catalogue
+
+
+def with_default_n(system: System) -> System:
+    everyone = ir.add(*(ir.total(compartment.ref, compartment.indices) for compartment in system.compartments))
+    return replace(system, lets=(Let(name="N", value=everyone, implicit=True), *system.lets))
+
+
+def populations(system: System) -> list[list[str]]:
+    """The sets of compartments between which members move."""
+    links = [[end.name for end in flow.changes] for flow in system.flows]
+    actions = (action for event in system.events for action in event.actions)
+    links += [[end.name for end in action.ends] for action in actions if isinstance(action, Move)]
+    group_of = {compartment.name: {compartment.name} for compartment in system.compartments}
+    for link in links:
+        groups = sorted((group_of[name] for name in link), key=len)
+        for smaller in groups[:-1]:
+            groups[-1] |= smaller
+            group_of.update(dict.fromkeys(smaller, groups[-1]))
+    found: dict[int, list[str]] = {}
+    for name, group in group_of.items():
+        found.setdefault(id(group), []).append(name)
+    return list(found.values())
+
+
+def ambiguity(system: System, span: Span) -> Iterator[Diagnostic]:
+    if grouped := [compartment for compartment in system.compartments if compartment.indices]:
+        indices = ", ".join(index.name for index in grouped[0].indices)
+        members = " + ".join(f"{other.name}[{indices}]" for other in grouped if other.indices == grouped[0].indices)
+        hint = f"write let N[{indices}] = {members} for each group, or let N = sum({members} for {indices}) for all"
+        yield catalogue.AMBIGUOUS_N.at(span, "N is not declared, and a model with groups has no default", hint)
+    elif len(groups := populations(system)) > 1:
+        sets = " and ".join(f"({listing(group)})" for group in groups[:4])
+        hint = f"say which is meant, for example: let N = {' + '.join(max(groups, key=len)[:20])}"
+        yield catalogue.AMBIGUOUS_N.at(span, f"N is not declared, and no flow joins {sets} into one population", hint)
+
+
+def described(system: System) -> System:
+    """With a note of what the default sums, and a warning where that may take in the dead."""
+    if not any(let.implicit for let in system.lets):
+        return system
+    names = [compartment.name for compartment in system.compartments]
+    note = f"N is not declared, so it is the sum of all compartments: {' + '.join(names)}."
+    return replace(system, notes=(*system.notes, note), warnings=(*system.warnings, *_dead_in_n(system)))
+
+
+def _dead_in_n(system: System) -> Iterator[Diagnostic]:
+    changes = [(end.name, change) for flow in system.flows for end, change in flow.changes.items()]
+    end_states = {name for name, change in changes if change > 0} - {name for name, change in changes if change < 0}
+    exits: dict[str, set[str]] = {}
+    for flow in system.flows:
+        for source in flow.sources:
+            exits.setdefault(source.compartment.name, set()).update(term.compartment.name for term in flow.targets)
+    # S -> V beside I -> R is no rival outcome of one illness: an end state counts only if it is fed from downstream.
+    entered = {target for targets in exits.values() for target in targets}
+    after_illness = {target for source, targets in exits.items() if source in entered for target in targets}
+    ends = [compartment for compartment in system.compartments if compartment.name in end_states & after_illness]
+    has_rival = len(ends) > 1 or any(len(targets) > 1 and targets & end_states for targets in exits.values())
+    if ends and has_rival and (len(ends) > 1 or _others_return(exits, ends[0].name)):
+        names = [end.name for end in ends]
+        living = " + ".join(other.name for other in system.compartments if other.name != names[-1])
+        message = f"the default N counts {' and '.join(names)}, which nobody leaves: the dead would still mix"
+        hint = f"declare N with the living only, for example: let N = {living}"
+        yield catalogue.DEAD_IN_N.at(ends[-1].span, message, hint)
+
+
+def _others_return(exits: dict[str, set[str]], end: str) -> bool:
+    """Whether a compartment that feeds `end` has another exit that never leads there except by going round again."""
+    for source, targets in exits.items():
+        if end in targets:
+            for other in targets - {end}:
+                seen, frontier = {source}, [other]
+                while frontier:
+                    seen.add(name := frontier.pop())
+                    frontier += exits.get(name, set()) - seen
+                if end not in seen:
+                    return True
+    return False

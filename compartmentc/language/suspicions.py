@@ -1,0 +1,121 @@
+"""Warnings: what is allowed, but is more often a slip than meant."""
+
+from collections.abc import Iterator
+
+from compartmentc.diagnostics import Diagnostic
+from compartmentc.ir import expr as ir
+from compartmentc.ir.evaluate import initial_state
+from compartmentc.ir.expr import ZERO, Expr, Number, Op, Ref, Sum
+from compartmentc.ir.model import Flow, System
+from compartmentc.ir.text import expr_text, number_text
+from compartmentc.language import catalogue
+
+
+def warnings(system: System, used: set[str]) -> Iterator[Diagnostic]:
+    # A `let` is not listed: it may be there only to be shown.
+    for declared in (*system.compartments, *system.parameters):
+        if declared.name not in used:
+            yield catalogue.UNUSED.at(declared.span, f"{declared.name} is never used", "use it, or remove it")
+    fixed = system.needed_by(*system.expressions, *(c.value for s in system.scenarios for c in s.changes))
+    for let in system.lets:
+        if let.name not in used | fixed and not _changes_in_time(let.value, system) and not let.implicit:
+            yield catalogue.UNUSED.at(let.span, f"{let.name} is never used", "use it, or remove it")
+    yield from values_out_of_range(system)
+    seen = set()
+    for flow in system.flows:
+        if flow in seen:
+            yield catalogue.COUNTED_TWICE.at(flow.span, "this flow is given twice, so its rate is doubled")
+        seen.add(flow)
+        yield from _about_rate(flow, system)
+
+
+def _changes_in_time(expr: Expr, system: System) -> bool:
+    nodes = ir.walk(*system.with_lets(expr))
+    return any(
+        node.kind == "compartment" if isinstance(node, Ref) else ir.is_op(node, "t", *ir.TABLES) for node in nodes
+    )
+
+
+def values_out_of_range(system: System) -> Iterator[Diagnostic]:
+    for parameter in system.parameters:
+        if parameter.bounds:
+            low, high = parameter.bounds
+            if outside := [value for value in parameter.values if value < low or value > high]:
+                limits = f"{number_text(low)}..{number_text(high)}"
+                message = f"{parameter.name} = {number_text(outside[0])} is outside its range {limits}"
+                yield catalogue.OUT_OF_RANGE.at(parameter.span, message)
+    state = initial_state(system)
+    for compartment in system.compartments:
+        start = system.offsets[compartment.name]
+        if (lowest := state[start : start + compartment.size].min()) < 0:
+            yield catalogue.OUT_OF_RANGE.at(compartment.span, f"{compartment.name} starts negative, at {lowest:g}")
+
+
+def _about_rate(flow: Flow, system: System) -> Iterator[Diagnostic]:
+    for source in (end for end, change in flow.changes.items() if change < 0):
+        name = expr_text(source, system)
+        if not vanishes_with(flow.rate, source, system) and not _is_balanced(flow, system):
+            rate = expr_text(flow.rate, system)[:60]
+            hint = f"for a rate per head, write: at {rate} each"
+            if system.from_equations:
+                hint = f"a loss from {name} usually has {name} as a factor"
+            message = f"the rate {rate} does not vanish when {name} is empty, so {name} can go negative"
+            yield catalogue.DRAINS.at(flow.span, message, hint)
+        numerator = flow.rate.args[0] if isinstance(flow.rate, Op) and flow.rate.op == "/" else flow.rate
+        if (
+            ir.operands(numerator, "*").count(source) > 1
+            and flow.span
+            and "each" in flow.span.text.split("#")[0].split()
+        ):
+            message = f"with `each`, this rate is multiplied by {name} a second time"
+            yield catalogue.COUNTED_TWICE.at(flow.span, message, f"remove each, or the factor {name}")
+    if spare := [index.name for index in flow.indices if index not in ir.free_indices(*flow.ends)]:
+        message = f"{spare[0]} stands only in the rate, so this is one flow for each {spare[0]}, and they add up"
+        yield catalogue.SPARE_INDEX.at(flow.span, message, f"if that is meant, write sum(… for {spare[0]})")
+
+
+def _is_balanced(flow: Flow, system: System) -> bool:
+    """Whether the same rate also feeds the source, as where births replace deaths."""
+    losses = {end for end, change in flow.changes.items() if change < 0}
+    return any(other.rate == flow.rate and other.changes.get(end, 0) > 0 for other in system.flows for end in losses)
+
+
+def vanishes_with(expr: Expr, source: Ref, system: System) -> bool:
+    """Whether the expression is surely 0 when `source` is."""
+    vanishing: set[str] = set()
+
+    def vanishes(expr: Expr) -> bool:
+        match expr:
+            case Ref("let", name):
+                return name in vanishing
+            case Ref("compartment", name, subscripts):
+                return name == source.name and (subscripts == source.subscripts or is_in_let)
+            case Sum(body):
+                return vanishes(body)
+            case Op("*" | "min", args):
+                return any(map(vanishes, args))
+            case Op("+", (one, Op("neg", (Op("exp", (inner,)),)))) if one == ir.ONE:
+                return vanishes(inner)
+            case Op("+" | "max", args):
+                return all(map(vanishes, args))
+            case Op("if", (condition, then, otherwise)):
+                is_guarded = any(ref.name == source.name for ref in ir.references(condition))
+                return (any if is_guarded else all)(map(vanishes, (then, otherwise)))
+            case Op("/" | "^" | "neg" | "sqrt" | "abs" | "tanh" | "sin" | "floor" | "mod", args):
+                return vanishes(args[0])
+            case Op("log", (Op("+", args),)):
+                return [arg for arg in args if not vanishes(arg)] == [ir.ONE]
+            case Op("steps" | "linear", args):
+                return all(map(vanishes, args[1::2]))
+        return isinstance(expr, Number) and expr == ZERO
+
+    is_in_let = False
+    if vanishes(expr):
+        return True
+    # A `let` has its own indices, so inside it the name alone has to do.
+    is_in_let, needed = True, system.needed_by(expr)
+    for let in system.lets:
+        if let.name in needed and vanishes(let.value):
+            vanishing.add(let.name)
+    is_in_let = False
+    return vanishes(expr)
