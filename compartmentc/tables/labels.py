@@ -1,0 +1,97 @@
+"""Matching the labels in a file to those of a dimension."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from itertools import pairwise
+
+from compartmentc.diagnostics import ModelError, listing
+from compartmentc.tables.cells import folded, quoted
+
+WHOLE_NUMBER = re.compile(r"0*(\d{1,18})(?:[.,]00?)?")
+LEADING_NUMBER = re.compile(r"\D*(\d{1,18})")
+SHORTEST_STEM = 3
+
+
+def label_key(label: str) -> str:
+    text = folded(label)
+    return whole[1] if (whole := WHOLE_NUMBER.fullmatch(text)) else text
+
+
+def keys_of(labels: Sequence[str]) -> set[str]:
+    return set(map(label_key, set(labels)))
+
+
+def are_own(found: Sequence[str], own: Sequence[str]) -> bool:
+    return keys_of(found) == keys_of(own)
+
+
+def count_evenly(found: Sequence[str]) -> bool:
+    """Whether labels run like 0, 5, 10, as data hardly ever does."""
+    keys = list(dict.fromkeys(map(label_key, found)))
+    if len(keys) < 3 or not all(map(WHOLE_NUMBER.fullmatch, keys)):
+        return False
+    steps = {int(b) - int(a) for a, b in pairwise(keys)}
+    return len(steps) == 1 and steps.pop() > 0
+
+
+def shown(labels: Sequence[str]) -> str:
+    return listing(quoted(label) for label in labels)
+
+
+def positions(found: Sequence[str], own: Sequence[str], place: str) -> list[int]:
+    """The position in the dimension of each label found, where each group must appear once."""
+    result = repeated_positions(found, own, place)
+    repeats = [found[result.index(position)] for position, count in Counter(result).items() if count > 1]
+    if repeats:
+        raise ModelError(f"{place}: found {shown(repeats)} more than once, wanted each label once")
+    return result
+
+
+def repeated_positions(found: Sequence[str], own: Sequence[str], place: str) -> list[int]:
+    """The position of each label: by name for the dimension's own, by first appearance for foreign ones."""
+    # A dimension may have labels that differ only in case.
+    key = label_key if len(keys_of(own)) == len(own) else str.strip
+    key_of = {label: key(label) for label in dict.fromkeys(found)}
+    seen = {each: label for label, each in key_of.items()}
+    order = {key(label): position for position, label in enumerate(own)}
+    if "" in seen:
+        raise ModelError(f"{place}: a label is blank", f"wanted {shown(own)}")
+    unknown = [label for each, label in seen.items() if each not in order]
+    if unknown and len(unknown) < len(seen):
+        absent = [label for label in own if key(label) not in seen]
+        raise ModelError(
+            f"{place}: the labels only partly match the dimension's: found {shown(unknown)}, "
+            + (f"wanted {shown(absent)}" if absent else f"wanted only {shown(own)}")
+        )
+    if unknown:
+        if len(unknown) > len(own):
+            raise ModelError(
+                f"{place}: found {len(unknown)} labels ({shown(unknown)}), wanted {len(own)} ({shown(own)})"
+            )
+        _refuse_doubtful_order(unknown, own, place)
+        order = {each: position for position, each in enumerate(seen)}
+    return [order[key_of[label]] for label in found]
+
+
+def _refuse_doubtful_order(foreign: Sequence[str], own: Sequence[str], place: str) -> None:
+    """Foreign labels go by position, unless they show that their position is not their group."""
+    hint = f"put them in the dimension's order, or use its labels: {shown(own)}"
+    texts = [folded(label) for label in foreign]
+    starts = [int(match[1]) for text in texts if (match := LEADING_NUMBER.match(text))]
+    if len(starts) == len(texts) and texts == sorted(texts) and starts != sorted(starts) and texts[0][0].isdigit():
+        raise ModelError(f"{place}: the labels {shown(foreign)} are sorted as text, not by number", hint)
+    stems = [folded(label) for label in own]
+    words = [stem for stem in stems if stem.isalpha() and len(stem) >= SHORTEST_STEM]
+    for label, text, stem in zip(foreign, texts, stems, strict=False):
+        resembled = [word for word in words if text.startswith(word)]
+        if resembled and stem not in resembled:
+            raise ModelError(f'{place}: {quoted(label)} resembles "{resembled[0]}" but is not in its position', hint)
+    if not _is_western("".join(own)) and _is_western("".join(foreign)) and not "".join(foreign).isascii():
+        raise ModelError(
+            f"{place}: the labels {shown(foreign)} seem to be in another encoding", "save the file in UTF-8"
+        )
+
+
+def _is_western(text: str) -> bool:
+    return len(text.encode("cp1252", "ignore")) == len(text)
