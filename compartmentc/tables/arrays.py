@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from compartmentc.tables.block import Block
-from compartmentc.tables.grid import refuse_long_rows
+from compartmentc.tables.grid import Row, refuse_long_rows
 from compartmentc.tables.labels import are_own, keys_of, label_key
 from compartmentc.tables.layout import is_total, is_units
 from compartmentc.tables.loading import load_grid
 from compartmentc.tables.long_form import Dimensions, has_header, read_long_form
-from compartmentc.tables.matrix import is_matrix_shaped, read_matrix, with_corner
+from compartmentc.tables.matrix import is_matrix_shaped, read_matrix, with_corner, with_labels_first
 from compartmentc.tables.numerals import is_number
 from compartmentc.tables.options import DEFAULT_OPTIONS, TableOptions
 
@@ -23,19 +23,22 @@ def read_array(
     dimensions = [tuple(own) for own in labels]
     grid = load_grid(path, options, may_be_one_column=len(dimensions) < 2)
     rows = [i for i in range(len(grid.rows)) if i != 1 or len(grid.rows) == 2 or not _is_units_under_header(grid.rows)]
-    block = with_corner(Block(grid, options, rows, grid.used_columns()))
+    block = Block(grid, options, rows, grid.used_columns())
+    may_be_matrix = column is None and len(dimensions) == 2
+    if may_be_matrix:
+        block = with_labels_first(with_corner(block, *dimensions), *dimensions)
     if column is not None or has_header(block):
         refuse_long_rows(block.grid)
     block = _without_total(block, dimensions)
-    if column is None and len(dimensions) == 2 and not _is_long_form(block, *dimensions):
+    if may_be_matrix and not _is_long_form(block, *dimensions):
         return read_matrix(_without_total(block.transposed(), dimensions).transposed(), *dimensions)
     if column is None and len(dimensions) == 1 and _is_row_vector(block, dimensions[0]):
         block = _without_total(block.transposed(), dimensions)
     return read_long_form(block, dimensions, column)
 
 
-def _is_units_under_header(rows: Sequence[Sequence[str]]) -> bool:
-    return is_units(tuple(rows[1])) and not any(map(is_number, rows[0]))
+def _is_units_under_header(rows: Sequence[Row]) -> bool:
+    return is_units(rows[1]) and not any(map(is_number, rows[0]))
 
 
 def _without_total(block: Block, dimensions: Dimensions) -> Block:

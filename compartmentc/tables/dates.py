@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from datetime import date
+from datetime import date, timedelta
 from typing import get_args
 
 from compartmentc.diagnostics import ModelError
@@ -15,6 +15,10 @@ MONTHS = {name[:length]: n for n, name in enumerate(MONTH_NAMES.split(), 1) for 
 # As in POSIX: 69 is 1969 and 68 is 2068.
 FIRST_SHORT_YEAR = 1969
 LONGEST_DATE = 60
+SERIAL_ORIGIN = date(1899, 12, 30)
+# From 1954 to 2064: too large for years or for a count of days.
+SERIAL_RANGE = (20_000, 60_000)
+DATE_HEADING = re.compile(r"(?<![a-z])date(?![a-z])")
 
 WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
 CLOCK = re.compile(r"(?:t|,? )(\d\d?):(\d\d)(?::(\d\d)(?:\.\d+)?)? ?([ap]m)? ?(?:z|utc|[+-]\d\d(?::?\d\d)?)?$")
@@ -84,6 +88,14 @@ def is_date(cell: str) -> bool:
 def is_date_in_digits(cell: str) -> bool:
     """Whether a cell that also reads as a number is shaped like 20200301 or 03.2020."""
     return bool(re.fullmatch(r"\d{8}|\d\d\.(?:19|20)\d\d", cell.strip())) and is_date(cell)
+
+
+def serial_dates(numbers: Sequence[float], heading: str) -> list[date] | None:
+    """The dates in a column headed "date" that a spreadsheet saved as day numbers, such as 43901."""
+    low, high = SERIAL_RANGE
+    if DATE_HEADING.search(folded(heading)) and all(low <= n <= high and n.is_integer() for n in numbers):
+        return [SERIAL_ORIGIN + timedelta(days=n) for n in numbers]
+    return None
 
 
 def parse_dates(cells: Sequence[str], column: Sequence[str], locate: Locate, options: TableOptions) -> list[date]:

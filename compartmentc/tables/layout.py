@@ -103,7 +103,7 @@ class _Opening:
             return max(broad, key=lambda i: self.filled[i])
         # One title can look like data, as "Influenza, 1978" does; two rows that do are data.
         before = data[min(1, len(data) - 1)] if self.width > 1 else data[0]
-        headers = [i for i in broad if i < before and self._is_heading(i)]
+        headers = [i for i in broad if i < before and self._is_heading(i) and self.rows[i] not in self.rows[:i]]
         return max(headers, key=self._rank) if headers else broad[0]
 
     def _is_data(self, i: int) -> bool:

@@ -82,14 +82,11 @@ def _value_column(body: Block, cells: dict[int, list[str]], dimensions: Dimensio
     if len(numeric) <= 1:
         return numeric[0] if numeric else max(cells)
     unlike_labels = [i for i in numeric if not any(are_own(cells[i], own) for own in dimensions)]
-    leading, last = numeric[:-1], max(cells)
-    if len(cells) == len(dimensions) + 1 and numeric[-1] == last:
+    if len(cells) == len(dimensions) + 1:
         if len(unlike_labels) == 1 and names:
             return unlike_labels[0]
-        if all(_could_label(cells[i], dimensions, bool(names)) for i in leading):
-            return last
-    elif len(unlike_labels) == 1 and len(numeric) <= len(dimensions) + 1 and len(cells) == len(dimensions) + 1:
-        return unlike_labels[0]
+        if numeric[-1] == max(cells) and all(_could_label(cells[i], dimensions, bool(names)) for i in numeric[:-1]):
+            return numeric[-1]
     wanted = f"wanted one column of {math.prod(map(len, dimensions))} values"
     if not names:
         raise ModelError(f"{body.name}: found {body.height} rows with {len(numeric)} columns of numbers, {wanted}")
@@ -114,7 +111,8 @@ def _label_columns(cells: dict[int, list[str]], dimensions: Dimensions, body: Bl
     # A column that never changes, such as the country, labels nothing.
     if min(map(len, dimensions), default=0) > 1 and body.height > 1:
         every_label = set().union(*map(keys_of, dimensions))
-        free = [i for i in free if len(keys[i]) > 1 or (keys[i] <= every_label and not _is_numeric(body, i))]
+        varied = [i for i in free if len(keys[i]) > 1 or (keys[i] <= every_label and not _is_numeric(body, i))]
+        free = varied if len(varied) >= len(dimensions) else free
     # Numbers further right are other data, even where they happen to equal the labels.
     free = [i for n, i in enumerate(free) if n < len(dimensions) or not _is_numeric(body, i)]
     if not dimensions or (len(dimensions) == 1 and not free):
@@ -123,6 +121,14 @@ def _label_columns(cells: dict[int, list[str]], dimensions: Dimensions, body: Bl
         raise ModelError(
             f"{body.name}: found {len(free)} columns of labels, wanted {len(dimensions)} and a column of values"
         )
+    result = _assign({i: keys[i] for i in free}, dimensions)
+    is_other_data = _is_numeric(body, result[0]) and not _could_label(cells[result[0]], dimensions, headed=True)
+    return None if len(dimensions) == 1 and is_other_data else result
+
+
+def _assign(keys: dict[int, set[str]], dimensions: Dimensions) -> list[int]:
+    """A different column for each dimension, the best matches first."""
+    free = list(keys)
     chosen: dict[int, int] = {}
     for fits in (
         lambda found, own: found == own,
@@ -130,8 +136,8 @@ def _label_columns(cells: dict[int, list[str]], dimensions: Dimensions, body: Bl
         lambda found, own: len(found) == len(own),
         lambda found, own: True,
     ):
-        for axis, own in enumerate(map(keys_of, dimensions)):
-            match = next((i for i in free if fits(keys[i], own)), None)
+        for axis, own_keys in enumerate(map(keys_of, dimensions)):
+            match = next((i for i in free if fits(keys[i], own_keys)), None)
             if axis not in chosen and match is not None:
                 chosen[axis] = match
                 free.remove(match)
@@ -139,11 +145,4 @@ def _label_columns(cells: dict[int, list[str]], dimensions: Dimensions, body: Bl
     for own in dimensions:
         twins = [axis for axis, other in enumerate(dimensions) if other == own]
         chosen.update(zip(twins, sorted(chosen[axis] for axis in twins), strict=True))
-    result = [chosen[axis] for axis in range(len(dimensions))]
-    if len(result) == 1 and _is_other_data(cells[result[0]], dimensions, body, result[0]):
-        return None
-    return result
-
-
-def _is_other_data(cells: Sequence[str], dimensions: Dimensions, body: Block, column: int) -> bool:
-    return _is_numeric(body, column) and not _could_label(cells, dimensions, headed=True)
+    return [chosen[axis] for axis in range(len(dimensions))]

@@ -10,10 +10,11 @@ from compartmentc.tables.labels import are_own, count_evenly, keys_of, label_key
 from compartmentc.tables.numerals import is_number
 
 
-def with_corner(block: Block) -> Block:
+def with_corner(block: Block, rows: Sequence[str], columns: Sequence[str]) -> Block:
     """The block with a blank corner put in, where the header starts above the row labels, as R writes it."""
     grid = block.grid
-    if block.height < 2 or not grid.separator or {len(row) for row in grid.rows[1:]} != {len(grid.rows[0]) + 1}:
+    lengths = [len(columns)] + [len(columns) + 1] * len(rows)
+    if not grid.separator or list(map(len, grid.rows)) != lengths:
         return block
     if not grid.rows[0][0].strip() or not all(row[-1].strip() for row in grid.rows[1:]):
         return block
@@ -21,6 +22,18 @@ def with_corner(block: Block) -> Block:
     if any(map(is_number, labels)) and not are_own(labels, grid.rows[0]):
         return block
     return replace(block, grid=replace(grid, rows=[("", *grid.rows[0]), *grid.rows[1:]]))
+
+
+def with_labels_first(block: Block, rows: Sequence[str], columns: Sequence[str]) -> Block:
+    """The row labels and the values alone, where the dimensions' own labels show which columns those are."""
+    body, wanted = block.cut(slice(1, None)), keys_of(columns)
+    named = [i for i, cell in enumerate(block.row(0)) if label_key(cell) in wanted]
+    others = sorted(set(range(block.width)).difference(named))
+    labelling = [i for i in others if are_own(body.column(i), rows)]
+    remarks = [i for i in others if not any(map(is_number, body.column(i)))]
+    if len(named) != len(columns) or len(labelling) != 1 or {*labelling, *remarks} != set(others):
+        return block
+    return replace(block, columns=[block.columns[i] for i in labelling + named])
 
 
 def is_matrix_shaped(block: Block, rows: Sequence[str], columns: Sequence[str]) -> bool:

@@ -16,7 +16,7 @@ TO_ASCII = {
     **{code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)},
     **str.maketrans("\u2212\u2013\u2019\u00a0\u2009\u202f", "--'   "),
 }
-PLAIN_CHARACTERS = re.compile(r"[0-9.eE+\- ]*")
+PLAIN_CHARACTERS = {"point": re.compile(r"[0-9.eE+\- ]*"), "comma": re.compile(r"[0-9,eE+\- ]*")}
 
 
 def _numeral(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -44,12 +44,12 @@ def is_number(cell: str) -> bool:
     return any(number_in(cell, mark) is not None for mark in MARKS)
 
 
-def _plain_numbers(cells: Sequence[str]) -> list[float] | None:
-    """The fast path, for cells that are all blank or written as Python writes numbers."""
-    if not PLAIN_CHARACTERS.fullmatch("".join(cells)):
+def _plain_numbers(cells: Sequence[str], mark: DecimalMark) -> list[float] | None:
+    """The fast path, for cells that are all blank or numbers without thousands marks."""
+    if not PLAIN_CHARACTERS[mark].fullmatch("".join(cells)):
         return None
     try:
-        return [float(cell) if cell else math.nan for cell in cells]
+        return [float(cell.replace(",", ".")) if cell else math.nan for cell in cells]
     except ValueError:
         return None
 
@@ -65,8 +65,8 @@ def _witnesses(cells: Sequence[str]) -> dict[DecimalMark, int]:
             is_new = mark not in found and not isinstance(cell, StoredNumber)
             if is_new and NUMERALS[mark].fullmatch(text) and not NUMERALS[other].fullmatch(text):
                 found[mark] = position
-        if len(found) == len(MARKS) or (found and position == found.get("point") and _plain_numbers(cells)):
-            break
+                if len(found) == len(MARKS) or _plain_numbers(cells, mark):
+                    return found
     return found
 
 
@@ -103,7 +103,7 @@ def decimal_mark(
 
 def parse_numbers(cells: Sequence[str], mark: DecimalMark | None, locate: Locate, options: TableOptions) -> list[float]:
     """The cells' values, with NaN for missing ones. Without a mark, a cell that needs one is an error."""
-    values = _plain_numbers(cells) if mark == "point" else None
+    values = _plain_numbers(cells, mark) if mark else None
     if values is None:
         values = [_parse_number(cells, position, mark, locate, options) for position in range(len(cells))]
     for infinity in (math.inf, -math.inf):

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from compartmentc.diagnostics import ModelError, choices_hint
 from compartmentc.tables.cells import Locate, find_name, folded, is_missing, quoted
-from compartmentc.tables.dates import is_date, is_date_in_digits, parse_dates
+from compartmentc.tables.dates import is_date, is_date_in_digits, parse_dates, serial_dates
 from compartmentc.tables.grid import Grid, refuse_long_rows
 from compartmentc.tables.layout import is_total, is_units, is_value
 from compartmentc.tables.loading import load_grid
@@ -57,15 +57,16 @@ class Table:
                 raise ModelError(f"{locate(position)}: the time is missing", "fill it in, or remove the row")
         if _holds_dates(cells):
             return parse_dates(cells, whole, locate, self._options)
-        return self.numbers(column)
+        numbers = self.numbers(column)
+        return serial_dates(numbers, self.find(column)) or numbers
 
     def select(self, column: str, value: str | float) -> "Table":
         """The rows whose cell equals a value: text ignoring case and spacing, numbers by value."""
         whole, wanted = self._whole(column), str(value)
         cells = self._pick(whole)
         distinct = dict.fromkeys(cells)
-        text, number = folded(wanted), number_in(wanted, "point")
-        equal = {cell for cell in distinct if folded(cell) == text}
+        text, number = folded(wanted).rstrip("."), number_in(wanted, "point")
+        equal = {cell for cell in distinct if folded(cell).rstrip(".") == text}
         if number is not None and (mark := self._mark(column, whole)):
             equal.update(cell for cell in distinct if number_in(cell, mark) == number)
         if not equal:
