@@ -1,0 +1,53 @@
+"""The qualitative analysis of a model: R0, thresholds, equilibria, stability and bifurcation.
+
+Each function imports what it needs when called, so that numbers do not wait for sympy.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+    from compartmentc.analysis.result import Analysis
+    from compartmentc.ir.evaluate import Array
+    from compartmentc.ir.model import System
+
+
+def analyze(system: System, along: str | None = None) -> Analysis:
+    """Each part is computed when it is first read. `along` names the bifurcation parameter."""
+    from compartmentc.analysis.result import Analysis
+
+    return Analysis(system, along)
+
+
+def infected_states(system: System) -> list[int]:
+    """The positions of the infected compartments in the state vector."""
+    from compartmentc.analysis.reproduction import planner_of
+
+    return planner_of(system).infected().nonzero()[0].tolist()
+
+
+def reproduction_numbers(system: System, parameter_sets: ArrayLike) -> Array:
+    """R0 for each row of [run, parameter]; NaN where it is undefined."""
+    from compartmentc.analysis.reproduction import planner_of
+
+    return planner_of(system).numbers(parameter_sets)
+
+
+def effective_numbers(system: System, times: ArrayLike, states: ArrayLike, parameter_sets: ArrayLike) -> Array:
+    """Rt for each row of times [row], states [row, state] and parameters [row, parameter] or [parameter].
+
+    NaN in rows where it is undefined, and a ModelError with the reason where that is all of them.
+    """
+    from compartmentc.analysis.effective import along_run
+
+    return along_run(system, times, states, parameter_sets)
+
+
+def r0_source(system: System) -> str:
+    """Python source of `r0(p)`, for the end of the generated module."""
+    from compartmentc.analysis.source import render
+
+    return render(system)

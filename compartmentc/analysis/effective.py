@@ -1,0 +1,111 @@
+"""Rt: the spectral radius along a run, with each rate per case frozen at its current value."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from compartmentc.analysis.field import TRACE, Rows, irregular
+from compartmentc.analysis.reasons import failure_reason, size_reason
+from compartmentc.analysis.reproduction import Failure, Generations, Plan, generations, planner_of
+from compartmentc.analysis.structure import NO_TRANSMISSION
+from compartmentc.diagnostics import ModelError
+from compartmentc.ir import expr as ir
+from compartmentc.ir.derivative import differentiate
+from compartmentc.ir.evaluate import Array, evaluate
+from compartmentc.ir.expr import Expr, Op, Sum
+from compartmentc.ir.model import System
+
+Tangent = Callable[[Expr], Expr]
+SMALL = ir.number(1e-6)
+
+
+class Freezer:
+    """Writes a rate as a sum over the infected, each times a factor that is then held fixed."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.plan, field = plan, plan.field
+        healthy = irregular(field.size) * ~plan.structure.infected
+        self._healthy = field.values(plan.wiring.row, healthy[:, None])
+        self._mixed = field.values(plan.wiring.row, irregular(field.size)[:, None])
+        self.linear = field.linear(field.names_of(plan.core), self._per_case)
+
+    def _needs_cases(self, expr: Expr) -> bool:
+        """Whether the expression vanishes without infection, in the groups where it does not always."""
+        healthy, mixed = (evaluate(expr, values, ir.free_indices(expr)) for values in (self._healthy, self._mixed))
+        return bool(np.any((healthy == 0) & (mixed != 0)))
+
+    def _per_case(self, expr: Expr, tangent: Tangent) -> Expr:
+        if isinstance(expr, Sum):
+            return ir.total(self._per_case(expr.body, tangent), expr.over)
+        if not isinstance(expr, Op) or not expr.args:
+            return tangent(expr)
+        if expr.op == "if":
+            return ir.choose(expr.args[0], *(self._per_case(branch, tangent) for branch in expr.args[1:]))
+        if expr.op == "/":
+            return ir.divide(self._per_case(expr.args[0], tangent), expr.args[1])
+        if expr.op == "neg":
+            return ir.negate(self._per_case(expr.args[0], tangent))
+        if expr.op == "*":
+            return self._product(expr.args, tangent)
+        if expr.op == "+" and not any(np.any(evaluate(arg, self._healthy, ir.free_indices(arg))) for arg in expr.args):
+            return ir.add(*(self._per_case(arg, tangent) for arg in expr.args))
+        return self._function(expr, tangent)
+
+    def _product(self, factors: tuple[Expr, ...], tangent: Tangent) -> Expr:
+        for at, factor in enumerate(factors):
+            switched = any(ir.is_op(node, "if") for node in ir.walk(factor))
+            if (self._needs_cases(factor) or switched and not self._has_other(factors, at)) and (
+                cases := self._per_case(factor, tangent)
+            ) != ir.ZERO:
+                return ir.multiply(*factors[:at], cases, *factors[at + 1 :])
+        return ir.ZERO
+
+    def _has_other(self, factors: tuple[Expr, ...], at: int) -> bool:
+        return any(map(self._needs_cases, factors[:at] + factors[at + 1 :]))
+
+    def _function(self, expr: Op, tangent: Tangent) -> Expr:
+        """f(u) as f(u)/u times u, where u is the part that counts the cases."""
+        inner = next((node for node in ir.walk(*expr.args) if self._needs_cases(node)), None)
+        if inner is None or not set(ir.free_indices(inner)) <= set(ir.free_indices(expr)):
+            return differentiate(expr, tangent)
+        secant = ir.multiply(ir.divide(expr, inner), self._per_case(inner, tangent))
+        if expr.op not in ("+", "log"):
+            return secant
+        # 1 - exp(-u) and log(1 + u) lose their digits near u = 0, where the slope is as good.
+        return ir.choose(Op("<", (Op("abs", (inner,)), SMALL)), differentiate(expr, tangent), secant)
+
+    def generations(self, rows: Rows, states: Array) -> Generations:
+        plan, field = self.plan, self.plan.field
+        floor = TRACE * np.abs(states).max(axis=0).clip(TRACE) * plan.core[:, None]
+        states = np.maximum(states, floor)
+        slopes = field.slopes(rows, states, plan.core, plan.elements, self.linear)
+        # A flow out of an infected compartment is a rate per head of that compartment, whatever else drives it.
+        leaving = (plan.wiring.losses | plan.wiring.source)[np.ix_(plan.elements, plan.core)]
+        leaving &= np.cumsum(leaving, axis=1) == 1
+        rates = field.rates(rows, states, plan.elements)[plan.elements]
+        per_head = leaving[..., None] * rates[:, None] / states[plan.core]
+        return generations(*plan.split(np.where(leaving.any(axis=1)[:, None, None], per_head, slopes)))
+
+
+def along_run(system: System, times: ArrayLike, run: ArrayLike, parameter_sets: ArrayLike) -> Array:
+    planner, states = planner_of(system), np.atleast_2d(np.asarray(run, dtype=float)).T
+    sets = np.broadcast_to(np.asarray(parameter_sets, dtype=float), (states.shape[1], len(system.parameter_values)))
+    rows = Rows(sets, np.broadcast_to(np.asarray(times, dtype=float), len(sets)))
+    if planner.is_too_large:
+        raise ModelError(f"Rt is not computed: {size_reason(planner.field)}")
+    found, reason = np.full(len(rows), np.nan), "a parameter has no value"
+    for plan, served in planner.partition(rows):
+        if plan.structure.fault == NO_TRANSMISSION and planner.generic.new.any():
+            found[served] = 0.0
+        elif plan.structure.fault:
+            reason = plan.structure.fault
+        else:
+            freezer = Freezer(plan)
+            for chunk in planner.field.chunks(served, int(plan.core.sum())):
+                result = freezer.generations(rows[chunk], states[:, chunk])
+                found[chunk] = np.where(result.failure == Failure.NONE, result.radius, np.nan)
+                reason = failure_reason(plan, Failure(result.failure[0]), result) or reason
+    if len(rows) and np.isnan(found).all() and np.isfinite(states).all(axis=0).any():
+        raise ModelError(f"Rt is undefined: {reason}")
+    return found

@@ -1,0 +1,151 @@
+"""The population before anyone has been infected, from which the disease-free state is reached."""
+
+from functools import cached_property
+
+import numpy as np
+
+from compartmentc.analysis.field import Rows, irregular
+from compartmentc.analysis.graphs import Mask, Positions, components, joined, mask_of, paths, reached
+from compartmentc.analysis.structure import Structure
+from compartmentc.ir.evaluate import Array
+
+# The parameter that is taken for the total of a population without initial values.
+TOTAL = "N"
+
+
+class Makeup:
+    """`present` can be occupied without infection, and `natural` are the elements that run then."""
+
+    def __init__(self, structure: Structure) -> None:
+        self.structure, self.wiring, self.field = structure, structure.wiring, structure.wiring.field
+        wiring, infected = self.wiring, structure.infected
+        # Pairs of compartments whose order of susceptibility was consulted.
+        self.contests: list[tuple[int, int]] = []
+        self._leads = paths(wiring.links)
+        self._drifts = paths(joined(wiring.source[wiring.spontaneous].T, wiring.destinations[wiring.spontaneous]) & ~infected[:, None])
+        self.after_infection = self._leads[infected].any(axis=0)
+        self.present = ~self.after_infection | self._first_susceptibles()
+        while True:
+            self.natural = wiring.running(self.present) & wiring.alive
+            more = reached(self._drifts, self.present | wiring.gains[self.natural].any(axis=0)) & ~infected
+            if (more == self.present).all():
+                break
+            self.present = more
+        self.susceptible = structure.susceptible & self.present
+
+    def susceptibility(self, rows: Rows) -> Array:
+        """[state, row]: the force of infection on each compartment, when all are equally full."""
+        states = np.full((self.field.size, len(rows)), self.wiring.scale * 2.0**-10)
+        return self.wiring.source.T @ self.field.rates(rows, states, self.structure.transmissions)
+
+    def outcomes(self, rows: Rows) -> Mask:
+        """[contest, row]: whether the first of each pair is the more susceptible."""
+        if not self.contests:
+            return np.zeros((0, len(rows)), dtype=bool)
+        force, (first, second) = self.susceptibility(rows), np.transpose(self.contests)
+        return force[first] > force[second] * (1 + 1e-9)
+
+    def _first_susceptibles(self) -> Mask:
+        """The susceptibles that cases return to, as in SIS, apart from those that only cases become, as in SIRI."""
+        candidates = np.flatnonzero(self.structure.susceptible)
+        force, leads = self.susceptibility(self.wiring.row)[:, 0], self._leads
+        chosen = []
+        for one in candidates[self.after_infection[candidates]]:
+            earlier = [other for other in candidates if leads[other, one] and not leads[one, other]]
+            later = [other for other in candidates if self._drifts[one, other] and not self._drifts[other, one]]
+            recurs = (leads[one] & leads[:, one] & self.structure.infected).any()
+            if earlier and (not recurs or self._drifts[earlier, one].any()):
+                continue
+            contests = [(one, other) for other in earlier] + [(other, one) for other in later]
+            self.contests += contests
+            wins = [force[first] > force[second] * (1 + 1e-9) for first, second in contests]
+            if all(wins[: len(earlier)]) and not any(wins[len(earlier) :]):
+                chosen.append(one)
+        return mask_of(chosen, self.field.size)
+
+    @cached_property
+    def populations(self) -> list[Positions]:
+        """The sets of compartments between which hosts move. A sink that several share belongs to none."""
+        links, sinks = self.wiring.links, self.wiring.sinks
+        living = components(links, ~sinks)
+        fed = np.array([links[members].any(axis=0) & sinks for members in living]).reshape(-1, self.field.size)
+        own = fed & (fed.sum(axis=0) == 1)
+        return [np.union1d(members, np.flatnonzero(ends)) for members, ends in zip(living, own, strict=True)]
+
+    @cached_property
+    def blocks(self) -> list[Positions]:
+        """The parts of the uninfected model that settle independently of one another."""
+        wiring, field = self.wiring, self.field
+        moving = self.present & ~wiring.sinks
+        edges = joined((wiring.gains | wiring.losses)[self.natural].T, self.influences)
+        for members in self.populations:
+            edges[members[0], members] = True
+        return [block[moving[block]] for block in components(edges, ~wiring.sinks) if moving[block].any()]
+
+    @cached_property
+    def influences(self) -> Mask:
+        """[natural element, state]: what each rate changes with, in the absence of infection."""
+        found = np.zeros((self.natural.sum(), self.field.size), dtype=bool)
+        if self.natural.any():
+            states = (self.present * self.wiring.scale * irregular(self.field.size))[:, None]
+            found[:, self.present] = self.field.slopes(self.wiring.row, states, self.present, self.natural)[..., 0] != 0
+        return found
+
+    @cached_property
+    def _neighbours(self) -> Mask:
+        living = self._drifts & ~self.wiring.sinks
+        return paths(living | living.T)
+
+    @cached_property
+    def returns(self) -> Mask:
+        """[state, state]: the susceptibles to which those who start in each emptied compartment go back."""
+        homes = joined(self._leads.T & self.susceptible, self._neighbours) & self.susceptible
+        for members in self.populations:
+            homeless = members[~homes[members].any(axis=1)]
+            homes[np.ix_(homeless, members)] = self.susceptible[members]
+        return homes & ~self.present[:, None]
+
+    @cached_property
+    def entrances(self) -> Mask:
+        """Where people are put when nothing says how they are spread: upstream, and among the most susceptible."""
+        force = self.susceptibility(self.wiring.row)[:, 0]
+        rivals = self._drifts & self.susceptible[:, None]
+        behind = rivals & (~self._drifts.T | (force[:, None] > force * (1 + 1e-9)))
+        return self.susceptible & ~behind.any(axis=0)
+
+    @cached_property
+    def unknown(self) -> list[Positions]:
+        """The sets of compartments whose total is open, because their population has no initial values."""
+        given = self.field.states_of(each.name for each in self.field.system.compartments if each.initial is not None)
+        open_states = np.zeros(self.field.size, dtype=bool)
+        for members in self.populations:
+            open_states[members] = not given[members].any() and self.susceptible[members].any()
+        parts = components(self._neighbours, open_states & self.present)
+        return [part for part in parts if self.entrances[part].any()]
+
+    @cached_property
+    def total_position(self) -> int | None:
+        """Where the parameter N is, if it can stand for the one total that is open."""
+        system = self.field.system
+        declared = any(parameter.name == TOTAL and not parameter.indices for parameter in system.parameters)
+        return system.offsets[TOTAL] if declared and len(self.unknown) == 1 else None
+
+    def start(self, rows: Rows) -> Array:
+        """[state, row]. An open total is given a stand-in."""
+        initial = self.field.initial(rows)
+        start = initial * self.present[:, None]
+        for homes, movers in self.moves:
+            weights = initial[homes] if self.wiring.initial[homes].any() else self.entrances[homes, None] * 1.0
+            start[homes] += initial[movers].sum(axis=0) * weights / weights.sum(axis=0)
+        for part, total in zip(self.unknown, irregular(len(self.unknown)), strict=True):
+            homes = part[self.entrances[part]]
+            start[homes] = (total if self.total_position is None else rows.p[:, self.total_position]) / len(homes)
+        return start
+
+    @cached_property
+    def moves(self) -> list[tuple[Positions, Positions]]:
+        """Sets of susceptibles, each with the occupied compartments whose members go back to it."""
+        found: dict[bytes, list[int]] = {}
+        for mover in np.flatnonzero((self.wiring.initial != 0) & self.returns.any(axis=1)):
+            found.setdefault(self.returns[mover].tobytes(), []).append(int(mover))
+        return [(np.flatnonzero(self.returns[movers[0]]), np.array(movers)) for movers in found.values()]

@@ -1,0 +1,283 @@
+"""F, V and R0 in numbers, for many parameter sets at once."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from enum import IntEnum
+from functools import cached_property, lru_cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from compartmentc.analysis.field import TRACE, Field, Rows, irregular
+from compartmentc.analysis.graphs import Mask, Positions
+from compartmentc.analysis.makeup import Makeup
+from compartmentc.analysis.matrices import off_diagonal, solve_m_matrix, spectral_radius
+from compartmentc.analysis.miniature import miniature
+from compartmentc.analysis.settling import Settled, Settler
+from compartmentc.analysis.structure import Structure, find_structure, in_play
+from compartmentc.analysis.terms import compartments_in
+from compartmentc.analysis.wiring import Wiring
+from compartmentc.ir import expr as ir
+from compartmentc.ir.evaluate import Array
+from compartmentc.ir.model import System
+
+MOST_STATES = 1700
+MOST_WORK = 300_000_000
+MOST_PLANS = 256
+
+
+class Failure(IntEnum):
+    NONE = 0
+    UNSETTLED = 1
+    UNSTABLE = 2
+    INFINITE_SLOPE = 3
+    NEGATIVE_INFECTIONS = 4
+    NEGATIVE_TRANSITIONS = 5
+    NO_EXIT = 6
+    UNBOUNDED = 7
+    OPEN_TOTAL = 8
+
+
+@dataclass(frozen=True)
+class Generations:
+    """F and V, [i, j, row], and what follows from them. `exits` is false where a compartment's pivot in V is not positive."""
+
+    new: Array
+    transitions: Array
+    exits: Mask
+    radius: Array
+    failure: Positions
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`state` is where R0 is taken: the settled state, but the initial make-up where `at_start`."""
+
+    settled: Settled
+    state: Array
+    at_start: Mask
+    generations: Generations
+    failure: Positions
+
+    @property
+    def r0(self) -> Array:
+        return np.where(self.failure == Failure.NONE, self.generations.radius, np.nan)
+
+
+def generations(new: Array, transitions: Array) -> Generations:
+    """The spectral radius of F V⁻¹, from only the rows in which new infections arise."""
+    births = np.flatnonzero(new.any(axis=(1, 2)))
+    stays, exits = solve_m_matrix(transitions, np.eye(len(new))[:, births, None])
+    with np.errstate(all="ignore"):
+        radius = spectral_radius(np.einsum("ijr,jkr->ikr", new[births], stays, optimize=new.shape[2] == 1))
+        tests = {
+            Failure.INFINITE_SLOPE: ~np.isfinite(new + transitions).all(axis=(0, 1)),
+            Failure.NEGATIVE_INFECTIONS: (new < 0).any(axis=(0, 1)),
+            Failure.NEGATIVE_TRANSITIONS: (off_diagonal(transitions) > 0).any(axis=(0, 1)),
+            Failure.NO_EXIT: ~exits.all(axis=0),
+        }
+    return Generations(new, transitions, exits, radius, np.select(list(tests.values()), list(tests)))
+
+
+class Plan:
+    """How R0 is computed for all the parameter sets that share one structure."""
+
+    def __init__(self, structure: Structure) -> None:
+        self.structure, self.wiring, self.field = structure, structure.wiring, structure.wiring.field
+
+    @cached_property
+    def makeup(self) -> Makeup:
+        return Makeup(self.structure)
+
+    @cached_property
+    def settler(self) -> Settler:
+        return Settler(self.makeup)
+
+    @cached_property
+    def core(self) -> Mask:
+        """The compartments of F and V."""
+        supplied = self.wiring.gains[self.wiring.spontaneous & ~self.wiring.has_source].any(axis=0)
+        return in_play(self.structure, (self.makeup.start(self.wiring.row)[:, 0] != 0) | supplied)
+
+    @cached_property
+    def elements(self) -> Mask:
+        return self.wiring.alive & self.field.changes[self.core].any(axis=0)
+
+    @cached_property
+    def _has_powers(self) -> bool:
+        """Whether a rate may go as a power of the infected other than a whole one."""
+        system = self.field.system
+        rates = [channel.flow.rate for channel in self.field.channels_of(self.elements)]
+        return any(
+            compartments_in(system, node)
+            for node in ir.walk(*system.with_lets(*rates))
+            if ir.is_op(node, "sqrt", "log", "^", "if")
+        )
+
+    def slopes(self, rows: Rows, state: Array) -> Array:
+        """[element, infected, row], taken at a trace of infection so that each is the slope from above."""
+        scale = np.where(state.any(axis=0), np.abs(state).max(axis=0), 1.0)
+
+        def at(trace: float) -> Array:
+            return self.field.slopes(rows, state + trace * scale * self.core[:, None], self.core, self.elements)
+
+        near = at(TRACE)
+        if not self._has_powers:
+            return _without_traces(near)
+        with np.errstate(all="ignore"):
+            ratio = np.abs(near / at(TRACE**0.5))
+        return _without_traces(np.where(ratio > 1 + 1e-9, np.inf, np.where(ratio < 1 - 1e-9, 0.0, near)))
+
+    def split(self, slopes: Array, new: Array | None = None) -> tuple[Array, Array]:
+        """F and V from the slopes of the elements."""
+        part = np.ix_(self.core, self.elements)
+        infections = (self.structure.new if new is None else new)[part]
+        with np.errstate(all="ignore"):
+            return np.tensordot(infections, slopes, 1), np.tensordot(infections - self.field.changes[part], slopes, 1)
+
+    def generations_at(self, rows: Rows, state: Array) -> Generations:
+        return generations(*self.split(self.slopes(rows, state)))
+
+    def outcome(self, rows: Rows) -> Outcome:
+        settled = self.settler.settle(rows, self.makeup.start(rows))
+        at_start = settled.emptied
+        state = np.where(at_start, settled.start, settled.state) if at_start.any() else settled.state
+        found = self.generations_at(rows, state)
+        dying = np.zeros_like(at_start)
+        if (sized := self._depends_on_size(rows, state, found, settled.drifting & ~at_start)).any():
+            dying = (settled.growth < 0) & sized & ~(settled.growth > 0).any(axis=0)
+            state = np.where(dying, settled.start, state)
+            found = self.generations_at(rows, state)
+        tests = {
+            Failure.UNSETTLED: settled.failed,
+            Failure.UNSTABLE: self.settler.is_unstable(rows, settled),
+            Failure.UNBOUNDED: sized & ~dying.any(axis=0),
+        }
+        failure = np.select(list(tests.values()), list(tests), found.failure)
+        if self.makeup.unknown and self.makeup.total_position is None:
+            failure[(failure == Failure.NONE) & self._depends_on_totals(rows, settled, at_start | dying, found)] = Failure.OPEN_TOTAL
+        return Outcome(settled, state, at_start | dying, found, failure)
+
+    def _depends_on_size(self, rows: Rows, state: Array, found: Generations, drifting: Mask) -> Mask:
+        """Whether R0 changes as the drifting populations do, each on its own."""
+        differs = np.zeros(len(rows), dtype=bool)
+        if drifting.any():
+            factors = np.ones(self.field.size)
+            for block, factor in zip(self.makeup.blocks, irregular(len(self.makeup.blocks)), strict=True):
+                factors[block] = factor
+            for reach in (1e-9, 1e9):
+                scaled = np.where(drifting, state * factors[:, None] * reach, state)
+                differs |= ~np.isclose(self.generations_at(rows, scaled).radius, found.radius, rtol=1e-9, atol=0)
+        return differs & (found.failure == Failure.NONE)
+
+    def _depends_on_totals(self, rows: Rows, settled: Settled, at_start: Mask, found: Generations) -> Mask:
+        start = settled.start.copy()
+        for part, factor in zip(self.makeup.unknown, irregular(len(self.makeup.unknown), 5), strict=True):
+            start[part] *= 100 * factor
+        state = np.where(at_start, start, self.settler.settle(rows, start).state)
+        return ~np.isclose(self.generations_at(rows, state).radius, found.radius, rtol=1e-9, atol=0)
+
+    def applies(self, rows: Rows) -> Mask:
+        """Among rows with this plan's signature, those whose compartments rank in susceptibility as its own do."""
+        if self.structure.fault:
+            return np.ones(len(rows), dtype=bool)
+        return (self.makeup.outcomes(rows) == self.makeup.outcomes(self.wiring.row)).all(axis=0)
+
+
+def _without_traces(slopes: Array) -> Array:
+    slopes[np.abs(slopes) < TRACE**0.6] = 0.0
+    return slopes
+
+
+class Planner:
+    """The plans of one model, each made when a parameter set first needs it."""
+
+    def __init__(self, system: System) -> None:
+        self.field = Field(system)
+        self._plans: dict[bytes, list[Plan]] = {}
+
+    @property
+    def is_too_large(self) -> bool:
+        field = self.field
+        return field.size > MOST_STATES or field.size * max(field.cost, 8 * field.count) > MOST_WORK
+
+    @cached_property
+    def generic(self) -> Structure:
+        """The structure with no parameter at 0."""
+        return find_structure(Wiring(self.field, self.field.rows(self.field.stand_ins())))
+
+    def completed(self, p: Array, seed: int = 0) -> Rows:
+        """One parameter set, with stand-ins for the values that are missing."""
+        return self.field.rows(np.where(np.isnan(p), self.field.stand_ins(seed), p))
+
+    def plan(self, row: Rows) -> Plan:
+        if len(self._plans) > MOST_PLANS:
+            self._plans.clear()
+        known = self._plans.setdefault(self.field.signatures(row).astype(np.int8).tobytes(), [])
+        for plan in known:
+            if plan.applies(row)[0]:
+                return plan
+        wiring = Wiring(self.field, replace(row, p=row.p.copy()))
+        has_inflows = (wiring.alive & ~wiring.has_source & ~wiring.spontaneous).any()
+        known.append(Plan(find_structure(wiring, self.generic if has_inflows else None)))
+        return known[-1]
+
+    def partition(self, rows: Rows) -> Iterator[tuple[Plan, Positions]]:
+        """Each plan with the rows that it serves. Rows that lack a value which the rates use are left out."""
+        signatures = self.field.signatures(rows)
+        signatures = signatures[(signatures != signatures[:, :1]).any(axis=1) | (signatures[:, 0] == 2)]
+        waiting = np.flatnonzero(~(signatures == 2).any(axis=0))
+        while len(waiting):
+            plan = self.plan(rows[waiting[:1]])
+            served = (signatures[:, waiting] == signatures[:, waiting[:1]]).all(axis=0)
+            if not plan.structure.fault and plan.makeup.contests:
+                served &= plan.applies(rows[waiting])
+            served[0] = True
+            yield plan, waiting[served]
+            waiting = waiting[~served]
+
+    def infected(self) -> Mask:
+        """At the model's own values. A model that is too large is judged by a few of its groups."""
+        field = self.field
+        if self.is_too_large and field.system.is_grouped:
+            small = Planner(miniature(field.system))
+            return field.states_of(small.field.names_of(small.own_plan().structure.infected))
+        return self.own_plan().structure.infected
+
+    def own_plan(self) -> Plan:
+        return self.plan(self.completed(np.array(self.field.system.parameter_values)))
+
+    def numbers(self, sets: ArrayLike) -> Array:
+        rows = self.field.rows(sets)
+        found = np.full(len(rows), np.nan)
+        if self.is_too_large or not len(rows):
+            return found
+        for plan, served in self.partition(rows):
+            if not plan.structure.fault:
+                for chunk in self.field.chunks(served, int(plan.core.sum())):
+                    found[chunk] = plan.outcome(rows[chunk]).r0
+        return found
+
+
+class _Identity:
+    """A system as a cache key. Hashing its arrays on every call would cost more than R0 does."""
+
+    def __init__(self, system: System) -> None:
+        self.system = system
+
+    def __hash__(self) -> int:
+        return id(self.system)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Identity) and other.system is self.system
+
+
+@lru_cache(maxsize=16)
+def _planner(key: _Identity) -> Planner:
+    return Planner(key.system)
+
+
+def planner_of(system: System) -> Planner:
+    return _planner(_Identity(system))

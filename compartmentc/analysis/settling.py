@@ -1,0 +1,197 @@
+"""Where the model settles without infection, for many parameter sets at once."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from compartmentc.analysis.field import Rows, irregular
+from compartmentc.analysis.graphs import Mask, Positions, mask_of
+from compartmentc.analysis.makeup import Makeup
+from compartmentc.analysis.matrices import off_diagonal, solve_m_matrix
+from compartmentc.ir.evaluate import Array
+
+BALANCE = 1e-12
+NEGLIGIBLE = 1e-13
+FAR = 1e30
+MOST_STEPS = 1500
+
+
+@dataclass(frozen=True)
+class Settled:
+    """Arrays [state, row], and `failed` [row].
+
+    Where a population is `drifting`, it changes size for ever at the rate `growth`, and `state` has its shares at
+    the initial total. Where it is `emptied`, a susceptible compartment that starts occupied ends empty.
+    """
+
+    start: Array
+    state: Array
+    growth: Array
+    drifting: Mask
+    emptied: Mask
+    failed: Mask
+
+
+class Settler:
+    def __init__(self, makeup: Makeup) -> None:
+        self.makeup, self.field = makeup, makeup.field
+        self.moving = makeup.present & ~makeup.wiring.sinks
+        self.changes = self.field.changes * makeup.natural
+        self.blocks = [block for block in makeup.blocks if self.changes[block].any()]
+
+    def _jacobian(self, rows: Rows, states: Array) -> Array:
+        return self.field.jacobian(rows, states, self.moving, self.makeup.natural)
+
+    def _balance(self, rows: Rows, states: Array) -> tuple[Array, Array]:
+        """The net and the gross flow through each compartment."""
+        rates = self.field.rates(rows, states, self.makeup.natural)
+        return self.changes @ rates, np.abs(self.changes) @ np.abs(rates)
+
+    @cached_property
+    def is_linear(self) -> bool:
+        """Whether the uninfected move at constant rates per head, none of which takes from a second compartment."""
+        wiring, size = self.makeup.wiring, self.field.size
+        trials = [level * irregular(size, seed) for seed, level in enumerate((1.0, 2.0**-40, 2.0**40))]
+        slopes = self._jacobian(wiring.row, wiring.scale * np.transpose(trials) * self.moving[:, None])
+        steady = np.allclose(slopes, slopes[..., :1], rtol=1e-12, atol=0)
+        return bool(steady and (off_diagonal(slopes) >= 0).all())
+
+    def settle(self, rows: Rows, start: Array) -> Settled:
+        state, growth = start.copy(), np.zeros_like(start)
+        drifting, emptied = np.zeros((2, *start.shape), dtype=bool)
+        failed = np.zeros(len(rows), dtype=bool)
+        if self.blocks:
+            with np.errstate(all="ignore"):
+                state, drifting = self._linear(rows, start) if self.is_linear else self._relax(rows, start)
+                net, gross = self._balance(rows, state)
+                for block in self.blocks:
+                    rate = np.nan_to_num(net[block].sum(axis=0) / state[block].sum(axis=0))
+                    growth[block] = np.where(drifting[block], rate, 0.0)
+                failed = ~(drifting | (np.abs(net) <= 1e-7 * gross))[self.moving].all(axis=0) | (state < 0).any(axis=0)
+                for block in self.blocks:
+                    self._conclude(block, Settled(start, state, growth, drifting, emptied, failed))
+        return Settled(start, state, growth, drifting, emptied, failed)
+
+    def _conclude(self, block: Positions, found: Settled) -> None:
+        """Drifting shares go back to the initial total, and what decays without being a population goes to 0."""
+        wiring, susceptible = self.makeup.wiring, self.makeup.susceptible[block]
+        state, start, drifting = found.state, found.start, found.drifting[block[0]].copy()
+        total = np.where(start[block].any(axis=0), start[block].sum(axis=0), 1.0)
+        state[block] *= np.where(drifting, total / state[block].sum(axis=0), 1.0)
+        if not susceptible.any():
+            gone = found.growth[block] < 0
+            state[block], found.growth[block] = state[block] * ~gone, found.growth[block] * ~gone
+            found.drifting[block] &= ~gone
+        for members in self.makeup.populations:
+            inside = np.intersect1d(members, block)
+            if not (self.makeup.natural & ~wiring.has_source & wiring.gains[:, inside].any(axis=1)).any():
+                lost = self.makeup.susceptible[inside, None] & (start[inside] > 0) & (state[inside] == 0)
+                found.emptied[inside] = lost.any(axis=0)
+
+    def _linear(self, rows: Rows, start: Array) -> tuple[Array, Mask]:
+        state, drifting = start.copy(), np.zeros(start.shape, dtype=bool)
+        slopes = self._jacobian(rows, self.moving[:, None] * np.ones_like(start))
+        supply, places = self._balance(rows, 0 * start)[0], np.cumsum(self.moving) - 1
+        for block in self.blocks:
+            matrix = slopes[np.ix_(places[block], places[block])]
+            solution, positive = solve_m_matrix(-matrix, supply[block, None])
+            state[block] = solution[:, 0]
+            if (rest := ~(positive.all(axis=0) & supply[block].any(axis=0))).any():
+                part = np.ix_(block, rest)
+                state[part], drifting[part] = _long_run(matrix[..., rest], supply[part], start[part])
+        return state, drifting
+
+    def _relax(self, rows: Rows, start: Array) -> tuple[Array, Mask]:
+        """Implicit Euler steps that lengthen as the motion dies down, until they are Newton's."""
+        members = np.array([mask_of(block, self.field.size)[self.moving] for block in self.blocks]) * 1.0
+        state, drifting = start.copy(), np.zeros(start.shape, dtype=bool)
+        first = np.where(members @ start[self.moving] > 0, members @ start[self.moving], 1.0)
+        step = 0.1 / np.maximum(np.abs(self._jacobian(rows, start)).sum(axis=0).max(axis=0), 1e-12)
+        peak, live = start[self.moving], np.arange(len(rows))
+        for _ in range(MOST_STEPS):
+            now = state[:, live]
+            net, gross = (part[self.moving] for part in self._balance(rows[live], now))
+            size = members @ now[self.moving]
+            far = members.T @ ((size > FAR * first[:, live]) | (size > 0) & (size < first[:, live] / FAR)) > 0
+            drifting[np.ix_(self.moving, live)] = far
+            going = ((np.abs(net) > BALANCE / 100 * gross) & ~far).any(axis=0)
+            live, now, net, far = live[going], now[:, going], (net * ~far)[:, going], far[:, going]
+            if not len(live):
+                break
+            moved, step[live] = _euler_step(self._jacobian(rows[live], now), net, now[self.moving], step[live], members)
+            peak[:, live] = np.maximum(peak[:, live], moved)
+            fading = (moved < NEGLIGIBLE**2 * peak[:, live]) & (moved < NEGLIGIBLE * members.T @ (members @ moved))
+            state[np.ix_(self.moving, live)] = np.where(far, now[self.moving], np.where(fading, 0.0, moved))
+        return state, drifting
+
+    def is_unstable(self, rows: Rows, found: Settled) -> Mask:
+        """Whether a small change among the uninfected grows. Linear models cannot settle where it does."""
+        if not self.blocks or self.is_linear:
+            return np.zeros(len(rows), dtype=bool)
+        slopes = np.nan_to_num(self._jacobian(rows, found.state), posinf=0.0, neginf=0.0)
+        held = (found.state > 0)[self.moving] & ~found.drifting[self.moving]
+        values = np.linalg.eigvals(np.moveaxis(slopes * held * held[:, None], 2, 0))
+        return values.real.max(axis=1) > 1e-9 * np.abs(values).max(axis=1)
+
+
+def _euler_step(slopes: Array, net: Array, now: Array, step: Array, members: Array) -> tuple[Array, Array]:
+    """The next state and step. A step that changes a population by much, or goes below 0, is tried again shorter."""
+    matrix = np.eye(len(now)) / step[:, None, None] - np.nan_to_num(np.moveaxis(slopes, 2, 0))
+    try:
+        change = np.linalg.solve(matrix, net.T[..., None])[..., 0].T
+    except np.linalg.LinAlgError:
+        return now, step * 0.37
+    size = members @ now
+    motion = np.where(size > 0, members @ np.abs(change) / size, 0.0).max(axis=0)
+    accepted = (motion < 0.7) & (now + change >= -NEGLIGIBLE * members.T @ size).all(axis=0)
+    longer = step * np.where(accepted, np.where(motion < 0.15, 2.0, 1.0), 0.4)
+    return np.where(accepted, np.maximum(now + change, 0.0), now), longer
+
+
+def _long_run(matrix: Array, supply: Array, start: Array) -> tuple[Array, Mask]:
+    """The limit of y' = A y + b, up to its size, and whether that size changes for ever.
+
+    Squaring a step doubles the time that it covers. Unlike an eigenvector, this keeps what the start decides.
+    """
+    size, rows = start.shape
+    slopes = np.nan_to_num(np.moveaxis(matrix, 2, 0))
+    speeds = np.abs(slopes).max(axis=1)
+    step = 0.5 / np.where(speeds.any(axis=1), speeds.max(axis=1), 1.0)
+    slowest = np.where(speeds > 0, speeds, 0.5 / step[:, None]).min(axis=1, keepdims=True)
+    leap = np.tile(np.eye(size + 1), (rows, 1, 1))
+    leap[:, :size, :size] += slopes * step[:, None, None]
+    leap[:, :size, size] = supply.T * step[:, None]
+    leap[:, size, size] = supply.any(axis=0)
+    state, live = np.concatenate([start, supply.any(axis=0)[None]]).T.copy(), np.arange(rows)
+    for _ in range(70):
+        later = (leap @ state[live, :, None])[..., 0]
+        state[live] = later / np.maximum(later[:, :size].sum(axis=1, keepdims=True), 1e-300)
+        shares = state[live, :size]
+        net = (slopes[live] @ shares[..., None])[..., 0]
+        lag = np.abs(net - net.sum(axis=1, keepdims=True) * shares)
+        scale = (np.abs(slopes[live]) @ shares[..., None])[..., 0] + slowest[live] * shares
+        going = ((lag > BALANCE / 10 * scale) & (shares > NEGLIGIBLE**2)).any(axis=1) | (state[live, size] > 1e-16)
+        live, leap = live[going], leap[going] @ leap[going]
+        if not len(live):
+            break
+        # Compartments that stay empty must not set the scale, or the occupied ones would underflow.
+        leap *= (state[live] > 0)[:, None, :] | (leap @ state[live, :, None] > 0).transpose(0, 2, 1)
+        leap /= np.maximum(leap.max(axis=(1, 2), keepdims=True), 1e-300)
+    shares = (state[:, :size] * (state[:, :size] > np.where(state[:, size:] > 0, NEGLIGIBLE, NEGLIGIBLE**2))).T
+    shares[:, live] *= shares[:, live] > NEGLIGIBLE
+    leak = matrix.sum(axis=0) * (np.abs(matrix.sum(axis=0)) > 1e-14 * np.abs(matrix).sum(axis=0))
+    drifting = (np.abs((leak * shares).sum(axis=0)) > 1e-10 * (np.abs(leak) * shares).sum(axis=0)) | supply.any(axis=0)
+    total = np.where(drifting, np.where(supply.any(axis=0), FAR, 1.0), _final_total(matrix, leak, shares, start))
+    return shares * total, np.broadcast_to(drifting, start.shape)
+
+
+def _final_total(matrix: Array, leak: Array, shares: Array, start: Array) -> Array:
+    """The total at rest. Where some compartments gain or lose members on the way there, it is not the initial one."""
+    total = start.sum(axis=0)
+    for row in np.flatnonzero(leak.any(axis=0) & np.isfinite(matrix).all(axis=(0, 1))):
+        left, values, _ = np.linalg.svd(matrix[..., row])
+        kept = left[:, values <= 1e-10 * values[0]].T
+        if (weight := kept @ shares[:, row]).any():
+            total[row] = weight @ (kept @ start[:, row]) / (weight @ weight)
+    return total
