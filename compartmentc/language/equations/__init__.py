@@ -1,0 +1,122 @@
+"""Equations to flows.
+
+Each typed term is multiplied out into losses and gains, the losses are matched with the gains that they feed, and
+what is left enters or leaves the model. Every step is exact, so a doubtful match can change the arrows but never the
+ODEs.
+"""
+
+import itertools
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from compartmentc.diagnostics import Diagnostic
+from compartmentc.ir import expr as ir
+from compartmentc.ir.model import Equation, Flow, System
+from compartmentc.ir.text import expr_text
+from compartmentc.language import catalogue
+from compartmentc.language.equations.algebra import Algebra
+from compartmentc.language.equations.assembly import flows_of
+from compartmentc.language.equations.indices import renamed, renamed_ref
+from compartmentc.language.equations.matching import Imbalance, Matcher, Matching, Reading
+from compartmentc.language.equations.pieces import Cell, Typed, cells_of, is_linear, pieces_of, typed_terms
+from compartmentc.language.equations.roles import Roles
+from compartmentc.language.equations.values import Values
+from compartmentc.language.suspicions import vanishes_with
+
+MOST_OTHER_READINGS = 6
+
+
+def with_equations(system: System, equations: Sequence[Equation]) -> System:
+    recovery = _Recovery(system, equations)
+    recovery.open_unmatched_differences()
+    matching = recovery.match(Reading())
+    readings = [recovery.flows(matching)]
+    for reading in itertools.islice(recovery.other_readings(matching), MOST_OTHER_READINGS):
+        other = recovery.flows(recovery.match(reading))
+        if all(set(other) != set(known) for known in readings):
+            readings.append(other)
+    return replace(
+        system,
+        flows=readings[0],
+        alternative_flows=tuple(readings[1:]),
+        indices=tuple(dict.fromkeys([*system.indices, *_indices(readings)])),
+        from_equations=True,
+        warnings=(*system.warnings, *_warnings(matching.imbalances, system)),
+    )
+
+
+class _Recovery:
+    def __init__(self, system: System, equations: Sequence[Equation]) -> None:
+        self._system, self._equations = system, equations
+        self._algebra, self._values = Algebra(system), Values(system)
+        self._terms = [typed for equation in equations for typed in typed_terms(equation)]
+        self._cut(opened=set())
+
+    def _cut(self, opened: set[Typed]) -> None:
+        self._pieces = pieces_of(self._terms, opened, self._algebra, self._values)
+        self._cells = cells_of(self._pieces, self._algebra)
+        self._roles = Roles(self._equations, self._pieces, self._algebra)
+
+    def match(self, reading: Reading) -> Matching:
+        return Matcher(self._algebra, self._values, self._roles, reading).match(self._cells)
+
+    def flows(self, matching: Matching) -> tuple[Flow, ...]:
+        return (*self._system.flows, *flows_of(matching.movements, self._cells, self._algebra))
+
+    def other_readings(self, matching: Matching) -> Iterator[Reading]:
+        yield Reading(prefers_runner_up=True)
+        yield Reading(nets_own_gains=True)
+        # `0.1*I` gained from `0.3*I` lost may be births beside deaths, unless the rest is a death rate seen elsewhere.
+        rests = {one.losses[0]: one.rate for one in matching.movements if not one.gains}
+        seen = Counter(rest.coefficient for rest in rests.values() if len(rest.factors) == 1)
+        gains = Counter(one.gains[0].subject.name for one in matching.movements if one.gains)
+        for transfer in (one for one in matching.movements if one.gains and one.losses):
+            rest, gain = rests.get(transfer.losses[0]), transfer.gains[0]
+            is_numeric = rest and len(rest.factors) == 1 and is_linear(rest, self._algebra)
+            if rest and is_numeric and seen[rest.coefficient] == 1 and gains[gain.subject.name] > 1:
+                yield Reading(unfed=gain.piece)
+
+    def open_unmatched_differences(self) -> None:
+        """Split `(b - mu)*S` and `r*S*(1 - S/K)` into births and deaths, unless another equation needs them whole."""
+        movements = self.match(Reading()).movements
+        matched = {cell for one in movements if one.losses and one.gains for cell in one.losses + one.gains}
+        opened = {cell.piece.typed for cell in self._cells if cell not in matched and self._may_change_sign(cell)}
+        if opened:
+            self._cut(opened)
+
+    def _may_change_sign(self, cell: Cell) -> bool:
+        bases = [base for base, power in cell.product.factors if power > 0]
+        differences = [base for base in bases if self._is_difference(base)]
+        if not differences or not vanishes_with(cell.product.expr, cell.subject, self._system):
+            return False
+        if not all(map(self._algebra.state_in, differences)):
+            return True
+        # As the only gain beside some loss, `beta*I*(1 - I)` keeps its compartment inside the room that it has.
+        others = [other for other in self._pieces if other.subject.name == cell.subject.name]
+        gains = [other for other in others if other.product.coefficient > 0]
+        is_full = any(self._values.extremes(difference)[0] < 0 for difference in differences)
+        return is_full or len(gains) == len(others) or any(gain.typed != cell.piece.typed for gain in gains)
+
+    def _is_difference(self, expr: ir.Expr) -> bool:
+        return len({coefficient > 0 for coefficient in self._algebra.polynomial(expr).values()}) > 1
+
+
+def _indices(readings: Sequence[Sequence[Flow]]) -> Iterator[ir.Index]:
+    for flow in (flow for flows in readings for flow in flows):
+        yield from flow.indices
+        yield from (index for node in ir.walk(flow.rate) if isinstance(node, ir.Sum) for index in node.over)
+
+
+def _warnings(imbalances: Sequence[Imbalance], system: System) -> Iterator[Diagnostic]:
+    def told(cell: Cell, verb: str) -> str:
+        piece = cell.piece
+        rate = expr_text(renamed(abs(piece.product).expr, piece.back), system)
+        return f"{expr_text(renamed_ref(piece.subject, piece.back), system)} {verb} {rate}"
+
+    for imbalance in imbalances:
+        gains = " and ".join(told(gain, "gains") for gain in imbalance.gains)
+        outcome = "vanish" if imbalance.vanish else "appear"
+        message = f"{told(imbalance.loss, 'loses')}, but {gains}, so people {outcome}"
+        hint = "if they are one flow, give both the same coefficient"
+        yield catalogue.UNBALANCED.at(imbalance.loss.piece.typed.equation.span, message, hint)

@@ -1,0 +1,253 @@
+"""Exact algebra on expressions: when two are the same, and what is left when one is taken from another."""
+
+from collections import Counter
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+from compartmentc.ir import expr as ir
+from compartmentc.ir.expr import ONE, ZERO, Expr, Index, Lookup, Number, Op, Ref, Sum
+from compartmentc.ir.model import System
+from compartmentc.language.equations.indices import only_if, renamed
+
+MOST_TERMS = 256
+HIGHEST_POWER = 8
+LARGEST_OPENED_LET = 5000
+DEEPEST_OPENED_LET = 60
+
+Factors = tuple[tuple[Expr, int], ...]
+# Pairs of a key and its power.
+Monomial = frozenset[tuple[int, int]]
+Polynomial = dict[Monomial, Fraction]
+CONSTANT: Monomial = frozenset()
+
+
+@dataclass(frozen=True)
+class Product:
+    """A number times powers of factors."""
+
+    coefficient: Fraction = Fraction(1)
+    factors: Factors = ()
+
+    @staticmethod
+    def of(expr: Expr) -> "Product":
+        return Product(factors=((expr, 1),))
+
+    def __mul__(self, other: "Product") -> "Product":
+        return Product(self.coefficient * other.coefficient, self.factors + other.factors)
+
+    def __neg__(self) -> "Product":
+        return replace(self, coefficient=-self.coefficient)
+
+    def __abs__(self) -> "Product":
+        return replace(self, coefficient=abs(self.coefficient))
+
+    def __pow__(self, exponent: int) -> "Product":
+        return Product(self.coefficient**exponent, tuple((base, power * exponent) for base, power in self.factors))
+
+    @property
+    def expr(self) -> Expr:
+        """A switch becomes an `if` round the rest, which may be undefined where the switch is off."""
+        conditions, above, below = [], [], []
+        for base, power in self.factors:
+            if power > 0 and (condition := switch_condition(base)):
+                conditions.append(condition)
+            else:
+                raised = base if abs(power) == 1 else Op("^", (base, ir.number(abs(power))))
+                (above if power > 0 else below).append(raised)
+        size = ir.divide(ir.multiply(Number(abs(self.coefficient)), *above), ir.multiply(*below))
+        return only_if(conditions, ir.negate(size) if self.coefficient < 0 else size)
+
+
+def switch(condition: Expr) -> Expr:
+    return Op("if", (condition, ONE, ZERO))
+
+
+def switch_condition(expr: Expr) -> Expr | None:
+    return expr.args[0] if isinstance(expr, Op) and expr.op == "if" and expr.args[1:] == (ONE, ZERO) else None
+
+
+def small_exponent(expr: Expr) -> int | None:
+    if isinstance(expr, Op) and expr.op == "neg":
+        return (positive := small_exponent(expr.args[0])) and -positive
+    is_small = isinstance(expr, Number) and expr.value.denominator == 1 and 0 < abs(expr.value) <= HIGHEST_POWER
+    return int(expr.value) if is_small and isinstance(expr, Number) else None
+
+
+def sum_of(products: Iterable[Product]) -> Expr:
+    return ir.add(*(product.expr for product in sorted(products, key=lambda product: product.coefficient < 0)))
+
+
+def _monomial(powers: Iterable[tuple[int, int]]) -> Monomial:
+    total: Counter[int] = Counter()
+    for key, power in powers:
+        total[key] += power
+    return frozenset(item for item in total.items() if item[1])
+
+
+def _collected(terms: Iterable[tuple[Monomial, Fraction]]) -> Polynomial:
+    total: Polynomial = {}
+    for monomial, coefficient in terms:
+        total[monomial] = total.get(monomial, 0) + coefficient
+    return {monomial: coefficient for monomial, coefficient in total.items() if coefficient}
+
+
+def _depth(expr: Expr, of_lets: dict[str, int]) -> int:
+    inside = of_lets.get(expr.name, 0) if isinstance(expr, Ref) else 0
+    return 1 + max((_depth(child, of_lets) for child in ir.children(expr)), default=inside)
+
+
+class Algebra:
+    """Gives expressions that are equal once multiplied out the same key. All expansion is bounded."""
+
+    def __init__(self, system: System) -> None:
+        self.system = system
+        self._keys: dict[Hashable, int] = {}
+        self._examples: list[Expr] = []
+        self._polynomials: dict[Expr, Polynomial] = {}
+        self._state_of_let: dict[str, frozenset[str]] = {}
+        self._states: dict[Expr, frozenset[str]] = {}
+        self._openable: set[str] = set()
+        sizes: dict[str, int] = {}
+        depths: dict[str, int] = {}
+        for let in system.lets:
+            nodes = list(ir.walk(let.value))
+            self._state_of_let[let.name] = self.state_in(let.value)
+            size = sum(sizes.get(node.name, 1) if isinstance(node, Ref) else 1 for node in nodes)
+            depth = _depth(let.value, depths)
+            # A let of plain numbers names a quantity, as a parameter does.
+            is_formula = any(isinstance(node, Ref) for node in nodes) and not any(isinstance(n, Lookup) for n in nodes)
+            if is_formula and size <= LARGEST_OPENED_LET and depth <= DEEPEST_OPENED_LET:
+                sizes[let.name], depths[let.name] = size, depth
+                self._openable.add(let.name)
+
+    def state_in(self, expr: Expr) -> frozenset[str]:
+        """The compartments that an expression depends on."""
+        if expr not in self._states:
+            self._states[expr] = frozenset().union(
+                *(
+                    {ref.name} if ref.kind == "compartment" else self._state_of_let.get(ref.name, ())
+                    for ref in ir.references(expr)
+                )
+            )
+        return self._states[expr]
+
+    def definition(self, ref: Ref) -> Expr | None:
+        """What a `let` stands for wherever its groups exist, unless it is better left as a name."""
+        if ref.name not in self._openable:
+            return None
+        let = self.system.definitions[ref.name]
+        return renamed(let.value, dict(zip(let.indices, ref.subscripts, strict=True)))
+
+    def key(self, expr: Expr) -> int:
+        polynomial = self.polynomial(expr)
+        if list(polynomial.values()) == [1] and [power for _, power in next(iter(polynomial))] == [1]:
+            return next(iter(next(iter(polynomial))))[0]
+        return self._intern(frozenset(polynomial.items()), expr)
+
+    def monomial(self, product: Product) -> Monomial:
+        return _monomial((self.key(base), power) for base, power in product.factors)
+
+    def tidied(self, product: Product) -> Product:
+        """With equal factors gathered or cancelled."""
+        powers = dict(self.monomial(product))
+        factors = [(base, powers.pop(key)) for base, _ in product.factors if (key := self.key(base)) in powers]
+        return Product(product.coefficient, tuple(factors))
+
+    def shared(self, products: Sequence[Product]) -> Product:
+        """The factors that all have, to the same power."""
+        in_all = frozenset.intersection(*map(self.monomial, products))
+        return Product(factors=tuple(f for f in self.tidied(products[0]).factors if (self.key(f[0]), f[1]) in in_all))
+
+    def _common(self, products: Sequence[Product]) -> Product:
+        """The factors that all share, over every denominator, so that no quotient by it has a denominator."""
+        monomials = [dict(self.monomial(product)) for product in products]
+        bases = {self.key(base): base for product in reversed(products) for base, _ in product.factors}
+        in_order = dict.fromkeys(self.key(base) for product in products for base, _ in product.factors)
+        lowest = ((bases[key], min(monomial.get(key, 0) for monomial in monomials)) for key in in_order)
+        return Product(factors=tuple(factor for factor in lowest if factor[1]))
+
+    def combined(self, products: Sequence[Product]) -> Product:
+        """A sum as one product, with the common factors outside. Its coefficient is 0 where all cancels."""
+        outside = self._common(products)
+        inside = [self.tidied(product * outside**-1) for product in products]
+        terms = [self._product(*term) for term in self.polynomial(sum_of(inside)).items()]
+        if len(terms) <= 1:
+            return self.tidied(terms[0] * outside) if terms else Product(Fraction(0))
+        if len(terms) < len(inside):
+            more_outside = self._common(terms)
+            inside, outside = [self.tidied(term * more_outside**-1) for term in terms], more_outside * outside
+        return self.tidied(Product.of(sum_of(inside)) * outside)
+
+    def polynomial(self, expr: Expr) -> Polynomial:
+        if expr not in self._polynomials:
+            found = self._multiplied_out(expr)
+            is_whole = found is None or len(found) > MOST_TERMS
+            self._polynomials[expr] = self._atom(expr, expr) if is_whole or found is None else found
+        return self._polynomials[expr]
+
+    def _multiplied_out(self, expr: Expr) -> Polynomial | None:
+        match expr:
+            case Number(value):
+                return _collected([(CONSTANT, value)])
+            case Ref(_, _, subscripts) if not any(isinstance(index, Index) and index.offset for index in subscripts):
+                return None if (value_of_let := self.definition(expr)) is None else self.polynomial(value_of_let)
+            case Sum(body, over):
+                depth = sum(isinstance(node, Sum) for node in ir.walk(body))
+                neutral = {index: Index(f"Σ{depth}.{at}", index.dimension) for at, index in enumerate(over)}
+                return self._atom((self.key(renamed(body, neutral)), *neutral.values()), expr)
+            case Op():
+                return self._operation(expr)
+        return None
+
+    def _operation(self, expr: Op) -> Polynomial | None:
+        match expr.op, expr.args:
+            case "+", terms:
+                return _collected(item for term in terms for item in self.polynomial(term).items())
+            case "neg", (inner,):
+                return {monomial: -coefficient for monomial, coefficient in self.polynomial(inner).items()}
+            case "*", factors:
+                return self._multiplied([self.polynomial(factor) for factor in factors])
+            case "/", (above, below):
+                return self._multiplied([self.polynomial(above), self._reciprocal(below)])
+            case "^", (base, exponent) if power := small_exponent(exponent):
+                return self._multiplied([self.polynomial(base) if power > 0 else self._reciprocal(base)] * abs(power))
+            case "if", (Op("not", (condition,)), then, otherwise):
+                return self.polynomial(Op("if", (condition, otherwise, then)))
+            case "if", (condition, then, otherwise) if not switch_condition(expr):
+                on = switch(condition)
+                return self.polynomial(ir.add(ir.multiply(on, then), ir.multiply(ir.subtract(ONE, on), otherwise)))
+        keys = [self.key(arg) for arg in expr.args]
+        return self._atom((expr.op, *(sorted(keys) if expr.op in ir.EXTREMES else keys)), expr)
+
+    def _multiplied(self, factors: Sequence[Polynomial]) -> Polynomial | None:
+        result: Polynomial = {CONSTANT: Fraction(1)}
+        for factor in factors:
+            if len(result) * len(factor) > MOST_TERMS:
+                return None
+            result = _collected(
+                (_monomial([*one, *other]), a * b) for one, a in result.items() for other, b in factor.items()
+            )
+        too_long = any(
+            value.numerator.bit_length() + value.denominator.bit_length() > 4000 for value in result.values()
+        )
+        return None if too_long else result
+
+    def _reciprocal(self, expr: Expr) -> Polynomial:
+        polynomial = self.polynomial(expr)
+        if len(polynomial) != 1:
+            return {frozenset({(self.key(expr), -1)}): Fraction(1)}
+        ((monomial, coefficient),) = polynomial.items()
+        return {frozenset((key, -power) for key, power in monomial): 1 / coefficient}
+
+    def _product(self, monomial: Monomial, coefficient: Fraction) -> Product:
+        return Product(coefficient, tuple((self._examples[key], power) for key, power in sorted(monomial)))
+
+    def _atom(self, identity: Hashable, example: Expr) -> Polynomial:
+        return {frozenset({(self._intern(identity, example), 1)}): Fraction(1)}
+
+    def _intern(self, identity: Hashable, example: Expr) -> int:
+        if identity not in self._keys:
+            self._keys[identity] = len(self._examples)
+            self._examples.append(example)
+        return self._keys[identity]

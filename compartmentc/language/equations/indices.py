@@ -1,0 +1,105 @@
+"""Renaming, shifting and fixing the indices of an expression."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+
+from compartmentc.ir import expr as ir
+from compartmentc.ir.expr import ZERO, Dimension, Expr, Index, Lookup, Op, Ref, Subscript, Sum
+
+# The positions that each index takes.
+Ranges = Mapping[Index, range]
+# A fixed position may lie outside its dimension.
+Renaming = Mapping[Index, Subscript]
+
+
+def whole_range(index: Index) -> range:
+    return range(len(index.dimension))
+
+
+def overlap(one: range, other: range) -> range:
+    return range(max(one.start, other.start), min(one.stop, other.stop))
+
+
+def shifted(positions: range, by: int) -> range:
+    return range(positions.start + by, positions.stop + by)
+
+
+def where_defined(refs: Iterable[Ref]) -> dict[Index, range]:
+    """The positions at which all the references name a group."""
+    found: dict[Index, range] = {}
+    for subscript in (subscript for ref in refs for subscript in ref.subscripts if isinstance(subscript, Index)):
+        positions = shifted(whole_range(subscript), -subscript.offset)
+        found[subscript.plain] = overlap(found.get(subscript.plain, whole_range(subscript)), positions)
+    return found
+
+
+def within(ranges: Ranges, implied: Ranges) -> list[Expr]:
+    """The conditions that keep the indices inside `ranges`, apart from those that are `implied`."""
+    conditions: list[Expr] = []
+    for index, positions in ranges.items():
+        widest, first = implied.get(index, whole_range(index)), index.dimension.first
+        if positions.start > widest.start:
+            conditions.append(Op(">=", (index, ir.number(first + positions.start))))
+        if positions.stop < widest.stop:
+            conditions.append(Op("<", (index, ir.number(first + positions.stop))))
+    return conditions
+
+
+def only_if(conditions: list[Expr], expr: Expr) -> Expr:
+    if not conditions:
+        return expr
+    return ir.choose(Op("and", tuple(conditions)) if len(conditions) > 1 else conditions[0], expr, ZERO)
+
+
+def unused_like(index: Index, taken: Iterable[Index]) -> Index:
+    """The index, primed as often as needed. No model can declare a primed name."""
+    names = {other.name for other in taken}
+    while index.name in names:
+        index = replace(index, name=f"{index.name}′")
+    return index
+
+
+def _moved(subscript: Subscript, renaming: Renaming) -> Subscript:
+    if isinstance(subscript, int) or subscript.plain not in renaming:
+        return subscript
+    new = renaming[subscript.plain]
+    return new + subscript.offset if isinstance(new, int) else replace(new, offset=new.offset + subscript.offset)
+
+
+def _is_outside(subscript: Subscript, dimension: Dimension) -> bool:
+    return isinstance(subscript, int) and not 0 <= subscript < len(dimension)
+
+
+def renamed_ref(ref: Ref, renaming: Renaming) -> Ref:
+    return replace(ref, subscripts=tuple(_moved(subscript, renaming) for subscript in ref.subscripts))
+
+
+def renamed(expr: Expr, renaming: Renaming) -> Expr:
+    if not renaming:
+        return expr
+    match expr:
+        case Index():
+            new = _moved(expr, renaming)
+            return ir.number(expr.dimension.first + new) if isinstance(new, int) else new
+        case Ref(_, _, subscripts):
+            free = (subscript for subscript in subscripts if isinstance(subscript, Index))
+            is_missing = any(_is_outside(_moved(index, renaming), index.dimension) for index in free)
+            return ZERO if is_missing else renamed_ref(expr, renaming)
+        case Lookup(values, (index,)):
+            new = _moved(index, renaming)
+            if isinstance(new, Index):
+                return Lookup(values, (new,))
+            return ZERO if _is_outside(new, index.dimension) else ir.number(values[new])
+        case Sum():
+            return _renamed_sum(expr, renaming)
+    return ir.map_children(expr, lambda child: renamed(child, renaming))
+
+
+def _renamed_sum(expr: Sum, renaming: Renaming) -> Expr:
+    inner = {index: renaming.get(index, index) for index in ir.free_indices(expr)}
+    taken = [new for new in inner.values() if isinstance(new, Index)]
+    over = []
+    for index in expr.over:
+        over.append(unused_like(index, taken))
+        taken.append(over[-1])
+    return Sum(renamed(expr.body, inner | dict(zip(expr.over, over, strict=True))), tuple(over))
