@@ -178,6 +178,11 @@ def references(*roots: Expr) -> Iterator[Ref]:
     return (node for node in walk(*roots) if isinstance(node, Ref))
 
 
+def is_constant(expr: Expr) -> bool:
+    """Whether it is arithmetic on numbers."""
+    return all(isinstance(node, Number | Op) and not is_op(node, "t", *TABLES) for node in walk(expr))
+
+
 def substitute(expr: Expr, replacement: Callable[[Expr], Expr | None]) -> Expr:
     """`expr` with each node for which `replacement` gives something replaced, outermost first."""
     found = replacement(expr)

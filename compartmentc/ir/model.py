@@ -5,12 +5,13 @@ from __future__ import annotations
 import datetime
 import itertools
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any, ClassVar
 
 from compartmentc.diagnostics import Diagnostic, Span
-from compartmentc.ir.expr import ZERO, Expr, Index, Ref, combinations, references
+from compartmentc.ir.expr import ZERO, Expr, Index, Kind, Ref, combinations, references
 
 DAYS_PER_UNIT = {"hour": 1 / 24, "day": 1.0, "week": 7.0, "month": 365.25 / 12, "year": 365.25}
 
@@ -23,6 +24,12 @@ class Declaration:
     indices: tuple[Index, ...] = ()
     description: str = ""
     span: Span | None = field(default=None, compare=False)
+
+    kind: ClassVar[Kind]
+
+    @property
+    def ref(self) -> Ref:
+        return Ref(self.kind, self.name, self.indices)
 
     @property
     def size(self) -> int:
@@ -43,40 +50,31 @@ class Declaration:
 class Compartment(Declaration):
     """`initial` is None where the file gives no initial value, which runs as 0."""
 
+    kind = "compartment"
     initial: Expr | None = None
 
     @property
     def start(self) -> Expr:
         return self.initial or ZERO
 
-    @property
-    def ref(self) -> Ref:
-        return Ref("compartment", self.name, self.indices)
-
 
 @dataclass(frozen=True, kw_only=True)
 class Parameter(Declaration):
     """`values` has one entry for each element, NaN where none is given. `value_text` is their offsets in the source."""
 
+    kind = "parameter"
     values: tuple[float, ...] = (math.nan,)
     bounds: tuple[float, float] | None = None
     value_text: tuple[int, int] | None = field(default=None, compare=False)
-
-    @property
-    def ref(self) -> Ref:
-        return Ref("parameter", self.name, self.indices)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Let(Declaration):
     """`implicit` marks the N that the compiler supplies."""
 
+    kind = "let"
     value: Expr
     implicit: bool = False
-
-    @property
-    def ref(self) -> Ref:
-        return Ref("let", self.name, self.indices)
 
 
 @dataclass(frozen=True)
@@ -185,6 +183,17 @@ class Event:
     @property
     def expressions(self) -> tuple[Expr, ...]:
         return self.trigger.expressions + tuple(part for action in self.actions for part in action.expressions)
+
+    def rewritten(self, in_trigger: Callable[[Expr], Expr], in_action: Callable[[Expr], Expr]) -> Event:
+        """With other times, conditions, amounts and values, but the same compartments and parameters acted on."""
+        actions = tuple(
+            replace(old, amount=in_action(old.amount))
+            if isinstance(old, Move)
+            else replace(old, value=in_action(old.value))
+            for old in self.actions
+        )
+        parts: list[Any] = list(map(in_trigger, self.trigger.expressions))
+        return Event(type(self.trigger)(*parts), actions, self.span)
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,10 @@ from lark import Token
 
 from compartmentc.diagnostics import choices_hint
 from compartmentc.ir import expr as ir
-from compartmentc.ir.expr import Dimension, Expr, Index
+from compartmentc.ir.expr import Dimension, Expr, Index, is_constant
 from compartmentc.ir.model import DAYS_PER_UNIT, Compartment, Let, Parameter, TimeAxis
 from compartmentc.language import catalogue, data, limits
-from compartmentc.language.expressions import CONDITIONS, Reader, is_constant
+from compartmentc.language.expressions import CONDITIONS, Reader
 from compartmentc.language.scope import Scope, Symbol, already_reported, label_of
 from compartmentc.language.syntax import Node
 

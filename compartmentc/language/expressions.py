@@ -13,7 +13,7 @@ from lark import Token
 from compartmentc.diagnostics import Diagnostic, ModelError, choices_hint
 from compartmentc.ir import expr as ir
 from compartmentc.ir.evaluate import evaluate
-from compartmentc.ir.expr import ONE, PI, TIME, ZERO, Expr, Index, Number, Op, Ref
+from compartmentc.ir.expr import ONE, PI, TIME, ZERO, Expr, Index, Number, Op, Ref, is_constant
 from compartmentc.language import catalogue, data, limits
 from compartmentc.language.scope import Scope
 from compartmentc.language.syntax import Node
@@ -42,10 +42,6 @@ def gather(tasks: Iterable[Callable[[], T]]) -> list[T]:
 
 def each(read: Callable[[Any], T], nodes: Iterable[Any]) -> list[T]:
     return gather(functools.partial(read, node) for node in nodes)
-
-
-def is_constant(expr: Expr) -> bool:
-    return all(isinstance(node, Number | Op) and not ir.is_op(node, "t", *ir.TABLES) for node in ir.walk(expr))
 
 
 class Reader:

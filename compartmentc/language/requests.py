@@ -4,13 +4,14 @@ import datetime
 import math
 import numbers
 import re
+import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from compartmentc.diagnostics import ModelError, choices_hint
+from compartmentc.diagnostics import ModelError, ModelWarning, choices_hint
 from compartmentc.files import plain_lines
 from compartmentc.ir import expr as ir
 from compartmentc.ir.evaluate import environment, evaluate
@@ -18,6 +19,7 @@ from compartmentc.ir.expr import Expr
 from compartmentc.ir.model import Compartment, Declaration, Let, Parameter, System
 from compartmentc.language.expressions import Reader
 from compartmentc.language.scope import Scope
+from compartmentc.language.suspicions import values_out_of_range
 from compartmentc.language.syntax import Source, parse_expression
 from compartmentc.language.tokens import normal_name
 
@@ -27,6 +29,11 @@ INITIAL = "(0)"
 def split_list(text: str) -> list[str]:
     """At the commas outside brackets, so that `S[child,north]` stays whole."""
     return [part.strip() for part in re.findall(r"(?:\[[^\]]*\]|\([^)]*\)|[^,])+", text) if part.strip()]
+
+
+def names_in(given: str | Iterable[str] | None) -> list[str]:
+    """Names given as a list, as text with commas, or as a list of such texts."""
+    return [name for text in ([given] if isinstance(given, str) else given or ()) for name in split_list(text)]
 
 
 def read_number(system: System, value: Any, what: str) -> float:
@@ -114,6 +121,17 @@ def with_values(system: System, values: Mapping[str, Any]) -> System:
         else:
             system = _replaced(system, replace(declared, values=declared.values[:at] + new + declared.values[at + 1 :]))
     return system
+
+
+def with_params(system: System, params: Mapping[str, Any] | None) -> System:
+    """New values, with a warning for each that leaves its range."""
+    if not params:
+        return system
+    changed = with_values(system, params)
+    for caution in values_out_of_range(changed):
+        if caution not in system.warnings:
+            warnings.warn(caution.message, ModelWarning, stacklevel=2)
+    return changed
 
 
 def with_inputs(system: System, names: Iterable[str]) -> tuple[System, dict[str, list[int]]]:

@@ -1,0 +1,1 @@
+"""The Python interface: the short driver that joins the stages."""

@@ -1,0 +1,24 @@
+"""The analysis of a model, as its user meets it."""
+
+import html
+import os
+from typing import Any
+
+from compartmentc.analysis.result import Analysis
+from compartmentc.report.analysis_text import analysis_text
+
+
+class Findings(Analysis):
+    """Prints as text. `to_json` gives all of it as plain data."""
+
+    def plot(self, path: str | os.PathLike[str] | None = None) -> Any:
+        """The bifurcation diagram as a matplotlib figure, saved as PNG, SVG or PDF where a path is given."""
+        from compartmentc.report.plots import plot_bifurcation, save_figure
+
+        return save_figure(plot_bifurcation(self), path)
+
+    def __repr__(self) -> str:
+        return analysis_text(self)
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(analysis_text(self))}</pre>"

@@ -1,0 +1,93 @@
+"""The result of a simulation or a sweep."""
+
+import os
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from compartmentc.diagnostics import ModelError, choices_hint
+from compartmentc.ir.evaluate import Array
+from compartmentc.language.requests import split_element
+from compartmentc.runtime.frame import Frame
+from compartmentc.studies.sweep import Sweep
+
+
+class Run:
+    """`run["I"]` is [time] for one run and [run, time] for several. A varied name, `scenario` or `run` gives [run]."""
+
+    def __init__(self, sweep: Sweep) -> None:
+        self._system, self._runs = sweep.experiment.system, sweep.whole()
+        #: What is needed to repeat or interpret the runs, each as a sentence.
+        self.notes = tuple(sweep.notes)
+
+    @property
+    def _is_single(self) -> bool:
+        return not self._runs.keys
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The outputs."""
+        return self._runs.names
+
+    @property
+    def t(self) -> Array:
+        """The output times. For one run with `until`, the last is the crossing; for several, see `ends`."""
+        return self._runs.row_times()[0, : self._runs.rows[0]] if self._is_single else self._runs.times
+
+    @property
+    def ends(self) -> Array:
+        """The time of each run's last row."""
+        return self._runs.ends
+
+    @property
+    def failures(self) -> dict[int, str]:
+        """Why each failed run did, by its position."""
+        return dict(self._runs.failures)
+
+    def __getitem__(self, name: str) -> NDArray[Any]:
+        runs, (base, labels) = self._runs, split_element(name)
+        name = base if labels is None else f"{base}[{','.join(labels)}]"
+        if name in runs.keys:
+            return runs.keys[name]
+        if name == "t":
+            return self.t
+        groups = [at for at, output in enumerate(runs.names) if output.startswith(f"{name}[")]
+        if name in runs.names:
+            values = runs.values[:, :, runs.names.index(name)]
+        elif name in self._system.declarations and len(groups) == self._system.declarations[name].size:
+            values = runs.values[:, :, groups].sum(axis=2)
+        else:
+            hint = choices_hint(name, (*runs.names, *runs.keys))
+            raise ModelError(f"{name} is not among the outputs", f"{hint}; ask for others with show=")
+        return np.array(values[0, : runs.rows[0]]) if self._is_single else values
+
+    def table(self) -> Frame:
+        """A row for each run and time, as the command line prints it."""
+        return self._runs.table()
+
+    def summary(self) -> Frame:
+        """A row for each run, with its final state."""
+        return self._runs.summary()
+
+    def bands(self) -> Frame:
+        """The mean and quantiles over the runs, for each scenario and time."""
+        return self._runs.bands()
+
+    def to_pandas(self) -> Any:
+        return self.table().to_pandas()
+
+    def to_csv(self, path: str | os.PathLike[str]) -> None:
+        self.table().to_csv(path)
+
+    def plot(self, path: str | os.PathLike[str] | None = None) -> Any:
+        """A matplotlib figure, saved as PNG, SVG or PDF where a path is given."""
+        from compartmentc.report.plots import plot_runs, save_figure
+
+        return save_figure(plot_runs(self._system, self._runs), path)
+
+    def __repr__(self) -> str:
+        return repr(self.table())
+
+    def _repr_html_(self) -> str:
+        return self.table()._repr_html_()

@@ -1,0 +1,31 @@
+"""Ways to a first model: the library, a template, and SBML."""
+
+from pathlib import Path
+
+from compartmentc import language
+from compartmentc.api.model import FilePath, written
+from compartmentc.diagnostics import ModelError
+from compartmentc.files import read_text
+from compartmentc.language import limits
+
+STARTER = "sir"
+
+
+def models() -> dict[str, str]:
+    """The title of each model in the library, by name."""
+    return {name: language.load_system(path).title for name, path in language.library().items()}
+
+
+def new(path: FilePath, like: FilePath = STARTER) -> None:
+    """Starts a model file as a copy of another model. It never overwrites."""
+    text = read_text(language.locate(Path(like)), limits.FILE_BYTES)
+    if Path(path).exists():
+        raise ModelError(f"{path} exists already", "choose another name, or remove it first")
+    written(text, path)
+
+
+def import_sbml(source: FilePath, path: FilePath | None = None) -> str:
+    """An SBML file as `.cmp` text, also written to `path` where one is given."""
+    from compartmentc.exchange import sbml_to_cmp
+
+    return written(sbml_to_cmp(Path(source)), path)

@@ -1,0 +1,68 @@
+"""The command line: the only code that prints or exits."""
+
+import io
+import os
+import signal
+import sys
+import warnings
+from typing import Any, NoReturn
+
+import typer
+
+from compartmentc.cli import describing, running
+from compartmentc.cli.terminal import say
+from compartmentc.diagnostics import ComputationError, Diagnostic, ModelError, ModelWarning
+
+app = typer.Typer(
+    help="Compile, analyse, simulate and fit compartmental epidemic models.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+COMMANDS = {
+    "models": describing.models,
+    "new": describing.new,
+    "check": describing.check,
+    "analyze": describing.analyze,
+    "simulate": running.simulate,
+    "sweep": running.sweep,
+    "compile": describing.compile_module,
+    "import": describing.import_sbml,
+}
+for name, command in COMMANDS.items():
+    app.command(name)(command)
+
+
+def _show_warning(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
+    if isinstance(message, ModelWarning):
+        say(str(message) if isinstance(message.args[0], Diagnostic) else f"warning: {message}")
+
+
+def _fail(message: str, status: int) -> NoReturn:
+    say(message)
+    sys.exit(status)
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
+    warnings.showwarning = _show_warning
+    warnings.simplefilter("default", ModelWarning)
+    # A plain exit lets a half-written file be cleared away.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
+    try:
+        app(prog_name="compartmentc")
+    except ModelError as error:
+        _fail(str(error), 2)
+    except ComputationError as error:
+        _fail(f"error: {error}", 1)
+    except (MemoryError, RecursionError) as error:
+        _fail(f"error: the model or the request is too large to finish ({type(error).__name__})", 1)
+    except SystemExit as stop:
+        if stop.code in (128 + signal.SIGINT, 128 + signal.SIGTERM):
+            # Threads in machine code cannot be interrupted, and a normal exit would wait for them.
+            os._exit(int(stop.code))
+        raise

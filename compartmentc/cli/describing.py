@@ -1,0 +1,70 @@
+"""Commands that read a model and say or write what follows from it."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import compartmentc as cc
+from compartmentc.cli import options
+from compartmentc.cli.options import ModelName, Output, pairs, spare
+from compartmentc.cli.terminal import say, show, show_json
+
+
+def models() -> None:
+    """List the library of models."""
+    titles = cc.models()
+    width = max(map(len, titles))
+    show("\n".join(f"{name:{width}}  {title}" for name, title in titles.items()))
+
+
+def new(
+    file: Annotated[Path, Argument(metavar="FILE.cmp", help="The file to make.")],
+    like: Annotated[str, Option(help="The model to start from.", metavar="NAME")] = "sir",
+) -> None:
+    """Start a model file."""
+    cc.new(file, like)
+    say(f"Wrote {file}. Edit it, and then: compartmentc analyze {file}")
+
+
+def check(
+    model: ModelName,
+    flows: Annotated[bool, Option("--flows", help="List the flows, as recovered from equations.")] = False,
+    set: options.Set = None,
+) -> None:
+    """Report every error and warning in a model."""
+    loaded = cc.load(model).with_values(pairs(set, "--set"))
+    counts = {"compartment": loaded.compartments, "parameter": loaded.parameters, "flow": loaded.flows}
+    sizes = ", ".join(f"{len(items)} {noun}{'s' * (len(items) != 1)}" for noun, items in counts.items())
+    show("\n".join([f"{model}: no errors; {sizes}.", *loaded.notes, *(loaded.flows if flows else ())]))
+
+
+def analyze(
+    model: ModelName,
+    json: options.Json = False,
+    along: options.Along = None,
+    set: options.Set = None,
+    scenario: options.Scenario = None,
+    plot: options.Plot = None,
+) -> None:
+    """Derive R0, thresholds, equilibria, stability and the bifurcation."""
+    analysis = cc.load(model).with_values(pairs(set, "--set"), scenario).analyze(along=along)
+    if plot:
+        analysis.plot(plot)
+    show_json(analysis.to_json()) if json else show(str(analysis))
+
+
+def compile_module(
+    model: ModelName, output: Output = None, set: options.Set = None, scenario: options.Scenario = None
+) -> None:
+    """Write a stand-alone Python module that needs only numpy and numba."""
+    source = cc.load(model).with_values(pairs(set, "--set"), scenario).compile(spare(output, model))
+    if not output:
+        show(source)
+
+
+def import_sbml(file: Annotated[Path, Argument(metavar="FILE.xml", readable=False)], output: Output = None) -> None:
+    """Turn an SBML file into a model."""
+    text = cc.import_sbml(file, spare(output, file))
+    if not output:
+        show(text)

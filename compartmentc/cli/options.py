@@ -1,0 +1,61 @@
+"""Arguments and options that several commands share."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from compartmentc.diagnostics import ModelError
+
+FIGURE_FORMATS = (".png", ".svg", ".pdf")
+
+
+def option(help: str, metavar: str, *names: str) -> Any:
+    return Option(*names, help=help, metavar=metavar, show_default=False)
+
+
+def _figure(path: Path | None) -> Path | None:
+    """Checked at once, so that no long run ends in this error."""
+    if path and path.suffix.lower() not in FIGURE_FORMATS:
+        raise ModelError(f"cannot tell the format of {path}", f"end its name in {', '.join(FIGURE_FORMATS)}")
+    return path
+
+
+ModelName = Annotated[Path, Argument(metavar="MODEL", help="A .cmp file, or a model of the library.", readable=False)]
+Output = Annotated[Path | None, option("Write to this file.", "FILE", "-o", "--output")]
+Plot = Annotated[Path | None, Option(help="Draw to a .png, .svg or .pdf file.", metavar="FILE", callback=_figure)]
+Json = Annotated[bool, Option("--json", help="Print JSON.")]
+Set = Annotated[list[str] | None, option("Change a parameter or an initial value. Repeatable.", "NAME=VALUE", "--set")]
+Scenario = Annotated[str | None, option("Apply a scenario of the model.", "NAME")]
+Along = Annotated[str | None, option("The bifurcation parameter.", "NAME")]
+To = Annotated[str | None, option("The end of the run: a time or a date.", "T")]
+Every = Annotated[str | None, option("The time between outputs.", "DT")]
+Method = Annotated[str | None, option("rk4, adaptive, stiff, ssa or leap. The default picks for itself.", "NAME")]
+Dt = Annotated[str | None, option("The step of rk4 or leap; the longest step of adaptive or stiff.", "H")]
+Tol = Annotated[float | None, option("The error allowed, as a share of each compartment's peak: 1e-6.", "X")]
+Seed = Annotated[int | None, option("Makes random results repeatable.", "K")]
+Threads = Annotated[int | None, option("The threads to use. The default is one for each core.", "N")]
+Cluster = Annotated[str | None, option("Run on Dask: a scheduler's address, or local.", "ADDRESS")]
+Decimal = Annotated[str | None, option("The data file's decimal mark, where it is ambiguous.", "point|comma")]
+Dates = Annotated[str | None, option("The order of the data file's dates, where it is ambiguous.", "dmy|mdy|ymd")]
+Sheet = Annotated[str | None, option("The sheet of an xlsx file.", "NAME")]
+
+
+def pairs(texts: Sequence[str] | None, flag: str) -> dict[str, str]:
+    found = {}
+    for text in texts or ():
+        name, equals, value = (part.strip() for part in text.partition("="))
+        if not (name and equals and value):
+            raise ModelError(f"{flag} takes NAME=VALUE, not {text}")
+        if name in found and flag != "--set":
+            raise ModelError(f"{flag} names {name} twice")
+        found[name] = value
+    return found
+
+
+def spare(output: Path | None, *inputs: Path | None) -> Path | None:
+    """The output, unless writing it would destroy one of the inputs."""
+    if output and output.is_file() and any(path and path.is_file() and path.samefile(output) for path in inputs):
+        raise ModelError(f"{output} is an input of this command", "write to another file")
+    return output

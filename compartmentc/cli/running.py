@@ -1,0 +1,108 @@
+"""The commands that run a model."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+import compartmentc as cc
+from compartmentc.cli import options
+from compartmentc.cli.options import ModelName, Output, Plot, option, pairs, spare
+from compartmentc.cli.terminal import progress, say, show_table
+
+Times = Annotated[str | None, option("The output times, in place of --to and --every.", "1,3.5")]
+Show = Annotated[list[str] | None, option("Compartments, lets, named flows and Rt.", "I,infection,Rt")]
+Until = Annotated[str | None, option('Stop when this turns true, as in "I < 1".', "CONDITION")]
+Scenarios = Annotated[list[str] | None, option("Apply a scenario. Repeat it to compare with the baseline.", "NAME")]
+Runs = Annotated[int | None, option("The number of stochastic runs.", "N")]
+
+
+def simulate(
+    model: ModelName,
+    to: options.To = None,
+    every: options.Every = None,
+    times: Times = None,
+    show: Show = None,
+    set: options.Set = None,
+    scenario: Scenarios = None,
+    until: Until = None,
+    method: options.Method = None,
+    dt: options.Dt = None,
+    tol: options.Tol = None,
+    runs: Runs = None,
+    seed: options.Seed = None,
+    summary: Annotated[
+        bool, Option("--summary", help="Of stochastic runs, the mean, quantiles and share that died out; else one row.")
+    ] = False,
+    threads: options.Threads = None,
+    cluster: options.Cluster = None,
+    plot: Plot = None,
+    output: Output = None,
+) -> None:
+    """Run a model, and give a table of its course."""
+    given, is_random = dict(locals()), method in ("ssa", "leap")
+    _run(**given | {"summary": summary and not is_random, "bands": summary and is_random})
+
+
+def sweep(
+    model: ModelName,
+    vary: Annotated[
+        list[str] | None, option("Values, as nu=0,0.2 or beta=0.1..0.5:50. Repeatable.", "NAME=VALUES")
+    ] = None,
+    samples: Annotated[Path | None, option("Parameter sets, one to a row, under their names.", "FILE.csv")] = None,
+    summary: Annotated[bool, Option("--summary", help="A row for each run: R0, peaks and the final state.")] = False,
+    bands: Annotated[bool, Option("--bands", help="The mean and quantiles over the runs at each time.")] = False,
+    to: options.To = None,
+    every: options.Every = None,
+    times: Times = None,
+    show: Show = None,
+    set: options.Set = None,
+    scenario: Scenarios = None,
+    until: Until = None,
+    method: options.Method = None,
+    dt: options.Dt = None,
+    tol: options.Tol = None,
+    runs: Runs = None,
+    seed: options.Seed = None,
+    threads: options.Threads = None,
+    cluster: options.Cluster = None,
+    decimal: options.Decimal = None,
+    sheet: options.Sheet = None,
+    plot: Plot = None,
+    output: Output = None,
+) -> None:
+    """Run a model for every combination of values."""
+    given = dict(locals())
+    if not (vary or samples):
+        raise cc.ModelError("a sweep needs something to vary", "add --vary beta=0.1..0.5:50 or --samples FILE.csv")
+    if summary and bands:
+        raise cc.ModelError("choose one of --summary and --bands")
+    _run(**given | {"vary": pairs(vary, "--vary"), "output": spare(output, samples)})
+
+
+def _run(
+    model: Path,
+    set: list[str] | None,
+    summary: bool,
+    bands: bool,
+    plot: Path | None,
+    output: Path | None,
+    **request: Any,
+) -> None:
+    from compartmentc.api.model import with_warnings
+    from compartmentc.language import load_system
+    from compartmentc.language.requests import with_params
+    from compartmentc.studies.sweep import Request, Sweep
+
+    system, output = with_params(with_warnings(load_system(model)), pairs(set, "--set")), spare(output, model)
+    extinction = bands and request["method"] in ("ssa", "leap")
+    with progress("runs") as report:
+        study = Sweep(system, Request(progress=report, **request), summary=summary, extinction=extinction)
+        for note in study.notes:
+            say(f"note: {note}")
+        if not (plot or bands):
+            return show_table(study.frames(), output)
+        run = cc.Run(study)
+    if plot:
+        run.plot(plot)
+    return show_table([run.bands() if bands else run.summary() if summary else run.table()], output)

@@ -1,0 +1,103 @@
+"""The generated routines that follow from the flows."""
+
+import itertools
+from collections.abc import Sequence
+
+from compartmentc.codegen.lowering import Lowering
+from compartmentc.codegen.optimiser import LONGEST_CHAIN
+from compartmentc.codegen.routine import INDENT, Routine
+from compartmentc.ir import expr as ir
+from compartmentc.ir.expr import Expr
+from compartmentc.ir.model import Flow
+
+
+def _net_changes(flows: Sequence[Flow], amounts: Sequence[str], states: Sequence[str]) -> dict[str, list[str]]:
+    """For each compartment of a model without groups, its signed terms."""
+    terms: dict[str, list[str]] = {name: [] for name in states}
+    for flow, amount in zip(flows, amounts, strict=True):
+        for end, change in flow.changes.items():
+            terms[end.name].append(f"{'+-'[change < 0]} {_times(change)}{amount}")
+    return terms
+
+
+def _times(change: int) -> str:
+    return f"{float(abs(change))} * " if abs(change) != 1 else ""
+
+
+def _joined(terms: Sequence[str]) -> str:
+    first, *rest = terms or ["+ 0.0"]
+    return " ".join([first[0].strip("+") + first[2:], *rest])
+
+
+def derivative(lowering: Lowering, rates: Sequence[Expr]) -> Routine:
+    """Fills `dy`."""
+    system, routine = lowering.system, lowering.routine()
+    if not system.is_grouped:
+        for at, terms in enumerate(_net_changes(system.flows, routine.need(*rates), system.state_names).values()):
+            routine.line(f"dy[{at}] = {_joined(terms[:LONGEST_CHAIN])}")
+            for start in range(LONGEST_CHAIN, len(terms), LONGEST_CHAIN):
+                routine.line(f"dy[{at}] += {_joined(terms[start : start + LONGEST_CHAIN])}")
+        return routine
+    with routine.block("for _i in range(_SIZE)"):
+        routine.line("dy[_i] = 0.0")
+    for flow, rate in zip(system.flows, rates, strict=True):
+        (text,), positions = routine.need(rate), routine.locate(*flow.changes)
+        with routine.loops(flow.indices, flow.ends):
+            routine.line(f"_rate = {text}")
+            for position, change in zip(positions, flow.changes.values(), strict=True):
+                routine.line(f"dy[{position}] {'+-'[change < 0]}= {_times(change)}_rate")
+    return routine
+
+
+def lanes_derivative(lowering: Lowering) -> Routine:
+    system, routine = lowering.system, lowering.routine(in_lanes=True)
+    changes = _net_changes(system.flows, routine.need(*lowering.rates), system.state_names)
+    routine.line("return _stack((")
+    for terms in changes.values():
+        routine.line(f"{INDENT}{_joined(terms)},")
+    routine.line("))")
+    return routine
+
+
+def first_reactions(flows: Sequence[Flow]) -> list[int]:
+    """Where each flow's reactions start when all are numbered through, and lastly their count."""
+    return list(itertools.accumulate((ir.combinations(flow.indices) for flow in flows), initial=0))
+
+
+def reaction_rates(lowering: Lowering) -> Routine:
+    """Fills `_rates`. A reaction into a group that does not exist is left as it was."""
+    flows, routine = lowering.system.flows, lowering.routine()
+    for flow, rate, first in zip(flows, lowering.rates, first_reactions(flows), strict=False):
+        (text,) = routine.need(rate)
+        with routine.loops(flow.indices, flow.ends):
+            routine.line(f"_rates[{routine.printer.numbered(first, flow.indices)}] = {text}")
+    return routine
+
+
+def stoichiometry(lowering: Lowering) -> Routine:
+    """Calls `_enter` for each compartment that each reaction changes."""
+    flows, routine = lowering.system.flows, lowering.routine()
+    for flow, first in zip(flows, first_reactions(flows), strict=False):
+        if positions := routine.locate(*flow.changes):
+            with routine.loops(flow.indices, flow.ends):
+                for position, change in zip(positions, flow.changes.values(), strict=True):
+                    routine.line(
+                        f"_enter(_ends[{routine.printer.numbered(first, flow.indices)}], {position}, {change})"
+                    )
+    return routine
+
+
+def jumps(lowering: Lowering) -> dict[str, object]:
+    """The parts of exact simulation with the state in locals, where `_hit_3` is 1 if the fourth flow happens."""
+    system, routine = lowering.system, lowering.routine()
+    routine.need(*(compartment.ref for compartment in system.compartments))
+    rates = routine.need(*lowering.rates)
+    changes = _net_changes(system.flows, [f"_hit_{at}" for at in range(len(rates))], system.state_names)
+    states = [lowering.layout.local(name) for name in changes]
+    return {
+        "loads": "\n".join(routine.state_loads + routine.loads),
+        "body": "\n".join(routine.lines),
+        "rates": rates,
+        "states": states,
+        "updates": {state: _joined(terms) for state, terms in zip(states, changes.values(), strict=True) if terms},
+    }

@@ -1,0 +1,38 @@
+"""Where each value lives in the generated code, and what it is called there."""
+
+import re
+
+from compartmentc.codegen.names import python_names
+from compartmentc.ir.expr import Index
+from compartmentc.ir.model import System
+
+
+class Layout:
+    """States lie in `y`. `p` has the parameters first, then room for everything else that a run keeps."""
+
+    def __init__(self, system: System) -> None:
+        self.size = self.parameter_count = sum(parameter.size for parameter in system.parameters)
+        self.offsets = dict(system.offsets)
+        self.shapes = {name: declared.indices for name, declared in system.declarations.items()}
+        self.data: dict[tuple[float, ...], str] = {}
+        self._names = python_names([*system.declarations, *(index.name for index in system.indices)])
+
+    def reserve(self, size: int) -> int:
+        self.size += size
+        return self.size - size
+
+    def offset(self, name: str, size: int) -> int:
+        if name not in self.offsets:
+            self.offsets[name] = self.reserve(size)
+        return self.offsets[name]
+
+    def local(self, name: str | Index) -> str:
+        """The compiler's own values start with an underscore and end in a number, which keeps them apart from all else."""
+        key = name.name if isinstance(name, Index) else name
+        if key not in self._names:
+            words = python_names([stem := re.sub(r"^#| \d+$", "", key)[:40]])[stem].rstrip("_")
+            self._names[key] = f"_{words}_{len(self._names)}"
+        return self._names[key]
+
+    def array(self, values: tuple[float, ...]) -> str:
+        return self.data.setdefault(values, f"_DATA_{len(self.data)}")

@@ -1,0 +1,125 @@
+"""Optimised expressions as Python source."""
+
+from collections.abc import Sequence
+
+from compartmentc.codegen.layout import Layout
+from compartmentc.ir import expr as ir
+from compartmentc.ir.expr import Expr, Index, Lookup, Number, Op, Ref, Subscript
+
+LOOSEST, SUM, PRODUCT, ATOM = range(4)
+HELPERS = {"/": "_quotient", "inverse": "_inverse", "root": "_root", "^": "_power", "mod": "np.mod"}
+LARGEST_UNROLLED_POWER = 16
+
+
+class Printer:
+    """A scalar is a local with the model's own name. An array's name is its offset: `y[S + a]`."""
+
+    def __init__(self, layout: Layout) -> None:
+        self.layout = layout
+
+    def text(self, expr: Expr, at_least: int = LOOSEST) -> str:
+        text, binding = self._text(expr)
+        return f"({text})" if binding < at_least else text
+
+    def position(self, ref: Ref) -> str:
+        """Where an element lies in its vector."""
+        if not ref.subscripts:
+            return str(self.layout.offset(ref.name, 1))
+        return f"{self.layout.local(ref.name)} + {self.flat(ref.subscripts, self.layout.shapes[ref.name])}"
+
+    def flat(self, subscripts: Sequence[Subscript], shape: Sequence[Index]) -> str:
+        terms = []
+        for at, subscript in enumerate(subscripts):
+            stride, text = ir.combinations(shape[at + 1 :]), self._subscript(subscript)
+            terms.append(text if stride == 1 else f"{stride} * {f'({text})' if ' ' in text else text}")
+        return " + ".join(terms) or "0"
+
+    def numbered(self, first: int, indices: Sequence[Index]) -> str:
+        """The number of the current combination of groups, counted from `first`."""
+        return f"{first} + {self.flat(indices, indices)}" if indices else str(first)
+
+    def exists(self, *refs: Ref | Lookup) -> str:
+        """The condition that shifted subscripts stay among the groups, or nothing where none is shifted."""
+        shifted = dict.fromkeys(at for ref in refs for at in ref.subscripts if isinstance(at, Index) and at.offset)
+        return " and ".join(f"0 <= {self._subscript(at)} < {len(at.dimension)}" for at in shifted)
+
+    def _subscript(self, subscript: Subscript) -> str:
+        if isinstance(subscript, int):
+            return str(subscript)
+        shift = f" {'+-'[subscript.offset < 0]} {abs(subscript.offset)}" if subscript.offset else ""
+        return self.layout.local(subscript) + shift
+
+    def _text(self, expr: Expr) -> tuple[str, int]:
+        match expr:
+            case Number(value):
+                return repr(float(value)), ATOM if value >= 0 else SUM
+            case Index():
+                return f"{self._subscript(expr)} + {float(expr.dimension.first)}", SUM
+            case Ref(_, name, ()):
+                return self.layout.local(name), ATOM
+            case Ref(kind, name):
+                vector = "y" if kind == "compartment" else "p"
+                element = f"{vector}[{self.position(expr)}]"
+                return (f"{element} if {guard} else 0.0", LOOSEST) if (guard := self.exists(expr)) else (element, ATOM)
+            case Lookup(values, indices):
+                return self.layout.array(values) + (f"[{self.flat(indices, indices)}]" if indices else ""), ATOM
+        assert isinstance(expr, Op)
+        return self._operation(expr.op, expr.args)
+
+    def _operation(self, op: str, args: tuple[Expr, ...]) -> tuple[str, int]:
+        match op:
+            case "t" | "pi":
+                return "t" if op == "t" else "np.pi", ATOM
+            case "+" if len(args) == 1:
+                return self._text(args[0])
+            case "+":
+                rest = (
+                    f" - {self.text(ir.negate(arg), PRODUCT)}"
+                    if ir.is_op(arg, "neg")
+                    else f" + {self.text(arg, PRODUCT)}"
+                    for arg in args[1:]
+                )
+                return self.text(args[0], SUM) + "".join(rest), SUM
+            case "*":
+                return " * ".join(self.text(arg, ATOM) for arg in args), PRODUCT
+            case "neg":
+                return f"-{self.text(args[0], PRODUCT)}", SUM
+            case "entry":
+                return f"{self.text(args[0])}[int({self.text(args[1])})]", ATOM
+            case "^" if isinstance(args[1], Number) and args[1].value in range(2, LARGEST_UNROLLED_POWER):
+                return f"{self.text(args[0], ATOM)} ** {args[1].value}", PRODUCT
+        if op in ir.COMPARISONS:
+            return f" {op} ".join(self.text(arg, SUM) for arg in args), LOOSEST
+        return self._logic(op, args) if op in ("if", *ir.LOGIC) else (self._call(op, list(map(self.text, args))), ATOM)
+
+    def _logic(self, op: str, args: tuple[Expr, ...]) -> tuple[str, int]:
+        parts = [self.text(arg, LOOSEST if ir.is_op(arg, *ir.COMPARISONS) else SUM) for arg in args]
+        if op == "if":
+            return f"{parts[1]} if {parts[0]} else {parts[2]}", LOOSEST
+        return f"not {parts[0]}" if op == "not" else f" {op} ".join(parts), LOOSEST
+
+    def _call(self, op: str, args: list[str]) -> str:
+        if op in ir.EXTREMES:
+            # numpy's pass a NaN on, where Python's may drop it.
+            return f"np.{op}imum(" * (len(args) - 1) + args[0] + "".join(f", {arg})" for arg in args[1:])
+        return f"{HELPERS.get(op, f'np.{op}')}({', '.join(args)})"
+
+
+class LanesPrinter(Printer):
+    """For values that hold several runs side by side, where a condition is 1 or 0 and nothing branches."""
+
+    def _operation(self, op: str, args: tuple[Expr, ...]) -> tuple[str, int]:
+        if op == "^" and isinstance(args[1], Number) and args[1].value in range(2, LARGEST_UNROLLED_POWER):
+            return super()._operation("*", (args[0],) * int(args[1].value))
+        return super()._operation(op, args)
+
+    def _logic(self, op: str, args: tuple[Expr, ...]) -> tuple[str, int]:
+        if op == "if":
+            return f"_where({', '.join(map(self.text, args))})", ATOM
+        if op == "not":
+            return f"_where({self.text(args[0])}, 0.0, 1.0)", ATOM
+        return super()._operation("*" if op == "and" else "+", args)
+
+    def _call(self, op: str, args: list[str]) -> str:
+        name = {"/": "quotient", "^": "power"}.get(op, op)
+        return f"_lanes_{name}(" * max(len(args) - 1, 1) + args[0] + ("".join(f", {arg})" for arg in args[1:]) or ")")

@@ -1,0 +1,135 @@
+"""The body of one generated function: its statements, each after the values that it needs."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Literal
+
+from compartmentc.codegen.layout import Layout
+from compartmentc.codegen.optimiser import Optimiser
+from compartmentc.codegen.printer import LanesPrinter, Printer
+from compartmentc.codegen.switches import Switch
+from compartmentc.ir import expr as ir
+from compartmentc.ir.expr import Expr, Index, Ref, Sum
+from compartmentc.ir.model import Let
+
+INDENT = "    "
+
+
+class Routine:
+    """Reads fixed values and switches from `p`, unless it is the one that `computes` them."""
+
+    def __init__(
+        self,
+        layout: Layout,
+        optimiser: Optimiser,
+        switches: Mapping[str, Switch],
+        computes: Literal["moving", "fixed", "switches"] = "moving",
+        in_lanes: bool = False,
+    ) -> None:
+        self.layout, self.printer = layout, (LanesPrinter if in_lanes else Printer)(layout)
+        self._optimiser, self._switches, self._computes, self._in_lanes = optimiser, switches, computes, in_lanes
+        self.state_loads: list[str] = []
+        self.loads: list[str] = []
+        self.lines: list[str] = []
+        # Operations in one call, which tells how long it takes without the JIT.
+        self.cost = 0
+        self._known: set[str] = set()
+        self._depth, self._repeats = 0, 1
+
+    def __str__(self) -> str:
+        return "\n".join(self.state_loads + self.loads + self.lines) or "pass"
+
+    def line(self, text: str) -> None:
+        self.lines.append(INDENT * self._depth + text)
+        self.cost += self._repeats * (1 + text.count(" ") // 2)
+
+    @contextmanager
+    def block(self, head: str) -> Iterator[None]:
+        """An indented block, or nothing special where `head` is empty."""
+        if head:
+            self.line(f"{head}:")
+        self._depth += bool(head)
+        yield
+        self._depth -= bool(head)
+
+    @contextmanager
+    def loops(self, indices: Sequence[Index], existing: Sequence[Ref] = ()) -> Iterator[None]:
+        """Runs over the indices, and skips the combinations at which one of `existing` does not exist."""
+        depth, repeats = self._depth, self._repeats
+        for index in indices:
+            self.line(f"for {self.layout.local(index)} in range({len(index.dimension)}):")
+            self._depth, self._repeats = self._depth + 1, self._repeats * len(index.dimension)
+        guard = self.printer.exists(*existing)
+        with self.block(guard and f"if {guard}"):
+            yield
+        self._depth, self._repeats = depth, repeats
+
+    def need(self, *exprs: Expr) -> list[str]:
+        """The expressions as source. Call it outside any loop: it writes out all that they use."""
+        # A stack, since a chain of `let`s may be deeper than Python recurses.
+        stack = [(ref, False) for ref in reversed(list(ir.references(*exprs)))]
+        while stack:
+            ref, is_ready = stack.pop()
+            if ref.name in self._known:
+                continue
+            source = self._source(ref.name)
+            if source and not is_ready:
+                parts = (source.value,) if isinstance(source, Let) else (source.gap, source.slope or ir.ZERO)
+                stack += [(ref, True), *((used, False) for used in reversed(list(ir.references(*parts))))]
+                continue
+            self._known.add(ref.name)
+            self._load(ref, is_computed=source is not None)
+            if source:
+                self._assign(source) if isinstance(source, Let) else self._hold(source)
+        return [self.printer.text(expr) for expr in exprs]
+
+    def locate(self, *refs: Ref) -> list[str]:
+        """The positions of elements that are to be written."""
+        self.need(*(ref for ref in refs if ref.subscripts))
+        return [self.printer.position(ref) for ref in refs]
+
+    def _source(self, name: str) -> Let | Switch | None:
+        if name in self._switches:
+            return self._switches[name] if self._computes == "switches" else None
+        return (
+            self._optimiser.lets.get(name) if name not in self._optimiser.fixed or self._computes == "fixed" else None
+        )
+
+    def _load(self, ref: Ref, is_computed: bool) -> None:
+        local, declared = (
+            self.layout.local(ref.name),
+            self._optimiser.lets.get(ref.name) or self._switches.get(ref.name),
+        )
+        shape = self.layout.shapes.setdefault(ref.name, declared.indices if declared else ())
+        if shape:
+            self.loads.append(f"{local} = {self.layout.offset(ref.name, ir.combinations(shape))}")
+        elif ref.kind == "compartment":
+            self.state_loads.append(f"{local} = y[{self.printer.position(ref)}]")
+        elif not is_computed:
+            at = self.printer.position(ref)
+            self.loads.append(f"{local} = _load(p, {at}, 1)" if self._in_lanes else f"{local} = p[{at}]")
+        self.cost += 2
+
+    def _store(self, ref: Ref, value: str, is_kept: bool) -> None:
+        slot = f"p[{self.printer.position(ref)}] = " if ref.subscripts or is_kept else ""
+        self.line(slot + ("" if ref.subscripts else f"{self.layout.local(ref.name)} = ") + value)
+
+    def _assign(self, let: Let) -> None:
+        with self.loops(let.indices):
+            if isinstance(let.value, Sum):
+                self.line("_total = 0.0")
+                with self.loops(let.value.over):
+                    self.line(f"_total += {self.printer.text(let.value.body)}")
+            value = "_total" if isinstance(let.value, Sum) else self.printer.text(let.value)
+            self._store(let.ref, value, let.name in self._optimiser.fixed)
+
+    def _hold(self, switch: Switch) -> None:
+        gap, slope = self.printer.text(switch.gap), self.printer.text(switch.slope or ir.ZERO)
+        with self.loops(switch.indices):
+            if switch.kind == "segment":
+                value = f"_times_passed({gap}, t + p[_SLACK])"
+            elif switch.is_watched:
+                value = f"_side_of_state({gap}, p[{self.printer.position(switch.ref)}], _phase)"
+            else:
+                value = f"_{'side' if switch.kind == 'sign' else 'floor'}_in_time({gap}, p[_SLACK] * ({slope}), _phase)"
+            self._store(switch.ref, value, is_kept=True)

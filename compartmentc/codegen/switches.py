@@ -1,0 +1,187 @@
+"""Takes the jumps out of a model's rates.
+
+Each condition, `floor` and table becomes a switch: a value that a solver holds still during a step, so that the rates
+it sees are smooth, and that it updates at stops. Where a switch is linear in time its next stop is known exactly;
+the others are watched along each step.
+"""
+
+import itertools
+from dataclasses import dataclass, replace
+from enum import IntEnum
+from typing import Literal
+
+from compartmentc.ir import expr as ir
+from compartmentc.ir.derivative import differentiate
+from compartmentc.ir.evaluate import evaluate
+from compartmentc.ir.expr import ONE, TIME, ZERO, Expr, Index, Lookup, Op, Ref
+from compartmentc.ir.model import Let, System
+
+MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "==": "==", "!=": "!="}
+
+
+class Motion(IntEnum):
+    """How an expression changes between two stops."""
+
+    STILL = 0
+    LINEAR = 1
+    CURVED = 2
+    WITH_STATE = 3
+
+
+@dataclass(frozen=True)
+class Switch:
+    """Holds the sign or the floor of `gap`, or how many of a table's times have passed. `slope` is None if watched."""
+
+    name: str
+    kind: Literal["sign", "floor", "segment"]
+    gap: Expr
+    slope: Expr | None
+    indices: tuple[Index, ...] = ()
+
+    @property
+    def ref(self) -> Ref:
+        return Ref("parameter", self.name, self.indices)
+
+    @property
+    def is_watched(self) -> bool:
+        return self.kind == "sign" and self.slope is None
+
+
+def table_as_conditions(table: Op) -> Expr:
+    times, values = table.args[::2], table.args[1::2]
+    reached = [Op(">=", (TIME, time)) for time in times]
+    pieces = [ir.choose(reached[0], ZERO, values[0]), ir.choose(reached[-1], values[-1], ZERO)]
+    for at in range(len(times) - 1):
+        value = values[at]
+        if table.op == "linear":
+            slope = ir.divide(ir.subtract(values[at + 1], value), ir.subtract(times[at + 1], times[at]))
+            value = ir.add(value, ir.multiply(slope, ir.subtract(TIME, times[at])))
+        pieces.append(ir.choose(Op("and", (reached[at], Op("not", (reached[at + 1],)))), value, ZERO))
+    return ir.add(*pieces)
+
+
+class Smoother:
+    """Rewrites expressions, and gathers the `let`s and switches behind them, each after those that it uses."""
+
+    def __init__(self, system: System, continuous: tuple[Expr, ...], others: tuple[Expr, ...]) -> None:
+        """`continuous` are evaluated all along a run, `others` only at stops."""
+        self.lets: dict[str, Let] = {}
+        self.switches: dict[tuple[str, Expr], Switch] = {}
+        # Conditions on parameters without which the times of a table or an event mean nothing.
+        self.requirements: list[Expr] = []
+        # The angular speed of each wave in time, and whether anything else bends with time.
+        self.speeds: list[Expr] = []
+        self.bends_with_time = False
+        self._motions: dict[str, Motion] = {}
+        self._slopes: dict[str, str] = {}
+        self._timed: set[str] = set()
+        watched, needed = system.needed_by(*continuous), system.needed_by(*continuous, *others)
+        for let in system.lets:
+            if let.name in needed:
+                self._define(replace(let, value=self.smooth(let.value, let.name in watched)))
+
+    def _define(self, let: Let) -> None:
+        self.lets[let.name] = let
+        self._motions[let.name] = self.motion(let.value)
+        if self.uses_time(let.value):
+            self._timed.add(let.name)
+        if self._motions[let.name] == Motion.LINEAR:
+            name = self._slopes[let.name] = f"#{let.name} slope"
+            self.lets[name] = replace(let, name=name, value=self._slope(let.value))
+            self._motions[name] = Motion.STILL
+
+    def uses_time(self, *roots: Expr) -> bool:
+        return any(node == TIME or (isinstance(node, Ref) and node.name in self._timed) for node in ir.walk(*roots))
+
+    def motion(self, expr: Expr) -> Motion:
+        if isinstance(expr, Ref):
+            return Motion.WITH_STATE if expr.kind == "compartment" else self._motions.get(expr.name, Motion.STILL)
+        if expr == TIME:
+            return Motion.LINEAR
+        parts = [self.motion(child) for child in ir.children(expr)]
+        most = max(parts, default=Motion.STILL)
+        if most != Motion.LINEAR or not isinstance(expr, Op) or expr.op in ("+", "neg"):
+            return most
+        stays_linear = {"*": sum(parts) == 1, "/": parts[-1] == Motion.STILL, "if": parts[0] == Motion.STILL}
+        return Motion.LINEAR if stays_linear.get(expr.op) else Motion.CURVED
+
+    def _slope(self, expr: Expr) -> Expr:
+        def tangent(leaf: Expr) -> Expr:
+            if isinstance(leaf, Ref):
+                return replace(leaf, name=self._slopes[leaf.name]) if leaf.name in self._slopes else ZERO
+            return ONE
+
+        return differentiate(expr, tangent)
+
+    def smooth(self, expr: Expr, is_continuous: bool = True) -> Expr:
+        if isinstance(expr, Op) and expr.op in ir.TABLES:
+            return self._table(expr, is_continuous)
+        expr = ir.map_children(expr, lambda child: self.smooth(child, is_continuous))
+        if not isinstance(expr, Op) or expr.op in ("+", "*", "neg", "if", "t", *ir.LOGIC) or not is_continuous:
+            return expr
+        motion = self.motion(expr)
+        if motion == Motion.STILL:
+            return expr
+        if expr.op in ir.COMPARISONS:
+            return self._comparison(expr.op, *expr.args)
+        if expr.op == "floor":
+            return self._floor(expr.args[0])
+        if expr.op == "mod":
+            return ir.subtract(expr.args[0], ir.multiply(expr.args[1], self._floor(Op("/", expr.args))))
+        # A kink in time may open a window that a long step would never sample. One in the state cannot hide so.
+        if expr.op in ("abs", *ir.EXTREMES) and motion != Motion.WITH_STATE:
+            return self._kink(expr)
+        if expr.op in ("sin", "cos") and self.motion(expr.args[0]) == Motion.LINEAR:
+            self.speeds.append(self._slope(expr.args[0]))
+        elif expr.op != "/" or self.motion(expr.args[1]) != Motion.STILL:
+            self.bends_with_time |= self.uses_time(expr.args[1] if expr.op == "/" else expr)
+        return expr
+
+    def _hold(self, kind: Literal["sign", "floor", "segment"], gap: Expr) -> Ref:
+        if (kind, gap) not in self.switches:
+            slope = self._slope(gap) if self.motion(gap) <= Motion.LINEAR else None
+            self.switches[kind, gap] = Switch(f"#{kind} {len(self.switches)}", kind, gap, slope, ir.free_indices(gap))
+        return self.switches[kind, gap].ref
+
+    def _comparison(self, op: str, left: Expr, right: Expr) -> Expr:
+        if ("sign", ir.subtract(right, left)) in self.switches:
+            op, left, right = MIRRORED[op], right, left
+        return Op(op, (self._hold("sign", ir.subtract(left, right)), ZERO))
+
+    def _floor(self, value: Expr) -> Expr:
+        held = self._hold("floor", value)
+        if self.switches["floor", value].slope is None:
+            self._hold("sign", ir.subtract(value, held))
+            self._hold("sign", ir.subtract(value, ir.add(held, ONE)))
+        return held
+
+    def _kink(self, expr: Op) -> Expr:
+        result, *others = (expr.args[0], ir.negate(expr.args[0])) if expr.op == "abs" else expr.args
+        for other in others:
+            op = "<" if expr.op == "min" else ">"
+            is_still = self.motion(ir.add(other, result)) == Motion.STILL
+            wins = Op(op, (other, result)) if is_still else self._comparison(op, other, result)
+            # Named, so that nested kinks do not double the expression at each level.
+            value = ir.choose(wins, other, result)
+            let = Let(name=f"#{expr.op} {len(self.lets)}", indices=ir.free_indices(value), value=value)
+            self._define(let)
+            result = let.ref
+        return result
+
+    def _table(self, table: Op, is_continuous: bool) -> Expr:
+        if not all(map(ir.is_constant, table.args)):
+            times = [self.smooth(time) for time in table.args[::2]]
+            self.requirements += [Op("<=", pair) for pair in itertools.pairwise(times)]
+            return self.smooth(table_as_conditions(table), is_continuous)
+        numbers = [float(evaluate(entry, {})) for entry in table.args]
+        at, values = tuple(numbers[::2]), tuple(numbers[1::2])
+        passed = self._hold("segment", Lookup(at, ()))
+
+        def entry(column: tuple[float, ...]) -> Expr:
+            return Op("entry", (Lookup(column, ()), passed))
+
+        level = entry((values[0], *values))
+        if table.op == "steps":
+            return level
+        slopes = ((values[i + 1] - values[i]) / (at[i + 1] - at[i]) for i in range(len(at) - 1))
+        return ir.add(level, ir.multiply(entry((0.0, *slopes, 0.0)), ir.subtract(TIME, entry((at[0], *at)))))

@@ -1,0 +1,1 @@
+"""Running generated code: the cache, the solver and its outputs."""

@@ -1,0 +1,192 @@
+"""Runs a model's generated solvers, with or without compiling them."""
+
+import functools
+import threading
+import time
+from dataclasses import dataclass, replace
+from types import ModuleType
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from compartmentc.codegen.module import kernel
+from compartmentc.diagnostics import ModelError, choices_hint, listing
+from compartmentc.ir.evaluate import Array, initial_state
+from compartmentc.ir.expr import Expr
+from compartmentc.ir.model import System, TimeAxis
+from compartmentc.runtime import cache
+
+METHODS = ("rk4", "adaptive", "stiff", "ssa", "leap")
+DEFAULT_TOLERANCE = 1e-6
+# Plain Python gets about as long as the alternative would take: compiling, or loading what was compiled before.
+SECONDS_BEFORE_COMPILING, SECONDS_BEFORE_LOADING = 5.0, 0.8
+FEWEST_STEPS_WORTH_TRYING = 60
+
+Engine = Literal["auto", "lanes", "scalar"]
+
+
+@dataclass(frozen=True)
+class Settings:
+    """`engine` may force compiled code: `lanes` suits many runs, and `scalar` a few at a time."""
+
+    method: str | None = None
+    dt: float | None = None
+    tol: float = DEFAULT_TOLERANCE
+    seed: int | None = None
+    threads: int | None = None
+    engine: Engine = "auto"
+
+    def __post_init__(self) -> None:
+        if self.method is not None and self.method not in METHODS:
+            raise ModelError(f"there is no method {self.method}", choices_hint(self.method, METHODS))
+        if self.seed is not None and self.seed < 0:
+            raise ModelError("the seed must not be negative")
+
+    @property
+    def is_random(self) -> bool:
+        return self.method in ("ssa", "leap")
+
+
+@dataclass(frozen=True)
+class Solution:
+    """`states` is [run, time, state], and NaN past a run's `rows`. `ends` has the time that each run reached."""
+
+    states: Array
+    # The parameters that events set, [run, time, parameter], and their positions in the parameter vector.
+    changed: Array
+    changed_positions: tuple[int, ...]
+    rows: NDArray[np.intp]
+    ends: Array
+    # Whether each run met its `until`, in which case its last row is at its end.
+    stopped: NDArray[np.bool_]
+    failures: dict[int, str]
+    cautions: tuple[str, ...]
+
+
+class Solver:
+    """Get one from `solver_for`."""
+
+    def __init__(self, system: System, until: Expr | None) -> None:
+        self._kernel = kernel(system, until)
+        self._names = [name.removeprefix("#") for name in system.state_names]
+        self._seconds_in_python = 0.0
+        self._compiled: ModuleType | None = None
+        self._sealed = 0
+        self._lock = threading.Lock()
+
+    @functools.cached_property
+    def _plain(self) -> ModuleType:
+        return cache.execute(self._kernel.plain)
+
+    def run(self, times: Array, p: Array, y0: Array, settings: Settings, first_run: int = 0) -> Solution:
+        """`first_run` numbers the random streams, and is a multiple of 32."""
+        arrays = [np.require(array, float, "CW") for array in (times, p, y0)]
+        # A lone run is always checked against a finer one, since that costs nothing that a user would notice.
+        options = {"checks_all": len(p) == 1 and settings.engine == "auto", "first_run": first_run}
+        try:
+            found = self._in_python(arrays, settings, options) if settings.engine == "auto" else None
+            module, out, reports = found or self._in_machine_code(arrays, settings, options)
+        except ValueError as error:
+            raise ModelError(str(error)) from error
+        size, status = len(self._names), reports["status"]
+        return Solution(
+            states=out[:, :, :size],
+            changed=out[:, :, size:],
+            changed_positions=self._kernel.changed,
+            rows=reports["rows"].astype(np.intp),
+            ends=reports["time"],
+            stopped=reports["stopped_early"] > 0,
+            failures={int(run): module._failure(reports[run]) for run in np.flatnonzero(status > module._IN_DOUBT)},
+            cautions=tuple(module._cautions(reports, self._names)),
+        )
+
+    def _steps_in_python(self, runs: int, settings: Settings) -> int:
+        """The steps that each run may take uncompiled. Only a lone deterministic run looks at what went before, so
+        that seeded runs and sweeps give the same digits everywhere."""
+        seconds = SECONDS_BEFORE_COMPILING
+        if runs == 1 and not settings.is_random:
+            if self._compiled:
+                return 0
+            seconds = SECONDS_BEFORE_LOADING if cache.has_machine_code(self._kernel.compiled) else seconds
+            seconds -= self._seconds_in_python
+        rates, size = 1e-7 * self._kernel.cost, len(self._names)
+        if settings.method == "ssa":
+            step = 3 * rates + 5e-6
+        elif settings.method == "leap" or settings.dt and settings.method in (None, "rk4"):
+            step = 4 * rates + 2e-5 * size
+        else:
+            # Twice over, for the finer run that checks the first.
+            step = 2 * (15 * rates + 1.2e-4 * size + 1e-7 * size**3 * (settings.method == "stiff"))
+        return int(seconds / (runs * step))
+
+    def _in_python(self, arrays: list[Array], settings: Settings, options: dict[str, Any]) -> Any:
+        limit = self._steps_in_python(len(arrays[1]), settings)
+        if limit < max(FEWEST_STEPS_WORTH_TRYING, len(arrays[0]) // 20):
+            return None
+        module, began = self._plain, time.perf_counter()
+        try:
+            with np.errstate(all="ignore"):
+                out, reports = _call(
+                    module, arrays, replace(settings, threads=1), in_lanes=False, limit=limit, **options
+                )
+        except ArithmeticError:
+            # Python's own floats raise where machine code gives infinity.
+            return None
+        finally:
+            self._seconds_in_python += time.perf_counter() - began
+        return (
+            None if np.isin(reports["status"], (module._TOO_LONG, module._HANDED_ON)).any() else (module, out, reports)
+        )
+
+    def _in_machine_code(self, arrays: list[Array], settings: Settings, options: dict[str, Any]) -> Any:
+        with self._lock:
+            module = self._compiled = self._compiled or cache.load(self._kernel.compiled)
+        in_lanes = settings.engine == "lanes" or (settings.engine == "auto" and len(arrays[1]) > 1)
+        out, reports = _call(module, arrays, settings, in_lanes=in_lanes, **options)
+        entries = (getattr(module, f"_run_{name}", None) for name in ("explicit", "stiff", "lanes", "ssa", "leap"))
+        if (loaded := sum(len(getattr(entry, "overloads", ())) for entry in entries)) != self._sealed:
+            self._sealed = loaded
+            cache.seal(module)
+        return module, out, reports
+
+
+def _call(module: ModuleType, arrays: list[Array], settings: Settings, **options: Any) -> Any:
+    return module._simulate(
+        *arrays, settings.method, settings.dt, settings.tol, settings.seed, settings.threads, **options
+    )
+
+
+def solver_for(system: System, until: Expr | None = None) -> Solver:
+    """Models that differ only in their values share one solver."""
+    bare = System(
+        compartments=tuple(replace(old, initial=None, description="") for old in system.compartments),
+        parameters=tuple(replace(old, values=(), bounds=None, description="") for old in system.parameters),
+        lets=system.lets,
+        flows=system.flows,
+        events=system.events,
+        indices=system.indices,
+        time=TimeAxis(),
+    )
+    return _solver(bare, until)
+
+
+_solver = functools.lru_cache(maxsize=64)(Solver)
+
+
+def starting_states(system: System, p: Array) -> Array:
+    """[run, state] for parameters [run, parameter], or an error that names what has no value."""
+    missing = np.isnan(p).any(axis=0)
+    needed = system.needed_by(*system.expressions) if missing.any() else set()
+    if names := [
+        old.name
+        for old in system.parameters
+        if old.name in needed and missing[system.offsets[old.name] :][: old.size].any()
+    ]:
+        hint = f"give values in the file, as in param {names[0]} = 0.1, or set them: --set {names[0]}=0.1"
+        raise ModelError(f"a run needs a value for {listing(names, 40)}", hint)
+    y0 = initial_state(system, p)
+    if (undefined := ~np.isfinite(y0).any(axis=0)).any():
+        names = [name for name, is_undefined in zip(system.state_names, undefined, strict=True) if is_undefined]
+        raise ModelError(f"the initial value of {listing(names)} is not a finite number")
+    return y0

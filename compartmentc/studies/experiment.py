@@ -1,0 +1,175 @@
+"""What is to be run and shown, and doing that for one piece of a design."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from compartmentc import analysis
+from compartmentc.diagnostics import ModelError
+from compartmentc.ir.evaluate import Array
+from compartmentc.ir.expr import ZERO, Expr
+from compartmentc.ir.model import System
+from compartmentc.language.scenarios import under_scenario
+from compartmentc.runtime import outputs as shown
+from compartmentc.runtime.frame import free_name
+from compartmentc.runtime.outputs import Output
+from compartmentc.runtime.solver import Settings, Solution, solver_for, starting_states
+from compartmentc.studies.runs import Runs
+
+
+@dataclass(frozen=True, kw_only=True)
+class Experiment:
+    """Holds no design, so that it is small enough to send to a worker with each piece."""
+
+    system: System
+    times: Array
+    settings: Settings
+    # Where each varied name lies in the parameter vector.
+    columns: dict[str, list[int]]
+    # None shows every compartment.
+    show: tuple[str, ...] | None = None
+    until: Expr | None = None
+    scenarios: tuple[str, ...]
+    # Numbered repeats of each parameter set, or None for one without a number.
+    repeats: int | None = None
+    # For a comparison of scenarios, the flows that count as cases, by population.
+    cases: dict[str, list[int]]
+    # For a summary, the outputs whose peaks are wanted.
+    peaks: tuple[str, ...] = ()
+    # The states in which infection lives on, where it matters whether it died out.
+    infected: tuple[int, ...] = ()
+
+    @property
+    def rt_name(self) -> str:
+        return free_name("Rt", (*self.system.declarations, *self.system.flow_names))
+
+    def run(self, first_run: int, rows: Array) -> list[Runs]:
+        """The runs of each scenario, for rows [run, varied name] of a design."""
+        p = np.tile(np.array(self.system.parameter_values), (len(rows), 1))
+        for positions, column in zip(self.columns.values(), rows.T, strict=True):
+            p[:, positions] = column[:, None]
+        found = [self._run_scenario(name, first_run, rows, p) for name in self.scenarios]
+        return [self._with_averted(runs, found[0]) for runs in found] if self.cases else found
+
+    def outputs_of(self, system: System) -> tuple[System, list[Output]]:
+        """The model with its counters, and the outputs. Rt stands among them as a zero, to be filled in."""
+        if self.show is None:
+            outputs = shown.state_outputs(system)
+        else:
+            system, _ = shown.resolve(system, [name for name in self.show if name != self.rt_name], ["Rt"])
+            outputs = [
+                output
+                for name in self.show
+                for output in ([Output(name, ZERO)] if name == self.rt_name else shown.resolve(system, [name])[1])
+            ]
+        # A varied parameter has a column already.
+        outputs = [output for output in dict.fromkeys(outputs) if output.name not in self.columns]
+        for population, flows in self.cases.items():
+            system, counter = shown.with_counter(system, f"cases {population}", flows)
+            name = free_name(f"averted:{population}".rstrip(":"), (*system.declarations, *system.flow_names))
+            outputs.append(Output(name, counter.ref))
+        if not outputs:
+            raise ModelError("there is nothing to show", "name a compartment, a let or a flow")
+        return system, outputs
+
+    def _run_scenario(self, scenario: str, first_run: int, rows: Array, p: Array) -> Runs:
+        model, p = under_scenario(self.system, scenario, p)
+        system, outputs = self.outputs_of(model)
+        skipped = int(self.times[0] > system.time.start)
+        times = np.append(system.time.start, self.times) if skipped else self.times
+        solution = solver_for(system, self.until).run(times, p, starting_states(system, p), self.settings, first_run)
+        values = shown.output_values(system, outputs, times, p, solution)
+        names = tuple(output.name for output in outputs)
+        if self.rt_name in names:
+            values[:, :, names.index(self.rt_name)] = _effective_numbers(model, times, p, solution)
+        if skipped:
+            # A run that stopped before the first output time still has its crossing to show.
+            early = solution.stopped & (solution.rows == 1)
+            values[early, 1] = values[early, 0]
+            values[:, 1, [output.is_flow for output in outputs]] *= 0
+        counts = np.where(solution.stopped, np.maximum(solution.rows - skipped, 1), len(self.times))
+        keys, roles = self._keys(scenario, first_run, rows, names)
+        runs = Runs(
+            axis=system.time,
+            times=self.times,
+            names=names,
+            values=values[:, skipped:],
+            keys=keys,
+            roles=roles,
+            rows=counts,
+            ends=np.where(solution.stopped, solution.ends, self.times[-1]),
+            failures=solution.failures,
+            cautions=(*solution.cautions, *self._unmet(solution)),
+            has_infected=(solution.states[:, skipped:, self.infected] > 0).any(axis=2) if self.infected else None,
+        )
+        extras = {free_name("R0", (*model.declarations, *model.flow_names)): _r0(model, p)} if self.peaks else {}
+        return replace(runs, extras=extras | _peaks(system, self.peaks, times, p, solution, runs))
+
+    def _unmet(self, solution: Solution) -> list[str]:
+        unmet = len(solution.rows) - len(solution.failures) - int(solution.stopped.sum())
+        if self.until is None or not unmet:
+            return []
+        share = f" ({unmet} of {len(solution.rows)} runs)" if len(solution.rows) > 1 else ""
+        return [
+            f"the condition to stop at was not met by t = {self.times[-1]:g}, so the last row is no crossing{share}"
+        ]
+
+    def _keys(self, scenario: str, first_run: int, rows: Array, names: Sequence[str]) -> tuple[Any, dict[str, str]]:
+        taken = (*names, *self.columns)
+        keys: dict[str, Any] = {}
+        roles = {}
+        if len(self.scenarios) > 1:
+            roles["scenario"] = free_name("scenario", taken)
+            keys[roles["scenario"]] = np.full(len(rows), scenario)
+        keys |= dict(zip(self.columns, rows.T, strict=True))
+        if self.repeats is not None:
+            roles["run"] = free_name("run", taken)
+            keys[roles["run"]] = (first_run + np.arange(len(rows))) % self.repeats + 1
+        return keys, roles
+
+    def _with_averted(self, runs: Runs, baseline: Runs) -> Runs:
+        """The last columns hold the cases so far, and become the baseline's less these."""
+        values, counted = runs.values.copy(), slice(-len(self.cases), None)
+        values[:, :, counted] = baseline.values[:, :, counted] - values[:, :, counted]
+        values[runs.row_times() != baseline.row_times(), counted] = np.nan
+        return replace(runs, values=values)
+
+
+def _r0(system: System, p: Array) -> Array:
+    """Repeats of one parameter set are worked out once."""
+    is_new = np.append(True, (p[1:] != p[:-1]).any(axis=1))
+    return analysis.reproduction_numbers(system, p[is_new])[np.cumsum(is_new) - 1]
+
+
+def _effective_numbers(system: System, times: Array, p: Array, solution: Solution) -> Array:
+    is_there = np.arange(len(times)) < solution.rows[:, None]
+    found = np.full(is_there.shape, np.nan)
+    if is_there.any():
+        parameters = np.broadcast_to(shown.row_parameters(p, solution), (*is_there.shape, p.shape[1]))
+        states = solution.states[is_there][:, : len(system.state_names)]
+        is_shared = len(p) == 1 and not solution.changed_positions
+        found[is_there] = analysis.effective_numbers(
+            system, shown.row_times(times, solution)[is_there], states, p[0] if is_shared else parameters[is_there]
+        )
+    return found
+
+
+def _peaks(system: System, names: Sequence[str], times: Array, p: Array, solution: Solution, runs: Runs) -> Any:
+    """The highest value at an output time, and that time."""
+    found, row_times = {}, runs.row_times() if names else times
+    for name in names:
+        if name in runs.names:
+            values = runs.values[:, :, runs.names.index(name)]
+        else:
+            values = shown.output_values(system, shown.resolve(system, [name])[1], times, p, solution)
+            values = values[:, -len(runs.times) :, 0]
+        highest = (
+            np.arange(len(runs)),
+            (np.nan_to_num(values, nan=-np.inf) if solution.stopped.any() else values).argmax(axis=1),
+        )
+        found[f"peak:{name}"], found[f"peak_time:{name}"] = values[highest], row_times[highest]
+        for column in found[f"peak:{name}"], found[f"peak_time:{name}"]:
+            column[list(runs.failures)] = np.nan
+    return found

@@ -1,0 +1,118 @@
+"""The results of a set of runs, and the tables made from them."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from compartmentc.ir.evaluate import Array
+from compartmentc.ir.model import TimeAxis
+from compartmentc.runtime.frame import Frame, free_name
+
+QUANTILES = {"q2.5": 0.025, "q25": 0.25, "median": 0.5, "q75": 0.75, "q97.5": 0.975}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Runs:
+    """`values` is [run, time, output]. It is NaN after a run has failed, or has stopped at its `until`."""
+
+    axis: TimeAxis
+    times: Array
+    names: tuple[str, ...]
+    values: Array
+    # What tells the runs apart, each [run]: the scenario, the varied names, and the number of a repeat.
+    keys: dict[str, NDArray[Any]]
+    # The keys that are no parameters, by role: "scenario" and "run".
+    roles: dict[str, str]
+    # The rows that each run shows, and the time of the last.
+    rows: NDArray[np.intp]
+    ends: Array
+    failures: dict[int, str] = field(default_factory=dict)
+    cautions: tuple[str, ...] = ()
+    # Where asked for: columns of the summary [run], and whether any infected are left [run, time].
+    extras: dict[str, Array] = field(default_factory=dict)
+    has_infected: NDArray[np.bool_] | None = None
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    @classmethod
+    def joined(cls, parts: Sequence["Runs"]) -> "Runs":
+        if len(parts) == 1:
+            return parts[0]
+        first, starts = parts[0], np.cumsum([0, *map(len, parts)])
+        arrays = ("values", "rows", "ends", *(["has_infected"] if first.has_infected is not None else []))
+        changes: dict[str, Any] = {name: np.concatenate([getattr(part, name) for part in parts]) for name in arrays}
+        return replace(
+            first,
+            keys={name: np.concatenate([part.keys[name] for part in parts]) for name in first.keys},
+            extras={name: np.concatenate([part.extras[name] for part in parts]) for name in first.extras},
+            failures={
+                int(start) + run: why for start, part in zip(starts, parts) for run, why in part.failures.items()
+            },  # noqa: B905
+            **changes,
+        )
+
+    def row_times(self) -> Array:
+        """[run, time]."""
+        times = np.tile(self.times, (len(self), 1))
+        times[np.arange(len(self)), self.rows - 1] = self.ends
+        return times
+
+    def label(self, run: int) -> str:
+        return ", ".join(
+            f"{name} = {key[run]:g}" if key.dtype.kind != "U" else str(key[run]) for name, key in self.keys.items()
+        )
+
+    def _time_columns(self, times: Array) -> dict[str, Any]:
+        if self.axis.origin is None:
+            return {"t": times}
+        days = np.floor(times * self.axis.days_per_unit + 1e-6).astype("timedelta64[D]")
+        return {"t": times, free_name("date", (*self.names, *self.keys)): np.datetime64(self.axis.origin) + days}
+
+    def table(self) -> Frame:
+        """A row for each run and time."""
+        is_shown = np.arange(len(self.times)) < self.rows[:, None]
+        values = self.values.reshape(-1, len(self.names)) if is_shown.all() else self.values[is_shown]
+        keys = {name: np.repeat(key, self.rows) for name, key in self.keys.items()}
+        return Frame(
+            self._time_columns(self.row_times()[is_shown]) | keys | dict(zip(self.names, values.T, strict=True))
+        )
+
+    def summary(self) -> Frame:
+        """A row for each run."""
+        final = dict(zip(self.names, self.values[np.arange(len(self)), self.rows - 1].T, strict=True))
+        failed = np.isin(np.arange(len(self)), list(self.failures)).astype(int)
+        taken = (*self.keys, *final)
+        return Frame(self.keys | self.extras | {"t": self.ends} | final | {free_name("failed", taken): failed})
+
+    def by_scenario(self) -> Iterator[tuple[str, NDArray[np.intp]]]:
+        """Each scenario's name, or nothing where none are compared, and its runs."""
+        scenarios = self.keys[self.roles["scenario"]] if "scenario" in self.roles else np.full(len(self), "")
+        return ((str(name), np.flatnonzero(scenarios == name)) for name in dict.fromkeys(scenarios.tolist()))
+
+    def bands(self) -> Frame:
+        """A row for each scenario and time, over the runs that reach it."""
+        return Frame.joined(self._band(name, runs) for name, runs in self.by_scenario())
+
+    def _band(self, scenario: str, runs: NDArray[np.intp]) -> Frame:
+        is_there = (self.row_times()[runs] == self.times) & ~np.isnan(self.values[runs]).all(axis=2)
+        columns = self._time_columns(self.times)
+        if scenario:
+            columns[self.roles["scenario"]] = np.full(len(self.times), scenario)
+        with warnings.catch_warnings():
+            # A time that no run reaches has no mean, and NaN says so.
+            warnings.simplefilter("ignore", RuntimeWarning)
+            for at, name in enumerate(self.names):
+                values = np.where(is_there, self.values[runs, :, at], np.nan)
+                quantiles = (np.quantile if is_there.all() else np.nanquantile)(
+                    values, list(QUANTILES.values()), axis=0
+                )
+                columns[f"mean:{name}"] = np.nanmean(values, axis=0)
+                columns |= {f"{label}:{name}": row for label, row in zip(QUANTILES, quantiles, strict=True)}
+            if self.has_infected is not None:
+                columns["died_out"] = (is_there & ~self.has_infected[runs]).sum(axis=0) / is_there.sum(axis=0)
+        return Frame(columns if is_there.all() else columns | {"runs": is_there.sum(axis=0)})

@@ -1,0 +1,205 @@
+"""Simulations and sweeps of any size: one run is the smallest sweep."""
+
+import re
+import secrets
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from compartmentc import analysis
+from compartmentc.diagnostics import ComputationError, ModelError, ModelWarning, listing
+from compartmentc.ir.model import System
+from compartmentc.ir.text import flow_text
+from compartmentc.language.requests import names_in, read_condition, read_number, with_inputs
+from compartmentc.language.scenarios import BASELINE, with_scenario
+from compartmentc.runtime.frame import Frame
+from compartmentc.runtime.solver import DEFAULT_TOLERANCE, Settings
+from compartmentc.runtime.times import output_times
+from compartmentc.studies.cases import case_flows, infected_names
+from compartmentc.studies.cluster import in_order
+from compartmentc.studies.design import Design, Samples, design_of
+from compartmentc.studies.experiment import Experiment
+from compartmentc.studies.runs import Runs
+from compartmentc.tables import TableOptions
+
+# Told the work done so far and the whole of it.
+Progress = Callable[[int, int], None]
+
+# A piece is a whole number of the generated module's blocks of random runs.
+BLOCK = 32
+CELLS_IN_A_PIECE = 3_000_000
+MOST_RANDOM_RUNS_IN_A_PIECE = 512
+MOST_CELLS_IN_MEMORY = 250_000_000
+FAILURES_NAMED = 5
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    """The options of `simulate` and `sweep`, as a caller gives them."""
+
+    to: Any = None
+    every: Any = None
+    times: str | Iterable[Any] | None = None
+    show: str | Sequence[str] | None = None
+    until: str | None = None
+    scenario: str | Sequence[str] | None = None
+    method: str | None = None
+    dt: Any = None
+    tol: float | None = None
+    runs: int | None = None
+    seed: int | None = None
+    threads: int | None = None
+    cluster: Any = None
+    progress: Progress | None = None
+    vary: Mapping[str, Any] | None = None
+    samples: Samples | None = None
+    decimal: Any = None
+    sheet: str | None = None
+
+
+class Sweep:
+    """`summary` adds R0 and the peaks to each run, and `extinction` whether infection is left at each time."""
+
+    def __init__(self, system: System, request: Request, *, summary: bool = False, extinction: bool = False) -> None:
+        self.request = request
+        repeats = 1 if request.runs is None else request.runs
+        self.design: Design = design_of(
+            system, request.vary or {}, request.samples, repeats, TableOptions(request.decimal, sheet=request.sheet)
+        )
+        system, columns = with_inputs(system, self.design.names)
+        scenarios = _scenarios(system, request.scenario)
+        show = tuple(names_in(request.show)) or None
+        self.experiment = Experiment(
+            system=system,
+            times=output_times(system, request.to, request.every, request.times),
+            settings=_settings(system, request),
+            columns=columns,
+            show=show,
+            until=None if request.until is None else read_condition(system, request.until, "the condition to stop at"),
+            scenarios=scenarios,
+            repeats=request.runs,
+            cases=case_flows(system) if len(scenarios) > 1 else {},
+            infected=tuple(analysis.infected_states(system)) if extinction else (),
+        )
+        counted, outputs = self.experiment.outputs_of(system)
+        if summary:
+            peaks = [output.name for output in outputs] if show else infected_names(system)
+            self.experiment = replace(self.experiment, peaks=tuple(peaks or (c.name for c in system.compartments)))
+        times, states = len(self.experiment.times), len(counted.state_names)
+        self._cells_shown = times * len(outputs) * len(scenarios)
+        self._cells_held = times * (states + len(outputs)) * len(scenarios) + len(system.parameter_values)
+        if times * states > MOST_CELLS_IN_MEMORY:
+            message = f"one run has {times * states:.3g} values, past the limit of {MOST_CELLS_IN_MEMORY:,}"
+            raise ModelError(message, "ask for fewer output times")
+
+    @property
+    def notes(self) -> list[str]:
+        """What a reader needs in order to repeat or to interpret the runs."""
+        experiment, found = self.experiment, []
+        if experiment.settings.is_random and self.request.seed is None:
+            found.append(f"The seed is {experiment.settings.seed}.")
+        for population, flows in experiment.cases.items():
+            texts = [flow_text(experiment.system.flows[at], experiment.system).split(" at ")[0] for at in flows]
+            name = f"averted:{population}".rstrip(":")
+            found.append(f"{name} is the baseline's cases so far less the scenario's, counting {listing(texts)}.")
+        return found
+
+    def pieces(self) -> Iterator[Runs]:
+        """The runs, a piece of the design at a time. Warns at the end of what went wrong; raises if nothing went right."""
+        experiment, total = self.experiment, len(self.design)
+        size = max(1, CELLS_IN_A_PIECE // self._cells_held)
+        if experiment.settings.is_random or size >= BLOCK:
+            size = min(size, MOST_RANDOM_RUNS_IN_A_PIECE) if experiment.settings.is_random else size
+            size = max(size // BLOCK, 1) * BLOCK
+        if total > size:
+            # Else a short last piece might be run by other code than the rest.
+            experiment = replace(experiment, settings=replace(experiment.settings, engine="lanes"))
+        _warn_of_ranges(experiment, self.design)
+        tasks = ((first, self.design.rows(first, size)) for first in range(0, total, size))
+        troubles, progress = _Troubles(total * len(experiment.scenarios)), self.request.progress
+        if progress:
+            progress(0, total)
+        for number, by_scenario in enumerate(in_order(experiment.run, tasks, self.request.cluster), 1):
+            troubles.add(by_scenario)
+            if progress:
+                progress(min(number * size, total), total)
+            yield from by_scenario
+        troubles.tell()
+
+    def frames(self) -> Iterator[Frame]:
+        return (runs.summary() if self.experiment.peaks else runs.table() for runs in self.pieces())
+
+    def whole(self) -> Runs:
+        """All the runs, scenario by scenario."""
+        if (cells := self._cells_shown * len(self.design)) > MOST_CELLS_IN_MEMORY:
+            message = f"that is {cells:.3g} values, past the limit of {MOST_CELLS_IN_MEMORY:,} in memory"
+            raise ModelError(message, "show fewer outputs, times or runs, or write the table straight to a file")
+        pieces, count = list(self.pieces()), len(self.experiment.scenarios)
+        return Runs.joined([piece for scenario in range(count) for piece in pieces[scenario::count]])
+
+
+def _scenarios(system: System, given: str | Sequence[str] | None) -> tuple[str, ...]:
+    """One scenario stands alone. Several are compared with the baseline."""
+    names = names_in(given)
+    for name in names:
+        with_scenario(system, name)
+    return tuple(names) if len(names) == 1 else tuple(dict.fromkeys([BASELINE, *names]))
+
+
+def _settings(system: System, request: Request) -> Settings:
+    dt = None if request.dt is None else read_number(system, request.dt, "dt")
+    settings = Settings(request.method, dt, DEFAULT_TOLERANCE, request.seed, request.threads)
+    if not settings.is_random and request.runs is not None and request.runs > 1:
+        raise ModelError("repeated runs of the equations would all be the same", "add --method ssa or --method leap")
+    if request.tol is not None:
+        if settings.is_random or (dt is not None and request.method in (None, "rk4")):
+            warnings.warn("the tolerance has no effect on this method and step", ModelWarning, stacklevel=2)
+        settings = replace(settings, tol=request.tol)
+    return replace(settings, seed=secrets.randbits(31)) if settings.is_random and request.seed is None else settings
+
+
+def _warn_of_ranges(experiment: Experiment, design: Design) -> None:
+    varied = (column for factor in design.factors for column in factor.T)
+    for name, values in zip(experiment.columns, varied, strict=True):
+        bounds = getattr(experiment.system.declarations.get(name.partition("[")[0]), "bounds", None)
+        if bounds and not bounds[0] <= np.min(values) <= np.max(values) <= bounds[1]:
+            message = f"some values of {name} are outside its range {bounds[0]:g}..{bounds[1]:g}"
+            warnings.warn(message, ModelWarning, stacklevel=2)
+
+
+class _Troubles:
+    """Gathers failures and cautions over the pieces, so that each kind is said once."""
+
+    def __init__(self, total: int) -> None:
+        self._total, self._failed = total, 0
+        self._examples: list[str] = []
+        self._cautions: dict[str, tuple[str, int]] = {}
+
+    def add(self, by_scenario: Sequence[Runs]) -> None:
+        for runs in by_scenario:
+            self._failed += len(runs.failures)
+            for run, why in list(runs.failures.items())[: FAILURES_NAMED - len(self._examples)]:
+                self._examples.append(f"{runs.label(run)}: {why}" if runs.keys else why)
+            for caution in runs.cautions:
+                text, count = re.fullmatch(r"(.*?)(?: \((\d+) of \d+ runs\))?", caution).groups()  # type: ignore[union-attr]
+                kind = re.sub(r"t = \S+", "", text)
+                first, so_far = self._cautions.get(kind, (text, 0))
+                self._cautions[kind] = first, so_far + int(count or 1)
+        if self._failed == self._total:
+            every = "every run failed. With " if self._total > 1 else ""
+            self._tell_cautions()
+            raise ComputationError(every + self._examples[0])
+
+    def _tell_cautions(self) -> None:
+        for text, count in self._cautions.values():
+            share = f" (the first of {count} such runs among {self._total})" if self._total > 1 else ""
+            warnings.warn(text + share, ModelWarning, stacklevel=2)
+
+    def tell(self) -> None:
+        self._tell_cautions()
+        if self._failed:
+            lines = [f"{self._failed} of {self._total} runs failed, and are nan from there on", *self._examples]
+            warnings.warn("\n  ".join(lines), ModelWarning, stacklevel=2)
