@@ -44,7 +44,7 @@ class DynamicsReader(Reader):
         return found
 
     def _side(self, node: Node | None) -> tuple[Term, ...]:
-        return tuple(each(self._term, node.children)) if node else ()
+        return tuple(each(self._term, node.children[::2])) if node else ()
 
     def _term(self, node: Node) -> Term:
         count, ref = node.children
