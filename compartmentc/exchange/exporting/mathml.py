@@ -1,0 +1,151 @@
+"""Expressions as MathML, with every digit of their numbers."""
+
+import itertools
+import math
+from xml.etree.ElementTree import Element
+
+from compartmentc.exchange.exporting.ids import Ids
+from compartmentc.ir import expr as ir
+from compartmentc.ir.evaluate import environment, evaluate
+from compartmentc.ir.expr import TIME, ZERO, Expr, Number, Op, Ref
+from compartmentc.ir.model import System
+from compartmentc.ir.text import number_text
+
+NAMESPACE = "http://www.w3.org/1998/Math/MathML"
+OPERATORS = {
+    "+": "plus", "*": "times", "neg": "minus", "/": "divide", "^": "power", "log": "ln", "sqrt": "root",
+    "<": "lt", "<=": "leq", ">": "gt", ">=": "geq", "==": "eq", "!=": "neq",
+}  # fmt: skip
+
+
+def node(tag: str, *children: Element, text: str | None = None, **attributes: str) -> Element:
+    element = Element(tag, attributes)
+    element.text = text
+    element.extend(children)
+    return element
+
+
+def _apply(operator: str, *args: Element) -> Element:
+    return node("apply", node(operator), *args)
+
+
+def _name(sbml_id: str) -> Element:
+    return node("ci", text=sbml_id)
+
+
+def _number(value: float) -> Element:
+    mantissa, _, exponent = number_text(value).partition("e")
+    if not exponent:
+        return node("cn", text=mantissa)
+    separator = node("sep")
+    separator.tail = str(int(exponent))
+    return node("cn", separator, text=mantissa, type="e-notation")
+
+
+def _math(content: Element) -> Element:
+    return node("math", content, xmlns=NAMESPACE)
+
+
+def _time() -> Element:
+    return node("csymbol", text="time", encoding="text", definitionURL="http://www.sbml.org/sbml/symbols/time")
+
+
+class MathWriter:
+    """Writes the language's conventions out, since SBML has none for 0/0 or for the root of round-off."""
+
+    def __init__(self, system: System, ids: Ids) -> None:
+        self._system, self._ids = system, ids
+        self._start = environment(system)
+        self._ratio, self.clip = ids.fresh("ratio"), ids.fresh("not_below_zero")
+        self._called: set[str] = set()
+        self.uses_clock = False
+
+    def math(self, expr: Expr) -> Element:
+        return _math(self._content(expr))
+
+    def clock(self) -> Element:
+        """The model's time: SBML's own always starts at 0."""
+        return _math(_apply("plus", _time(), _number(self._system.time.start)))
+
+    def function_definitions(self) -> list[Element]:
+        is_empty = _apply("and", *(_apply("eq", _name(name), _number(0)) for name in "ab"))
+        quotient = node("otherwise", _apply("divide", _name("a"), _name("b")))
+        bodies = {
+            self._ratio: ("ab", node("piecewise", node("piece", _number(0), is_empty), quotient)),
+            self.clip: ("a", _apply("max", _name("a"), _number(0))),
+        }
+        return [
+            node("functionDefinition", _math(node("lambda", *(node("bvar", _name(n)) for n in names), body)), id=name)
+            for name, (names, body) in bodies.items()
+            if name in self._called
+        ]
+
+    def _content(self, expr: Expr) -> Element:
+        match expr:
+            case Number(value):
+                return _number(float(value))
+            case Ref(_, name):
+                return _name(self._ids[name])
+            case Op("t"):
+                self.uses_clock |= bool(self._system.time.start)
+                return _name("t") if self._system.time.start else _time()
+            case Op("pi"):
+                return node("pi")
+            case Op():
+                return self._operation(expr)
+        raise AssertionError(f"{expr} is left after unrolling")
+
+    def _operation(self, expr: Op) -> Element:
+        match expr.op, expr.args:
+            case "if", _:
+                return self._choice(expr)
+            case "steps" | "linear", _:
+                return self._table(expr)
+            case "mod", (a, b):
+                return self._content(ir.subtract(a, ir.multiply(b, Op("floor", (Op("/", (a, b)),)))))
+            case "/", (a, b) if self._may_be_zero(b):
+                return self._call(self._ratio, a, b)
+            case "sqrt" | "^", (base, *exponent) if self._is_root(base, exponent):
+                return _apply(OPERATORS[expr.op], self._call(self.clip, base), *map(self._content, exponent))
+        return _apply(OPERATORS.get(expr.op, expr.op), *map(self._content, expr.args))
+
+    def _call(self, function: str, *args: Expr) -> Element:
+        self._called.add(function)
+        return node("apply", _name(function), *map(self._content, args))
+
+    def _at_start(self, expr: Expr) -> float:
+        is_known = all(ref.name in self._start for ref in ir.references(expr))
+        return float(evaluate(expr, self._start)) if is_known else math.nan
+
+    def _may_be_zero(self, divisor: Expr) -> bool:
+        """Without events or time, what starts away from 0 does not reach it together with its numerator."""
+        if ir.is_constant(divisor):
+            return False
+        is_timed = any(ir.is_op(part, "t", *ir.TABLES) for part in ir.walk(*self._system.with_lets(divisor)))
+        changed = {end.name for event in self._system.events for action in event.actions for end in action.ends}
+        return is_timed or bool(changed & self._system.needed_by(divisor)) or self._at_start(divisor) == 0
+
+    def _is_root(self, base: Expr, exponent: list[Expr]) -> bool:
+        has_state = any(ref.kind == "compartment" for ref in ir.references(*self._system.with_lets(base)))
+        return has_state and not any(self._at_start(power).is_integer() for power in exponent)
+
+    def _piecewise(self, pieces: list[tuple[Expr, Expr]], otherwise: Expr) -> Element:
+        listed = (node("piece", self._content(value), self._content(condition)) for condition, value in pieces)
+        return node("piecewise", *listed, node("otherwise", self._content(otherwise)))
+
+    def _choice(self, expr: Expr) -> Element:
+        pieces = []
+        while isinstance(expr, Op) and expr.op == "if":
+            pieces.append((expr.args[0], expr.args[1]))
+            expr = expr.args[2]
+        return self._piecewise(pieces, expr)
+
+    def _table(self, table: Op) -> Element:
+        entries = list(zip(table.args[::2], table.args[1::2], strict=True))
+        pieces = [(Op("<", (TIME, entries[0][0])), entries[0][1])] if table.op == "linear" else []
+        for (earlier, old), (later, new) in itertools.pairwise(entries):
+            rise = ir.divide(
+                ir.multiply(ir.subtract(new, old), ir.subtract(TIME, earlier)), ir.subtract(later, earlier)
+            )
+            pieces.append((Op("<", (TIME, later)), ir.add(old, rise if table.op == "linear" else ZERO)))
+        return self._piecewise(list(pieces), entries[-1][1]) if pieces else self._content(entries[0][1])

@@ -1,0 +1,157 @@
+"""The statements of an imported model, as text."""
+
+import datetime
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+
+from compartmentc.diagnostics import ModelError
+from compartmentc.exchange.importing.document import refusal
+from compartmentc.exchange.importing.header import one_line, quoted
+from compartmentc.exchange.importing.outset import Outset
+from compartmentc.exchange.importing.quantities import Quantities, Quantity
+from compartmentc.ir import expr as ir
+from compartmentc.ir.expr import ZERO, Expr
+from compartmentc.ir.model import Assign, Event, Flow, System, TimeAxis, When
+from compartmentc.ir.text import SUM, expr_text, flow_text, number_text
+
+# Only subscripts need a model to be printed, and an imported one has none.
+UNGROUPED = System(compartments=())
+
+
+def text(expr: Expr) -> str:
+    return expr_text(expr, UNGROUPED)
+
+
+def noted_number(note: dict[str, str], key: str) -> float | None:
+    try:
+        value = float(note[key]) if key in note else None
+    except ValueError:
+        value = math.nan
+    if value is not None and not math.isfinite(value):
+        raise ModelError(f"an annotation gives {key} as {note[key]}, which is not a number")
+    return value
+
+
+def time_line(note: dict[str, str]) -> list[str]:
+    start, end, step = (noted_number(note, key) for key in ("start", "end", "step"))
+    unit = note.get("unit", "") if note.get("unit", "").isidentifier() else ""
+    first = number_text(start) if start else ""
+    if "origin" in note:
+        try:
+            first = datetime.date.fromisoformat(note["origin"]).isoformat()
+        except ValueError:
+            raise ModelError(f"an annotation gives origin as {note['origin']}, which is not a date") from None
+    last = "" if end is None else number_text(end)
+    parts = {
+        "from": first,
+        "to": last,
+        "every": number_text(step) if step not in (None, TimeAxis.step) else "",
+        "in": unit,
+    }
+    words = [f"{word} {value}" for word, value in parts.items() if value]
+    return [" ".join(["time", *words])] if words else []
+
+
+def flow_line(flow: Flow, description: str) -> str:
+    return _commented(flow_text(flow, UNGROUPED), description)
+
+
+def event_line(event: Event, name: str) -> str:
+    if isinstance(event.trigger, When):
+        head = f"when {text(event.trigger.condition)}"
+    elif event.trigger.period is None:
+        head = f"at {text(event.trigger.start)}"
+    else:
+        start, period, *end = (expr_text(part, UNGROUPED, SUM) for part in event.trigger.expressions)
+        head = " to ".join([f"every {period} from {start}", *end])
+    changes = (f"{action.target.name} = {text(action.value)}" for action in event.actions if isinstance(action, Assign))
+    return _commented(f"{head}: set {', '.join(changes)}", name)
+
+
+def _commented(line: str, comment: str) -> str:
+    return f"{line}  # {one_line(comment)}" if one_line(comment) else line
+
+
+class Declarations:
+    """Decides for each quantity whether it is a compartment, a parameter or a `let`, and whether it is needed."""
+
+    def __init__(self, quantities: Quantities, outset: Outset, uses: Sequence[Expr]) -> None:
+        self._quantities, self._outset = quantities, outset
+        self._needed = self._reached_from(uses)
+
+    def _reached_from(self, uses: Sequence[Expr]) -> set[str]:
+        by_name = self._quantities.by_name
+        waiting = [ref.name for ref in ir.references(*uses)] + [n for n, q in by_name.items() if not q.is_optional]
+        needed: set[str] = set()
+        while waiting:
+            if (name := waiting.pop()) not in needed:
+                needed.add(name)
+                formulas = (self._formula(by_name[name]) or ZERO, by_name[name].rate or ZERO)
+                waiting += [ref.name for ref in ir.references(*formulas)]
+        return needed
+
+    def _formula(self, quantity: Quantity) -> Expr | None:
+        if quantity.rule is not None or quantity.start is None or ir.is_constant(quantity.start):
+            return quantity.rule or quantity.start
+        if quantity.is_state or not quantity.is_set_by_events:
+            return self._outset.frozen(quantity.start, keeps_parameters=quantity.is_state)
+        if not math.isfinite(value := self._outset.number(quantity.start)):
+            raise refusal(f"events set {quantity.name}, and it starts from a formula that has no value")
+        self._quantities.remark(
+            f"Events set {quantity.name}, so it starts from a number: {text(quantity.start)[:80]} at the file's values."
+        )
+        return ir.number(value)
+
+    def _written(self) -> Iterator[Quantity]:
+        return (quantity for name, quantity in self._quantities.by_name.items() if name in self._needed)
+
+    def compartments(self) -> list[str]:
+        states = [quantity for quantity in self._written() if quantity.is_state]
+        if not states:
+            name = self._quantities.names.fresh("nobody")
+            return [f'compartments {name} "stands in, since nothing here changes at a rate"']
+        return _statement("compartments", [(state, self._initial_value(state)) for state in states])
+
+    def _initial_value(self, state: Quantity) -> Expr | None:
+        """Where other values follow from it, it is their common source, so that changing that changes all."""
+        stand_in = self._outset.stand_in(state)
+        return stand_in if next(ir.references(stand_in)).name in self._needed else self._formula(state)
+
+    def parameters_and_lets(self) -> tuple[list[str], list[str]]:
+        parameters, lets = [], []
+        for quantity in (quantity for quantity in self._written() if not quantity.is_state):
+            formula = self._formula(quantity)
+            is_parameter = quantity.rule is None and (formula is None or ir.is_constant(formula))
+            (parameters if is_parameter else lets).append((quantity, formula))
+            self._remark_on_copy(quantity)
+        return _statement("param", parameters), _statement("let", [(replace(q, note={}), f) for q, f in lets])
+
+    def _remark_on_copy(self, quantity: Quantity) -> None:
+        if quantity.is_set_by_events and quantity.start is not None and not ir.is_constant(quantity.start):
+            return
+        copy = (
+            self._outset.stand_in(quantity) if quantity.is_set_by_events and self._outset.causes(quantity.ref) else ZERO
+        )
+        if isinstance(copy, ir.Ref) and copy.name in self._needed:
+            self._quantities.remark(
+                f"{copy.name} is a copy of {quantity.name} before any event: change both or neither."
+            )
+
+    def equations(self) -> list[str]:
+        return [f"d{quantity.name}/dt = {text(quantity.rate)}" for quantity in self._written() if quantity.rate]
+
+    def infected(self) -> list[str]:
+        return [quantity.name for quantity in self._written() if quantity.is_state and "infected" in quantity.note]
+
+
+def _statement(keyword: str, entries: Iterable[tuple[Quantity, Expr | None]]) -> list[str]:
+    lines = []
+    for quantity, value in entries:
+        low, high = (noted_number(quantity.note, key) for key in ("low", "high"))
+        words = [keyword, quantity.name]
+        words += ["=", text(value)] if value is not None else []
+        words += [f"in {number_text(low)}..{number_text(high)}"] if low is not None and high is not None else []
+        words += [quoted(quantity.description)] if one_line(quantity.description) not in ("", quantity.name) else []
+        lines.append(" ".join(words))
+    return lines
