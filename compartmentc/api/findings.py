@@ -13,7 +13,8 @@ class Findings(Analysis):
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> Any:
         """The bifurcation diagram as a matplotlib figure, saved as PNG, SVG or PDF where a path is given."""
-        from compartmentc.report.plots import plot_bifurcation, save_figure
+        from compartmentc.report.plots import plot_bifurcation
+        from compartmentc.report.style import save_figure
 
         return save_figure(plot_bifurcation(self), path)
 

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from compartmentc import analysis, language
+from compartmentc.api.formats import exported
 from compartmentc.diagnostics import Diagnostic, ModelError, ModelWarning
 from compartmentc.files import write_text
 from compartmentc.ir.model import System
@@ -132,6 +133,10 @@ class Model:
         from compartmentc.codegen.module import standalone
 
         return written(standalone(self._system, analysis.r0_source(self._system)), path)
+
+    def export(self, to: str, path: FilePath | None = None) -> str:
+        """The model as sbml or latex, or its flow diagram as dot or svg; also written to `path` where one is given."""
+        return written(exported(self._system, to), path)
 
     def __repr__(self) -> str:
         return "\n  ".join([f"Model {self.title or self._system.name}", *self.flows])

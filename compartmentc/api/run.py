@@ -82,7 +82,8 @@ class Run:
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> Any:
         """A matplotlib figure, saved as PNG, SVG or PDF where a path is given."""
-        from compartmentc.report.plots import plot_runs, save_figure
+        from compartmentc.report.plots import plot_runs
+        from compartmentc.report.style import save_figure
 
         return save_figure(plot_runs(self._system, self._runs), path)
 

@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 
 import typer
 
-from compartmentc.cli import describing, running
+from compartmentc.cli import describing, publishing, running
 from compartmentc.cli.terminal import say
 from compartmentc.diagnostics import ComputationError, Diagnostic, ModelError, ModelWarning
 
@@ -29,6 +29,7 @@ COMMANDS = {
     "simulate": running.simulate,
     "sweep": running.sweep,
     "compile": describing.compile_module,
+    "export": publishing.export,
     "import": describing.import_sbml,
 }
 for name, command in COMMANDS.items():

@@ -1,0 +1,107 @@
+"""The look that all figures share, and saving them. Nothing here touches pyplot or matplotlib's settings."""
+
+import io
+import os
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from compartmentc.diagnostics import ModelError, ModelWarning
+from compartmentc.files import replacing
+from compartmentc.ir.model import TimeAxis
+
+# The Okabe-Ito palette, with wine in place of its yellow, which is too pale for a line.
+COLOURS = ("#0072B2", "#E69F00", "#D55E00", "#009E73", "#CC79A7", "#56B4E9", "#000000", "#882255")
+GREY = "#666666"
+FORMATS = ("png", "svg", "pdf")
+WIDTH = 7.0
+TEXT_SIZE = 9
+# Without a date, the same figure gives the same file.
+METADATA: dict[str, dict[str, Any]] = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
+# Journals refuse the Type 3 fonts that matplotlib embeds by default.
+SAVING: Any = {"pdf.fonttype": 42, "svg.hashsalt": "compartmentc"}
+
+
+class NotebookFigure(Figure):
+    """Shows itself in a notebook that has not imported pyplot."""
+
+    def _repr_png_(self) -> bytes:
+        return figure_bytes(self, "png", dpi=110)
+
+
+def new_figure(
+    rows: int = 1, columns: int = 1, *, size: tuple[float, float] | None = None, **options: Any
+) -> tuple[Figure, list[Axes]]:
+    """A figure and its panels, row by row. `size` is in inches, and `options` go to `Figure.subplots`."""
+    height = 4.0 if rows * columns == 1 else 0.7 + 2.2 * rows
+    figure = NotebookFigure(figsize=size or (WIDTH, height), layout="constrained")
+    panels = list(figure.subplots(rows, columns, squeeze=False, **options).flat)
+    for panel in panels:
+        panel.set_prop_cycle(color=COLOURS)
+        panel.spines[["top", "right"]].set_visible(False)
+        panel.tick_params(labelsize=TEXT_SIZE)
+        panel.ticklabel_format(useOffset=False, useMathText=True, scilimits=(-4, 6))
+        panel.grid(color="#E6E6E6", linewidth=0.6)
+        panel.set_axisbelow(True)
+    return figure, panels
+
+
+def literal(text: str) -> str:
+    """A user's text as a label: matplotlib would read `$` as mathematics, and hide a legend entry that starts `_`."""
+    shown = "".join(letter if letter.isprintable() or letter == "\n" else " " for letter in text).replace("$", r"\$")
+    return f"\N{ZERO WIDTH SPACE}{shown}" if shown.startswith("_") else shown
+
+
+def time_label(axis: TimeAxis) -> str:
+    return literal(f"Time ({axis.unit})") if axis.unit else "Time"
+
+
+def legend_below(figure: Figure, handles: Sequence[Any], labels: Sequence[str], title: str | None = None) -> None:
+    """Outside the panels, where it hides no curve."""
+    longest = max(len(label.replace(r"\mathrm", "")) for label in labels)
+    most = max(1, min(6, int(figure.get_figwidth() * 13) // (longest + 7)))
+    rows = -(-len(labels) // most)
+    figure.legend(
+        handles,
+        labels,
+        loc="outside lower center",
+        ncols=-(-len(labels) // rows),
+        title=title,
+        frameon=False,
+        fontsize=TEXT_SIZE,
+        title_fontsize=TEXT_SIZE,
+    )
+
+
+@contextmanager
+def _telling_of_missing_letters() -> Iterator[None]:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        yield
+    if any("missing from" in str(warning.message) for warning in caught):
+        message = "the figure's font lacks some of the model's letters, and shows boxes for them"
+        warnings.warn(message, ModelWarning, stacklevel=2)
+
+
+def figure_bytes(figure: Figure, kind: str, dpi: int = 200) -> bytes:
+    content = io.BytesIO()
+    with matplotlib.rc_context(SAVING), _telling_of_missing_letters():
+        figure.savefig(content, format=kind, dpi=dpi, metadata=METADATA[kind], facecolor="white")
+    return content.getvalue()
+
+
+def save_figure(figure: Figure, path: str | os.PathLike[str] | None) -> Figure:
+    """Writes PNG, SVG or PDF, by the extension, where a path is given."""
+    if path is not None:
+        kind = Path(path).suffix.lower().removeprefix(".")
+        if kind not in FORMATS:
+            raise ModelError(f"cannot tell the format of {path}", "end its name in .png, .svg or .pdf")
+        with replacing(path) as draft:
+            draft.write_bytes(figure_bytes(figure, kind))
+    return figure
