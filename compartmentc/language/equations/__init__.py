@@ -29,8 +29,7 @@ MOST_OTHER_READINGS = 6
 
 def with_equations(system: System, equations: Sequence[Equation]) -> System:
     recovery = _Recovery(system, equations)
-    recovery.open_unmatched_differences()
-    matching = recovery.match(Reading())
+    matching = recovery.likeliest()
     readings = [recovery.flows(matching)]
     for reading in itertools.islice(recovery.other_readings(matching), MOST_OTHER_READINGS):
         other = recovery.flows(recovery.match(reading))
@@ -65,8 +64,11 @@ class _Recovery:
         return (*self._system.flows, *flows_of(matching.movements, self._cells, self._algebra))
 
     def other_readings(self, matching: Matching) -> Iterator[Reading]:
-        yield Reading(prefers_runner_up=True)
-        yield Reading(nets_own_gains=True)
+        if matching.has_rivals:
+            yield Reading(prefers_runner_up=True)
+        inflows = (one.gains[0] for one in matching.movements if not one.losses)
+        if any(self._algebra.state_in(gain.product.expr) == {gain.subject.name} for gain in inflows):
+            yield Reading(nets_own_gains=True)
         # `0.1*I` gained from `0.3*I` lost may be births beside deaths, unless the rest is a death rate seen elsewhere.
         rests = {one.losses[0]: one.rate for one in matching.movements if not one.gains}
         seen = Counter(rest.coefficient for rest in rests.values() if len(rest.factors) == 1)
@@ -77,13 +79,15 @@ class _Recovery:
             if rest and is_numeric and seen[rest.coefficient] == 1 and gains[gain.subject.name] > 1:
                 yield Reading(unfed=gain.piece)
 
-    def open_unmatched_differences(self) -> None:
-        """Split `(b - mu)*S` and `r*S*(1 - S/K)` into births and deaths, unless another equation needs them whole."""
-        movements = self.match(Reading()).movements
-        matched = {cell for one in movements if one.losses and one.gains for cell in one.losses + one.gains}
+    def likeliest(self) -> Matching:
+        """`(b - mu)*S` and `r*S*(1 - S/K)` are births and deaths, unless another equation needs them whole."""
+        matching = self.match(Reading())
+        matched = {cell for one in matching.movements if one.losses and one.gains for cell in one.losses + one.gains}
         opened = {cell.piece.typed for cell in self._cells if cell not in matched and self._may_change_sign(cell)}
-        if opened:
-            self._cut(opened)
+        if not opened:
+            return matching
+        self._cut(opened)
+        return self.match(Reading())
 
     def _may_change_sign(self, cell: Cell) -> bool:
         bases = [base for base, power in cell.product.factors if power > 0]

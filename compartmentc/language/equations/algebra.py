@@ -139,6 +139,16 @@ class Algebra:
         let = self.system.definitions[ref.name]
         return renamed(let.value, dict(zip(let.indices, ref.subscripts, strict=True)))
 
+    def meaning(self, expr: Expr) -> Expr:
+        """What a `let` stands for, or else the expression itself."""
+        while isinstance(expr, Ref) and (definition := self.definition(expr)) is not None:
+            expr = definition
+        return expr
+
+    def is_switched(self, then: Expr, otherwise: Expr) -> bool:
+        """Whether an `if` turns terms on and off. One that only picks a coefficient is a quantity of its own."""
+        return ZERO in (then, otherwise) or bool(self.state_in(then) or self.state_in(otherwise))
+
     def key(self, expr: Expr) -> int:
         polynomial = self.polynomial(expr)
         if list(polynomial.values()) == [1] and [power for _, power in next(iter(polynomial))] == [1]:
@@ -214,7 +224,7 @@ class Algebra:
                 return self._multiplied([self.polynomial(base) if power > 0 else self._reciprocal(base)] * abs(power))
             case "if", (Op("not", (condition,)), then, otherwise):
                 return self.polynomial(Op("if", (condition, otherwise, then)))
-            case "if", (condition, then, otherwise) if not switch_condition(expr):
+            case "if", (condition, then, otherwise) if self.is_switched(then, otherwise) and not switch_condition(expr):
                 on = switch(condition)
                 return self.polynomial(ir.add(ir.multiply(on, then), ir.multiply(ir.subtract(ONE, on), otherwise)))
         keys = [self.key(arg) for arg in expr.args]

@@ -1,5 +1,7 @@
 """Multiplying a typed term out into signed parts, while keeping whole what a modeller reads as one quantity."""
 
+import itertools
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
@@ -100,13 +102,10 @@ class Expander:
 
     def _product(self, factors: Sequence[Expr], is_driven: bool) -> list[Part]:
         driving = sum(bool(self._algebra.state_in(factor)) for factor in factors)
-        found = [Part(Product())]
-        for factor in factors:
-            parts = self.parts(factor, is_driven or driving > bool(self._algebra.state_in(factor)))
-            if len(found) * len(parts) > MOST_TERMS:
-                parts = _whole(factor)
-            found = [one * other for one in found for other in parts]
-        return found
+        sums = [self.parts(factor, is_driven or driving > bool(self._algebra.state_in(factor))) for factor in factors]
+        if math.prod(map(len, sums)) > MOST_TERMS:
+            sums = [parts if len(parts) == 1 else _whole(factor) for parts, factor in zip(sums, factors, strict=True)]
+        return [math.prod(chosen, start=Part(Product())) for chosen in itertools.product(*sums)]
 
     def _loop(self, expr: Sum, is_driven: bool) -> list[Part] | None:
         before, over = len(self._taken), []
@@ -122,7 +121,7 @@ class Expander:
     def _choice(self, condition: Expr, then: Expr, otherwise: Expr, is_driven: bool) -> list[Part] | None:
         sides = _sides_of_index_test(condition)
         if sides is None:
-            if otherwise != ir.ZERO and not (self._algebra.state_in(then) or self._algebra.state_in(otherwise)):
+            if not self._algebra.is_switched(then, otherwise):
                 return None
             sides = _whole(switch(condition)), _whole(switch(Op("not", (condition,))))
         branches = self.parts(then, is_driven), self.parts(otherwise, is_driven)
@@ -145,8 +144,7 @@ class Expander:
         return self._share(expr, products) or (parts if self._opens_differences else self._oriented(expr))
 
     def _has_either_sign(self, product: Product) -> bool:
-        nodes = ir.walk(*self._algebra.system.with_lets(*(base for base, _ in product.factors)))
-        return any(ir.is_op(node, *EITHER_SIGN) for node in nodes)
+        return any(ir.is_op(self._algebra.meaning(base), *EITHER_SIGN) for base, _ in product.factors)
 
     def _is_population(self, parts: Sequence[Part]) -> bool:
         """Whether this counts the subject and others: `mu*(S + I + R)` is births, and no transfer from I and R."""
@@ -210,6 +208,6 @@ def _sides_of_index_test(condition: Expr) -> tuple[list[Part], list[Part]] | Non
     if len(edges) > 4:
         return None
     sides: tuple[list[Part], list[Part]] = [], []
-    for start, stop in zip(edges, edges[1:], strict=False):
+    for start, stop in itertools.pairwise(edges):
         sides[not holds[start]].append(Part(Product(), {indices[0]: range(start, stop)}))
     return sides

@@ -18,7 +18,7 @@ from compartmentc.language.suspicions import vanishes_with
 # A loss and a gain nearly match where the smaller is at least this share of the larger.
 NEARLY = 0.8
 ROUNDING = 1e-9
-MOST_RIVALS = 8
+MOST_RIVALS = 6
 LARGEST_COUNT = 1000
 
 
@@ -57,6 +57,7 @@ class Imbalance:
 class Matching:
     movements: list[Movement] = field(default_factory=list)
     imbalances: list[Imbalance] = field(default_factory=list)
+    has_rivals: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +66,7 @@ class Claim:
 
     gain: Cell
     share: Product
+    least: float
     size: float
     is_likely: bool
 
@@ -139,12 +141,12 @@ class Matcher:
             return None
         if not self._is_own(loss) and not loss.product.factors and share != Product():
             return None
-        size = self._values.likely_greatest(only_if(within(loss.ranges, {}), share.expr))
+        least, size = self._values.likely_extremes(only_if(within(loss.ranges, {}), share.expr))
         has_symbols = len(loss.product.factors) > len(driver(loss.product, self._algebra).factors)
         is_likely = not self._algebra.state_in(share.expr) and not self._roles.is_shed(loss, gain, has_symbols)
         if not has_symbols and is_linear(loss.product, self._algebra):
             is_likely &= all(self._roles.is_share(base) for base, _ in share.factors)
-        return Claim(gain, share, size, is_likely)
+        return Claim(gain, share, least, size, is_likely)
 
     def _is_sum(self, expr: ir.Expr) -> bool:
         return len(self._algebra.polynomial(expr)) > 1 and not switch_condition(expr)
@@ -157,6 +159,7 @@ class Matcher:
         best, chosen = ranked[0]
         rivals = [other for _, other in ranked if self._has_active_gain(set(other) - set(chosen))]
         twins = [other[0] for merit, other in ranked if merit == best and len(other) == 1]
+        self._found.has_rivals |= bool(rivals)
         if self._reading.prefers_runner_up and rivals:
             chosen = rivals[0]
         elif len(chosen) == 1 and len(twins) > 1 and all(self._is_twin(twin, chosen[0]) for twin in twins):
@@ -184,10 +187,14 @@ class Matcher:
         return sorted(rated, key=lambda pair: pair[0], reverse=True)
 
     def _merit(self, claims: tuple[Claim, ...], loss: Cell) -> tuple[float, ...] | None:
-        is_exact = not self._algebra.combined([Product(), *(-claim.share for claim in claims)]).coefficient
-        fill = 1.0 if is_exact else self._fill(claims, loss)
+        least, most = sum(claim.least for claim in claims), sum(claim.size for claim in claims)
+        if least > 1 + ROUNDING:
+            return None
+        may_be_exact = not most < 1 - ROUNDING
+        is_exact = may_be_exact and not self._algebra.combined([Product(), *(-c.share for c in claims)]).coefficient
+        fill = 1.0 if is_exact else most
         if not is_exact:
-            is_plausible = all(claim.is_likely for claim in claims) and fill <= 1 + ROUNDING
+            is_plausible = all(claim.is_likely for claim in claims) and self._fits(claims, loss)
             takes_all = sum(claim.share.coefficient for claim in claims if not claim.share.factors) >= 1
             if not is_plausible or takes_all:
                 return None
@@ -199,16 +206,16 @@ class Matcher:
             round(min(kin, 1), 9),
             not (is_counted_only and is_infection),
             is_exact,
-            round(fill, 9),
+            round(min(fill, 1), 9),
             round(active, 9),
             len(claims),
         )
 
-    def _fill(self, claims: tuple[Claim, ...], loss: Cell) -> float:
-        if not loss.ranges:
-            return sum(claim.size for claim in claims)
+    def _fits(self, claims: tuple[Claim, ...], loss: Cell) -> bool:
+        if sum(claim.size for claim in claims) <= 1 + ROUNDING:
+            return True
         shares = Op("+", tuple(claim.share.expr for claim in claims))
-        return self._values.likely_greatest(only_if(within(loss.ranges, {}), shares))
+        return self._values.likely_extremes(only_if(within(loss.ranges, {}), shares))[1] <= 1 + ROUNDING
 
     def _move(self, losses: tuple[Cell, ...], targets: Sequence[tuple[Cell, ...]]) -> None:
         """Each target takes all that it still needs."""

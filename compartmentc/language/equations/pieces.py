@@ -7,6 +7,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from fractions import Fraction
 
 from compartmentc.ir import expr as ir
 from compartmentc.ir.expr import Dimension, Expr, Index, Ref
@@ -122,7 +123,9 @@ def _gathered(pieces: Sequence[Piece], algebra: Algebra) -> list[Piece]:
     replacements: dict[Piece, list[Piece]] = {}
     for group in alike.values():
         for cluster in _clusters(group, algebra) if len(group) > 1 else ():
-            total = algebra.combined([piece.product for piece in cluster])
+            # The sign stays outside, so that `-b*S*I + p*b*S*I` is still a loss.
+            sign = Product(Fraction(1 if _whole_of(cluster).coefficient > 0 else -1))
+            total = algebra.combined([piece.product * sign for piece in cluster]) * sign
             replacements |= dict.fromkeys(cluster, [])
             if total.coefficient:
                 replacements[cluster[0]] = [replace(cluster[0], product=total)]
@@ -133,18 +136,18 @@ def _gathered(pieces: Sequence[Piece], algebra: Algebra) -> list[Piece]:
 
 
 def _clusters(group: list[Piece], algebra: Algebra) -> Iterator[list[Piece]]:
-    can_lose = vanishes_with(driver(group[0].product, algebra).expr, group[0].subject, algebra.system)
+    rate = driver(group[0].product, algebra)
+    is_per_head = is_linear(rate, algebra) and vanishes_with(rate.expr, group[0].subject, algebra.system)
     factors = {piece: algebra.monomial(piece.product) for piece in group}
     terms = {piece: algebra.polynomial(piece.product.expr).keys() for piece in group}
-    gains = [piece for piece in group if piece.product.coefficient > 0]
 
     def belong_together(one: Piece, other: Piece) -> bool:
         if one.product.coefficient * other.product.coefficient > 0:
             return not terms[one].isdisjoint(terms[other])
         loss, gain = sorted((one, other), key=lambda piece: piece.product.coefficient)
-        if can_lose or not any(factors[third] <= factors[loss] for third in gains if factors[loss]):
-            return False
-        return factors[gain] <= factors[loss] or factors[loss] <= factors[gain]
+        # Per head, `p*mu*I - mu*I` is births beside deaths.
+        has_symbols = any(len(piece.product.factors) > len(rate.factors) for piece in (one, other))
+        return not is_per_head and has_symbols and (factors[gain] <= factors[loss] or factors[loss] <= factors[gain])
 
     waiting = list(group)
     while waiting:
@@ -157,9 +160,17 @@ def _clusters(group: list[Piece], algebra: Algebra) -> Iterator[list[Piece]]:
             yield cluster
 
 
+def _whole_of(cluster: Sequence[Piece]) -> Product:
+    return min((piece.product for piece in cluster), key=lambda one: (len(one.factors), -abs(one.coefficient)))
+
+
 def _is_simpler_as_one(cluster: Sequence[Piece], algebra: Algebra) -> bool:
-    is_mixed = len({piece.product.coefficient > 0 for piece in cluster}) > 1
-    return is_mixed or len(algebra.polynomial(ir.add(*(piece.product.expr for piece in cluster)))) == 1
+    if len({piece.product.coefficient > 0 for piece in cluster}) > 1:
+        # The piece that all others are shares of must have symbols of its own: `-S*I + beta*S*I` is two flows.
+        whole = _whole_of(cluster)
+        is_signed = vanishes_with(whole.expr, cluster[0].subject, algebra.system) or not whole.factors
+        return len(whole.factors) > len(driver(whole, algebra).factors) or not is_signed
+    return len(algebra.polynomial(ir.add(*(piece.product.expr for piece in cluster)))) == 1
 
 
 def cells_of(pieces: Sequence[Piece], algebra: Algebra) -> list[Cell]:

@@ -31,7 +31,7 @@ class Roles:
     def _totals(self, nodes: Sequence[Expr]) -> list[Expr]:
         """Plain sums of compartments that divide a rate, as N does."""
         divisors = [part for node in nodes if ir.is_op(node, "/") for part in ir.operands(ir.children(node)[1], "*")]
-        sums = [(isinstance(part, Ref) and self._algebra.definition(part)) or part for part in divisors]
+        sums = [self._algebra.meaning(part) for part in divisors]
         return [total for total in sums if len(self._algebra.state_in(total)) > 1]
 
     def are_kin(self, one: Cell, other: Cell) -> bool:
@@ -53,7 +53,7 @@ class Roles:
             bounds = next(known.bounds for known in self._algebra.system.parameters if known.name == expr.name)
             if bounds and bounds[0] >= 0 and bounds[1] == 1:
                 return True
-        definition = (isinstance(expr, Ref) and self._algebra.definition(expr)) or expr
+        definition = self._algebra.meaning(expr)
         is_complement = bool(_taken_from_one(definition) or switch_condition(definition))
         return is_complement or self._algebra.key(expr) in self._complemented
 

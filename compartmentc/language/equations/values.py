@@ -29,14 +29,16 @@ class Values:
         for parameter in self._system.parameters:
             low, high = parameter.bounds or (0.0, 1.0)
             filled += [low + STAND_IN * (high - low) if math.isnan(value) else value for value in parameter.values]
-        return environment(self._system, filled)
+        states = sum(compartment.size for compartment in self._system.compartments)
+        return environment(self._system, filled, np.ones(states))
 
     def extremes(self, expr: Expr) -> tuple[float, float]:
         """The least and greatest value over all groups at the start. NaN where a parameter has no value."""
         return _extremes(expr, self._given) if not isinstance(expr, Number) else (float(expr.value),) * 2
 
-    def likely_greatest(self, expr: Expr) -> float:
-        return float(expr.value) if isinstance(expr, Number) else _extremes(expr, self._guessed)[1]
+    def likely_extremes(self, expr: Expr) -> tuple[float, float]:
+        """With stand-ins for missing values, and one member in each compartment."""
+        return _extremes(expr, self._guessed) if not isinstance(expr, Number) else (float(expr.value),) * 2
 
 
 def _extremes(expr: Expr, values: dict[str, Array]) -> tuple[float, float]:
