@@ -52,10 +52,10 @@ def derivative(lowering: Lowering, rates: Sequence[Expr]) -> Routine:
 def lanes_derivative(lowering: Lowering) -> Routine:
     system, routine = lowering.system, lowering.routine(in_lanes=True)
     changes = _net_changes(system.flows, routine.need(*lowering.rates), system.state_names)
-    routine.line("return _stack((")
+    routine.line("return [")
     for terms in changes.values():
         routine.line(f"{INDENT}{_joined(terms)},")
-    routine.line("))")
+    routine.line("]")
     return routine
 
 

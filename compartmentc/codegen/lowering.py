@@ -62,6 +62,12 @@ class Lowering:
         return self.smoother.uses_time(*self._smooth_rates)
 
     @property
+    def has_kinks(self) -> bool:
+        """Whether a rate has a corner, through which a Taylor series would run straight on."""
+        moving = (let.value for name, let in self.optimiser.lets.items() if name not in self.optimiser.fixed)
+        return any(ir.is_op(node, "abs", *ir.EXTREMES) for node in ir.walk(*moving))
+
+    @property
     def watches_time(self) -> bool:
         return self.smoother.uses_time(*(switch.gap for switch in self._smooth_switches if switch.is_watched))
 

@@ -22,6 +22,7 @@ from compartmentc.language.suspicions import vanishes_with
 # Past these, code that keeps the state in registers compiles slowly and gains little.
 MOST_STATES_IN_REGISTERS = 24
 MOST_FLOWS_IN_REGISTERS = 60
+MOST_OPERATIONS_IN_LANES = 600
 MOST_SLIDES = 64
 REPORT_FIELDS = (
     "status",
@@ -89,13 +90,15 @@ def _context(lowering: Lowering) -> dict[str, Any]:
     is_small = not system.is_grouped and lowering.size <= MOST_STATES_IN_REGISTERS
     is_small = is_small and len(system.flows) <= MOST_FLOWS_IN_REGISTERS
     has_stops = bool(lowering.switches or lowering.events)
+    derivative = flows.derivative(lowering, lowering.rates)
+    has_lanes = is_small and not has_stops and derivative.cost <= MOST_OPERATIONS_IN_LANES
     jumps_freely = is_small and system.flows and not (watched or lowering.rates_use_time) and _never_overdraws(system)
     routines: dict[str, Any] = {
-        "derivative": flows.derivative(lowering, lowering.rates),
+        "derivative": derivative,
         "tangent": flows.derivative(lowering, lowering.rate_tangents()),
         "reaction_rates": flows.reaction_rates(lowering),
         "stoichiometry": flows.stoichiometry(lowering),
-        "lanes_derivative": is_small and not has_stops and flows.lanes_derivative(lowering),
+        "lanes_derivative": has_lanes and flows.lanes_derivative(lowering),
         "jumps": jumps_freely and flows.jumps(lowering),
         "hold": stops.hold(lowering),
         "gaps": stops.for_each_watched(lowering, [switch.gap for switch in lowering.watched], "_GAPS"),
@@ -134,6 +137,7 @@ def _context(lowering: Lowering) -> dict[str, Any]:
         "slides": slides,
         "has_stops": has_stops,
         "is_small": is_small,
+        "is_analytic": has_lanes and not lowering.has_kinks,
         "rates_use_time": lowering.rates_use_time,
         "watches_time": lowering.watches_time,
         "bends_with_time": lowering.smoother.bends_with_time,
@@ -181,8 +185,7 @@ def _environment() -> Environment:
     environment.filters |= {"repr": repr, "numbers": _numbers, "weighted": tableaus.weighted}
     environment.filters["defaults"] = lambda values: _numbers(values[:1] if len(set(values)) == 1 else values, 4)
     environment.filters["body"] = lambda routine, width=4: str(routine).replace("\n", "\n" + " " * width)
-    sine_series = [(-1) ** n / math.factorial(2 * n + 1) for n in range(11)]
-    environment.globals |= {"tableaus": tableaus, "sine_series": sine_series}
+    environment.globals["tableaus"] = tableaus
     return environment
 
 

@@ -106,7 +106,7 @@ class Printer:
 
 
 class LanesPrinter(Printer):
-    """For values that hold several runs side by side, where a condition is 1 or 0 and nothing branches."""
+    """For the vectors and series of the generated module, where a condition is 1 or 0 and nothing branches."""
 
     def _operation(self, op: str, args: tuple[Expr, ...]) -> tuple[str, int]:
         if op == "^" and isinstance(args[1], Number) and args[1].value in range(2, LARGEST_UNROLLED_POWER):
@@ -121,5 +121,5 @@ class LanesPrinter(Printer):
         return super()._operation("*" if op == "and" else "+", args)
 
     def _call(self, op: str, args: list[str]) -> str:
-        name = {"/": "quotient", "^": "power"}.get(op, op)
-        return f"_lanes_{name}(" * max(len(args) - 1, 1) + args[0] + ("".join(f", {arg})" for arg in args[1:]) or ")")
+        head = f'_call("{"power" if op == "^" else op}", '
+        return head * max(len(args) - 1, 1) + args[0] + ("".join(f", {arg})" for arg in args[1:]) or ")")

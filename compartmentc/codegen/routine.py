@@ -27,7 +27,7 @@ class Routine:
         in_lanes: bool = False,
     ) -> None:
         self.layout, self.printer = layout, (LanesPrinter if in_lanes else Printer)(layout)
-        self._optimiser, self._switches, self._computes, self._in_lanes = optimiser, switches, computes, in_lanes
+        self._optimiser, self._switches, self._computes = optimiser, switches, computes
         self.state_loads: list[str] = []
         self.loads: list[str] = []
         self.lines: list[str] = []
@@ -107,7 +107,7 @@ class Routine:
             self.state_loads.append(f"{local} = y[{self.printer.position(ref)}]")
         elif not is_computed:
             at = self.printer.position(ref)
-            self.loads.append(f"{local} = _load(p, {at}, 1)" if self._in_lanes else f"{local} = p[{at}]")
+            self.loads.append(f"{local} = p[{at}]")
         self.cost += 2
 
     def _store(self, ref: Ref, value: str, is_kept: bool) -> None:

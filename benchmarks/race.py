@@ -1,0 +1,47 @@
+"""Races compartmentc against the fastest peers: python benchmarks/race.py WORKLOADS [RACE]...
+
+WORKLOADS is a folder with ensemble.cmp, single.cmp, groups.cmp (and its tables) and stochastic.cmp. Each side runs at
+its loosest setting that keeps every compartment of every run within 1e-6 of its peak.
+"""
+
+import argparse
+import os
+import platform
+import sys
+import tempfile
+from pathlib import Path
+
+# Before JAX is imported: a device for each core.
+os.environ["XLA_FLAGS"] = "--xla_force_host_platform_device_count=2"
+
+from racing import ensemble, groups, single, startup, stochastic  # noqa: E402
+from racing.track import Track  # noqa: E402
+
+RACES = {
+    "ensemble": ensemble.race,
+    "single": single.race,
+    "groups": groups.race,
+    "stochastic": stochastic.race,
+    "startup": startup.race,
+    "others": ensemble.race_other_models,
+}
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("workloads", type=Path)
+    parser.add_argument("races", nargs="*", help=f"any of {', '.join(RACES)}; all by default")
+    arguments = parser.parse_args()
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:2])
+    print(f"Python {platform.python_version()} on {platform.platform()}")
+    with tempfile.TemporaryDirectory() as folder:
+        track = Track(arguments.workloads, Path(folder))
+        rows = [row for name in arguments.races or RACES for row in RACES[name](track)]
+    print("\n| Workload | compartmentc | Fastest peer | Ratio | Needed |\n| --- | --- | --- | --- | --- |")
+    print("\n".join(map(str, rows)))
+    return 0 if all(row.ratio >= (row.needed or 0) for row in rows) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

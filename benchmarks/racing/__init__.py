@@ -1,0 +1,1 @@
+"""The races of race.py, one to a module."""

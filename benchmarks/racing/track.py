@@ -1,0 +1,87 @@
+"""What every race shares: compiling, finding the loosest setting, and timing the sides in turn."""
+
+import importlib
+import statistics
+import sys
+import time
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+import compartmentc as cc
+
+ACCURACY = 1e-6
+TOLERANCES = [float(f"{10 ** (-quarter / 4):.2g}") for quarter in range(4, 49)]
+OURS = "compartmentc"
+
+
+@dataclass(frozen=True)
+class Track:
+    workloads: Path
+    folder: Path
+
+    def module(self, model: str | Path) -> ModuleType:
+        name = f"raced_{Path(model).stem}"
+        cc.load(model).compile(self.folder / f"{name}.py")
+        sys.path.insert(0, str(self.folder))
+        importlib.invalidate_caches()
+        return importlib.import_module(name)
+
+
+@dataclass(frozen=True)
+class Row:
+    workload: str
+    seconds: float
+    peer: str
+    peer_seconds: float
+    needed: float | None
+
+    @classmethod
+    def of(cls, workload: str, timings: Mapping[str, float], needed: float | None, ours: str = OURS) -> "Row":
+        peer = min((name for name in timings if not name.startswith(OURS)), key=timings.__getitem__)
+        return cls(workload, timings[ours], peer, timings[peer], needed)
+
+    @property
+    def ratio(self) -> float:
+        return self.peer_seconds / self.seconds
+
+    def __str__(self) -> str:
+        peer = f"{self.peer}: {duration(self.peer_seconds)}"
+        return f"| {self.workload} | {duration(self.seconds)} | {peer} | {self.ratio:.2f} | {self.needed or ''} |"
+
+
+def duration(seconds: float) -> str:
+    scale, unit = (1, "s") if seconds >= 0.2 else (1e3, "ms") if seconds >= 2e-4 else (1e6, "µs")
+    return f"{seconds * scale:.3g} {unit}"
+
+
+def error(values: Any, reference: Any) -> float:
+    """The worst error of any compartment in any run, as a share of its peak. Time is the last axis but one."""
+    return float(np.max(np.abs(values - reference) / np.abs(reference).max(axis=-2, keepdims=True)))
+
+
+def loosest(name: str, settings: Iterable[Any], make: Callable[[Any], Callable[[], Any]], reference: Any) -> Any:
+    """The call that `make` gives for the first setting at which it is accurate enough."""
+    for setting in settings:
+        call = make(setting)
+        if (worst := error(call(), reference)) <= ACCURACY:
+            print(f"  {name}: setting {setting}, worst error {worst:.1e}")
+            return call
+    raise SystemExit(f"{name} reaches {ACCURACY} at no setting")
+
+
+def in_turn(calls: Mapping[str, Callable[[], Any]], rounds: int) -> dict[str, float]:
+    """Each side's median time. The sides take turns, so that a drift in the machine's speed meets them all."""
+    seconds: dict[str, list[float]] = {name: [] for name in calls}
+    for _ in range(rounds + 1):
+        for name, call in calls.items():
+            start = time.perf_counter()
+            call()
+            seconds[name].append(time.perf_counter() - start)
+    medians = {name: statistics.median(times[1:]) for name, times in seconds.items()}
+    print("  " + "; ".join(f"{name} {duration(median)}" for name, median in medians.items()))
+    return medians
