@@ -22,9 +22,11 @@ class Makeup:
         # Pairs of compartments whose order of susceptibility was consulted.
         self.contests: list[tuple[int, int]] = []
         self._leads = paths(wiring.links)
-        self._drifts = paths(joined(wiring.source[wiring.spontaneous].T, wiring.destinations[wiring.spontaneous]) & ~infected[:, None])
+        self._drifts = paths(
+            joined(wiring.source[wiring.spontaneous].T, wiring.destinations[wiring.spontaneous]) & ~infected[:, None]
+        )
         self.after_infection = self._leads[infected].any(axis=0)
-        self.present = ~self.after_infection | self._first_susceptibles()
+        self.present = self.roots = ~self.after_infection | self._first_susceptibles()
         while True:
             self.natural = wiring.running(self.present) & wiring.alive
             more = reached(self._drifts, self.present | wiring.gains[self.natural].any(axis=0)) & ~infected
@@ -92,17 +94,12 @@ class Makeup:
         return found
 
     @cached_property
-    def _neighbours(self) -> Mask:
-        living = self._drifts & ~self.wiring.sinks
-        return paths(living | living.T)
-
-    @cached_property
     def returns(self) -> Mask:
         """[state, state]: the susceptibles to which those who start in each emptied compartment go back."""
-        homes = joined(self._leads.T & self.susceptible, self._neighbours) & self.susceptible
+        homes = np.zeros_like(self._leads)
         for members in self.populations:
-            homeless = members[~homes[members].any(axis=1)]
-            homes[np.ix_(homeless, members)] = self.susceptible[members]
+            homes[np.ix_(members, members)] = self.susceptible[members]
+        homes |= joined(self.wiring.links.T & self.wiring.sinks[:, None], homes)
         return homes & ~self.present[:, None]
 
     @cached_property
@@ -120,7 +117,7 @@ class Makeup:
         open_states = np.zeros(self.field.size, dtype=bool)
         for members in self.populations:
             open_states[members] = not given[members].any() and self.susceptible[members].any()
-        parts = components(self._neighbours, open_states & self.present)
+        parts = components(self._drifts, open_states & self.present & ~self.wiring.sinks)
         return [part for part in parts if self.entrances[part].any()]
 
     @cached_property

@@ -23,7 +23,9 @@ def miniature(system: System) -> System:
             replace(old, indices=cutter.indices(old.indices), initial=old.initial and cutter.expr(old.initial))
             for old in system.compartments
         ),
-        lets=tuple(replace(old, indices=cutter.indices(old.indices), value=cutter.expr(old.value)) for old in system.lets),
+        lets=tuple(
+            replace(old, indices=cutter.indices(old.indices), value=cutter.expr(old.value)) for old in system.lets
+        ),
         flows=tuple(map(cutter.flow, system.flows)),
         infected=system.infected and tuple(map(cutter.ref, system.infected)),
         indices=cutter.indices(system.indices),
@@ -59,7 +61,9 @@ class _Cutter:
         return self._kept(declared.dimension).index(subscript) if isinstance(subscript, int) else self.index(subscript)
 
     def ref(self, ref: Ref) -> Ref:
-        return replace(ref, subscripts=tuple(map(self._subscript, ref.subscripts, self._declarations[ref.name].indices)))
+        return replace(
+            ref, subscripts=tuple(map(self._subscript, ref.subscripts, self._declarations[ref.name].indices))
+        )
 
     def expr(self, expr: Expr) -> Expr:
         match expr:
@@ -74,5 +78,9 @@ class _Cutter:
         return ir.map_children(expr, self.expr)
 
     def flow(self, flow: Flow) -> Flow:
-        sources, targets = (tuple(Term(self.ref(t.compartment), t.count) for t in side) for side in (flow.sources, flow.targets))
-        return replace(flow, sources=sources, targets=targets, rate=self.expr(flow.rate), indices=self.indices(flow.indices))
+        sources, targets = (
+            tuple(Term(self.ref(t.compartment), t.count) for t in side) for side in (flow.sources, flow.targets)
+        )
+        return replace(
+            flow, sources=sources, targets=targets, rate=self.expr(flow.rate), indices=self.indices(flow.indices)
+        )

@@ -106,7 +106,7 @@ class Plan:
         return self.wiring.alive & self.field.changes[self.core].any(axis=0)
 
     @cached_property
-    def _has_powers(self) -> bool:
+    def has_powers(self) -> bool:
         """Whether a rate may go as a power of the infected other than a whole one."""
         system = self.field.system
         rates = [channel.flow.rate for channel in self.field.channels_of(self.elements)]
@@ -124,7 +124,7 @@ class Plan:
             return self.field.slopes(rows, state + trace * scale * self.core[:, None], self.core, self.elements)
 
         near = at(TRACE)
-        if not self._has_powers:
+        if not self.has_powers:
             return _without_traces(near)
         with np.errstate(all="ignore"):
             ratio = np.abs(near / at(TRACE**0.5))
@@ -157,7 +157,9 @@ class Plan:
         }
         failure = np.select(list(tests.values()), list(tests), found.failure)
         if self.makeup.unknown and self.makeup.total_position is None:
-            failure[(failure == Failure.NONE) & self._depends_on_totals(rows, settled, at_start | dying, found)] = Failure.OPEN_TOTAL
+            failure[(failure == Failure.NONE) & self._depends_on_totals(rows, settled, at_start | dying, found)] = (
+                Failure.OPEN_TOTAL
+            )
         return Outcome(settled, state, at_start | dying, found, failure)
 
     def _depends_on_size(self, rows: Rows, state: Array, found: Generations, drifting: Mask) -> Mask:

@@ -89,7 +89,9 @@ def _infecting_inflows(wiring: Wiring, inflows: Mask, generic: Structure | None)
         return generic.new.any(axis=0)
     field, contacts = wiring.field, _contacts(wiring)
     crowding = wiring.alive & ~wiring.spontaneous & ~wiring.gains.any(axis=1)
-    crowded = (joined(wiring.gains, joined(wiring.source[crowding].T, wiring.drivers[crowding])) & wiring.drivers).any(1)
+    crowded = (joined(wiring.gains, joined(wiring.source[crowding].T, wiring.drivers[crowding])) & wiring.drivers).any(
+        1
+    )
     limited = inflows & (crowded | field.per_element(lambda channel: has_room_factor(channel.flow, field.system)))
     by_others = (wiring.drivers & ~wiring.gains).any(axis=1)
     transmissions, infected = _transmissions(wiring, contacts)
@@ -158,7 +160,9 @@ def _fault(wiring: Wiring, infected: Mask, new: Array) -> str:
     if not new.any():
         if system.infections is not None and infected.any():
             return "none of the flows named in `infections` enters an infected compartment at these values"
-        return NO_TRANSMISSION if system.infected is None else "no flow brings new cases into the `infected` compartments"
+        return (
+            NO_TRANSMISSION if system.infected is None else "no flow brings new cases into the `infected` compartments"
+        )
     touching = (wiring.gains | wiring.losses)[:, infected].any(axis=1)
     if not (running := wiring.running(~infected) & touching).any():
         return ""

@@ -139,7 +139,11 @@ class Wiring:
             shares = {int(at): a for at, (a, b) in zip(rivals, ratios, strict=True) if abs(a - b) < 1e-9 * abs(a)}
             parts = [at for at in shares if names[at] >= names[loss]]
             chosen = parts if abs(sum(shares[at] for at in parts) - 1) < 1e-9 else []
-            chosen += [at for at, a in shares.items() if abs(a - 1) < 1e-9 or (a < 1 < len(names[at]) and names[at] < names[loss])]
+            chosen += [
+                at
+                for at, a in shares.items()
+                if abs(a - 1) < 1e-9 or (a < 1 < len(names[at]) and names[at] < names[loss])
+            ]
             paired |= mask_of(chosen, field.count)
         self.source[paired], self.drivers[paired], self.spontaneous[paired] = self.drivers[paired], False, True
         return paired
@@ -163,7 +167,9 @@ class Wiring:
         found = np.zeros_like(self.gains)
         for channel in self.field.channels_of(self.alive):
             entered = [end for end, change in channel.flow.changes.items() if change > 0]
-            if entered and channel.flow.changes[entered[0]] <= sum(term.count for term in channel.flow.sources or channel.flow.targets[:1]):
+            if entered and channel.flow.changes[entered[0]] <= sum(
+                term.count for term in channel.flow.sources or channel.flow.targets[:1]
+            ):
                 found[np.arange(self.field.count)[channel.elements], channel.ends[entered[0]]] = True
         counts = ~self.losses.any(axis=1) & ~self.paired
         return found & self.has_source[:, None] & ~(counts[:, None] & self.sinks)

@@ -1,0 +1,235 @@
+"""A model in symbols: its rates, its initial make-up and its disease-free state."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import sympy as sp
+
+from compartmentc.analysis.algebra import Algebra, factored
+from compartmentc.analysis.budget import OverBudget, attempt
+from compartmentc.analysis.elimination import Pivot, PolyElement, as_polynomials, triangulate, unknowns_in
+from compartmentc.analysis.field import TRACE
+from compartmentc.analysis.graphs import Positions, components, joined
+from compartmentc.analysis.makeup import TOTAL
+from compartmentc.analysis.setting import Setting
+from compartmentc.analysis.symbols import Translator, exact, right_hand_sides
+from compartmentc.analysis.terms import compartments_in
+from compartmentc.ir.evaluate import environment, evaluate
+from compartmentc.ir.expr import Expr
+from compartmentc.ir.unroll import unroll
+
+MOST_STATES = 120
+MOST_GROUPED_STATES = 48
+MOST_GROUPED_COST = 150
+
+
+@dataclass(frozen=True)
+class RestingState:
+    """A formula for each compartment. `is_general` where they hold wherever they are positive."""
+
+    values: list[sp.Expr]
+    is_general: bool
+
+
+def fits_in_symbols(setting: Setting) -> bool:
+    field = setting.field
+    if field.system.is_grouped:
+        return field.size <= MOST_GROUPED_STATES and field.cost <= MOST_GROUPED_COST
+    return field.size <= MOST_STATES
+
+
+class Formulas:
+    """Flows whose rate is 0 at the given values are left out, and time stands at the start."""
+
+    def __init__(self, setting: Setting) -> None:
+        self.setting, self.plan, self.system = setting, setting.plan, unroll(setting.field.system)
+        self.states = [sp.Symbol(name) for name in self.system.state_names]
+        self.parameters = [sp.Symbol(name) for name in self.system.parameter_names]
+        self.missing = {symbol for symbol, value in zip(self.parameters, setting.given, strict=True) if np.isnan(value)}
+        ranges = {sp.Symbol(each.name): _range_of(each.bounds, each.values[0]) for each in self.system.parameters}
+        point = dict(zip(self.parameters, setting.row.p[0], strict=True)) | dict.fromkeys(self.states, 2.0**-10)
+        self.algebra = Algebra(point, {symbol: ends for symbol, ends in ranges.items() if ends})
+        self.follows_a_branch = False
+
+    def fresh(self, *wanted: str) -> sp.Symbol:
+        """A symbol under the first of the names that the model leaves free."""
+        taken = {symbol.name for symbol in self.algebra.point}
+        name = next((name for name in wanted if name not in taken), wanted[-1])
+        while name in taken:
+            name += "_"
+        return sp.Symbol(name)
+
+    def translator(self, state: list[sp.Expr] | None = None, near: np.ndarray | None = None) -> Translator:
+        """Conditions are decided at the given values, and those on compartments only `near` a state."""
+        values = environment(self.system, self.setting.row.p[0], near)
+        unknown = {symbol.name for symbol in self.missing}
+
+        def decide(expr: Expr) -> float | None:
+            on_state = bool(compartments_in(self.system, expr))
+            if near is None if on_state else unknown & self.system.needed_by(expr):
+                return None
+            self.follows_a_branch |= on_state or expr not in self.setting.field.switches
+            return float(evaluate(expr, values))
+
+        given = dict(zip(self.system.state_names, state or self.states, strict=True))
+        return Translator(self.system, given | {"t": exact(self.system.time.start)}, decide)
+
+    def rates(self, translator: Translator) -> list[sp.Expr]:
+        flows = zip(self.system.flows, self.plan.wiring.alive, strict=True)
+        return [translator.convert(flow.rate) if alive else sp.S.Zero for flow, alive in flows]
+
+    @cached_property
+    def odes(self) -> list[sp.Expr]:
+        return right_hand_sides(self.system, self.rates(self.translator()))
+
+    @cached_property
+    def near_rest(self) -> np.ndarray:
+        state = self.setting.outcome.state[:, 0]
+        return state + TRACE * (state.max() or 1.0) * self.plan.structure.infected
+
+    @cached_property
+    def initial(self) -> list[sp.Expr]:
+        convert = self.translator().convert
+        return [convert(compartment.start) for compartment in self.system.compartments]
+
+    @cached_property
+    def start(self) -> list[sp.Expr]:
+        """The make-up before anyone has been infected."""
+        makeup, initial = self.plan.makeup, self.initial
+        start = [value if present else sp.S.Zero for value, present in zip(initial, makeup.present, strict=True)]
+        for homes, movers in makeup.moves:
+            is_empty = not self.plan.wiring.initial[homes].any()
+            weights = [sp.Integer(int(makeup.entrances[at])) if is_empty else initial[at] for at in homes]
+            for at, weight in zip(homes, weights, strict=True):
+                start[at] += sp.Add(*(initial[mover] for mover in movers)) * weight / sp.Add(*weights)
+        for part, total in zip(makeup.unknown, self.open_totals, strict=True):
+            for at in (homes := part[makeup.entrances[part]]):
+                start[at] = total / len(homes)
+        return start
+
+    @cached_property
+    def open_totals(self) -> list[sp.Symbol]:
+        """A symbol for each total that no initial values give."""
+        makeup, start = self.plan.makeup, self.plan.makeup.start(self.setting.row)[:, 0]
+        if makeup.total_position is not None:
+            return [sp.Symbol(TOTAL)]
+        symbols = []
+        for part in makeup.unknown:
+            own = f"{TOTAL}_{self.states[part[makeup.entrances[part]][0]].name}"
+            symbols.append(self.fresh(TOTAL, own) if len(makeup.unknown) == 1 else self.fresh(own))
+            self.algebra.point[symbols[-1]] = start[part].sum()
+            self.missing.add(symbols[-1])
+        return symbols
+
+    @cached_property
+    def rest(self) -> RestingState | None:
+        """The state at which R0 is taken, checked against the numbers."""
+        return attempt(self._rest)
+
+    def _rest(self) -> RestingState:
+        outcome, wiring, natural = self.setting.outcome, self.plan.wiring, self.plan.makeup.natural
+        numbers, is_general = outcome.state[:, 0], (outcome.at_start == outcome.settled.emptied).all()
+        moving = self.plan.settler.moving & ~outcome.at_start[:, 0]
+        values = [
+            (symbol if number else sp.S.Zero) if moves else start
+            for symbol, start, number, moves in zip(self.states, self.start, numbers, moving, strict=True)
+        ]
+        odes = right_hand_sides(self.system, self.rates(self.translator(values, self.near_rest)))
+        coupled = joined((wiring.gains | wiring.losses)[natural].T, self.plan.makeup.influences)
+        for part in components(coupled, moving):
+            solution, holds = self._solve(part, odes)
+            values, is_general = [value.xreplace(solution) for value in values], is_general and holds
+        values = [self.algebra.tidy(value) for value in values]
+        if not np.allclose([self.algebra.value(value) for value in values], numbers, rtol=1e-6, atol=0):
+            raise OverBudget
+        return RestingState(values, bool(is_general))
+
+    def _solve(self, part: Positions, odes: list[sp.Expr]) -> tuple[dict[sp.Symbol, sp.Expr], bool]:
+        """One independent part of the disease-free state, and whether its formulas are general."""
+        outcome, settler = self.setting.outcome, self.plan.settler
+        occupied = [at for at in part if outcome.state[at, 0]]
+        if not occupied:
+            return {}, settler.is_linear and not self.plan.wiring.gains[np.ix_(self._births, part)].any()
+        unknowns, equations = [self.states[at] for at in occupied], [odes[at] for at in occupied]
+        point = dict(zip(unknowns, outcome.state[occupied, 0], strict=True))
+        is_general = (settler.is_linear or len(occupied) == 1) and (len(occupied) == len(part) or settler.is_linear)
+        is_closed = not settler.changes[part].sum(axis=0).any()
+        drifts = outcome.settled.drifting[occupied, 0].any()
+        if is_closed or drifts or _scales(equations, unknowns, self.algebra, point):
+            equations = [*equations, sp.Add(*unknowns) - sp.Add(*(self.start[at] for at in part))]
+            is_general = is_general and (is_closed or drifts and len(occupied) == len(part))
+        if len(equations) > len(unknowns) and not is_closed:
+            # The growth rate is a difference, since the unknowns are all taken to be other than 0.
+            shifted = sp.Dummy()
+            growth = outcome.settled.growth[occupied[0], 0]
+            point[shifted], offset = growth + (abs(growth) or 1.0) * 2, exact((abs(growth) or 1.0) * 2)
+            equations = [
+                each - (shifted - offset) * x for each, x in zip(equations, unknowns, strict=False)
+            ] + equations[-1:]
+            equations.append(sp.Add(*equations[:-1]))
+            unknowns = [*unknowns, shifted]
+        return solve_near(equations, unknowns, point, self.algebra), is_general
+
+    @cached_property
+    def _births(self) -> np.ndarray:
+        wiring = self.plan.wiring
+        return self.plan.makeup.natural & ~wiring.has_source
+
+
+def _range_of(bounds: tuple[float, float] | None, value: float) -> tuple[sp.Expr, sp.Expr] | None:
+    """The declared range, stretched to the value. A negative value without one leaves the sign open."""
+    if bounds is None:
+        return (exact(2 * value), exact(-2 * value)) if value < 0 else None
+    return exact(np.fmin(bounds[0], value)), exact(np.fmax(bounds[1], value))
+
+
+def _scales(
+    equations: list[sp.Expr], unknowns: list[sp.Symbol], algebra: Algebra, point: dict[sp.Symbol, float]
+) -> bool:
+    """Whether the equations leave the size of their solution open."""
+    doubled = {unknown: 2 * point[unknown] for unknown in unknowns}
+    for equation in equations:
+        terms = [algebra.value(term, doubled) for term in sp.Add.make_args(equation)]
+        if not abs(sum(terms)) <= 1e-10 * sum(map(abs, terms)):
+            return False
+    return True
+
+
+def solve_near(
+    equations: list[sp.Expr], unknowns: list[sp.Symbol], point: dict[sp.Symbol, float], algebra: Algebra
+) -> dict[sp.Symbol, sp.Expr]:
+    """Formulas for the solution that is known in numbers to lie at `point`, where no unknown is 0."""
+
+    def is_safe(coefficient: PolyElement) -> bool:
+        terms = [algebra.value(term, point) for term in sp.Add.make_args(coefficient.as_expr())]
+        return abs(sum(terms)) > 1e-9 * sum(map(abs, terms))
+
+    steps, left = triangulate(as_polynomials(equations, unknowns), len(unknowns), None, is_safe)
+    open_ones = set(range(len(unknowns))) - {step.unknown for step in steps}
+    solution = {}
+    if open_ones:
+        last = unknowns[at := open_ones.pop()]
+        quadratics = [each for each in left if unknowns_in(each, len(unknowns)) == [at] and each.degree(at) == 2]
+        if open_ones or not quadratics:
+            raise OverBudget
+        roots = quadratic_roots(*(factored(quadratics[0].coeff_wrt(at, power)) for power in (2, 1, 0)), algebra)
+        solution[last] = min(roots, key=lambda root: abs(algebra.value(root) - point[last]))
+    return back_substituted(steps, unknowns, solution, algebra)
+
+
+def quadratic_roots(a: sp.Expr, b: sp.Expr, c: sp.Expr, algebra: Algebra) -> list[sp.Expr]:
+    discriminant = algebra.tidy(b**2 - 4 * a * c)
+    powers = [factor.as_base_exp() for factor in sp.Mul.make_args(discriminant)]
+    root = sp.Mul(*(base ** (k / 2) for base, k in powers if k.is_even))
+    root *= sp.sqrt(sp.Mul(*(base**k for base, k in powers if not k.is_even)))
+    return [(side * root - b) / (2 * a) for side in (1, -1)]
+
+
+def back_substituted(
+    steps: list[Pivot], unknowns: list[sp.Symbol], solution: dict[sp.Symbol, sp.Expr], algebra: Algebra
+) -> dict[sp.Symbol, sp.Expr]:
+    found = dict(solution)
+    for step in reversed(steps):
+        found[unknowns[step.unknown]] = algebra.tidy((factored(step.above) / factored(step.below)).xreplace(found))
+    return found

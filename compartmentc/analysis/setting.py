@@ -1,0 +1,106 @@
+"""A model at its given values: the one parameter set that an analysis is about."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from compartmentc.analysis.field import Rows
+from compartmentc.analysis.graphs import Positions
+from compartmentc.analysis.makeup import TOTAL
+from compartmentc.analysis.reproduction import Failure, Outcome, Plan, planner_of
+from compartmentc.ir import expr as ir
+from compartmentc.ir.expr import Expr, Op, Ref
+from compartmentc.ir.model import System
+
+STAND_IN_TRIES = 12
+
+
+class Setting:
+    """Missing values have stand-ins, which settle the structure and check formulas, and are never reported."""
+
+    def __init__(self, system: System) -> None:
+        self.system, self.planner = system, planner_of(system)
+        self.field = self.planner.field
+        self.given = np.array(system.parameter_values)
+        used = self.field.system.needed_by(*self.field.system.expressions)
+        self.missing = [each.name for each in system.parameters if each.name in used and np.isnan(each.values).any()]
+
+    @cached_property
+    def row(self) -> Rows:
+        """Of several stand-ins, the first with which the population persists."""
+        tries = (self.planner.completed(self.given, seed) for seed in range(STAND_IN_TRIES))
+        first = self.planner.completed(self.given)
+        return next(filter(self._is_typical, tries), first) if self.missing else first
+
+    def _is_typical(self, row: Rows) -> bool:
+        plan = self.planner.plan(row)
+        if plan.structure.fault:
+            return True
+        outcome = plan.outcome(row)
+        is_defined = outcome.failure[0] in (Failure.NONE, Failure.OPEN_TOTAL) and outcome.generations.radius[0] > 0
+        return bool(is_defined and (outcome.at_start == outcome.settled.emptied).all())
+
+    @cached_property
+    def plan(self) -> Plan:
+        return self.planner.plan(self.row)
+
+    @cached_property
+    def outcome(self) -> Outcome:
+        return self.plan.outcome(self.row)
+
+    @property
+    def has_r0(self) -> bool:
+        """Whether R0 is defined, though its value may be unknown."""
+        if self.planner.is_too_large or self.plan.structure.fault:
+            return False
+        return self.outcome.failure[0] in (Failure.NONE, Failure.OPEN_TOTAL)
+
+    def at(self, values: np.ndarray) -> "Setting":
+        """The same model with another parameter vector."""
+        offsets = self.system.offsets
+        parameters = tuple(
+            replace(each, values=tuple(values[offsets[each.name] :][: each.size].tolist()))
+            for each in self.system.parameters
+        )
+        return Setting(replace(self.system, parameters=parameters))
+
+
+def with_named_totals(setting: Setting) -> Setting:
+    """Where a parameter such as N equals a population's initial total, the initial values are made to follow it."""
+    system = setting.system
+    if system.is_grouped or setting.planner.is_too_large or setting.plan.structure.fault:
+        return setting
+    compartments, populations = list(system.compartments), setting.plan.makeup.populations
+    totals = [setting.plan.wiring.initial[members].sum() for members in populations]
+    for name in _size_parameters(setting):
+        value = setting.given[system.offsets[name]]
+        equal = [at for at, total in enumerate(totals) if value > 0 and abs(total - value) <= 1e-12 * value]
+        if len(equal) == 1 and (value != 1 or name == TOTAL):
+            _follow(compartments, populations[equal[0]], Ref("parameter", name), system)
+            totals[equal[0]] = 0.0
+    return (
+        setting
+        if tuple(compartments) == system.compartments
+        else Setting(replace(system, compartments=tuple(compartments)))
+    )
+
+
+def _size_parameters(setting: Setting) -> list[str]:
+    """N, and the parameters by which a transmission is divided."""
+    rates = [channel.flow.rate for channel in setting.field.channels_of(setting.plan.structure.transmissions)]
+    divisors = [
+        node.args[1] for node in ir.walk(*setting.system.with_lets(*rates)) if isinstance(node, Op) and node.op == "/"
+    ]
+    names = [TOTAL, *(factor.name for each in divisors for factor in ir.operands(each, "*") if isinstance(factor, Ref))]
+    parameters = {parameter.name for parameter in setting.system.parameters}
+    return [name for name in dict.fromkeys(names) if name in parameters]
+
+
+def _follow(compartments: list, members: Positions, size: Ref, system: System) -> None:
+    total: Expr = ir.add(*(compartments[at].start for at in members))
+    if size.name not in system.needed_by(total):
+        for at in members:
+            if compartments[at].initial is not None:
+                share = ir.divide(compartments[at].start, total)
+                compartments[at] = replace(compartments[at], initial=ir.multiply(share, size))

@@ -1,0 +1,129 @@
+"""From the model's expressions to sympy's. Model text is never parsed here."""
+
+import functools
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import sympy as sp
+
+from compartmentc.ir import expr as ir
+from compartmentc.ir.derivative import differentiate
+from compartmentc.ir.expr import Expr, Number, Op, Ref
+from compartmentc.ir.model import System
+
+Decide = Callable[[Expr], float | None]
+
+OPERATIONS: dict[str, Callable[..., Any]] = {
+    "+": sp.Add, "neg": lambda x: -x, "^": sp.Pow, "mod": sp.Mod, "floor": sp.floor, "abs": sp.Abs,
+    "exp": sp.exp, "log": sp.log, "sqrt": sp.sqrt, "sin": sp.sin, "cos": sp.cos, "tanh": sp.tanh,
+    "min": sp.Min, "max": sp.Max, "pi": lambda: sp.pi,
+    "<": sp.Lt, "<=": sp.Le, ">": sp.Gt, ">=": sp.Ge, "==": sp.Eq, "!=": sp.Ne, "and": sp.And, "or": sp.Or, "not": sp.Not,
+    # As in a rate, 0 times anything and 0 over anything are 0.
+    "*": lambda *factors: sp.S.Zero if sp.S.Zero in factors else sp.Mul(*factors),
+    "/": lambda above, below: above if above == 0 else above / below,
+}  # fmt: skip
+
+
+def exact(value: float) -> sp.Rational:
+    """The shortest decimal that names the float."""
+    fraction = ir.number(float(value)).value
+    return sp.Rational(fraction.numerator, fraction.denominator)
+
+
+class Translator:
+    """For a model without groups. Names in `given` stand for those expressions, and `let`s for their definitions.
+
+    `decide` gives the value of a condition where that is settled, so that only the branch that holds is kept.
+    """
+
+    def __init__(self, system: System, given: Mapping[str, sp.Expr], decide: Decide = lambda _: None) -> None:
+        self._system, self._given, self._decide = system, given, decide
+        self._slopes: dict[tuple[str, str], Expr] = {}
+        self.convert = functools.cache(self._convert)
+
+    def _convert(self, expr: Expr) -> Any:
+        match expr:
+            case Number(value):
+                return sp.Rational(value.numerator, value.denominator)
+            case Ref(_, name) | Op("t" as name) if name in self._given:
+                return self._given[name]
+            case Ref("let", name):
+                return self.convert(self._system.definitions[name].value)
+            case Ref(_, name) | Op("t" as name):
+                return sp.Symbol(name)
+            case Op("if", (condition, then, otherwise)):
+                return self._choice(condition, then, otherwise)
+            case Op("steps" | "linear" as kind, entries):
+                return self._table(kind, entries)
+            case Op("^", (base, exponent)) if self.convert(base) == 0 and (power := self._decide(exponent)) is not None:
+                return sp.S.Zero ** exact(power)
+        assert isinstance(expr, Op)
+        return OPERATIONS[expr.op](*map(self.convert, expr.args))
+
+    def _choice(self, condition: Expr, then: Expr, otherwise: Expr) -> Any:
+        if (holds := self._decide(condition)) is not None:
+            return self.convert(then if holds else otherwise)
+        return sp.Piecewise((self.convert(then), self.convert(condition)), (self.convert(otherwise), True))
+
+    def _table(self, kind: str, entries: tuple[Expr, ...]) -> Any:
+        pieces = []
+        for at in range(0, len(entries), 2):
+            value = entries[max(at - 1, 1)]
+            if kind == "linear" and at:
+                earlier, old, later, new = entries[at - 2 : at + 2]
+                share = ir.divide(ir.subtract(ir.TIME, earlier), ir.subtract(later, earlier))
+                value = ir.add(old, ir.multiply(ir.subtract(new, old), share))
+            condition = Op("<", (ir.TIME, entries[at]))
+            if (holds := self._decide(condition)) is None:
+                pieces.append((self.convert(value), self.convert(condition)))
+            elif holds:
+                return sp.Piecewise(*pieces, (self.convert(value), True))
+        return sp.Piecewise(*pieces, (self.convert(entries[-1]), True))
+
+    def slope(self, expr: Expr, name: str) -> Expr:
+        """The derivative by one compartment."""
+
+        def tangent(leaf: Expr) -> Expr:
+            if not isinstance(leaf, Ref) or leaf.kind != "let":
+                return ir.ONE if isinstance(leaf, Ref) and leaf.name == name else ir.ZERO
+            if (leaf.name, name) not in self._slopes:
+                self._slopes[leaf.name, name] = self.slope(self._system.definitions[leaf.name].value, name)
+            return self._slopes[leaf.name, name]
+
+        return differentiate(expr, tangent)
+
+
+def right_hand_sides(system: System, rates: list[sp.Expr]) -> list[sp.Expr]:
+    """For each compartment, the sum of the rates that change it."""
+    terms: dict[str, list[sp.Expr]] = {compartment.name: [] for compartment in system.compartments}
+    for flow, rate in zip(system.flows, rates, strict=True):
+        for end, change in flow.changes.items():
+            terms[end.name].append(change * rate)
+    return [sp.Add(*parts) for parts in terms.values()]
+
+
+class Odes(sp.Dict):
+    """Each compartment's symbol to its right-hand side, in the model's order. A name works as a key too."""
+
+    order: tuple[sp.Symbol, ...]
+
+    def __new__(cls, *args: Any) -> "Odes":
+        odes = super().__new__(cls, *args)
+        odes.order = tuple(odes._dict)
+        return odes
+
+    def __getitem__(self, key: str | sp.Symbol) -> sp.Expr:
+        return super().__getitem__(sp.Symbol(key) if isinstance(key, str) else key)
+
+    def __contains__(self, key: object) -> bool:
+        return super().__contains__(sp.Symbol(key) if isinstance(key, str) else key)
+
+    def _latex(self, printer: Any) -> str:
+        lines = (rf"\frac{{d{printer._print(name)}}}{{dt}} &= {printer._print(self[name])}" for name in self.order)
+        return r"\begin{aligned}" + r" \\ ".join(lines) + r"\end{aligned}"
+
+    def _sympystr(self, printer: Any) -> str:
+        return "\n".join(f"d{name}/dt = {printer._print(self[name])}" for name in self.order)
+
+    def _repr_latex_(self) -> str:
+        return rf"$\displaystyle {sp.latex(self)}$"
