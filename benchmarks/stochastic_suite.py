@@ -6,6 +6,7 @@ python benchmarks/stochastic_suite.py FOLDER [CASE ...]
 import ast
 import sys
 import time
+import warnings
 from pathlib import Path
 
 import libsbml
@@ -55,6 +56,7 @@ def passes(folder: Path, case: str) -> bool:
 
 
 def main(folder: Path, cases: list[str]) -> int:
+    warnings.simplefilter("ignore", cc.ModelWarning)
     failures = 0
     for case in cases or sorted(path.name[:5] for path in folder.glob("*-settings.txt")):
         started = time.perf_counter()

@@ -57,6 +57,7 @@ MODELS = {
         when I > 100: set beta = 0.5*beta; move 1 to R
         when beta < 0.3: set gamma = 0.2
         at 24: move 0.8*R from R to S; move 0.8*R from R to V
+        when t > 31: move 0.5*V from V
         at 24: set R = V/10
         """,
     "calendar": SIR

@@ -93,6 +93,14 @@ MEANINGS = {
         [species("X", amount=False), species("Y", amount=False), rate("Y", "0"), event("e", "time > 1", {"C": "2"})],
         {"X": [10, 10, 5, 5, 5], "Y": [10, 10, 5, 5, 5]},
     ),
+    "an event sets a size and a concentration, by the old size": (
+        [species("X", amount=False), event("e", "time > 1", {"C": "2", "X": "3"})],
+        {"X": [10, 10, 1.5, 1.5, 1.5]},
+    ),
+    "an output at the time of a trigger": (
+        [species("X"), species("Y"), event("e", "time > 1.5", {"X": "1"}), event("f", "time >= 1.5", {"Y": "1"})],
+        {"X": [10, 10, 10, 1, 1], "Y": [10, 10, 1, 1, 1]},
+    ),
     "values from the trigger's time": (
         [A, parameter("b", 1), event("e", "time > 1", {"a": "b"}), event("f", "time > 1", {"b": "a"})],
         {"a": [0, 0, 1, 1, 1], "b": [1, 1, 0, 0, 0]},

@@ -115,6 +115,22 @@ RECOVERIES = {
         "dI/dt = -(g + u)*I; dR/dt = g*I",
         "I -> R at g*I; I -> at u*I",
     ),
+    "births into the exposed": (
+        "param mu, p; dS/dt = (1 - p)*mu*I - S*I - mu*S; dE/dt = S*I + p*mu*I - (1 + mu)*E; dI/dt = E - mu*I",
+        "-> S at (1 - p)*mu*I; -> E at p*mu*I; S -> E at S*I; E -> I at E; S -> at mu*S; E -> at mu*E; I -> at mu*I",
+    ),
+    "the recovered as what remains": (
+        "param w, N; dS/dt = w*(N - S - I) - S*I; dI/dt = S*I - I",
+        "-> S at w*(N - S - I); S -> I at S*I; I -> at I",
+    ),
+    "what remains of the default N": (
+        "param w; dS/dt = w*(N - S - I) - S*I; dI/dt = S*I - I; dR/dt = I - w*R",
+        "R -> S at w*R; S -> I at S*I; I -> R at I",
+    ),
+    "a share that moves with the state": (
+        "let u = I/(1 + I); dS/dt = -S*I; dI/dt = (1 - u)*S*I; dQ/dt = u*S*I",
+        "S -> I at (1 - u)*S*I; S -> Q at u*S*I",
+    ),
     "division": ("param k; dA/dt = -k*A; dB/dt = 2*k*A", "A -> 2 B at k*A"),
     "time": (
         "param e, v; dS/dt = -(1 + e*cos(t))*S*I - (if t > 5 then v*S else 0); dI/dt = S*I*(1 + e*cos(t)); "

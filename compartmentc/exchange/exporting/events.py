@@ -34,7 +34,7 @@ def counter_name(position: int) -> str:
 def trigger_of(event: Event, position: int, system: System) -> Trigger:
     values, trigger, start = _new_values(event.actions, system), event.trigger, ir.number(system.time.start)
     if isinstance(trigger, When):
-        return Trigger(trigger.condition, values)
+        return Trigger(_on_time(trigger.condition), values)
     if trigger.period is not None:
         return _repeated(trigger, trigger.period, values, Ref("parameter", counter_name(position)), start)
     reached: Expr = Op(">=", (TIME, trigger.start))
@@ -42,6 +42,16 @@ def trigger_of(event: Event, position: int, system: System) -> Trigger:
         # A time before the start is never reached, though its condition holds from the outset.
         reached = Op("and", (reached, Op(">=", (trigger.start, start))))
     return Trigger(reached, values)
+
+
+def _on_time(condition: Expr) -> Expr:
+    """An output at time 2 follows `when t > 2`. In SBML it does so only with `>=`."""
+    match condition:
+        case Op("and" | "or" as op, parts):
+            return Op(op, tuple(map(_on_time, parts)))
+        case Op(">", (Op("t"), time)) | Op("<", (time, Op("t"))):
+            return Op(">=", (TIME, time))
+    return condition
 
 
 def _repeated(schedule: Schedule, period: Expr, values: dict[Ref, Expr], count: Ref, start: Expr) -> Trigger:

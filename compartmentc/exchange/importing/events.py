@@ -7,6 +7,7 @@ at the start. Where SBML asks for something else and it can matter, small bookke
 import itertools
 import math
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from typing import Any
 
 from compartmentc.diagnostics import ModelError
@@ -19,6 +20,9 @@ from compartmentc.exchange.notes import note_on
 from compartmentc.ir import expr as ir
 from compartmentc.ir.expr import ONE, TIME, ZERO, Expr, Op, Ref
 from compartmentc.ir.model import Assign, Event, Schedule, When
+
+# A moment is one unit in this significant digit of a time: above the solver's rounding, below its accuracy.
+MOMENT_DIGITS = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,21 +74,19 @@ def _actions(event: Any, name: str, symbols: Symbols) -> tuple[Assign, ...]:
         if (target := assignment.getVariable()) in values:
             raise ModelError(f"the event {name} sets {target} twice")
         values[target] = symbols.formulas.value(assignment.getMath(), f"the event {name}")
-    actions = []
-    for target, value in values.items():
-        stored, size = symbols.stored[target], symbols.divisors.get(target, ONE)
-        actions.append(Assign(stored.ref, ir.multiply(value, size)))
-        diluted = symbols.diluted_in(target)
-        inside = [other for other in values if symbols.divisors.get(other) == stored.ref]
-        if inside := inside + [other for other in values if symbols.stored[other] in diluted]:
-            raise refusal(f"the event {name} sets both the concentration {inside[0]} and the size of {target}")
-        actions += [Assign(one.ref, ir.divide(ir.multiply(one.ref, stored.ref), value)) for one in diluted]
-    return tuple(actions)
+    new = {symbols.stored[one].ref: ir.multiply(value, symbols.divisors.get(one, ONE)) for one, value in values.items()}
+    # A new size keeps each amount, even one that this event sets by its concentration.
+    for target, size in values.items():
+        for ref in (species.ref for species in symbols.diluted_in(target)):
+            new[ref] = ir.divide(ir.multiply(new.get(ref, ref), symbols.stored[target].ref), size)
+    return tuple(Assign(target, value) for target, value in new.items())
 
 
 class EventWriter:
     def __init__(self, events: list[SbmlEvent], symbols: Symbols, outset: Outset) -> None:
         self._quantities, self._outset = symbols.quantities, outset
+        if self._shows_at_once(events) and not self._quantities.own_note:
+            events = [replace(event, condition=self._just_after(event.condition)) for event in events]
         self._events = sorted(events, key=lambda event: -self._rank(event)) if len(events) > 1 else events
         self._bookkeeping: list[Event] = []
 
@@ -93,6 +95,27 @@ class EventWriter:
         self._check_order()
         written = [(self._event(event, self._events[:at]), event.name) for at, event in enumerate(self._events)]
         return [(event, "") for event in self._bookkeeping] + written
+
+    def _shows_at_once(self, events: list[SbmlEvent]) -> bool:
+        """Whether an event changes a compartment, or something that a rule shows."""
+        shown = set()
+        for quantity in self._quantities.by_name.values():
+            if quantity.is_state or quantity.is_species or (quantity.rule and not quantity.is_optional):
+                shown |= self._outset.causes(quantity.ref)
+        return any(event.written & shown for event in events)
+
+    def _just_after(self, condition: Expr) -> Expr:
+        """In SBML the state at time 2 is that before `time > 2` fires. In the language it is that after."""
+        match condition:
+            case Op("and" | "or" as op, parts):
+                return Op(op, tuple(map(self._just_after, parts)))
+            case Op(">", (Op("t"), time)) | Op("<", (time, Op("t"))) if math.isfinite(at := self._outset.number(time)):
+                self._quantities.remark(
+                    "An event after a time is a moment later, so that outputs at that time precede it."
+                )
+                moment = Fraction(10) ** (len(str(int(abs(at)))) - MOMENT_DIGITS)
+                return Op(">", (TIME, ir.add(time, ir.number(moment))))
+        return condition
 
     def _rank(self, event: SbmlEvent) -> float:
         if event.priority is None:

@@ -19,17 +19,13 @@ def is_condition(expr: Expr) -> bool:
 
 
 def as_value(expr: Expr) -> Expr:
-    return {TRUE: ONE, FALSE: ZERO}.get(expr) or (Op("if", (expr, ONE, ZERO)) if is_condition(expr) else expr)
+    return branch(expr, ONE, ZERO) if is_condition(expr) else expr
 
 
 def as_condition(expr: Expr) -> Expr:
-    if is_condition(expr):
-        return expr
-    return (
-        ir.children(expr)[0]
-        if ir.is_op(expr, "if") and ir.children(expr)[1:] == (ONE, ZERO)
-        else _apply("!=", expr, ZERO)
-    )
+    if isinstance(expr, Op) and expr.op == "if" and expr.args[1:] == (ONE, ZERO):
+        return expr.args[0]
+    return expr if is_condition(expr) else _apply("!=", expr, ZERO)
 
 
 def _apply(op: str, *args: Expr) -> Expr:
@@ -160,7 +156,7 @@ def branch(condition: Expr, then: Expr, otherwise: Expr) -> Expr:
         # A guard against 0/0 says what the language does anyway.
         case Number(0), Op("/", (a, b)) if condition == joined("and", [_apply("==", a, ZERO), _apply("==", b, ZERO)]):
             return otherwise
-    return {TRUE: then, FALSE: otherwise}.get(condition) or _apply("if", condition, then, otherwise)
+    return then if condition == TRUE else otherwise if condition == FALSE else _apply("if", condition, then, otherwise)
 
 
 def as_table(conditions: Sequence[Expr], values: Sequence[Expr]) -> Expr | None:

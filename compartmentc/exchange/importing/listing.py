@@ -17,6 +17,7 @@ from compartmentc.ir.text import SUM, expr_text, flow_text, number_text
 
 # Only subscripts need a model to be printed, and an imported one has none.
 UNGROUPED = System(compartments=())
+Entry = tuple[Quantity, Expr | None]
 
 
 def text(expr: Expr) -> str:
@@ -119,7 +120,8 @@ class Declarations:
         return stand_in if next(ir.references(stand_in)).name in self._needed else self._formula(state)
 
     def parameters_and_lets(self) -> tuple[list[str], list[str]]:
-        parameters, lets = [], []
+        parameters: list[Entry] = []
+        lets: list[Entry] = []
         for quantity in (quantity for quantity in self._written() if not quantity.is_state):
             formula = self._formula(quantity)
             is_parameter = quantity.rule is None and (formula is None or ir.is_constant(formula))
@@ -145,7 +147,7 @@ class Declarations:
         return [quantity.name for quantity in self._written() if quantity.is_state and "infected" in quantity.note]
 
 
-def _statement(keyword: str, entries: Iterable[tuple[Quantity, Expr | None]]) -> list[str]:
+def _statement(keyword: str, entries: Iterable[Entry]) -> list[str]:
     lines = []
     for quantity, value in entries:
         low, high = (noted_number(quantity.note, key) for key in ("low", "high"))

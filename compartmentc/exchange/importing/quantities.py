@@ -18,6 +18,7 @@ class Quantity:
     start: Expr | None = None
     rule: Expr | None = None
     rate: Expr | None = None
+    is_species: bool = False
     is_state: bool = False
     is_set_by_events: bool = False
     # Made up by the import, or of no interest by itself: written only if something uses it.
@@ -28,6 +29,10 @@ class Quantity:
     def ref(self) -> Ref:
         # An expression is printed and evaluated by its names alone, so the kind can wait for the checker.
         return Ref("parameter", self.name)
+
+
+def is_reserved(name: str) -> bool:
+    return name in RESERVED or name == "t"
 
 
 class Names:
@@ -42,14 +47,14 @@ class Names:
         """The id, or the name from which an export made it, unless that is reserved."""
         original = normal_name(original)
         name = original if original.isidentifier() and not self.is_taken(original) else sbml_id
-        if name in RESERVED or name == "t":
+        if is_reserved(name):
             return self.fresh(f"{name}_")
         self._given.add(name)
         return name
 
     def fresh(self, wanted: str) -> str:
         name, count = wanted, 1
-        while self.is_taken(name) or name in RESERVED or name == "t":
+        while self.is_taken(name) or is_reserved(name):
             name = f"{wanted.removesuffix('_')}_{(count := count + 1)}"
         self._given.add(name)
         return name

@@ -1,8 +1,8 @@
 """Reactions as flows."""
 
 import math
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any
@@ -167,8 +167,12 @@ def _is_count(expr: Expr) -> bool:
     return isinstance(expr, Number) and expr.value.denominator == 1 and 0 < expr.value <= LARGEST_COUNT
 
 
+def _numbers(side: Side) -> list[tuple[Ref, Fraction]]:
+    return [(ref, count.value) for ref, count in side if isinstance(count, Number)]
+
+
 def _terms(side: Side) -> tuple[Term, ...]:
-    return tuple(Term(ref, int(count.value)) for ref, count in side if isinstance(count, Number))
+    return tuple(Term(ref, int(count)) for ref, count in _numbers(side))
 
 
 def _signed_terms(rate: Expr) -> list[tuple[Expr, bool]]:
@@ -191,16 +195,17 @@ def _signed_terms(rate: Expr) -> list[tuple[Expr, bool]]:
 def _in_shares(sources: Side, targets: Side, rate: Expr) -> Iterator[Flow]:
     """Plain numbers that divide one source among the targets stay transfers. Otherwise each species goes alone."""
     if all(isinstance(count, Number) for _, count in sources + targets):
-        net: dict[Ref, Fraction] = {}
+        net: dict[Ref, Fraction] = defaultdict(Fraction)
         for sign, side in ((-1, sources), (1, targets)):
-            for ref, count in side:
-                net[ref] = net.get(ref, 0) + sign * count.value if isinstance(count, Number) else net[ref]
+            for ref, count in _numbers(side):
+                net[ref] += sign * count
         losers = [ref for ref, change in net.items() if change < 0]
         if len(losers) == 1 and (rest := -sum(net.values())) >= 0:
-            shares: Sequence[tuple[tuple[Term, ...], Fraction]] = [((Term(ref),), n) for ref, n in net.items()]
-            for ends, share in (*shares, ((), Fraction(rest))):
+            for target, share in (*net.items(), (None, rest)):
                 if share > 0:
-                    yield Flow((Term(losers[0]),), ends, ir.multiply(Number(share), rate))
+                    yield Flow(
+                        (Term(losers[0]),), (Term(target),) if target else (), ir.multiply(ir.number(share), rate)
+                    )
             return
     yield from (Flow((Term(ref),), (), ir.multiply(count, rate)) for ref, count in sources)
     yield from (Flow((), (Term(ref),), ir.multiply(count, rate)) for ref, count in targets)

@@ -8,7 +8,7 @@ from typing import Any
 from compartmentc.diagnostics import ModelError, listing
 from compartmentc.exchange.importing.document import libsbml, refusal
 from compartmentc.exchange.importing.formulas import Formulas, finite_number
-from compartmentc.exchange.importing.quantities import Names, Quantities, Quantity
+from compartmentc.exchange.importing.quantities import Names, Quantities, Quantity, is_reserved
 from compartmentc.exchange.notes import note_on
 from compartmentc.ir import expr as ir
 from compartmentc.ir.expr import ONE, TIME, Expr
@@ -43,6 +43,7 @@ class Symbols:
         self.stored: dict[str, Quantity] = {}
         self.divisors: dict[str, Expr] = {}
         self.unit_sizes: set[Expr] = set()
+        self._names: dict[str, str] = {}
         self._declare(elements)
         if unknown := sorted({*self._initial, *self._rules, *self._set} - set(self.stored)):
             raise ModelError(f"a rule, an initial assignment or an event sets {listing(unknown)}, which cannot be set")
@@ -63,7 +64,7 @@ class Symbols:
     def _declare(self, elements: list[Any]) -> None:
         for element in (*elements, *self._references):
             sbml_id, note = element.getId(), note_on(element) or {}
-            name = self.quantities.names.keep(sbml_id, note.get("name", ""))
+            name = self._names[sbml_id] = self.quantities.names.keep(sbml_id, note.get("name", ""))
             quantity = Quantity(name, description_of(element), is_set_by_events=sbml_id in self._set, note=note)
             self.stored[sbml_id], self.quantities.values[sbml_id] = self.quantities.add(quantity), quantity.ref
         for reaction in self._model.getListOfReactions():
@@ -85,8 +86,10 @@ class Symbols:
         for species in self._model.getListOfSpecies():
             self._species(species)
         for sbml_id, quantity in self.stored.items():
-            if quantity.name == f"{sbml_id}_" or quantity.name.startswith(f"{sbml_id}_") and sbml_id == "t":
-                self.quantities.remark(f"{sbml_id} is a reserved word, so it is {quantity.name} here.")
+            if is_reserved(sbml_id):
+                self.quantities.remark(f"{sbml_id} is a reserved word, so it is {self._names[sbml_id]} here.")
+            if quantity.is_state and quantity.start is None and "unset" not in quantity.note:
+                self.quantities.remark(f"The file gives no initial value for {sbml_id}, so it starts at 0.")
 
     def _find_clock(self) -> None:
         """A parameter `t` that only repeats the time is the language's own `t`."""
@@ -136,6 +139,7 @@ class Symbols:
         if reacts and sbml_id in self._rules:
             raise ModelError(f"{sbml_id} has a rule, and reactions change it too", "make it a boundary species")
         quantity = self._define(sbml_id, math.nan)
+        quantity.is_species = True
         quantity.is_state |= is_free and quantity.rule is None
         if quantity.rule is not None:
             return
@@ -168,8 +172,6 @@ class Symbols:
         if species.isSetInitialConcentration():
             concentration = finite_number(species.getInitialConcentration(), species.getId())
             return ir.multiply(concentration, size) if as_amount else concentration
-        if self.stored[species.getId()].is_state:
-            self.quantities.remark(f"The file gives no initial value for {species.getId()}, so it starts at 0.")
         return None
 
     def diluted_in(self, compartment_id: str) -> list[Quantity]:

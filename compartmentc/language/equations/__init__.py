@@ -66,6 +66,8 @@ class _Recovery:
     def other_readings(self, matching: Matching) -> Iterator[Reading]:
         if matching.has_rivals:
             yield Reading(prefers_runner_up=True)
+        if matching.has_births:
+            yield Reading(feeds_births=True)
         inflows = (one.gains[0] for one in matching.movements if not one.losses)
         if any(self._algebra.state_in(gain.product.expr) == {gain.subject.name} for gain in inflows):
             yield Reading(nets_own_gains=True)

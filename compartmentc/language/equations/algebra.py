@@ -48,7 +48,9 @@ class Product:
     @property
     def expr(self) -> Expr:
         """A switch becomes an `if` round the rest, which may be undefined where the switch is off."""
-        conditions, above, below = [], [], []
+        conditions: list[Expr] = []
+        above: list[Expr] = []
+        below: list[Expr] = []
         for base, power in self.factors:
             if power > 0 and (condition := switch_condition(base)):
                 conditions.append(condition)
@@ -179,15 +181,24 @@ class Algebra:
 
     def combined(self, products: Sequence[Product]) -> Product:
         """A sum as one product, with the common factors outside. Its coefficient is 0 where all cancels."""
+        if not self.polynomial(sum_of(products)):
+            return Product(Fraction(0))
         outside = self._common(products)
         inside = [self.tidied(product * outside**-1) for product in products]
-        terms = [self._product(*term) for term in self.polynomial(sum_of(inside)).items()]
+        terms = self.terms(sum_of(inside))
         if len(terms) <= 1:
             return self.tidied(terms[0] * outside) if terms else Product(Fraction(0))
         if len(terms) < len(inside):
             more_outside = self._common(terms)
             inside, outside = [self.tidied(term * more_outside**-1) for term in terms], more_outside * outside
         return self.tidied(Product.of(sum_of(inside)) * outside)
+
+    def terms(self, expr: Expr) -> list[Product]:
+        """Multiplied out, with like terms collected."""
+        return [
+            Product(coefficient, tuple((self._examples[key], power) for key, power in sorted(monomial)))
+            for monomial, coefficient in self.polynomial(expr).items()
+        ]
 
     def polynomial(self, expr: Expr) -> Polynomial:
         if expr not in self._polynomials:
@@ -249,9 +260,6 @@ class Algebra:
             return {frozenset({(self.key(expr), -1)}): Fraction(1)}
         ((monomial, coefficient),) = polynomial.items()
         return {frozenset((key, -power) for key, power in monomial): 1 / coefficient}
-
-    def _product(self, monomial: Monomial, coefficient: Fraction) -> Product:
-        return Product(coefficient, tuple((self._examples[key], power) for key, power in sorted(monomial)))
 
     def _atom(self, identity: Hashable, example: Expr) -> Polynomial:
         return {frozenset({(self._intern(identity, example), 1)}): Fraction(1)}

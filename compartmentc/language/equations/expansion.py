@@ -137,11 +137,22 @@ class Expander:
         if len({product.coefficient > 0 for product in products}) < 2:
             return parts
         if self._algebra.state_in(expr):
-            is_room = is_driven and not self._opens_differences and self._is_room(products)
-            return None if is_room else parts
+            return self._difference_of_states(expr, parts, is_driven)
         if not all(part.is_plain for part in parts):
             return None
         return self._share(expr, products) or (parts if self._opens_differences else self._oriented(expr))
+
+    def _difference_of_states(self, expr: Expr, parts: list[Part], is_driven: bool) -> list[Part] | None:
+        products = [part.product for part in parts]
+        losses = [product for product in products if product.coefficient < 0]
+        takes_others = any(self._algebra.state_in(loss.expr) - {self._subject.name} for loss in losses)
+        if takes_others and all(map(self._is_head_count, losses)) and all(part.is_plain for part in parts):
+            # `N - S - I` is R, where N sums the three.
+            rest = self._algebra.terms(expr)
+            if all(term.coefficient > 0 for term in rest) and not is_driven:
+                return self.parts(sum_of(rest))
+        is_room = (is_driven or takes_others) and not self._opens_differences and self._is_room(products, is_driven)
+        return None if is_room else parts
 
     def _has_either_sign(self, product: Product) -> bool:
         return any(ir.is_op(self._algebra.meaning(base), *EITHER_SIGN) for base, _ in product.factors)
@@ -158,7 +169,7 @@ class Expander:
         is_count = any(len(part.product.factors) == 1 for part in parts)
         return is_count and len(signs) > 1 and signs.get(self._subject.name) == {True}
 
-    def _is_room(self, products: Sequence[Product]) -> bool:
+    def _is_room(self, products: Sequence[Product], is_driven: bool) -> bool:
         """Whether this is what remains of a whole, as in `1 - x`, `N - E - I` and `1 - exp(-k*I)`."""
         gains = [product for product in products if product.coefficient > 0]
         losses = [product for product in products if product.coefficient < 0]
@@ -166,7 +177,7 @@ class Expander:
             return False
         if len(gains) == 1 and not self._algebra.state_in(gains[0].expr):
             return all(self._is_head_count(loss) or gains == [Product()] and self._is_curved(loss) for loss in losses)
-        return len(gains) > 1 and all(map(self._is_head_count, products))
+        return is_driven and len(gains) > 1 and all(map(self._is_head_count, products))
 
     def _is_head_count(self, product: Product) -> bool:
         above = [base for base, power in product.factors if power > 0]

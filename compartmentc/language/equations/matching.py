@@ -30,6 +30,8 @@ class Reading:
     prefers_runner_up: bool = False
     # `p*mu*I - mu*I` is fewer deaths, and not births beside deaths.
     nets_own_gains: bool = False
+    # `p*mu*I` gained by E comes out of the deaths `mu*I`, and is not births.
+    feeds_births: bool = False
     # A gain that is an inflow, although a loss could feed it.
     unfed: Piece | None = None
 
@@ -58,6 +60,7 @@ class Matching:
     movements: list[Movement] = field(default_factory=list)
     imbalances: list[Imbalance] = field(default_factory=list)
     has_rivals: bool = False
+    has_births: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +86,7 @@ class Matcher:
     def match(self, cells: Sequence[Cell]) -> Matching:
         self._left = {cell: abs(cell.product) for cell in cells}
         for gain in (cell for cell in cells if cell.product.coefficient > 0):
-            for factor in self._driving(gain) or [None]:
+            for factor in self._drivers(gain) or [None]:
                 self._gains_by_factor[factor].append(gain)
         losses = self._joint_losses([cell for cell in cells if cell.product.coefficient < 0])
         for joint in losses:
@@ -94,12 +97,15 @@ class Matcher:
         for joint in losses if self._reading.nets_own_gains else ():
             self._net_own_gains(joint[0])
         for cell, rate in self._left.items():
-            ends = ((cell,), ()) if cell.product.coefficient < 0 else ((), (cell,))
-            self._found.movements.append(Movement(*ends, rate))
+            is_loss = cell.product.coefficient < 0
+            self._found.movements.append(Movement((cell,), (), rate) if is_loss else Movement((), (cell,), rate))
         return self._found
 
     def _driving(self, cell: Cell) -> frozenset[tuple[int, int]]:
         return self._algebra.monomial(driver(cell.product, self._algebra))
+
+    def _drivers(self, cell: Cell) -> set[int]:
+        return {key for key, _ in self._driving(cell)}
 
     def _is_own(self, loss: Cell) -> bool:
         return vanishes_with(loss.product.expr, loss.subject, self._algebra.system)
@@ -109,11 +115,11 @@ class Matcher:
         equal: dict[Hashable, list[Cell]] = defaultdict(list)
         for loss in losses:
             rate = loss.product.coefficient, self._algebra.monomial(loss.product)
-            equal[not self._is_own(loss), -len(rate[1]), *rate, frozenset(loss.ranges.items())].append(loss)
+            equal[-len(rate[1]), not self._is_own(loss), *rate, frozenset(loss.ranges.items())].append(loss)
         return [tuple(cells) for _, cells in sorted(equal.items(), key=lambda item: item[0][:3])]  # type: ignore[index]
 
     def _open_gains(self, losses: tuple[Cell, ...]) -> Iterator[Cell]:
-        loss, driving = losses[0], self._driving(losses[0])
+        loss, driving = losses[0], self._drivers(losses[0])
         for gain in min((self._gains_by_factor[factor] for factor in driving or [None]), key=len):
             is_elsewhere = all(
                 gain.subject != other.subject or (gain.fixed and gain.piece.subject != other.piece.subject)
@@ -121,7 +127,7 @@ class Matcher:
             )
             is_alongside = loss.ranges.items() <= gain.ranges.items()
             is_open = gain in self._left and gain.piece != self._reading.unfed
-            if is_open and is_elsewhere and is_alongside and driving <= self._driving(gain):
+            if is_open and is_elsewhere and is_alongside and driving <= self._drivers(gain):
                 yield gain
 
     def _total(self, gain: Cell, loss: Cell) -> Product:
@@ -141,11 +147,17 @@ class Matcher:
             return None
         if not self._is_own(loss) and not loss.product.factors and share != Product():
             return None
+        if share != Product() and self._roles.is_birth(loss, gain):
+            self._found.has_births = True
+            if not self._reading.feeds_births:
+                return None
         least, size = self._values.likely_extremes(only_if(within(loss.ranges, {}), share.expr))
         has_symbols = len(loss.product.factors) > len(driver(loss.product, self._algebra).factors)
-        is_likely = not self._algebra.state_in(share.expr) and not self._roles.is_shed(loss, gain, has_symbols)
-        if not has_symbols and is_linear(loss.product, self._algebra):
-            is_likely &= all(self._roles.is_share(base) for base, _ in share.factors)
+        # Against a bare number, or where it moves with the state, a factor must be known as a share.
+        is_bare = not has_symbols and is_linear(loss.product, self._algebra)
+        doubtful = share.factors if is_bare else driver(share, self._algebra).factors
+        is_likely = all(self._roles.is_share(base) for base, _ in doubtful)
+        is_likely &= all(power > 0 for _, power in share.factors) and not self._roles.is_shed(loss, gain, has_symbols)
         return Claim(gain, share, least, size, is_likely)
 
     def _is_sum(self, expr: ir.Expr) -> bool:
@@ -157,7 +169,8 @@ class Matcher:
         if not ranked:
             return
         best, chosen = ranked[0]
-        rivals = [other for _, other in ranked if self._has_active_gain(set(other) - set(chosen))]
+        equals = (other for merit, other in ranked if merit[:3] == best[:3])
+        rivals = [other for other in equals if self._has_active_gain(set(other) - set(chosen))]
         twins = [other[0] for merit, other in ranked if merit == best and len(other) == 1]
         self._found.has_rivals |= bool(rivals)
         if self._reading.prefers_runner_up and rivals:
@@ -264,7 +277,7 @@ class Matcher:
             self._settle(losses, Product(Fraction(0)))
 
     def _net_own_gains(self, loss: Cell) -> None:
-        for gain in self._gains_by_factor[next(iter(self._driving(loss)), None)] if self._is_own(loss) else ():
+        for gain in self._gains_by_factor[next(iter(self._drivers(loss)), None)] if self._is_own(loss) else ():
             is_beside = (gain.subject, gain.ranges, self._driving(gain)) == (
                 loss.subject,
                 loss.ranges,

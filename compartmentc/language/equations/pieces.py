@@ -90,7 +90,8 @@ def _neutral(typed: Typed, part: Part, algebra: Algebra) -> Piece:
     shifts: dict[Index, int] = {}
     for index in uses:
         shifts.setdefault(index.plain, index.offset)
-    forth, back, ranges = {}, {}, {}
+    forth: dict[Index, Index] = {}
+    back, ranges = {}, {}
     for index in dict.fromkeys([*(index.plain for index in uses), *part.ranges]):
         rank = sum(other.dimension == index.dimension for other in forth)
         neutral, shift = Index(f"{index.dimension.name}#{rank}", index.dimension), shifts.get(index, 0)

@@ -1,12 +1,13 @@
 """What the equations as a whole suggest about each compartment and parameter."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 
 from compartmentc.ir import expr as ir
 from compartmentc.ir.expr import ONE, Expr, Op, Ref
 from compartmentc.ir.model import Equation
-from compartmentc.language.equations.algebra import Algebra, switch_condition
-from compartmentc.language.equations.pieces import Cell, Piece, is_linear
+from compartmentc.language.equations.algebra import Algebra, Monomial, Product, switch_condition
+from compartmentc.language.equations.pieces import Cell, Piece, driver, is_linear
 
 
 class Roles:
@@ -21,12 +22,21 @@ class Roles:
         self._complemented = {algebra.key(share) for node in nodes for share in _taken_from_one(node)}
         self._active = {piece.subject.name for piece in pieces if piece.product.coefficient < 0}
         self._infectious: set[str] = set()
+        self._susceptible: set[str] = set()
+        # For each coefficient in symbols, the compartments that it empties per head.
+        self._emptied: dict[Monomial, set[str]] = defaultdict(set)
         for piece in pieces:
             above = [base for base, power in piece.product.factors if power > 0]
             drivers = set().union(*map(algebra.state_in, above))
             self._active |= drivers if len(drivers) < len(system.compartments) else set()
             if piece.product.coefficient < 0 and not is_linear(piece.product, algebra):
                 self._infectious |= drivers - {piece.subject.name}
+                self._susceptible |= {piece.subject.name} if drivers - {piece.subject.name} else set()
+            elif piece.product.coefficient < 0 and drivers == {piece.subject.name}:
+                self._emptied[self._symbols(piece.product)].add(piece.subject.name)
+
+    def _symbols(self, product: Product) -> Monomial:
+        return self._algebra.monomial(product * driver(product, self._algebra) ** -1)
 
     def _totals(self, nodes: Sequence[Expr]) -> list[Expr]:
         """Plain sums of compartments that divide a rate, as N does."""
@@ -47,6 +57,14 @@ class Roles:
         is_counted = any(loss.subject.name in members for members in self._populations)
         is_outside = is_counted and not self.are_kin(loss, gain)
         return not has_symbols and is_outside and gain.subject.name in self._infectious
+
+    def is_birth(self, loss: Cell, gain: Cell) -> bool:
+        """Whether the loss is at a rate that the susceptible share, which is death. A part of it is then births."""
+        symbols, source = self._symbols(loss.product), loss.subject.name
+        dying = self._emptied.get(symbols, set()) if symbols and is_linear(loss.product, self._algebra) else set()
+        return (
+            {source, gain.subject.name} <= dying and bool(dying & self._susceptible) and source not in self._susceptible
+        )
 
     def is_share(self, expr: Expr) -> bool:
         if isinstance(expr, Ref) and expr.kind == "parameter":
