@@ -111,6 +111,31 @@ def cancelled(expr: sp.Expr) -> sp.Expr:
     return sp.Mul(*(_normal(factored(poly, known)) ** power for poly, (_, power) in zip(polys, powers, strict=False)))
 
 
+def combined(expr: sp.Expr) -> sp.Expr:
+    """One fraction in which a sum such as a + b + c stays a unit, as in (a + b + c)*(d + e) - f*g."""
+    if not (expr.is_Add or expr.is_Mul or expr.is_Pow and expr.exp.is_Integer):
+        return expr
+    expr = expr.func(*map(combined, expr.args))
+    whole, unit = sp.Add(*(term for term in sp.Add.make_args(expr) if not _is_fraction(term))), sp.Dummy()
+    if not (expr.is_Add and whole.is_Add):
+        return sp.together(expr) if expr.is_Add else expr
+    return sp.together(expr - whole + unit).xreplace({unit: sp.factor_terms(whole, clear=False)})
+
+
+def _is_fraction(term: sp.Expr) -> bool:
+    return any(factor.is_Pow and factor.exp.is_negative for factor in sp.Mul.make_args(term))
+
+
+def _is_complement(expr: sp.Expr) -> bool:
+    return bool(expr.is_Add and len(expr.args) == 2 and (1 - expr).is_Symbol)
+
+
+def _with_complements(expr: sp.Expr) -> list[sp.Expr]:
+    """The factored form in which each 1 - p stays as it is."""
+    units = {each: sp.Symbol(f"({each})") for each in expr.atoms(sp.Add) if _is_complement(each)}
+    return [cancelled(expr.xreplace(units)).xreplace({unit: each for each, unit in units.items()})] if units else []
+
+
 def _positive_lead(poly: PolyElement) -> PolyElement:
     return -poly if poly.LC < 0 else poly
 
@@ -149,7 +174,7 @@ class Algebra:
             return expr
         forms = []
         if sum(expanded_terms(expr)) <= MOST_TERMS:
-            forms += [cancelled(expr), sp.together(expr)]
+            forms += [cancelled(expr), combined(expr), *_with_complements(expr)]
         forms += [sp.factor_terms(expr, clear=False, fraction=False), expr]
         return min((self._absorb_sign(self._oriented(form)) for form in forms), key=_awkwardness)
 
@@ -255,15 +280,14 @@ def _common(signs: set[Any]) -> int | None:
 
 
 def _awkwardness(expr: sp.Expr) -> float:
-    """Length, with a price on fractions within fractions and on long numbers."""
+    """Length, with a price on fractions within fractions, on minus signs and on long numbers."""
     if expr.is_Rational:
         return 0.3 if expr == -1 else 1 + len(str(abs(expr.p) * expr.q)) / 6
     if expr.is_Atom:
         return 1
-    inner_fractions = (
-        sum(any(f.is_Pow and f.exp.is_negative for f in sp.Mul.make_args(t)) for t in expr.args) if expr.is_Add else 0
-    )
-    return 0.2 + 2 * inner_fractions + sum(map(_awkwardness, expr.args))
+    terms = expr.args if expr.is_Add and not _is_complement(expr) else ()
+    prices = sum(3 * _is_fraction(term) + 2 * bool(term.as_coeff_Mul()[0] < 0) for term in terms)
+    return 0.2 + prices + sum(map(_awkwardness, expr.args))
 
 
 def solve_linear(matrix: list[list[sp.Expr]], right: list[list[sp.Expr]]) -> tuple[list[list[sp.Expr]], list[sp.Expr]]:

@@ -63,6 +63,19 @@ def without(poly: PolyElement, nonzero: Sequence[PolyElement]) -> PolyElement:
     return poly
 
 
+def primitive(poly: PolyElement, count: int) -> PolyElement:
+    """Without the factors that are a single term or have no unknown."""
+    poly = split_monomial(poly)[1]
+    parts: dict[tuple[int, ...], dict[tuple[int, ...], object]] = {}
+    for powers, coefficient in poly.items():
+        parts.setdefault(powers[:count], {})[(0,) * count + powers[count:]] = coefficient
+    shared, *others = sorted(map(poly.ring.from_dict, parts.values()), key=len)
+    for other in others:
+        if len(shared) > 1 and exact_quotient(other, shared := split_monomial(shared)[1]) is None:
+            shared = shared.gcd(other) if len(shared) * len(other) <= MOST_TERMS else poly.ring.one
+    return without(poly, [split_monomial(shared)[1]]) if others else poly
+
+
 def eliminated(equations: Sequence[PolyElement], pivot: Pivot) -> list[PolyElement]:
     others = (equation for equation in equations if equation is not pivot.equation)
     return [substituted(equation, pivot.unknown, pivot.above, pivot.below) for equation in others]
@@ -76,10 +89,10 @@ def triangulate(
     nonzero: list[PolyElement] = []
     left = list(equations)
     while True:
-        left = [without(split_monomial(equation)[1], nonzero) for equation in left if equation]
+        left = [primitive(without(equation, nonzero), count) for equation in left if equation]
         pivot = next((each for each in pivots(left, count, kept) if is_safe(each.below)), None)
         if pivot is None:
             return steps, left
         steps.append(pivot)
-        nonzero.append(split_monomial(pivot.below)[1])
+        nonzero.append(primitive(pivot.below, count))
         left = eliminated(left, pivot)

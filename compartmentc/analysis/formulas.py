@@ -16,7 +16,7 @@ from compartmentc.analysis.setting import Setting
 from compartmentc.analysis.symbols import Translator, exact, right_hand_sides
 from compartmentc.analysis.terms import compartments_in
 from compartmentc.ir.evaluate import environment, evaluate
-from compartmentc.ir.expr import Expr
+from compartmentc.ir.expr import Expr, references
 from compartmentc.ir.unroll import unroll
 
 MOST_STATES = 120
@@ -69,7 +69,7 @@ class Formulas:
             on_state = bool(compartments_in(self.system, expr))
             if near is None if on_state else unknown & self.system.needed_by(expr):
                 return None
-            self.follows_a_branch |= on_state or expr not in self.setting.field.switches
+            self.follows_a_branch |= on_state or any(references(expr)) and expr not in self.setting.field.switches
             return float(evaluate(expr, values))
 
         given = dict(zip(self.system.state_names, state or self.states, strict=True))
@@ -170,6 +170,16 @@ class Formulas:
             equations.append(sp.Add(*equations[:-1]))
             unknowns = [*unknowns, shifted]
         return solve_near(equations, unknowns, point, self.algebra), is_general
+
+    @cached_property
+    def growth(self) -> sp.Expr:
+        """The rate at which the disease-free population grows. Over budget unless there is just one."""
+        blocks = self.setting.drifting_blocks
+        if self.rest is None or len(blocks) != 1:
+            raise OverBudget
+        odes = right_hand_sides(self.system, self.rates(self.translator(self.rest.values, self.near_rest)))
+        total = self.algebra.tidy(sp.Add(*(self.rest.values[at] for at in blocks[0])))
+        return self.algebra.tidy(sp.Add(*(odes[at] for at in blocks[0])) / total)
 
     @cached_property
     def _births(self) -> np.ndarray:

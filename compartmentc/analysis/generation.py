@@ -29,9 +29,13 @@ class Root:
 
 
 class Generation:
-    """Positions count within the compartments of F and V. Any property may raise OverBudget."""
+    """Positions count within the compartments of F and V. Any property may raise OverBudget.
 
-    def __init__(self, formulas: Formulas) -> None:
+    `in_shares` adds the growth rate to V, so that the radius is the persistence number.
+    """
+
+    def __init__(self, formulas: Formulas, in_shares: bool = False) -> None:
+        self.in_shares = in_shares
         self.formulas, self.plan, self.algebra = formulas, formulas.plan, formulas.algebra
         self.core = np.flatnonzero(self.plan.core)
 
@@ -43,6 +47,8 @@ class Generation:
             raise OverBudget
         translator = formulas.translator(formulas.rest.values, formulas.near_rest)
         new, transitions = ([[sp.S.Zero for _ in self.core] for _ in self.core] for _ in range(2))
+        for i in range(len(self.core) * self.in_shares):
+            transitions[i][i] = formulas.growth
         for element in np.flatnonzero(self.plan.elements):
             rate, shares = formulas.system.flows[element].rate, self.plan.structure.new[self.core, element]
             used, rest = formulas.system.needed_by(rate), shares - field.changes[self.core, element]
@@ -148,7 +154,9 @@ class Generation:
             return None
         formula = sp.Max(*radii, evaluate=False) if len(radii) > 1 else radii[0] if radii else sp.S.Zero
         value = max(map(self.algebra.value, radii), default=0.0)
-        return formula if np.isclose(value, self.formulas.setting.outcome.generations.radius[0], 1e-6, 0) else None
+        outcome = self.formulas.setting.outcome
+        number = self.plan.persistence(outcome) if self.in_shares else outcome.generations.radius
+        return formula if np.isclose(value, number[0], rtol=1e-6, atol=0) else None
 
     def leading(self, changes: dict[sp.Symbol, float] | None = None) -> Root:
         """The block with the largest radius."""

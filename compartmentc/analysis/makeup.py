@@ -38,7 +38,7 @@ class Makeup:
     def susceptibility(self, rows: Rows) -> Array:
         """[state, row]: the force of infection on each compartment, when all are equally full."""
         states = np.full((self.field.size, len(rows)), self.wiring.scale * 2.0**-10)
-        return self.wiring.source.T @ self.field.rates(rows, states, self.structure.transmissions)
+        return self.wiring.source.T @ np.nan_to_num(self.field.rates(rows, states, self.structure.transmissions))
 
     def outcomes(self, rows: Rows) -> Mask:
         """[contest, row]: whether the first of each pair is the more susceptible."""
@@ -134,7 +134,7 @@ class Makeup:
         for homes, movers in self.moves:
             weights = initial[homes] if self.wiring.initial[homes].any() else self.entrances[homes, None] * 1.0
             start[homes] += initial[movers].sum(axis=0) * weights / weights.sum(axis=0)
-        for part, total in zip(self.unknown, irregular(len(self.unknown)), strict=True):
+        for part, total in zip(self.unknown, [1.0, *irregular(len(self.unknown))], strict=False):
             homes = part[self.entrances[part]]
             start[homes] = (total if self.total_position is None else rows.p[:, self.total_position]) / len(homes)
         return start

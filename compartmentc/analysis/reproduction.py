@@ -162,6 +162,18 @@ class Plan:
             )
         return Outcome(settled, state, at_start | dying, found, failure)
 
+    def persistence(self, outcome: Outcome) -> Array:
+        """The spectral radius of F (V + g)⁻¹. What is not a host, such as water, grows with the fastest hosts."""
+        growth, found = np.where(outcome.at_start, 0.0, outcome.settled.growth), outcome.generations
+        if not growth.any():
+            return outcome.r0
+        rates = np.broadcast_to(growth[self.makeup.susceptible].max(axis=0, initial=-np.inf), growth.shape).copy()
+        for members in self.makeup.populations:
+            if len(own := members[self.makeup.susceptible[members]]):
+                rates[members] = growth[own[0]]
+        shifted = generations(found.new, found.transitions + np.eye(len(found.new))[..., None] * rates[self.core])
+        return np.where((outcome.failure == Failure.NONE) & (shifted.failure == Failure.NONE), shifted.radius, np.nan)
+
     def _depends_on_size(self, rows: Rows, state: Array, found: Generations, drifting: Mask) -> Mask:
         """Whether R0 changes as the drifting populations do, each on its own."""
         differs = np.zeros(len(rows), dtype=bool)
@@ -251,7 +263,8 @@ class Planner:
     def own_plan(self) -> Plan:
         return self.plan(self.completed(np.array(self.field.system.parameter_values)))
 
-    def numbers(self, sets: ArrayLike) -> Array:
+    def numbers(self, sets: ArrayLike, in_shares: bool = False) -> Array:
+        """R0 for each set or, `in_shares`, the persistence number."""
         rows = self.field.rows(sets)
         found = np.full(len(rows), np.nan)
         if self.is_too_large or not len(rows):
@@ -259,7 +272,8 @@ class Planner:
         for plan, served in self.partition(rows):
             if not plan.structure.fault:
                 for chunk in self.field.chunks(served, int(plan.core.sum())):
-                    found[chunk] = plan.outcome(rows[chunk]).r0
+                    outcome = plan.outcome(rows[chunk])
+                    found[chunk] = plan.persistence(outcome) if in_shares else outcome.r0
         return found
 
 

@@ -11,7 +11,7 @@ from compartmentc.analysis.makeup import TOTAL
 from compartmentc.analysis.reproduction import Failure, Outcome, Plan, planner_of
 from compartmentc.ir import expr as ir
 from compartmentc.ir.expr import Expr, Op, Ref
-from compartmentc.ir.model import System
+from compartmentc.ir.model import Compartment, System
 
 STAND_IN_TRIES = 12
 
@@ -56,6 +56,12 @@ class Setting:
             return False
         return self.outcome.failure[0] in (Failure.NONE, Failure.OPEN_TOTAL)
 
+    @cached_property
+    def drifting_blocks(self) -> list[Positions]:
+        """The populations that grow or shrink for ever, and in whose shares R0 is taken."""
+        drifting = (self.outcome.settled.drifting & ~self.outcome.at_start)[:, 0]
+        return [block for block in self.plan.makeup.blocks if drifting[block[0]] and self.plan.makeup.susceptible[block].any()]
+
     def at(self, values: np.ndarray) -> "Setting":
         """The same model with another parameter vector."""
         offsets = self.system.offsets
@@ -97,7 +103,7 @@ def _size_parameters(setting: Setting) -> list[str]:
     return [name for name in dict.fromkeys(names) if name in parameters]
 
 
-def _follow(compartments: list, members: Positions, size: Ref, system: System) -> None:
+def _follow(compartments: list[Compartment], members: Positions, size: Ref, system: System) -> None:
     total: Expr = ir.add(*(compartments[at].start for at in members))
     if size.name not in system.needed_by(total):
         for at in members:

@@ -1,0 +1,209 @@
+"""Endemic equilibria followed along a parameter, round folds, by continuation in the logarithms of the state."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from compartmentc.analysis.bifurcation import Bifurcator
+from compartmentc.analysis.centre_manifold import rest_at
+from compartmentc.analysis.derivation import finite
+from compartmentc.analysis.dials import Dial
+from compartmentc.analysis.dynamics import stability_of
+from compartmentc.analysis.newton import Face
+from compartmentc.analysis.records import Branch, BranchPoint
+from compartmentc.ir.evaluate import Array
+
+MOST_POINTS = 500
+MOST_CURVES = 6
+# The share of the population at which a branch is taken to have met another.
+FAINT = 1e-6
+REACH = 2.5
+
+
+@dataclass(frozen=True)
+class _Point:
+    """`place` is the logarithms of the state, then the parameter's coordinate."""
+
+    place: Array
+    tangent: Array
+    eigenvalues: np.ndarray
+
+    @property
+    def unstable(self) -> int:
+        return int((self.eigenvalues.real > 0).sum())
+
+
+class _Tracer:
+    """The parameter's coordinate is asinh(value/scale): even near the given value, logarithmic far from it."""
+
+    def __init__(self, face: Face, dial: Dial, scale: float) -> None:
+        self.face, self.dynamics, self.dial, self.scale = face, face.dynamics, dial, scale
+
+    def value(self, place: Array) -> float:
+        return float(self.scale * np.sinh(place[-1]))
+
+    def state(self, place: Array) -> Array:
+        return self.face.states(place[:-1, None])[:, 0]
+
+    def place(self, state: Array, value: float) -> Array:
+        return np.append(np.log(state[self.face.support]), np.arcsinh(value / self.scale))
+
+    def _linearised(self, place: Array) -> tuple[Array, Array]:
+        step = 1e-6 * max(abs(place[-1]), 1e-6)
+        rows = self.dynamics.field.rows(self.dial.sets(self.scale * np.sinh(place[-1] + np.array([0, step, -step]))))
+        residuals = self.face.residual(rows, np.repeat(place[:-1, None], 3, axis=1))
+        by_parameter = (residuals[:, 1] - residuals[:, 2]) / (2 * step)
+        return residuals[:, 0], np.column_stack([self.face.slopes(rows[:1], place[:-1, None])[..., 0], by_parameter])
+
+    def correct(self, guess: Array, heading: Array) -> _Point | None:
+        """The point of the curve in the plane through the guess that is square to the heading."""
+        place = guess
+        for _ in range(10):
+            with np.errstate(all="ignore"):
+                residual, slopes = self._linearised(place)
+            if not (np.isfinite(residual).all() and np.isfinite(slopes).all()):
+                return None
+            sides = np.column_stack([np.append(residual, 0.0), np.append(0 * residual, 1.0)])
+            step, tangent = np.linalg.lstsq(np.vstack([slopes, heading]), sides, rcond=1e-15)[0].T
+            place = place - step / max(1.0, np.abs(step).max())
+            if np.abs(step).max() < 1e-6 and np.abs(residual).max() < 1e-5:
+                linear = self.dynamics.jacobian(self.dynamics.field.rows(self.dial.sets(self.value(place))), self.state(place))
+                values = np.zeros(1) if linear is None else self.dynamics.eigenvalues(*linear)
+                return _Point(place, tangent / np.linalg.norm(tangent), values)
+        return None
+
+    def follow(self, point: _Point, limits: tuple[float, float]) -> tuple[list[_Point], bool]:
+        """The points from this one on, and whether the curve was followed to a natural end."""
+        points, care, pace = [point], 1.0, 0.025 if len(point.place) < 30 else 0.06
+        while len(points) < MOST_POINTS and care > 1e-4:
+            state, tangent = self.state(point.place)[self.face.support], point.tangent
+            room = np.where(state < 1e-3 * state.max(), 30 * pace, 8 * pace)
+            length = care / max((np.abs(tangent[:-1]) / room).max(), abs(tangent[-1]) / pace / max(1, point.place[-1] ** 2))
+            low, high = np.arcsinh(np.array(limits) / self.scale)
+            gap = ((high if tangent[-1] > 0 else low) - point.place[-1]) * np.sign(tangent[-1])
+            if gap < 1e-4 or self._is_fading(point, points[0]):
+                return points, True
+            length = min(length, 0.98 * gap / max(abs(tangent[-1]), 1e-300))
+            found = self.correct(point.place + length * tangent, tangent)
+            if found is None or found.tangent @ tangent < 0.9:
+                care /= 3
+            else:
+                points, point, care = [*points, found], found, min(1.0, 2 * care)
+        return points, False
+
+    def _is_fading(self, point: _Point, first: _Point) -> bool:
+        """Whether a compartment is running out, or running away, while the parameter all but stands still."""
+        logs, moves = point.place[:-1], point.tangent[:-1]
+        is_faint = (logs < np.minimum(first.place[:-1] - 3, logs.max() + np.log(FAINT))) & (moves < -0.05)
+        is_lost = np.abs(logs - first.place[:-1]).max() > 40
+        return bool(is_lost or is_faint.any() and abs(point.tangent[-1]) < 1e-4)
+
+    def locate(self, before: _Point, after: _Point, test: Callable[[_Point], object]) -> _Point:
+        for _ in range(24):
+            middle = self.correct((before.place + after.place) / 2, before.tangent)
+            if middle is None:
+                break
+            before, after = (middle, after) if test(middle) == test(before) else (before, middle)
+        return after
+
+
+class BranchBuilder:
+    def __init__(self, bifurcator: Bifurcator) -> None:
+        self.bifurcator, self.dial, self.census = bifurcator, bifurcator.dial, bifurcator.census
+        self.scale = max([abs(self.dial.value), *map(abs, bifurcator.critical[:1])]) or 1.0
+        low, high = self.dial.wide_bounds
+        self.span = max(low, -REACH * self.scale), high if high == 1 else min(high, REACH * self.scale)
+        self._curves: list[tuple[_Tracer, list[_Point]]] = []
+        self._notes: list[str] = []
+
+    def _limits(self) -> tuple[float, float]:
+        """A branch below the threshold is followed far, to find the fold at which it ends."""
+        is_safe_above = self.bifurcator.radius(self.dial.sets(self.span[1]))[0] < 1
+        far = min(self.dial.wide_bounds[1], 1e4 * self.scale) if is_safe_above else self.span[1]
+        return self.span[0], far
+
+    def _starts(self) -> Iterator[tuple[_Tracer, list[_Point]]]:
+        for value, dynamics, crossing in self.bifurcator.crossings:
+            if crossing is not None and self.span[0] <= value <= self.span[1]:
+                rest, direction = crossing.rest, crossing.direction
+                face = Face(dynamics, dynamics.infected & (direction > 1e-14), dynamics.setting.row)
+                tracer, size = _Tracer(face, self.dial, self.scale), rest.max() or dynamics.wiring.scale
+                state = np.maximum(rest + direction * FAINT * size / np.abs(direction).max(), 1e-20 * size)
+                heading = np.append(dynamics.infected[face.support] * 1.0, 0.0)
+                if not self._is_traced(state, value) and (point := tracer.correct(tracer.place(state, value), heading)):
+                    yield tracer, [point]
+        for state in self.census.states[0]:
+            dynamics = self.census.dynamics
+            if state[dynamics.infected].any() and not self._is_traced(state, self.dial.value):
+                face = Face(dynamics, state > 0, dynamics.setting.row)
+                tracer, heading = _Tracer(face, self.dial, self.scale), np.append(np.zeros(face.support.sum()), 1.0)
+                if (state[face.support] > 0).all() and (point := tracer.correct(tracer.place(state, self.dial.value), heading)):
+                    yield tracer, [_Point(point.place, -point.tangent, point.eigenvalues), point]
+
+    def _is_traced(self, state: Array, value: float) -> bool:
+        for tracer, points in self._curves:
+            if not (state[~tracer.face.support] > 1e-15 * state.max()).any() and (state[tracer.face.support] > 0).any():
+                occupied = np.append(state[tracer.face.support] > 0, True)
+                place = tracer.place(np.maximum(state, 1e-300), value)
+                gaps = np.array([point.place - place for point in points])
+                is_faint = state[tracer.dynamics.infected].sum() < 100 * FAINT * state.max() and value != self.dial.value
+                near = np.abs(gaps[:, -1]) < (1e-3 if is_faint else 0.05)
+                if (near & (np.abs(gaps[:, occupied]).max(axis=1) < (12 if is_faint else 0.6))).any() and (occupied.all() or value == 0):
+                    return True
+        return False
+
+    def build(self) -> Branch:
+        for tracer, starts in self._starts():
+            halves = [tracer.follow(start, self._limits()) for start in starts]
+            backwards = [_Point(each.place, -each.tangent, each.eigenvalues) for each in halves[0][0][:0:-1]]
+            self._curves.append((tracer, (backwards if len(halves) > 1 else []) + halves[-1][0]))
+            if not all(is_whole for _, is_whole in halves):
+                self._notes = ["A branch of endemic equilibria could not be followed to its end."]
+            if len(self._curves) == MOST_CURVES:
+                break
+        folds, hopf_points = self._special_points()
+        curves = tuple(self._records(tracer, points) for tracer, points in self._curves)
+        below = self._below([point for curve in curves for point in curve] + folds)
+        lowest = min(below, key=lambda pair: pair[0])[1] if below else None
+        return Branch(
+            self.dial.name, self.census.field.system.state_names, self._disease_free(), curves, tuple(folds), tuple(hopf_points),
+            bool(below), lowest if lowest in folds else None, tuple(self._notes),
+        )  # fmt: skip
+
+    def _below(self, points: list[BranchPoint]) -> list[tuple[float, BranchPoint]]:
+        numbers = self.bifurcator.radius(self.dial.sets([point.parameter for point in points])) if points else []
+        return [(number, point) for number, point in zip(numbers, points, strict=True) if number < 1 - 1e-9]
+
+    def _special_points(self) -> tuple[list[BranchPoint], list[BranchPoint]]:
+        folds, hopf_points = [], []
+        for tracer, points in self._curves:
+            for at in range(len(points) - 1):
+                before, after = points[at : at + 2]
+                if before.tangent[-1] * after.tangent[-1] < 0 and abs(before.tangent[-1] - after.tangent[-1]) > 1e-9:
+                    folds += self._records(tracer, [tracer.locate(before, after, lambda each: each.tangent[-1] > 0)])
+                if abs(before.unstable - after.unstable) >= 2 or before.unstable != after.unstable and 2 in (before.unstable, after.unstable):
+                    found = tracer.locate(before, after, lambda each: each.unstable >= 2)
+                    if found.eigenvalues[np.abs(found.eigenvalues.real).argmin()].imag:
+                        hopf_points += self._records(tracer, [found])
+        return folds, hopf_points
+
+    def _records(self, tracer: _Tracer, points: list[_Point]) -> tuple[BranchPoint, ...]:
+        values, infected = [tracer.value(point.place) for point in points], tracer.dynamics.infected
+        numbers, states = self.census.setting.planner.numbers(self.dial.sets(values)), [tracer.state(each.place) for each in points]
+        return tuple(
+            BranchPoint(value, finite(number), float(state[infected].sum()), tuple(state.tolist()), stability_of(point.eigenvalues))
+            for value, number, state, point in zip(values, numbers, states, points, strict=True)
+        )
+
+    def _disease_free(self) -> tuple[BranchPoint, ...]:
+        reach = [tracer.value(point.place) for tracer, points in self._curves for point in points]
+        inside = [value for value in self.bifurcator.critical if self.span[0] <= value <= self.span[1]]
+        values = np.unique([*np.linspace(self.span[0], max([self.span[1], *reach]), 25), *inside])
+        sets = self.dial.sets(values)
+        levels, numbers = self.bifurcator.radius(sets), self.census.setting.planner.numbers(sets)
+        return tuple(
+            BranchPoint(float(value), finite(number), 0.0, tuple(rest_at(self.census.dynamics, each).tolist()), None if value in inside else bool(level < 1))
+            for value, each, level, number in zip(values, sets, levels, numbers, strict=True)
+            if np.isfinite(level)
+        )

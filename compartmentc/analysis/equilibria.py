@@ -1,0 +1,220 @@
+"""The non-negative equilibria at the given values, and their local stability."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+import sympy as sp
+
+from compartmentc.analysis import newton
+from compartmentc.analysis.balance import Balance
+from compartmentc.analysis.budget import attempt
+from compartmentc.analysis.derivation import Derivation, as_numbers
+from compartmentc.analysis.dynamics import Dynamics, stability_of
+from compartmentc.analysis.elimination import as_polynomials
+from compartmentc.analysis.exhaustive import Search
+from compartmentc.analysis.graphs import Mask, mask_of, reached
+from compartmentc.analysis.records import Claim, Equilibria, Equilibrium
+from compartmentc.analysis.symbols import exact
+from compartmentc.diagnostics import listing
+from compartmentc.ir.evaluate import Array
+
+MOST_STATES_SEARCHED = 140
+MOST_STATES_LINEARISED = 500
+MOST_STATES_IN_HURWITZ = 12
+COMPLETE = "the list has every isolated non-negative equilibrium"
+
+
+class Census:
+    def __init__(self, derivation: Derivation) -> None:
+        self.derivation, self.setting, self.field = derivation, derivation.setting, derivation.field
+
+    @cached_property
+    def dynamics(self) -> Dynamics:
+        return Dynamics(self.setting)
+
+    @cached_property
+    def balance(self) -> Balance | None:
+        formulas = self.derivation.formulas
+        return formulas and Balance(formulas, self.dynamics)
+
+    @cached_property
+    def obstacle(self) -> str:
+        """Why no equilibrium is given in numbers, or an empty string."""
+        if self.setting.planner.is_too_large or self.field.size > MOST_STATES_LINEARISED:
+            return f"equilibria are skipped for a model of more than {MOST_STATES_LINEARISED} states"
+        if self.derivation.lacking or self.setting.has_r0 and self.derivation.r0.value is None:
+            return self.derivation.r0.reason or self.derivation.lacking
+        if not self.dynamics.varying.any():
+            return "no rate depends on any compartment"
+        if self.setting.has_r0 and self.setting.drifting_blocks and self.dynamics.shared is None:
+            return "the population's size never settles, and the ODEs cannot be written in the shares of one population"
+        return ""
+
+    @cached_property
+    def strains(self) -> list[Mask]:
+        if not self.setting.has_r0:
+            return []
+        core = np.flatnonzero(self.setting.plan.core)
+        return [mask_of(core[block], self.field.size) for block in self.derivation.cycles]
+
+    @cached_property
+    def rest(self) -> Array | None:
+        """The disease-free equilibrium to which the model settles."""
+        if not self.derivation.has_rest:
+            return None
+        settled, shared = self.setting.outcome.settled, self.dynamics.shared
+        if shared is not None:
+            return settled.state[:, 0] / settled.state[shared, 0].sum()
+        return np.where(settled.growth[:, 0] < 0, 0.0, settled.state[:, 0])
+
+    @cached_property
+    def burns_out(self) -> bool:
+        """Whether nothing ever refills the susceptibles, so that no transmission can go on at an equilibrium."""
+        wiring, structure = self.setting.plan.wiring, self.setting.plan.structure
+        catching = structure.new.any(axis=0) | structure.transmissions
+        if not self.setting.has_r0 or not wiring.has_source[catching].all() or self.dynamics.shared is not None:
+            return False
+        is_lost = (wiring.source & wiring.losses).any(axis=1)[catching].all()
+        moves = wiring.edges(wiring.alive & wiring.has_source)
+        supplies = wiring.gains[wiring.alive & ~(wiring.source & wiring.losses).any(axis=1) & ~wiring.paired].any(axis=0)
+        return bool(is_lost and not (reached(moves, structure.infected | supplies) & structure.susceptible).any())
+
+    def _exact(self, balance: Balance) -> tuple[list[Array], bool]:
+        """All candidates, and whether endemic equilibria may form a continuum."""
+        formulas = balance.formulas
+        values = {symbol: exact(value) for symbol, value in formulas.algebra.point.items() if symbol not in formulas.states}
+        equations, unknowns, divisors = balance.equations({})
+        every = [*unknowns, *divisors]
+        polys = as_polynomials([_rational(equation.xreplace(values)) for equation in equations], every)
+        search = Search(len(every))
+        states = []
+        for point in search.solve(polys, frozenset(range(len(unknowns), len(every)))):
+            states.append(np.zeros(self.field.size))
+            states[-1][balance.positions] = [float(point[at]) for at in range(len(unknowns))]
+        core = {at for at, position in enumerate(balance.positions) if self.dynamics.infected[position]}
+        return states, any(not core <= zero and not self._forces_none(balance, zero) for zero in search.families)
+
+    def _forces_none(self, balance: Balance, zero: frozenset[int]) -> bool:
+        """Whether there are no cases at an equilibrium at which these unknowns are 0."""
+        wiring = self.dynamics.wiring
+        empty = mask_of([balance.positions[at] for at in zero if at < len(balance.positions)], self.field.size)
+        feeding = reached(wiring.edges(wiring.spontaneous).T, empty)
+        return self.setting.has_r0 and bool(feeding[wiring.drivers[self.setting.plan.structure.new.any(axis=0)].any(axis=0)].all())
+
+    def _candidates(self) -> tuple[list[Array], Claim]:
+        balance = self.balance
+        if self.burns_out:
+            return [], Claim(f"{COMPLETE}: nothing refills the susceptibles, so none is endemic", True, "proved")
+        if balance and (solved := attempt(lambda: self._exact(balance))):
+            if not solved[1]:
+                return solved[0], Claim(f"{COMPLETE}, by exact elimination", True, "computed")
+            doubt = "the list is not known to be complete: equilibria with cases may form a continuum"
+            return solved[0], Claim(doubt, None, "undecided")
+        if self.field.size > MOST_STATES_SEARCHED:
+            doubt = f"endemic equilibria are not sought past {MOST_STATES_SEARCHED} states"
+            return [], Claim(f"the list is not known to be complete: {doubt}", None, "undecided")
+        doubt = "the list is not known to be complete: it comes from a numerical search from many starts"
+        return newton.search(self.dynamics, self.strains, self.rest), Claim(doubt, None, "undecided")
+
+    def _extinctions(self) -> Iterator[Array]:
+        """States with an empty population, at which a rate is 0/0 and so escapes the polynomials."""
+        yield np.zeros(self.field.size)
+        if self.rest is not None and len(self.dynamics.populations) < 6:
+            yield from (self.rest * ~members for members in self.dynamics.populations)
+
+    @cached_property
+    def states(self) -> tuple[list[Array], Claim]:
+        dynamics, (candidates, complete) = self.dynamics, self._candidates()
+        first = [] if self.rest is None else [self.rest]
+        extinct = [state for state in self._extinctions() if dynamics.shared is None and self._is_isolated(state)]
+        others = sorted([*candidates, *extinct], key=lambda state: (state[dynamics.infected].sum(), -state.sum()))
+        found: list[Array] = []
+        for state in first + others:
+            is_blurred = ((state > 0) & (state < 1e-35 * state.max())).any()
+            is_known = any(np.allclose(state[dynamics.varying], each[dynamics.varying], 1e-6, 0) for each in found)
+            with np.errstate(all="ignore"):
+                found += [state] if not (is_blurred or is_known) and dynamics.is_at_rest(state) else []
+        return found, complete
+
+    def _is_isolated(self, state: Array) -> bool:
+        """An empty population counts only where births would make a small one grow, or deaths end it."""
+        if self.rest is None:
+            return not self.setting.plan.structure.new.any() and not state.any()
+        with np.errstate(all="ignore"):
+            return not self.dynamics.is_at_rest((state + self.rest) / 2)
+
+    @cached_property
+    def equilibria(self) -> Equilibria:
+        if self.obstacle:
+            return Equilibria((), Claim(f"no equilibria are given in numbers: {self.obstacle}", None, "undecided"))
+        states, complete = self.states
+        found = tuple(map(self._described, states))
+        return Equilibria(found, complete, self.dynamics.shared is not None, tuple(self._notes(found)))
+
+    def _notes(self, found: tuple[Equilibrium, ...]) -> Iterator[str]:
+        if self.dynamics.shared is not None:
+            yield "The population's size does not settle, so equilibria, their stability and the bifurcation are in shares."
+        elif self.derivation.has_rest and self.derivation.has_open_total:
+            yield "No initial values give the size of the population, so the equilibria take it as 1."
+        if self.burns_out:
+            yield "States without cases form a continuum of equilibria; the one listed has nobody yet infected."
+        if counts := [name for name in self.field.system.state_names if any(name not in each.state for each in found)]:
+            yield f"An equilibrium leaves out {listing(counts)} where it only counts and keeps growing."
+
+    def _with_sinks(self, state: Array) -> Array:
+        """A sink holds what its closed population has lost, and NaN while it is still being filled."""
+        dynamics, row, wiring = self.dynamics, self.setting.row, self.dynamics.wiring
+        start, full = dynamics.start(row)[:, 0], state.copy()
+        full[wiring.sinks] = start[wiring.sinks] * (dynamics.shared is None)
+        fed = wiring.sinks & wiring.gains[wiring.running(start > 0)].any(axis=0)
+        for members in dynamics.populations:
+            ends = fed & wiring.links[members].any(axis=0)
+            is_only = ends.sum() == 1 and not wiring.links[np.ix_(~members, ends)].any()
+            is_closed = is_only and not dynamics.changes[members | ends][:, wiring.running(start > 0)].sum(axis=0).any()
+            full[ends] += start[members].sum() - state[members].sum() if is_closed else np.nan
+        return np.where(wiring.sinks & (dynamics.flows(row, state[:, None])[0][:, 0] > 0), np.nan, full)
+
+    def _described(self, state: Array) -> Equilibrium:
+        dynamics, total = self.dynamics, float(state[self.dynamics.infected].sum())
+        named = zip(self.field.system.state_names, self._with_sinks(state), strict=True)
+        known = {name: float(value) for name, value in named if np.isfinite(value)}
+        kind = "endemic" if total > 0 else "disease-free"
+        if (linear := dynamics.jacobian(self.setting.row, state)) is None:
+            return Equilibrium(kind, known, total, (), None, "the rates have no derivative here")  # type: ignore[arg-type]
+        values = dynamics.eigenvalues(*linear)
+        every = sorted([*values, *[0j] * (self.field.size - len(values))], key=lambda value: (value.real, value.imag))
+        coefficients = np.poly(values).real if 0 < len(values) <= MOST_STATES_IN_HURWITZ else np.zeros(0)
+        return Equilibrium(
+            kind, known, total, tuple(map(complex, every)), stability_of(values),  # type: ignore[arg-type]
+            _verdict(values, self.field.size - len(values)), as_numbers(linear[0] * dynamics.varying[:, None]),
+            tuple(coefficients.tolist()), tuple(float(np.linalg.det(each)) for each in hurwitz_matrices(list(coefficients))),
+        )  # fmt: skip
+
+
+def _rational(expr: sp.Expr) -> sp.Expr:
+    """With each constant such as exp(-2) as the nearest decimal."""
+    constants = (each for each in expr.atoms(sp.Function, sp.Pow, sp.NumberSymbol) if each.is_number)
+    return expr.xreplace({each: exact(float(each)) for each in constants if each.is_real})
+
+
+def hurwitz_matrices(coefficients: list) -> list[list[list]]:
+    """The leading minors of the Hurwitz matrix, from coefficients that begin with the highest power's."""
+    degree = len(coefficients) - 1
+
+    def entry(at: int) -> object:
+        return coefficients[at] if 0 <= at <= degree else 0
+
+    return [[[entry(2 * j - i + 1) for j in range(size)] for i in range(size)] for size in range(1, degree + 1)]
+
+
+def _verdict(values: np.ndarray, ignored: int) -> str:
+    stable, aside = stability_of(values), ""
+    if ignored:
+        aside = f"; {ignored} zero{'s' * (ignored > 1)} from conserved totals or mere counts {'do' if ignored > 1 else 'does'} not count"
+    if stable is None:
+        return f"not decided: no eigenvalue has a positive real part, but one has a real part of 0{aside}"
+    if stable:
+        return f"locally asymptotically stable: every eigenvalue has a negative real part{aside}"
+    growing = values[values.real > 0]
+    return f"unstable{', with growing oscillations' * bool(growing.imag.all())}: an eigenvalue has a positive real part{aside}"

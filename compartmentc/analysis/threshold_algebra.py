@@ -1,0 +1,54 @@
+"""Formulas seen from the threshold: written with R0, or given a sign on one side of R0 = 1."""
+
+from functools import cached_property
+
+import sympy as sp
+
+from compartmentc.analysis.budget import attempt, nodes
+from compartmentc.analysis.generation import Generation, Root
+from compartmentc.analysis.thresholds import solve_level
+
+
+class Threshold:
+    """For one strain. `symbol` is its reproduction number, and `level` the formula that is 1 where that is."""
+
+    def __init__(self, generation: Generation, root: Root, name: str) -> None:
+        self.generation, self.algebra, self.level, self.name = generation, generation.algebra, root.level, name
+        self.symbol = generation.formulas.fresh(name, "R_0")
+        power = 1 if root.radius == root.level else root.rank if root.radius.is_Pow else None
+        self._power = None if power is None else self.symbol**power
+
+    def excess_in(self, formula: sp.Expr) -> tuple[sp.Expr, int] | None:
+        """The formula as a multiple of R0 - 1 or of 1 - R0, and the sign that it has above the threshold."""
+        if self._power is None:
+            return None
+        ratio = attempt(lambda: self.algebra.tidy(formula / (self.level - 1)))
+        sign = None if ratio is None else attempt(lambda: self.algebra.sign(ratio))
+        if ratio is None or not sign or nodes(ratio) > nodes(formula) + nodes(self.level) / 2:
+            return None
+        for size in (self.algebra.tidy(sign * ratio * self.level) / self._power, self.algebra.tidy(sign * ratio)):
+            if nodes(size) + 2 < nodes(ratio) or not size.has(self.symbol):
+                return sp.Mul(size, sign * (self._power - 1), evaluate=not size.is_Number) if size != 1 else sign * (self._power - 1), sign
+        return None
+
+    @cached_property
+    def scaling(self) -> list[sp.Symbol]:
+        """The parameters to which the level is proportional."""
+        factors = sp.Mul.make_args(self.level)
+        alone = [each for each in factors if each.is_Symbol and sum(other.has(each) for other in factors) == 1]
+        return [each for each in self.generation.formulas.parameters if each in alone]
+
+    def at_threshold(self, formula: sp.Expr, parameter: sp.Symbol) -> sp.Expr:
+        if parameter in self.scaling:
+            return formula.xreplace({parameter: parameter / self.level})
+        return formula.xreplace({parameter: solve_level(self.generation, parameter)})
+
+    def sign_below(self, formula: sp.Expr) -> int | None:
+        """The sign that the formula has wherever R0 < 1."""
+        larger = 1 + sp.Symbol("#margin")
+        self.algebra.point[larger - 1] = 1.0
+        for parameter in [each for each in self.scaling if formula.has(each)][:2]:
+            lowered = formula.xreplace({parameter: parameter / self.level / larger})
+            if sign := attempt(lambda lowered=lowered: self.algebra.sign(lowered)):  # type: ignore[misc]
+                return sign
+        return None
