@@ -18,6 +18,7 @@ class Run:
 
     def __init__(self, sweep: Sweep) -> None:
         self._system, self._runs = sweep.experiment.system, sweep.whole()
+        self._scenario = sweep.experiment.scenarios[0]
         #: What is needed to repeat or interpret the runs, each as a sentence.
         self.notes = tuple(sweep.notes)
 
@@ -85,7 +86,7 @@ class Run:
         from compartmentc.report.plots import plot_runs
         from compartmentc.report.style import save_figure
 
-        return save_figure(plot_runs(self._system, self._runs), path)
+        return save_figure(plot_runs(self._system, self._runs, self._scenario), path)
 
     def __repr__(self) -> str:
         return repr(self.table())

@@ -1,0 +1,83 @@
+"""Long formulas broken into lines."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from compartmentc.report.maths.flat import width
+from compartmentc.report.maths.tree import (
+    THIN,
+    Atom,
+    Fence,
+    Grid,
+    Math,
+    Ratio,
+    Root,
+    Script,
+    numeral,
+    parts,
+    row,
+)
+
+TIMES = Atom("sign", "×")
+HALF = row(numeral(1), Atom("mark", "/"), numeral(2))
+
+
+@dataclass(frozen=True)
+class _Piece:
+    node: Math
+    # How ill a break before it reads, or None where there can be none.
+    penalty: float | None = None
+
+
+def lines(node: Math, room: float) -> list[Math]:
+    """Lines of about `room` ems at most, broken before a sign where that can be, and outside brackets."""
+    found, pieces = [], list(_pieces(node, room - 2, 0))
+    while pieces:
+        end = _end_of_line(pieces, room)
+        line, pieces = [piece.node for piece in pieces[:end]], pieces[end:]
+        found.append(row(*line))
+        if pieces and pieces[0].node == THIN:
+            pieces = pieces[1:] if line[-1] == Atom("mark", ",") else [_Piece(TIMES), *pieces[1:]]
+    return found
+
+
+def _end_of_line(pieces: list[_Piece], room: float) -> int:
+    used, best, lowest = 0.0, None, float("inf")
+    for at, piece in enumerate(pieces):
+        if at and piece.penalty is not None and (cost := piece.penalty + 3 * (1 - used / room)) <= lowest:
+            best, lowest = at, cost
+        used += width(piece.node)
+        if used > room and best:
+            return best
+    return len(pieces)
+
+
+def _pieces(node: Math, room: float, depth: int) -> Iterator[_Piece]:
+    for item in parts(node):
+        if isinstance(item, Atom):
+            penalties = {"relation": depth - 2.0, "sign": depth, "space": depth + 1.5, "text": depth + 1.0}
+            yield _Piece(item, penalties.get(item.kind))
+        elif width(item) > room:
+            yield from _opened(item, room, depth)
+        else:
+            yield _Piece(item)
+
+
+def _opened(node: Math, room: float, depth: int) -> Iterator[_Piece]:
+    """A part that is too wide for one line, in a form that can be broken."""
+    match node:
+        case Ratio(above, below):
+            yield from _pieces(Fence(above, "[", "]"), room, depth)
+            yield _Piece(Atom("sign", "/"), depth - 1.0)
+            yield from _pieces(Fence(below, "[", "]"), room, depth)
+        case Root(body):
+            yield from _opened(Script(Fence(body), high=HALF), room, depth)
+        case Script(Fence() as base, low, high):
+            *inside, closing = _opened(base, room, depth)
+            yield from (*inside, _Piece(Script(closing.node, low, high)))
+        case Fence(body, left, right) if not isinstance(body, Grid):
+            yield _Piece(Atom("mark", left))
+            yield from _pieces(body, room, depth + 1)
+            yield _Piece(Atom("mark", right))
+        case _:
+            yield _Piece(node)

@@ -1,0 +1,109 @@
+"""A model's differential equations as a paper writes them: with its own `let`s, and with indices for its groups."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+
+from compartmentc.ir import expr as ir
+from compartmentc.ir.expr import Expr, Index, Lookup, Op, Ref, Subscript, Sum
+from compartmentc.ir.model import Compartment, Flow, System
+from compartmentc.report.maths.typeset import factors
+
+
+def rates_of_change(system: System) -> dict[str, Expr]:
+    """For each compartment at its declared indices, the gains and then the losses."""
+    terms: dict[str, tuple[list[Expr], list[Expr]]] = {declared.name: ([], []) for declared in system.compartments}
+    for flow in system.flows:
+        for end, change in flow.changes.items():
+            declared = system.declarations[end.name]
+            assert isinstance(declared, Compartment)
+            term = ir.multiply(ir.number(abs(change)), _seen_from(declared, end, flow))
+            terms[end.name][change < 0].append(term)
+    return {
+        name: ir.add(*collected(gains), *map(ir.negate, collected(losses))) for name, (gains, losses) in terms.items()
+    }
+
+
+def collected(terms: Iterable[Expr]) -> list[Expr]:
+    """With the rates per head of one compartment gathered: α E + μ E is (α + μ) E."""
+    coefficients: dict[Expr | int, list[Expr]] = {}
+    for at, term in enumerate(part for whole in terms for part in ir.operands(whole, "+")):
+        is_negative, above, below = factors(term)
+        moving = [ref for ref in ir.references(term) if ref.kind != "parameter"]
+        if len(moving) == 1 and moving[0] in above and not is_negative:
+            above.remove(moving[0])
+            coefficients.setdefault(moving[0], []).append(ir.divide(ir.multiply(*above), ir.multiply(*below)))
+        else:
+            coefficients[at] = [term]
+    return [
+        parts[0] if isinstance(key, int) else ir.multiply(ir.add(*parts), key) for key, parts in coefficients.items()
+    ]
+
+
+def _seen_from(compartment: Compartment, end: Ref, flow: Flow) -> Expr:
+    """What the flow moves at the element that the compartment's declared indices name."""
+    if not (flow.indices or end.subscripts):
+        return flow.rate
+    own: dict[Index, Index] = {}
+    tests: list[tuple[Index, Subscript]] = []
+    for subscript, declared in zip(end.subscripts, compartment.indices, strict=True):
+        if isinstance(subscript, Index) and subscript.plain not in own:
+            own[subscript.plain] = replace(declared, offset=-subscript.offset)
+        else:
+            tests.append((declared, subscript))
+    taken = {index.name for index in (*compartment.indices, *flow.indices, *_bound_in(flow.rate))}
+    summed = {index: _clear_of(index, compartment.indices, taken) for index in flow.indices if index not in own}
+    places = own | summed
+    conditions = [
+        Op("==", (index, ir.number(index.dimension.first + at) if isinstance(at, int) else _moved(at, places)))
+        for index, at in tests
+    ]
+    rate = _renamed(flow.rate, places, compartment.indices, taken)
+    return ir.total(ir.multiply(rate, *conditions, *_limits(flow, places)), summed.values())
+
+
+def _limits(flow: Flow, places: Mapping[Index, Index]) -> list[Expr]:
+    """The conditions under which all the groups that the flow names exist."""
+    used = [*flow.indices, *(at for end in flow.ends for at in end.subscripts if isinstance(at, Index))]
+    found: list[Expr] = []
+    for index in dict.fromkeys(_moved(index, places) for index in used):
+        first, last = index.dimension.first, index.dimension.first + len(index.dimension) - 1
+        if abs(index.offset) == 1:
+            found.append(Op("!=", (index.plain, ir.number(last if index.offset > 0 else first))))
+        elif index.offset:
+            test, limit = ("<=", last) if index.offset > 0 else (">=", first)
+            found.append(Op(test, (index.plain, ir.number(limit - index.offset))))
+    return found
+
+
+def _bound_in(expr: Expr) -> list[Index]:
+    return [index for node in ir.walk(expr) if isinstance(node, Sum) for index in node.over]
+
+
+def _clear_of(index: Index, declared: tuple[Index, ...], taken: set[str]) -> Index:
+    """An index to sum over, with a prime if the equation's own has its name."""
+    name = index.name
+    while index in declared and name in taken:
+        name += "′"
+    taken.add(name)
+    return replace(index, name=name)
+
+
+def _moved(index: Index, places: Mapping[Index, Index]) -> Index:
+    new = places.get(index.plain, index.plain)
+    return replace(new, offset=new.offset + index.offset)
+
+
+def _renamed(expr: Expr, places: Mapping[Index, Index], declared: tuple[Index, ...], taken: set[str]) -> Expr:
+    match expr:
+        case Index():
+            return _moved(expr, places)
+        case Ref(_, _, subscripts):
+            return replace(
+                expr, subscripts=tuple(at if isinstance(at, int) else _moved(at, places) for at in subscripts)
+            )
+        case Lookup(values, indices):
+            return Lookup(values, tuple(_moved(index, places) for index in indices))
+        case Sum(body, over):
+            inner = {index: _clear_of(index, declared, taken) for index in over}
+            return Sum(_renamed(body, {**places, **inner}, declared, taken), tuple(inner.values()))
+    return ir.map_children(expr, lambda child: _renamed(child, places, declared, taken))

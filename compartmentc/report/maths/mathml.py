@@ -1,0 +1,51 @@
+"""Mathematics as MathML Core, which browsers show without a script."""
+
+from html import escape
+
+from compartmentc.report.maths.tree import SIGMA, Atom, Fence, Math, Ratio, Root, Row, Script, is_tall
+
+DISPLAYED = ' displaystyle="true"'
+
+
+def mathml(node: Math, display: bool = False) -> str:
+    return f"<math{DISPLAYED * display}>{_element(node)}</math>"
+
+
+def _atom(atom: Atom) -> str:
+    text = escape(atom.text)
+    match atom.kind:
+        case "letter":
+            # Capital Greek is upright by custom.
+            return f'<mi mathvariant="normal">{text}</mi>' if "Α" <= text <= "Ω" else f"<mi>{text}</mi>"
+        case "word":
+            return f'<mi mathvariant="normal">{text}</mi>'
+        case "number":
+            return f"<mn>{text}</mn>"
+        case "text":
+            return f"<mtext>{text.replace(' ', '&#160;')}</mtext>"
+        case "space":
+            return '<mspace width="0.13em"></mspace>'
+        case "mark":
+            space = "0.15em" if text in "×·" else "0"
+            return f'<mo stretchy="false" lspace="{space}" rspace="{space}">{text}</mo>'
+    return f'<mo form="infix" stretchy="false">{text}</mo>'
+
+
+def _element(node: Math) -> str:
+    match node:
+        case Atom():
+            return _atom(node)
+        case Row(items):
+            return f"<mrow>{''.join(map(_element, items))}</mrow>"
+        case Ratio(above, below):
+            return f"<mfrac>{_element(above)}{_element(below)}</mfrac>"
+        case Root(body):
+            return f"<msqrt>{_element(body)}</msqrt>"
+        case Script(base, low, high):
+            tag = "munder" if base == SIGMA else "m" + "sub" * bool(low) + "sup" * bool(high)
+            return f"<{tag}>{''.join(_element(part) for part in (base, low, high) if part)}</{tag}>"
+        case Fence(body, left, right):
+            opening = f'<mo stretchy="{str(is_tall(body)).lower()}" lspace="0" rspace="0">'
+            return f"<mrow>{opening}{left}</mo>{_element(body)}{f'{opening}{right}</mo>' if right else ''}</mrow>"
+    rows = ("".join(f"<mtd>{_element(cell)}</mtd>" for cell in cells) for cells in node.rows)
+    return f'<mtable displaystyle="true" class="{node.align}"><mtr>{"</mtr><mtr>".join(rows)}</mtr></mtable>'

@@ -1,0 +1,86 @@
+"""The symbol that a paper would print for each name: `mu_T` as μ with a subscript T."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Sequence
+
+from compartmentc.ir.model import System
+from compartmentc.report.maths.tree import Atom, Fence, Math, Script, joined, letter, numeral, row
+
+_SPELLED = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi chi psi "
+    "omega Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
+)
+GREEK = dict(zip(_SPELLED.split(), "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ", strict=True))
+# Subscripts that are written without an underscore: beta1, betaH, βh, N0 and Sh.
+JOINED_SUBSCRIPT = (
+    re.compile(rf"({'|'.join(GREEK)})([0-9A-Z][^\W_]*|[a-z])"),
+    re.compile(rf"([{''.join(GREEK.values())}])([a-zA-Z0-9]+)"),
+    re.compile(r"([^\W\d_]+)([0-9]+)"),
+    re.compile(r"([A-Z])([a-z])"),
+)
+# Words that only seem to be a Greek letter and a subscript.
+PLAIN_WORDS = {"pig", "pit", "pie", "pin", "mud", "mug", "mum", "mut", "num", "nut", "chip", "etas"}
+BETWEEN_SUBSCRIPTS = Atom("mark", ",")
+
+Parts = tuple[str, ...]
+
+
+def piece(text: str) -> Math:
+    """One letter in italics, or a word upright, so that it is not read as a product."""
+    return Atom("number" if text.isdigit() else "letter" if len(text) == 1 else "word", text)
+
+
+def with_subscripts(symbol: Math, subscripts: Sequence[Math]) -> Math:
+    if not subscripts:
+        return symbol
+    if isinstance(symbol, Script) and symbol.low:
+        return Script(symbol.base, joined(BETWEEN_SUBSCRIPTS, (symbol.low, *subscripts)), symbol.high)
+    return Script(symbol, joined(BETWEEN_SUBSCRIPTS, subscripts))
+
+
+def _split(name: str) -> Parts:
+    first, *rest = name.split("_")
+    if not (first and all(rest)):
+        return (name,)
+    matches = (pattern.fullmatch(first) for pattern in JOINED_SUBSCRIPT)
+    match = None if first in GREEK or first in PLAIN_WORDS else next(filter(None, matches), None)
+    head = match.groups() if match else (first,)
+    if rest and len(GREEK.get(head[0], head[0])) > 1:
+        return (name,)
+    return tuple(GREEK.get(part, part) for part in (*head, *rest))
+
+
+class Names:
+    """No two names get the same symbol. One that `can_print` refuses gets a numbered stand-in."""
+
+    def __init__(self, system: System, can_print: Callable[[str], bool] = lambda _: True) -> None:
+        self._system = system
+        names = [*system.declarations, *(index.name for index in system.indices)]
+        grouped = {_split(name) for name, declared in system.declarations.items() if declared.indices}
+        uses = Counter(map(_split, names))
+        # Beside an array I[a], a name I_a or I1 would pass for one of its elements.
+        self._literal = {name for name in names if uses[_split(name)] > 1 or _split(name)[:-1] in grouped}
+        self.stand_ins = {name: at for at, name in enumerate((name for name in names if not can_print(name)), 1)}
+
+    def __call__(self, name: str) -> Math:
+        """Also for an element, `I[child]`, and an initial value, `I(0)`."""
+        if name.endswith("(0)"):
+            return row(self(name[:-3]), Fence(numeral(0)))
+        base, _, labels = name.removesuffix("]").partition("[")
+        return with_subscripts(self._plain(base), [self.label(label) for label in labels.split(",") if label])
+
+    def _plain(self, name: str) -> Math:
+        if name in self.stand_ins:
+            return Script(letter("x"), high=Atom("word", f"({self.stand_ins[name]})"))
+        first, *rest = (name,) if name in self._literal else _split(name)
+        return with_subscripts(piece(first), [piece(part) for part in rest])
+
+    @staticmethod
+    def label(text: str) -> Math:
+        """A group's label is upright, unlike an index."""
+        return Atom("number" if text.isdigit() else "word", text)
+
+    def description(self, name: str) -> str:
+        declared = self._system.declarations.get(name.partition("[")[0])
+        return declared.description if declared else ""

@@ -1,0 +1,97 @@
+"""Mathematics and text as LaTeX, in ASCII, for pdflatex with its standard fonts."""
+
+import re
+import unicodedata
+
+from compartmentc.report.maths.names import GREEK
+from compartmentc.report.maths.tree import Atom, Fence, Grid, Math, Ratio, Root, Row, Script, is_tall
+
+SYMBOLS = {letter: rf"\{name} " for name, letter in GREEK.items()} | {
+    "ε": r"\varepsilon ", "φ": r"\varphi ", "ς": r"\varsigma ", "ο": "o", "−": "-", "×": r"\times ", "·": r"\cdot ",
+    "≤": r"\le ", "≥": r"\ge ", "≠": r"\ne ", "≈": r"\approx ", "±": r"\pm ", "→": r"\to ", "←": r"\leftarrow ",
+    "∞": r"\infty ", "∑": r"\sum ", "√": r"\surd ", "∂": r"\partial ", "∈": r"\in ", "…": r"\dots ", "⌊": r"\lfloor ",
+    "⌋": r"\rfloor ", "ℛ": r"\mathcal{R}", "𝟏": r"\mathbf{1}", "∗": "*", "′": "'", "°": r"{}^\circ ", "⁻": "{}^-",
+}  # fmt: skip
+SYMBOLS |= {greek: rf"\mathrm{{{latin}}}" for greek, latin in zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧ", "ABEZHIKMNOPTX", strict=True)}
+SYMBOLS |= {raised: f"{{}}^{digit}" for digit, raised in enumerate("⁰¹²³⁴⁵⁶⁷⁸⁹")}
+SYMBOLS |= {lowered: f"{{}}_{digit}" for digit, lowered in enumerate("₀₁₂₃₄₅₆₇₈₉")}
+ESCAPES = {letter: f"\\{letter}" for letter in "#$%&_{}"} | {
+    "\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}", "<": r"\textless{}", ">": r"\textgreater{}",
+    "|": r"\textbar{}", '"': "''", "`": r"\`{}", "[": "{[}", "]": "{]}", "*": "{*}", "–": "--", "—": "---", "‘": "`",
+    "’": "'", "“": "``", "”": "''", "ß": r"\ss{}", "ø": r"\o{}", "Ø": r"\O{}", "æ": r"\ae{}", "Æ": r"\AE{}",
+    "œ": r"\oe{}", "Œ": r"\OE{}", "ł": r"\l{}", "Ł": r"\L{}", "ı": r"\i{}", "£": r"\pounds{}", "§": r"\S{}",
+}  # fmt: skip
+ACCENTS = dict(
+    zip("\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0323\u0327", "`'^~=u.\"rHvdc", strict=True)
+)
+UNPRINTABLE = r"\codepoint"
+# The fonts have no other scripts, so such a letter is shown by its number.
+PREAMBLE = rf"\newcommand{{{UNPRINTABLE}}}[1]{{\mbox{{\scriptsize[U+#1]}}\allowbreak}}"
+
+
+def _letter(letter: str) -> str:
+    if letter in ESCAPES:
+        return ESCAPES[letter]
+    if letter in SYMBOLS:
+        return f"${SYMBOLS[letter].strip()}$"
+    if letter.isspace() or not letter.isprintable():
+        return " "
+    if letter.isascii():
+        return letter
+    base, *marks = unicodedata.normalize("NFKD", letter)
+    if base != letter and not marks:
+        return _letter(base)
+    if not (base.isascii() and base.isalpha() and all(mark in ACCENTS for mark in marks)):
+        return f"{UNPRINTABLE}{{{ord(letter):04X}}}"
+    for mark in marks:
+        base = f"\\{ACCENTS[mark]}{{{base}}}"
+    return base
+
+
+def tex_text(text: str) -> str:
+    """Any text, as LaTeX that prints it and does nothing else."""
+    return "".join(map(_letter, unicodedata.normalize("NFC", text)))
+
+
+def can_print(text: str) -> bool:
+    return UNPRINTABLE not in tex_text(text)
+
+
+def _atom(atom: Atom) -> str:
+    kind, text = atom.kind, atom.text
+    if kind == "space":
+        return r"\,"
+    if kind in ("sign", "relation", "mark"):
+        symbol = SYMBOLS.get(text, f"\\{text}" if text in ("{", "}") else text)
+        return symbol if kind == "mark" else f" {symbol.strip()} "
+    if kind != "text" and text in SYMBOLS:
+        return SYMBOLS[text]
+    if kind != "text" and re.fullmatch(r"[A-Za-z0-9_.()]+", text):
+        return rf"\mathrm{{{text}}}".replace("_", r"\_") if kind == "word" or "_" in text else text
+    return rf"\{'textit' if kind == 'letter' else 'text'}{{{tex_text(text)}}}"
+
+
+def tex(node: Math) -> str:
+    match node:
+        case Atom():
+            return _atom(node)
+        case Row(items):
+            return "".join(map(tex, items))
+        case Ratio(above, below):
+            return rf"\frac{{{tex(above).strip()}}}{{{tex(below).strip()}}}"
+        case Root(body):
+            return rf"\sqrt{{{tex(body).strip()}}}"
+        case Script(base, low, high):
+            scripts = "".join(f"{mark}{{{tex(part).strip()}}}" for mark, part in (("_", low), ("^", high)) if part)
+            return (f"{{{tex(base)}}}" if isinstance(base, Script | Row) else tex(base).strip()) + scripts
+        case Fence(body, left, right):
+            opening, closing = (_atom(Atom("mark", side or ".")) for side in (left, right))
+            return rf"\left{opening}{tex(body)}\right{closing}" if is_tall(body) else opening + tex(body) + closing
+    return _grid(node)
+
+
+def _grid(grid: Grid) -> str:
+    lines = (" & ".join(r"\displaystyle " * is_tall(cell) + tex(cell) for cell in cells) for cells in grid.rows)
+    # The empty group stops a row that starts with a bracket from being read as a length.
+    between = r" \\[2.2ex] " if any(is_tall(cell) for cells in grid.rows for cell in cells) else r" \\{} "
+    return rf"\begin{{array}}{{{grid.align[0] * len(grid.rows[0])}}}{between.join(lines)}\end{{array}}"

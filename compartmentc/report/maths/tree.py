@@ -1,0 +1,120 @@
+"""The shapes of typeset mathematics."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Literal
+
+
+@dataclass(frozen=True)
+class Atom:
+    """A "sign" joins terms, and a "mark" is any other symbol, with no space around it."""
+
+    kind: Literal["letter", "word", "number", "sign", "relation", "mark", "text", "space"]
+    text: str
+
+
+@dataclass(frozen=True)
+class Row:
+    items: tuple[Math, ...]
+
+
+@dataclass(frozen=True)
+class Ratio:
+    above: Math
+    below: Math
+
+
+@dataclass(frozen=True)
+class Script:
+    base: Math
+    low: Math | None = None
+    high: Math | None = None
+
+
+@dataclass(frozen=True)
+class Fence:
+    body: Math
+    left: str = "("
+    right: str = ")"
+
+
+@dataclass(frozen=True)
+class Root:
+    body: Math
+
+
+@dataclass(frozen=True)
+class Grid:
+    rows: tuple[tuple[Math, ...], ...]
+    align: Literal["left", "center"] = "center"
+
+
+Math = Atom | Row | Ratio | Script | Fence | Root | Grid
+
+PLUS, MINUS, EQUALS = Atom("sign", "+"), Atom("sign", "−"), Atom("relation", "=")
+THIN = Atom("space", "\N{THIN SPACE}")
+COMMA = Row((Atom("mark", ","), THIN))
+SIGMA = Atom("mark", "∑")
+
+
+def row(*items: Math) -> Math:
+    flat = tuple(part for item in items for part in parts(item))
+    return flat[0] if len(flat) == 1 else Row(flat)
+
+
+def parts(node: Math) -> tuple[Math, ...]:
+    return node.items if isinstance(node, Row) else (node,)
+
+
+def joined(separator: Math, items: Iterable[Math]) -> Math:
+    return row(*[part for item in items for part in (separator, item)][1:])
+
+
+def letter(text: str, low: str = "") -> Math:
+    base = Atom("letter", text)
+    return Script(base, Atom("number" if low.isdigit() else "letter", low)) if low else base
+
+
+def related(left: Math, relation: str, *right: Math) -> Math:
+    return joined(Atom("relation", relation), (left, *right))
+
+
+def numeral(value: float, figures: int | None = None) -> Math:
+    """Rounded to so many significant figures, or else with all that the number has."""
+    if not math.isfinite(value):
+        return Atom("text", "undefined") if math.isnan(value) else row(*[MINUS] * (value < 0), Atom("mark", "∞"))
+    text = repr(abs(float(value))).removesuffix(".0") if figures is None else f"{abs(value):.{figures}g}"
+    if 1 <= abs(value) < 1e10 and "e" in text:
+        text = f"{abs(value):.0f}"
+    digits, _, exponent = text.partition("e")
+    size: Math = Atom("number", digits)
+    if exponent:
+        power = Script(Atom("number", "10"), high=numeral(int(exponent)))
+        size = power if digits == "1" else row(size, Atom("mark", "×"), power)
+    return row(Atom("mark", "−"), size) if value < 0 else size
+
+
+def children(node: Math) -> tuple[Math, ...]:
+    match node:
+        case Row(items):
+            return items
+        case Ratio(above, below):
+            return above, below
+        case Script(base, low, high):
+            return tuple(part for part in (base, low, high) if part)
+        case Fence(body) | Root(body):
+            return (body,)
+        case Grid(rows):
+            return tuple(cell for cells in rows for cell in cells)
+    return ()
+
+
+def is_tall(node: Math) -> bool:
+    """Whether brackets around it must grow."""
+    return isinstance(node, Ratio | Grid) or node == SIGMA or any(map(is_tall, children(node)))
+
+
+R0 = Script(Atom("mark", "ℛ"), Atom("number", "0"))

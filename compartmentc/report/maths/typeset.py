@@ -1,0 +1,229 @@
+"""From a model's expressions to typeset mathematics."""
+
+from fractions import Fraction
+
+from compartmentc.ir import expr as ir
+from compartmentc.ir.expr import Expr, Index, Lookup, Number, Op, Ref, Subscript, Sum
+from compartmentc.ir.model import Let, System
+from compartmentc.report.maths.names import BETWEEN_SUBSCRIPTS, Names, with_subscripts
+from compartmentc.report.maths.tree import (
+    COMMA,
+    MINUS,
+    PLUS,
+    SIGMA,
+    THIN,
+    Atom,
+    Fence,
+    Grid,
+    Math,
+    Ratio,
+    Root,
+    Row,
+    Script,
+    joined,
+    letter,
+    numeral,
+    parts,
+    related,
+    row,
+)
+
+RELATIONS = {"<": "<", "<=": "≤", ">": ">", ">=": "≥", "==": "=", "!=": "≠"}
+FENCES = {"abs": "||", "floor": "⌊⌋"}
+CONDITIONS = (*ir.COMPARISONS, *ir.LOGIC)
+MOST_LISTED = 8
+
+
+def factors(expr: Expr) -> tuple[bool, list[Expr], list[Expr]]:
+    """Whether a product has a minus sign, and what stands above and below its line."""
+    match expr:
+        case Op("neg", (inner,)):
+            is_negative, above, below = factors(inner)
+            return not is_negative, above, below
+        case Op("*", args):
+            found = [factors(arg) for arg in args]
+            above, below = [f for part in found for f in part[1]], [f for part in found for f in part[2]]
+            return sum(part[0] for part in found) % 2 == 1, above, below
+        case Op("/", (numerator, denominator)):
+            is_negative, above, below = factors(numerator)
+            return is_negative, above, [*below, *ir.operands(denominator, "*")]
+        case Number(value):
+            size = abs(value)
+            if Fraction(repr(float(size))) != size and size.denominator < 10**6:
+                return value < 0, [ir.number(size.numerator)] * (size.numerator != 1), [ir.number(size.denominator)]
+            return value < 0, [Number(size)] * (size != 1), []
+    return False, [expr], []
+
+
+def _starts_with_digit(node: Math) -> bool:
+    first = parts(node)[0]
+    return _starts_with_digit(first.base) if isinstance(first, Script) else getattr(first, "kind", "") == "number"
+
+
+class Typesetter:
+    """`flat` keeps to one line of text, with a slash for each fraction."""
+
+    def __init__(self, system: System, names: Names | None = None, flat: bool = False) -> None:
+        self.system, self.names, self._flat = system, names or Names(system), flat
+        count = len(system.compartments)
+        self._order = {declared.name: at / (count + 1) for at, declared in enumerate(system.compartments, 1)}
+        self._moving = set(self._order)
+        for let in system.lets:
+            if any(ref.name in self._moving for ref in ir.references(let.value)):
+                self._moving.add(let.name)
+
+    def __call__(self, expr: Expr) -> Math:
+        if ir.is_op(expr, *CONDITIONS):
+            return self._condition(expr)
+        if ir.is_op(expr, "if", *ir.TABLES) and not self._flat:
+            return self._cases(expr)
+        items: list[Math] = []
+        for term in ir.operands(expr, "+"):
+            is_negative, above, below = factors(term)
+            if items or is_negative:
+                items.append((MINUS if is_negative else PLUS) if items else Atom("mark", "−"))
+            items.append(self._quotient(above, below))
+        return row(*items)
+
+    def definition(self, let: Let) -> Math:
+        return related(self(let.ref), "=", self.value(let.value))
+
+    def is_constant(self, expr: Expr) -> bool:
+        """Whether it depends on no compartment."""
+        return not any(ref.name in self._moving for ref in ir.references(expr))
+
+    def _quotient(self, above: list[Expr], below: list[Expr]) -> Math:
+        if not below:
+            return self._product(above)
+        if self._flat:
+            divisor = self._product(below)
+            is_single = len(below) == 1 and not isinstance(below[0], Sum)
+            return row(self._product(above), Atom("mark", "/"), divisor if is_single else Fence(divisor))
+        outside = [factor for factor in above if isinstance(factor, Sum) or ir.is_op(factor, "if", *CONDITIONS)]
+        inside = [factor for factor in above if factor not in outside]
+        top, bottom = (self(side[0]) if len(side) == 1 else self._product(side) for side in (inside, below))
+        return row(Ratio(top, bottom), *([THIN, self._product(outside)] if outside else []))
+
+    def _place(self, factor: Expr) -> float:
+        """Numbers, then parameters, then rates such as a force of infection, then compartments, and sums last."""
+        if isinstance(factor, Number | Sum):
+            return 0 if isinstance(factor, Number) else 5
+        if ir.is_op(factor, *CONDITIONS):
+            return 4
+        if self.is_constant(factor):
+            return 1
+        if isinstance(factor, Ref):
+            return 2 + self._order.get(factor.name, 0)
+        return 3
+
+    def _product(self, unordered: list[Expr]) -> Math:
+        items: list[Math] = []
+        for at, factor in enumerate(sorted(unordered, key=self._place), 1):
+            node = self._factor(factor)
+            if items:
+                items.append(Atom("mark", "·") if _starts_with_digit(node) else THIN)
+            items.append(Fence(node) if isinstance(factor, Sum) and at < len(unordered) else node)
+        return row(*items) if items else numeral(1)
+
+    def _factor(self, expr: Expr) -> Math:
+        match expr:
+            case Number(value) if expr == ir.ONE or factors(expr) == (False, [expr], []):
+                return numeral(float(value))
+            case Index():
+                return Fence(self._index(expr)) if expr.offset else self._index(expr)
+            case Ref():
+                return self._reference(expr)
+            case Lookup(values, subscripts):
+                shown = [numeral(value, 6) for value in values[:MOST_LISTED]]
+                listed = Fence(joined(COMMA, shown + [Atom("mark", "…")] * (len(values) > MOST_LISTED)))
+                return with_subscripts(listed, [self._index(index) for index in subscripts])
+            case Sum(body, over):
+                sign = Script(SIGMA, joined(BETWEEN_SUBSCRIPTS, map(self._index, over)))
+                is_bare = not (ir.is_op(body, "+") or factors(body)[0])
+                return row(sign, THIN, self.value(body) if is_bare else Fence(self(body)))
+            case Op():
+                return self._operation(expr)
+        return Fence(self(expr))
+
+    def value(self, expr: Expr) -> Math:
+        """As a number, which for a condition is its indicator."""
+        return self._factor(expr) if ir.is_op(expr, *CONDITIONS) else self(expr)
+
+    def _operation(self, expr: Op) -> Math:
+        match expr.op, expr.args:
+            case "t" | "pi", _:
+                return letter("t" if expr.op == "t" else "π")
+            case "^", (base, exponent):
+                return self._power(base, exponent)
+            case "sqrt", (inner,):
+                return row(Atom("mark", "√"), Fence(self(inner))) if self._flat else Root(self(inner))
+            case "abs" | "floor", (inner,):
+                return Fence(self(inner), *FENCES[expr.op])
+            case "if", (condition, then, otherwise) if self._flat:
+                words = Atom("text", " if "), Atom("text", ", else ")
+                return Fence(row(self(then), words[0], self(condition), words[1], self(otherwise)))
+            case "steps" | "linear", entries if self._flat:
+                return row(Atom("word", expr.op), Fence(joined(COMMA, self._knots(entries))))
+        if expr.op in CONDITIONS:
+            return Script(Atom("mark", "𝟏"), Fence(self._condition(expr), "{", "}"))
+        if expr.op in (*ir.FUNCTIONS, *ir.EXTREMES):
+            return row(Atom("word", "ln" if expr.op == "log" else expr.op), Fence(joined(COMMA, map(self, expr.args))))
+        return Fence(self(expr))
+
+    def _power(self, base: Expr, exponent: Expr) -> Math:
+        node, high = self._factor(base), Typesetter(self.system, self.names, flat=True).value(exponent)
+        if isinstance(node, Script) and not node.high:
+            return Script(node.base, node.low, high)
+        return Script(Fence(node) if isinstance(node, Row | Script | Root) else node, high=high)
+
+    def _index(self, index: Index) -> Math:
+        shift = [Atom("mark", "+−"[index.offset < 0]), numeral(abs(index.offset))] if index.offset else []
+        return row(self.names(index.name), *shift)
+
+    def subscript(self, subscript: Subscript, declared: Index) -> Math:
+        if isinstance(subscript, int):
+            return self.names.label(declared.dimension.labels[subscript])
+        return self._index(subscript)
+
+    def _reference(self, ref: Ref) -> Math:
+        if not ref.subscripts:
+            return self.names(ref.name)
+        declared = self.system.declarations[ref.name].indices
+        return with_subscripts(self.names(ref.name), list(map(self.subscript, ref.subscripts, declared)))
+
+    def _condition(self, expr: Expr) -> Math:
+        match expr:
+            case Op("and" | "or" as word, args):
+                sides = (Fence(self(arg)) if ir.is_op(arg, "and", "or") else self(arg) for arg in args)
+                return joined(Atom("text", f" {word} "), sides)
+            case Op("not", (inner,)):
+                return row(Atom("text", "not "), Fence(self(inner)))
+            case Op("==" | "!=" as test, (Index(dimension=groups) as index, Number(value))) if (
+                value - groups.first in range(len(groups))
+            ):
+                return related(self._index(index), RELATIONS[test], self.subscript(int(value) - groups.first, index))
+        assert isinstance(expr, Op)
+        return related(self.value(expr.args[0]), RELATIONS[expr.op], *map(self.value, expr.args[1:]))
+
+    def _knots(self, entries: tuple[Expr, ...]) -> list[Math]:
+        pairs = [Fence(joined(COMMA, map(self, entries[at : at + 2]))) for at in range(0, len(entries), 2)]
+        return list(pairs) if len(pairs) <= MOST_LISTED else [*pairs[:2], Atom("mark", "…"), pairs[-1]]
+
+    def _cases(self, expr: Expr) -> Math:
+        assert isinstance(expr, Op)
+        if expr.op == "linear" or len(expr.args) > 2 * MOST_LISTED:
+            words = "linear in time through " if expr.op == "linear" else "steps in time through "
+            return row(Atom("text", words), joined(COMMA, self._knots(expr.args)))
+        branches: list[tuple[Expr, Expr]] = []
+        last: Expr = expr
+        if expr.op == "steps":
+            ends = (Op("<", (ir.TIME, time)) for time in expr.args[2::2])
+            branches, last = list(zip(expr.args[1::2], ends, strict=False)), expr.args[-1]
+        while isinstance(last, Op) and last.op == "if":
+            branches.append((last.args[1], last.args[0]))
+            last = last.args[2]
+        rows = [
+            (self(value), row(Atom("text", "else if " if at else "if "), self(test)))
+            for at, (value, test) in enumerate(branches)
+        ]
+        return Fence(Grid((*rows, (self(last), Atom("text", "otherwise"))), "left"), "{", "")

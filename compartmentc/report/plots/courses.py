@@ -1,0 +1,241 @@
+"""Curves over time: one run, scenarios, bands and families."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection
+from matplotlib.colors import ListedColormap, LogNorm, Normalize
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from numpy.typing import NDArray
+
+from compartmentc.ir.evaluate import Array
+from compartmentc.language.population import populations
+from compartmentc.report.plots.labels import described
+from compartmentc.report.plots.panels import MOST_PANELS, Canvas, Series
+from compartmentc.report.style import COLOURS, GREY, TEXT_SIZE, legend_below, literal
+
+DASHES = ("-", "--", "-.", ":")
+# Viridis without its palest end.
+GRADIENT = ListedColormap(colormaps["viridis"](np.linspace(0, 0.88, 256)))
+# A curve that never reaches this share of the largest in its panel gets another panel.
+SMALLEST_VISIBLE = 1 / 15
+MOST_IN_A_LEGEND = 8
+MOST_STACKED = 4
+MOST_CURVES = 200
+SAMPLE_RUNS = 12
+
+
+def _stroke(number: int, points: int) -> dict[str, Any]:
+    dashes = DASHES[number // len(COLOURS) % len(DASHES)]
+    return {"color": COLOURS[number % len(COLOURS)], "linestyle": dashes, "marker": "o" if points < 4 else ""}
+
+
+def _by_scale(canvas: Canvas) -> list[list[Series]]:
+    """Series that can share an axis, being of one kind, population and magnitude, each set in the model's order."""
+    every = canvas.series
+    population = {name: at for at, members in enumerate(populations(canvas.system)) for name in members}
+    kinds = {series.name: (series.unit, population.get(series.name.partition("[")[0])) for series in every}
+    sets: list[list[Series]] = []
+    for series in sorted(every, key=lambda series: -series.size):
+        alike = [members for members in sets if kinds[members[0].name] == kinds[series.name]]
+        if alike and not 0 < series.size < SMALLEST_VISIBLE * alike[-1][0].size:
+            alike[-1].append(series)
+        else:
+            sets.append([series])
+    order = {series.name: at for at, series in enumerate(every)}
+    ordered = [sorted(members, key=lambda series: order[series.name]) for members in sets]
+    return sorted(ordered, key=lambda members: order[members[0].name])
+
+
+def plot_course(canvas: Canvas) -> Figure:
+    """One run, with a panel for each order of magnitude."""
+    every = canvas.series
+    if _has_few_groups(canvas):
+        return _plot_groups(canvas)
+    sets = _by_scale(canvas)
+    figure, panels = canvas.figure(min(len(sets), MOST_PANELS), 1 if len(sets) <= MOST_STACKED else None)
+    numbers = {series.name: at for at, series in enumerate(every)}
+    for panel, members in zip(panels, sets, strict=False):
+        for at, series in enumerate(members):
+            number = numbers[series.name] if len(every) <= len(COLOURS) else at
+            stroke = _stroke(number, canvas.runs.rows[0])
+            panel.plot(canvas.x(canvas.times[0]), canvas.shown(series, 0), label=series.label, **stroke)
+        canvas.dress(panel, members[0].unit)
+        _legend_beside(panel, len(sets) <= MOST_STACKED)
+    remark = "totals over the groups" if any(series.groups for series in every) else ""
+    return canvas.caption(figure, remark, is_cut=len(sets) > MOST_PANELS)
+
+
+def _legend_beside(panel: Axes, has_room: bool) -> None:
+    handles, labels = panel.get_legend_handles_labels()
+    if len(handles) == 1 and not has_room:
+        panel.set_title(labels[0], fontsize=TEXT_SIZE + 1)
+        return
+    if len(handles) > MOST_IN_A_LEGEND or not has_room:
+        labels = [label.split(", ")[0] for label in labels]
+    if len(handles) > 4 * MOST_IN_A_LEGEND:
+        panel.set_title(f"{len(handles)} outputs, from {labels[0]} to {labels[-1]}", fontsize=TEXT_SIZE + 1)
+        return
+    columns = -(-len(handles) // MOST_IN_A_LEGEND)
+    panel.legend(
+        handles, labels, loc="center left", bbox_to_anchor=(1, 0.5), ncols=columns, frameon=False, fontsize=TEXT_SIZE
+    )
+
+
+def _has_few_groups(canvas: Canvas) -> bool:
+    """Whether the grouped series share one short list of groups, so that one legend serves them all."""
+    lists = {tuple(_group_labels(canvas, series)) for series in canvas.series if series.groups}
+    are_all_grouped = all(compartment.indices for compartment in canvas.system.compartments)
+    return len(lists) == 1 and len(next(iter(lists))) <= MOST_IN_A_LEGEND and are_all_grouped
+
+
+def _group_labels(canvas: Canvas, series: Series) -> list[str]:
+    return [literal(canvas.runs.names[at].partition("[")[2].removesuffix("]")) for at in series.groups]
+
+
+def _plot_groups(canvas: Canvas) -> Figure:
+    def draw(panel: Axes, series: Series) -> None:
+        times = canvas.x(canvas.times[0])
+        if not series.groups:
+            panel.plot(times, canvas.shown(series, 0), color=GREY)
+        for number, column in enumerate(series.groups):
+            panel.plot(times, canvas.runs.values[0, :, column], **_stroke(number, canvas.runs.rows[0]))
+
+    figure = _panel_for_each(canvas, draw)
+    grouped = next(series for series in canvas.series if series.groups)
+    dimensions = ", ".join(index.dimension.name for index in canvas.system.declarations[grouped.name].indices)
+    _key(figure, _group_labels(canvas, grouped), literal(dimensions))
+    return figure
+
+
+def _panel_for_each(canvas: Canvas, draw: Callable[[Axes, Series], None], *remarks: str) -> Figure:
+    figure, panels = canvas.figure(min(len(canvas.series), MOST_PANELS))
+    for panel, series in zip(panels, canvas.series, strict=False):
+        draw(panel, series)
+        canvas.mark_failures(panel, series)
+        canvas.dress(panel, series.unit, series.label)
+    totals = "totals over the groups" * (len(canvas.runs) > 1 and any(series.groups for series in canvas.series))
+    return canvas.caption(figure, *remarks, totals, is_cut=len(canvas.series) > MOST_PANELS)
+
+
+def _key(figure: Figure, labels: Sequence[str], title: str | None = None) -> None:
+    legend_below(figure, [Line2D([], [], **_stroke(number, 9)) for number in range(len(labels))], labels, title)
+
+
+def plot_scenarios(canvas: Canvas) -> Figure:
+    def draw(panel: Axes, series: Series) -> None:
+        # The baseline comes last, so that it shows where the others have not yet left it.
+        for number, (run, *_) in reversed(list(enumerate(canvas.scenarios.values()))):
+            stroke = _stroke(number, canvas.runs.rows[run])
+            panel.plot(canvas.x(canvas.times[run]), canvas.shown(series, run), **stroke)
+
+    figure = _panel_for_each(canvas, draw)
+    _key(figure, [literal(name) for name in canvas.scenarios], "Scenario")
+    return figure
+
+
+def _quantiles(canvas: Canvas, series: Series, runs: NDArray[np.intp], levels: Sequence[float]) -> Array:
+    """[level, time], over the runs that reach each time, as in the table of bands."""
+    values = np.where(canvas.times[runs] == canvas.runs.times, canvas.shown(series, runs), np.nan)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuntimeWarning)
+        return (np.nanquantile if np.isnan(values[:, 1:]).any() else np.quantile)(values, levels, axis=0)
+
+
+def _draw_band(canvas: Canvas, panel: Axes, series: Series, runs: NDArray[np.intp], **stroke: Any) -> None:
+    times = canvas.x(canvas.runs.times)
+    lowest, low, median, high, highest = _quantiles(canvas, series, runs, (0.025, 0.25, 0.5, 0.75, 0.975))
+    panel.fill_between(times, lowest, highest, color=stroke["color"], alpha=0.15, linewidth=0)
+    panel.fill_between(times, low, high, color=stroke["color"], alpha=0.25, linewidth=0)
+    panel.plot(times, median, zorder=3, **stroke)
+
+
+def plot_bands(canvas: Canvas) -> Figure:
+    """Repeated or sampled runs. A few are drawn too, since a band hides that some die out and others do not."""
+    is_alone = len(canvas.scenarios) == 1
+
+    def draw(panel: Axes, series: Series) -> None:
+        for number, runs in enumerate(canvas.scenarios.values()):
+            _draw_band(canvas, panel, series, runs, **_stroke(number, len(canvas.runs.times)))
+            for run in runs[: SAMPLE_RUNS * is_alone]:
+                panel.plot(canvas.x(canvas.times[run]), canvas.shown(series, run), color=GREY, linewidth=0.4, alpha=0.6)
+
+    count = len(canvas.runs) // len(canvas.scenarios)
+    stopped = "each time counts only the runs still going" * bool((canvas.runs.rows < len(canvas.runs.times)).any())
+    figure = _panel_for_each(canvas, draw, f"{count:,} runs" + " of each scenario" * (not is_alone), stopped)
+    shade = COLOURS[0] if is_alone else GREY
+    entries: dict[str, Any] = {
+        f"median{', ' * bool(name)}{literal(name)}": Line2D([], [], **_stroke(number, 9))
+        for number, name in enumerate(canvas.scenarios)
+    }
+    entries["middle 50%"] = Patch(color=shade, alpha=0.36, linewidth=0)
+    entries["middle 95%"] = Patch(color=shade, alpha=0.15, linewidth=0)
+    if is_alone:
+        entries["single runs"] = Line2D([], [], color=GREY, linewidth=0.5)
+    legend_below(figure, list(entries.values()), list(entries))
+    return figure
+
+
+def is_spread_by_ratio(levels: Array) -> bool:
+    """Whether values such as 0.01, 0.1 and 1 are better shown on a logarithmic scale."""
+    if len(levels) < 3 or levels[0] <= 0 or levels[-1] < 30 * levels[0]:
+        return False
+    return bool(np.median(levels) < 0.2 * levels[-1])
+
+
+def plot_family(canvas: Canvas) -> Figure:
+    """A curve for each value of one name; over repeated runs, their median."""
+    (name,) = canvas.varied
+    levels, key = canvas.levels[name], canvas.runs.keys[name]
+    drawn = levels[np.unique(np.linspace(0, len(levels) - 1, MOST_CURVES).round().astype(int))]
+    is_few = len(levels) <= MOST_IN_A_LEGEND
+    scale = (LogNorm if is_spread_by_ratio(levels) else Normalize)(levels[0], levels[-1])
+    colours = GRADIENT(np.linspace(0, 1, len(drawn)) if is_few else scale(drawn))
+
+    def draw(panel: Axes, series: Series) -> None:
+        for number, runs in enumerate(canvas.scenarios.values()):
+            members, dashes = [runs[key[runs] == level] for level in drawn], DASHES[number % len(DASHES)]
+            if canvas.repeats > 1 and is_few:
+                for alike, colour in zip(members, colours, strict=True):
+                    _draw_band(canvas, panel, series, alike, color=colour, linestyle=dashes)
+            else:
+                curves = [_curve(canvas, series, alike) for alike in members]
+                thickness = 1.5 if is_few else 0.9
+                panel.add_collection(LineCollection(curves, colors=colours, linestyles=dashes, linewidths=thickness))
+        panel.autoscale_view()
+
+    spread = ", with the middle 50% and 95%" * is_few
+    remarks = [f"medians of {canvas.repeats:,} runs{spread}"] * (canvas.repeats > 1)
+    remarks += [f"{len(drawn)} of {len(levels):,} values are drawn"] * (len(drawn) < len(levels))
+    figure = _panel_for_each(canvas, draw, *remarks)
+    _family_key(canvas, figure, colours if is_few else ScalarMappable(scale, GRADIENT))
+    return figure
+
+
+def _curve(canvas: Canvas, series: Series, runs: NDArray[np.intp]) -> Array:
+    if canvas.repeats > 1:
+        return np.column_stack([canvas.x(canvas.runs.times), _quantiles(canvas, series, runs, [0.5])[0]])
+    return np.column_stack([canvas.x(canvas.times[runs[0]]), canvas.shown(series, runs[0])])
+
+
+def _family_key(canvas: Canvas, figure: Figure, colours: Array | ScalarMappable) -> None:
+    (name,) = canvas.varied
+    title: str | None = described(canvas.names, name, 70)
+    entries = []
+    if isinstance(colours, ScalarMappable):
+        bar = figure.colorbar(colours, ax=figure.axes, label=title, aspect=35, pad=0.02)
+        bar.ax.tick_params(labelsize=TEXT_SIZE)
+        title = None
+    else:
+        entries = [(Line2D([], [], color=c), f"{at:g}") for c, at in zip(colours, canvas.levels[name], strict=True)]
+    for number, scenario in enumerate(filter(None, canvas.scenarios)):
+        entries.append((Line2D([], [], color=GREY, linestyle=DASHES[number % len(DASHES)]), literal(scenario)))
+    if entries:
+        legend_below(figure, [handle for handle, _ in entries], [label for _, label in entries], title)

@@ -1,0 +1,177 @@
+"""What a set of runs has to show, and the panels that show it."""
+
+import math
+import textwrap
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from matplotlib import dates
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+from numpy.typing import NDArray
+
+from compartmentc.ir.evaluate import Array, initial_state
+from compartmentc.ir.model import System
+from compartmentc.language.scenarios import BASELINE
+from compartmentc.report.maths.names import Names
+from compartmentc.report.plots.labels import described, symbol
+from compartmentc.report.style import TEXT_SIZE, WIDTH, literal, new_figure, time_label
+from compartmentc.studies.runs import Runs
+
+MOST_PANELS = 20
+# Totals that are at most this are shares of a population.
+LARGEST_SHARE = 1.0 + 1e-6
+
+
+@dataclass(frozen=True)
+class Series:
+    """One output, [run, time]. For a grouped name it is the total, and `groups` has the columns of its elements."""
+
+    name: str
+    label: str
+    unit: str
+    values: Array
+    groups: tuple[int, ...] = ()
+
+    @property
+    def size(self) -> float:
+        return float(np.abs(self.values[np.isfinite(self.values)]).max(initial=0))
+
+
+class Canvas:
+    """The runs of one model, sorted into series, with the means to draw and label them."""
+
+    def __init__(self, system: System, runs: Runs, scenario: str) -> None:
+        self.shared_scenario = scenario
+        self.system, self.runs, self.names = system, runs, Names(system)
+        self.parameter_keys = [name for name in runs.keys if name not in runs.roles.values()]
+        self.levels = {name: np.unique(runs.keys[name]) for name in self.parameter_keys}
+        self.varied = [name for name, levels in self.levels.items() if len(levels) > 1]
+        self.repeats = int(runs.keys[runs.roles["run"]].max()) if "run" in runs.roles else 1
+        self.scenarios = dict(runs.by_scenario())
+        self.times = runs.row_times()
+
+    @property
+    def is_grid(self) -> bool:
+        """Whether every combination of the varied values was run, as against a sample."""
+        combinations = math.prod(len(self.levels[name]) for name in self.varied)
+        if combinations > len(self.runs):
+            return False
+        return len(np.unique([self.runs.keys[name] for name in self.varied], axis=1).T) == combinations
+
+    @cached_property
+    def series(self) -> list[Series]:
+        columns: dict[str, list[int]] = {}
+        for at, name in enumerate(self.runs.names):
+            columns.setdefault(name.partition("[")[0], []).append(at)
+        found = []
+        for base, members in columns.items():
+            elements = [at for at in members if "[" in self.runs.names[at]]
+            # Only people add up: a total of rates, or of some of the groups, would mislead.
+            if (
+                len(elements) > 1
+                and self._is_compartment(base)
+                and len(elements) == self.system.declarations[base].size
+            ):
+                total = self.runs.values[:, :, elements].sum(axis=2)
+                found.append(Series(base, self._label(base), self._unit(base), total, tuple(elements)))
+            else:
+                for at in members:
+                    name = self.runs.names[at]
+                    found.append(Series(name, self._label(name), self._unit(base), self.runs.values[:, :, at]))
+        return found
+
+    def _is_compartment(self, name: str) -> bool:
+        return any(compartment.name == name for compartment in self.system.compartments)
+
+    def _label(self, name: str) -> str:
+        base = name.partition("[")[0]
+        if base in self.system.declarations:
+            return described(self.names, name, 30)
+        if base.startswith("averted") and base not in self.system.flow_names:
+            return literal(f"cases averted so far{name.removeprefix('averted').replace(':', ': ')}")
+        return literal(name) if base in self.system.flow_names else r"$\mathcal{R}_t$"
+
+    def _unit(self, name: str) -> str:
+        if name in self.system.flow_names:
+            steps, unit = np.diff(self.runs.times), self.system.time.unit
+            if not len(steps) or not np.allclose(steps[:-1], steps[0]):
+                return f"{self._measure} since the last output"
+            span = unit.removesuffix("s") if np.isclose(steps[0], 1) else f"{steps[0]:g} {unit or 'units of time'}"
+            return literal(f"{self._measure} per {span or 'unit of time'}")
+        if name in self.system.declarations:
+            return self._measure if self._is_compartment(name) else "Value"
+        return self._measure if name.startswith("averted") else "Reproduction number"
+
+    @cached_property
+    def _measure(self) -> str:
+        """A model does not say what it counts, so this goes by how large its compartments start."""
+        start = initial_state(self.system)
+        if not np.isfinite(start).all() or start.max() == 0:
+            return "Amount"
+        if start.max() > LARGEST_SHARE:
+            return "Number"
+        return "Share" if (start % 1).any() else "Amount"
+
+    def figure(self, count: int, columns: int | None = None, **options: Any) -> tuple[Figure, list[Axes]]:
+        columns = columns or (count if count <= 3 else 2 if count == 4 else 3 if count <= 12 else 4)
+        rows = -(-count // columns)
+        size = (max(WIDTH, 2.9 * columns), 4.2 if count == 1 else 1.4 + 2.1 * rows)
+        figure, panels = new_figure(rows, columns, size=size, **options)
+        for spare in panels[count:]:
+            spare.remove()
+        return figure, panels[:count]
+
+    def x(self, times: Array) -> Array:
+        """Positions on the time axis."""
+        axis = self.system.time
+        return times if axis.origin is None else dates.date2num(axis.origin) + times * axis.days_per_unit
+
+    def shown(self, series: Series, runs: NDArray[np.intp] | int) -> Array:
+        """A named flow has no interval before its first output, so its 0 there is left out."""
+        values = np.array(series.values[runs])
+        if series.name.partition("[")[0] in self.system.flow_names and values.shape[-1] > 2:
+            values[..., 0] = np.nan
+        return values
+
+    def dress(self, panel: Axes, unit: str, title: str = "") -> None:
+        """Called once the curves are drawn."""
+        panel.set_title(title, fontsize=TEXT_SIZE + 1)
+        panel.set_ylabel(unit, fontsize=TEXT_SIZE + 1)
+        panel.margins(x=0 if self.times.shape[1] > 1 else 0.1)
+        low, high = panel.dataLim.intervaly
+        if unit == "Reproduction number":
+            panel.axhline(1, color="black", linewidth=0.7, linestyle=":")
+        if -1e-6 * high <= low and high > 0 and (low < 0.6 * high or high - low < 1e-6 * high):
+            panel.set_ylim(0, 1.05 * high)
+        if self.system.time.origin is None:
+            panel.set_xlabel(time_label(self.system.time), fontsize=TEXT_SIZE + 1)
+            panel.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10]))
+        else:
+            locator = dates.AutoDateLocator(minticks=2, maxticks=7 if panel.get_position().width > 0.5 else 5)
+            panel.xaxis.set_major_locator(locator)
+            panel.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+            panel.set_xlabel("Date", fontsize=TEXT_SIZE + 1)
+
+    def mark_failures(self, panel: Axes, series: Series) -> None:
+        for run in list(self.runs.failures)[:200]:
+            for last in np.flatnonzero(np.isfinite(series.values[run]))[-1:]:
+                panel.plot(self.x(self.times[run, last]), series.values[run, last], "x", color="black", clip_on=False)
+
+    def caption(self, figure: Figure, *remarks: str, is_cut: bool = False) -> Figure:
+        """The model's title, and beneath it what the reader must know of the picture."""
+        fixed = [f"{symbol(self.names, name)} = {at[0]:g}" for name, at in self.levels.items() if len(at) == 1]
+        notes = [*fixed[:6], *filter(None, remarks)]
+        if self.shared_scenario != BASELINE:
+            notes.insert(0, literal(f"scenario {self.shared_scenario}"))
+        if self.runs.failures:
+            notes.append(f"{len(self.runs.failures)} of {len(self.runs)} runs failed")
+        if is_cut:
+            notes.append(f"only the first {MOST_PANELS} outputs are drawn")
+        title = textwrap.fill(textwrap.shorten(self.system.title, 160, placeholder="…"), 80)
+        joiner = "; " if sum(map(len, notes)) < 90 else "\n"
+        figure.suptitle("\n".join(filter(None, [literal(title), joiner.join(notes)])), fontsize=TEXT_SIZE + 2)
+        return figure
