@@ -21,6 +21,8 @@ from compartmentc.language.scenarios import with_scenario
 if TYPE_CHECKING:
     from compartmentc.analysis.result import Analysis
     from compartmentc.api.findings import Findings
+    from compartmentc.api.fitted import Fit
+    from compartmentc.api.influence import Sensitivity
     from compartmentc.api.run import Run
     from compartmentc.runtime.frame import Frame
     from compartmentc.studies.sweep import Sweep
@@ -127,6 +129,29 @@ class Model:
         from compartmentc.studies.sweep import Request, Sweep
 
         return Sweep(with_params(self._system, params), Request(vary=vary, **options), **wanted)
+
+    def sensitivity(self, of: str, *, params: Values | None = None, **options: Any) -> Sensitivity:
+        """PRCC and Sobol indices of `I`, `peak:I` or `R0`, over the ranges of the parameters that are not in `params`.
+
+        Takes the command's options: vary, samples, to, every, scenario, tol, seed, threads and cluster.
+        """
+        from compartmentc.api.influence import Sensitivity
+        from compartmentc.studies.sensitivity import Request, sensitivity
+
+        request = Request(of=of, held=tuple(params or ()), **options)
+        return Sensitivity(sensitivity(with_params(self._system, params), request))
+
+    def fit(self, data: FilePath | Values, *, params: Values | None = None, **options: Any) -> Fit:
+        """Estimates from a file, a data frame or columns by name. Without `estimate`, it only scores the model.
+
+        Takes the command's options: observe, estimate, noise, method, holdout, time, where, origin, interval, starts,
+        steps, seed, decimal, dates and sheet.
+        """
+        from compartmentc.api.fitted import Fit
+        from compartmentc.studies.fitting.driver import fit
+        from compartmentc.studies.fitting.records import Request
+
+        return Fit(fit(with_params(self._system, params), Request(data=data, **options)))
 
     def compile(self, path: FilePath | None = None) -> str:
         """The source of the stand-alone module, also written to `path` where one is given."""

@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 
 import typer
 
-from compartmentc.cli import describing, publishing, running
+from compartmentc.cli import describing, publishing, running, studying
 from compartmentc.cli.terminal import say
 from compartmentc.diagnostics import ComputationError, Diagnostic, ModelError, ModelWarning
 
@@ -28,6 +28,8 @@ COMMANDS = {
     "analyze": describing.analyze,
     "simulate": running.simulate,
     "sweep": running.sweep,
+    "sensitivity": studying.sensitivity,
+    "fit": studying.fit,
     "compile": describing.compile_module,
     "export": publishing.export,
     "import": describing.import_sbml,

@@ -1,0 +1,47 @@
+"""The result of a sensitivity study, as its user meets it."""
+
+from typing import Any
+
+from compartmentc.api.model import FilePath
+from compartmentc.report.study_text import INDICES, sensitivity_json, sensitivity_summary
+from compartmentc.runtime.frame import Frame
+from compartmentc.studies.sensitivity import Result
+
+
+class Sensitivity:
+    """Prints as a table. `prcc`, `first_order` and `total` are by parameter, and NaN where they do not exist."""
+
+    def __init__(self, result: Result) -> None:
+        self._result = result
+        self.prcc, self.first_order, self.total = (
+            dict(zip(result.ranges, getattr(result, index)[0].tolist(), strict=True)) for index in INDICES
+        )
+        self.notes, self.warnings = result.notes, result.warnings
+
+    def table(self) -> Frame:
+        """A row for each parameter, with the indices and the ends of their 95% intervals."""
+        columns = {
+            f"{index}{suffix}": row
+            for index in INDICES
+            for suffix, row in zip(("", "_low", "_high"), getattr(self._result, index), strict=True)
+        }
+        return Frame({"parameter": list(self._result.ranges)} | columns)
+
+    def to_json(self) -> dict[str, Any]:
+        return sensitivity_json(self._result)
+
+    def plot(self, path: FilePath | None = None) -> Any:
+        """A matplotlib figure, saved as PNG, SVG or PDF where a path is given."""
+        from compartmentc.report.study_plots import plot_sensitivity
+        from compartmentc.report.style import save_figure
+
+        return save_figure(plot_sensitivity(self._result), path)
+
+    def text(self, with_warnings: bool = True) -> str:
+        return sensitivity_summary(self._result).text(with_warnings)
+
+    def __repr__(self) -> str:
+        return self.text()
+
+    def _repr_html_(self) -> str:
+        return sensitivity_summary(self._result).html()

@@ -1,0 +1,170 @@
+"""Fits and sensitivity studies as text, as HTML and as plain data."""
+
+import html
+import math
+import textwrap
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from compartmentc.runtime.frame import free_name
+from compartmentc.studies import sensitivity
+from compartmentc.studies.fitting.noise import NOISES
+from compartmentc.studies.fitting.records import Estimate, Result
+
+LINE_WIDTH = 100
+HEADINGS = {
+    "likelihood": "Maximum-likelihood fit with {noise} noise, and 95% profile-likelihood intervals",
+    "posterior": "Posterior with {noise} noise: medians and 95% credible intervals",
+    "ratios": "Mean ratios of count to exposure with 95% intervals, scored with {noise} noise",
+    "score": "The model at its own values, scored with {noise} noise",
+}
+INDICES = {"prcc": "PRCC", "first_order": "First-order Sobol", "total": "Total Sobol"}
+
+Cells = Sequence[Sequence[str]]
+
+
+@dataclass(frozen=True)
+class Summary:
+    """The first row of `table` is its header; `facts` are pairs of a label and a value."""
+
+    heading: str
+    table: Cells
+    facts: Cells
+    notes: Sequence[str]
+    warnings: Sequence[str]
+
+    def text(self, with_warnings: bool = True) -> str:
+        remarks = [f"Note: {note}" for note in self.notes]
+        remarks += [f"Warning: {warning}" for warning in self.warnings if with_warnings]
+        wrapped = (textwrap.fill(line, LINE_WIDTH, subsequent_indent="  ", break_on_hyphens=False) for line in remarks)
+        return "\n\n".join(filter(None, [self.heading, _aligned(self.table), _aligned(self.facts), "\n".join(wrapped)]))
+
+    def html(self) -> str:
+        parts = [f"<p><b>{html.escape(self.heading)}</b></p>", _html_table(self.table, 1), _html_table(self.facts, 0)]
+        parts += [f"<p><b>Warning:</b> {html.escape(warning)}</p>" for warning in self.warnings]
+        return "".join([*parts, *(f"<p>{html.escape(note)}</p>" for note in self.notes)])
+
+
+def _aligned(cells: Cells) -> str:
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
+
+
+def _html_table(cells: Cells, header_rows: int) -> str:
+    tags = ["th" if at < header_rows else "td" for at in range(len(cells))]
+    rows = ("".join(f"<{t}>{html.escape(cell)}</{t}>" for cell in row) for t, row in zip(tags, cells, strict=True))
+    return f"<table>{''.join(f'<tr>{row}</tr>' for row in rows)}</table>" if cells else ""
+
+
+def _number(value: float | None, form: str = ".6g") -> str:
+    return "none" if value is None else format(value, form)
+
+
+def named_estimates(fit: Result) -> dict[str, Estimate]:
+    """With R0 last, where it exists."""
+    return fit.estimates | ({free_name("R0", fit.system.declarations): fit.r0} if fit.r0 else {})
+
+
+def fit_summary(fit: Result) -> Summary:
+    rows = [[name, *_estimate_cells(estimate)] for name, estimate in named_estimates(fit).items()]
+    table = [["name", "value", "95% interval", "R-hat", "effective draws", "remark"], *rows]
+    used = [at for at in range(len(table[0])) if any(row[at] for row in rows)]
+    cells = [[row[at] for at in used] for row in table] if rows else []
+    heading = HEADINGS[fit.method].format(noise=fit.noise)
+    return Summary(heading, cells, _fit_facts(fit), fit.remarks.notes, fit.remarks.warnings)
+
+
+def _estimate_cells(estimate: Estimate) -> list[str]:
+    ends = ["?" if end is None else f"{end:.6g}" for end in (estimate.low, estimate.high)]
+    return [
+        _number(estimate.value),
+        "" if ends == ["?", "?"] else " to ".join(ends),
+        f"{estimate.r_hat:.3f}" if estimate.r_hat else "",
+        f"{estimate.effective_draws:.0f}" if estimate.effective_draws else "",
+        estimate.remark,
+    ]
+
+
+def _fit_facts(fit: Result) -> Cells:
+    scores = fit.scores
+    if not scores.fitted_count:
+        return []
+    facts = [
+        ("Observed", ", ".join(f"{one.column} as {one.output}" for one in fit.comparisons)),
+        ("Log-likelihood", _number(scores.log_likelihood, ".3f")),
+        ("AIC", _number(scores.aic, ".3f")),
+        ("MAPE", f"{_percent(scores.mape)} on {scores.fitted_count} values"),
+    ]
+    if scores.holdout_count:
+        last = fit.axis.date_of(fit.cutoff) if fit.axis.origin else f"t = {fit.cutoff:g}"
+        facts.append(
+            ("MAPE, held out", f"{_percent(scores.mape_holdout)} on {scores.holdout_count} values after {last}")
+        )
+    spread = NOISES[fit.noise].spread_name
+    return facts + [(f"Noise in {column}", f"{spread} {value:.4g}") for column, value in scores.spreads.items()]
+
+
+def _percent(value: float | None) -> str:
+    return "none" if value is None else f"{value:.4g}%"
+
+
+def _plain(content: Any) -> Any:
+    """Strict JSON has no NaN or infinity."""
+    if isinstance(content, dict):
+        return {key: _plain(value) for key, value in content.items()}
+    if isinstance(content, list | tuple):
+        return list(map(_plain, content))
+    if isinstance(content, float):
+        return float(content) if math.isfinite(content) else None
+    return content
+
+
+def fit_json(fit: Result) -> dict[str, Any]:
+    def entry(estimate: Estimate) -> dict[str, Any]:
+        always = ("value", "low", "high", "remark")
+        return {key: value for key, value in asdict(estimate).items() if key in always or value is not None}
+
+    found = {
+        "method": fit.method,
+        "noise": fit.noise,
+        "estimates": {name: entry(estimate) for name, estimate in fit.estimates.items()},
+        "r0": fit.r0 and entry(fit.r0),
+        **asdict(fit.scores),
+        "converged": fit.converged,
+    }
+    if bands := {one.column: (one.times, *one.band) for one in fit.comparisons if one.band is not None}:
+        keys = ("t", "low", "high")
+        found["predictive_band"] = {
+            column: {key: row.tolist() for key, row in zip(keys, rows, strict=True)} for column, rows in bands.items()
+        }
+    return _plain(found | asdict(fit.remarks))
+
+
+def by_influence(study: sensitivity.Result) -> list[int]:
+    """The positions of the parameters, the most influential first."""
+    strength = abs(study.prcc[0]) if math.isnan(study.total[0, 0]) else study.total[0]
+    return (-strength).argsort(kind="stable").tolist()
+
+
+def sensitivity_summary(study: sensitivity.Result) -> Summary:
+    def cell(value: float, low: float, high: float) -> str:
+        return "none" if math.isnan(value) else f"{value:z6.3f} ({low:z.3f} to {high:z.3f})"
+
+    ranges = [(name, f"{low:g}..{high:g}") for name, (low, high) in study.ranges.items()]
+    rows = [[*ranges[at], *(cell(*getattr(study, index)[:, at]) for index in INDICES)] for at in by_influence(study)]
+    heading = f"Sensitivity of {study.subject}, from {study.runs:,} runs, with 95% intervals"
+    return Summary(heading, [["name", "range", *INDICES.values()], *rows], [], study.notes, study.warnings)
+
+
+def sensitivity_json(study: sensitivity.Result) -> dict[str, Any]:
+    parameters = {
+        name: {index: float(getattr(study, index)[0, at]) for index in INDICES}
+        | {f"{index}_interval": getattr(study, index)[1:, at].tolist() for index in INDICES}
+        | {"range": span}
+        for at, (name, span) in enumerate(study.ranges.items())
+    }
+    counts = {"runs": study.runs, "failed": study.failed}
+    return _plain(
+        {"of": study.subject, "parameters": parameters, **counts, "notes": study.notes, "warnings": study.warnings}
+    )

@@ -1,0 +1,1 @@
+"""Estimating parameters and initial values from data. `driver.fit` joins the stages."""

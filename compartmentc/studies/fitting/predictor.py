@@ -1,0 +1,127 @@
+"""What the model gives for each observation, and how that changes with the unknowns, for many points at once."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from compartmentc.ir.evaluate import Array, initial_state
+from compartmentc.ir.model import System
+from compartmentc.runtime.outputs import Output, output_values
+from compartmentc.runtime.solver import Engine, Settings, Solution, solver_for
+from compartmentc.studies.fitting.observations import Series
+from compartmentc.studies.fitting.tangents import Tangents, obstacle, twin_name
+from compartmentc.studies.fitting.unknowns import Unknowns
+
+# Differences divide the solver's error by their step, so they need finer runs.
+TOLERANCE, TOLERANCE_FOR_DIFFERENCES, DIFFERENCE_STEP = 1e-7, 1e-8, 1e-5
+CELLS_AT_ONCE = 4_000_000
+# Below this, starting threads costs more than they save.
+STATES_WORTH_THREADS = 40
+
+
+class Sampler:
+    """Runs a model and reads it at the observations. `layers` are sets of outputs, one output for each series."""
+
+    def __init__(
+        self, system: System, series: Sequence[Series], layers: Sequence[Sequence[Output]], engine: Engine, tol: float
+    ) -> None:
+        self._system, self._solver = system, solver_for(system)
+        threads = None if len(system.state_names) > STATES_WORTH_THREADS else 1
+        self._settings = Settings(tol=tol, threads=threads, engine=engine)
+        self._outputs = [Output(output.name, output.value) for layer in layers for output in layer]
+        ends, begins = np.concatenate([one.times for one in series]), np.concatenate([one.begins for one in series])
+        self._times = np.unique(np.concatenate([[system.time.start], ends, begins]))
+        self._ends, self._begins = np.searchsorted(self._times, ends), np.searchsorted(self._times, begins)
+        owners = np.repeat(np.arange(len(series)), list(map(len, series)))
+        self._is_flow = np.array([one.output.is_flow for one in series])[owners]
+        self._columns = owners + len(series) * np.arange(len(layers))[:, None]
+        self._runs_at_once = max(1, CELLS_AT_ONCE // (len(self._times) * len(system.state_names)))
+
+    def solve(self, p: Array) -> Solution:
+        return self._solver.run(self._times, p, initial_state(self._system, p), self._settings)
+
+    def read(self, p: Array, solution: Solution) -> Array:
+        """[run, layer, observation], and NaN for a run that failed."""
+        values = output_values(self._system, self._outputs, self._times, p, solution)
+        found = values[:, self._ends, self._columns]
+        if self._is_flow.any():
+            found -= np.where(self._is_flow, values[:, self._begins, self._columns], 0.0)
+        found[list(solution.failures)] = np.nan
+        return found
+
+    def __call__(self, p: Array) -> Array:
+        pieces = (p[first : first + self._runs_at_once] for first in range(0, len(p), self._runs_at_once))
+        return np.concatenate([self.read(piece, self.solve(piece)) for piece in pieces])
+
+
+def plain_sampler(system: System, series: Sequence[Series], engine: Engine) -> Sampler:
+    return Sampler(system, series, [[one.output for one in series]], engine, TOLERANCE)
+
+
+class Predictor:
+    """`obstacle` says why the derivatives are central differences, where they are."""
+
+    def __init__(self, unknowns: Unknowns, series: Sequence[Series]) -> None:
+        self.unknowns, self._system = unknowns, unknowns.system
+        estimated = {unknown.parameter.name for unknown in unknowns.each}
+        self.obstacle = obstacle(self._system, estimated, (one.output.value for one in series))
+        self._tangents = None if self.obstacle else Tangents(self._system, estimated)
+        if self._tangents:
+            self._system = self._tangents.system
+            offsets = self._system.offsets
+            self._directions = [
+                offsets[twin_name(unknown.parameter.name)] + unknown.position - offsets[unknown.parameter.name]
+                for unknown in unknowns.each
+            ]
+        self._twins = len(self._system.parameter_values) - len(unknowns.system.parameter_values)
+        self._sampler = self.sampler_for(series)
+
+    def sampler_for(self, series: Sequence[Series]) -> Sampler:
+        """It shares this predictor's compiled code, and takes the vectors that `parameters` gives."""
+        outputs = [one.output for one in series]
+        if not self._tangents:
+            return Sampler(self._system, series, [outputs], "scalar", TOLERANCE_FOR_DIFFERENCES)
+        twins = [Output(output.name, self._tangents.of(output.value)) for output in outputs]
+        return Sampler(self._system, series, [outputs, twins], "scalar", TOLERANCE)
+
+    def parameters(self, values: Array) -> Array:
+        return np.hstack([self.unknowns.parameters(values), np.zeros((len(values), self._twins))])
+
+    def means(self, points: Array) -> Array:
+        """[point, observation]."""
+        return self._sampler(self.parameters(self.unknowns.values(points)))[:, 0]
+
+    def linearised(self, points: Array) -> tuple[Array, Array]:
+        """The means, and their slopes [point, coordinate, observation]."""
+        if not self._tangents:
+            return self._by_differences(points)
+        count, size = points.shape
+        p = np.repeat(self.parameters(self.unknowns.values(points)), size, axis=0)
+        p[np.arange(len(p)), self._directions * count] = self.unknowns.stretch(points).ravel()
+        found = self._sampler(p).reshape(count, size, 2, -1)
+        means, slopes = found[:, 0, 0], found[:, :, 1]
+        # A derivative can be infinite where the model is not, as with the root of an empty compartment.
+        if (failed := ~np.isfinite(slopes).all(axis=(1, 2))).any():
+            failed[failed] = np.isfinite(self.means(points[failed])).all(axis=1)
+            if failed.any():
+                means[failed], slopes[failed] = self._by_differences(points[failed])
+        return means, slopes
+
+    def _by_differences(self, points: Array) -> tuple[Array, Array]:
+        nearby, widths = neighbours(points, self.unknowns)
+        return central_differences(self.means(nearby), widths)
+
+
+def neighbours(points: Array, unknowns: Unknowns) -> tuple[Array, Array]:
+    """Each point, then a step up and a step down each coordinate, within the bounds; and the widths of those pairs."""
+    size = len(unknowns)
+    steps = DIFFERENCE_STEP * np.vstack([np.zeros(size), np.eye(size), -np.eye(size)])
+    nearby = np.clip(points[:, None, :] + steps, unknowns.low, unknowns.high)
+    return nearby.reshape(-1, size), (nearby[:, 1 : size + 1] - nearby[:, size + 1 :]).sum(axis=2)
+
+
+def central_differences(at_neighbours: Array, widths: Array) -> tuple[Array, Array]:
+    """Values [point, output] and slopes [point, coordinate, output], from the values at `neighbours`."""
+    count, size = widths.shape
+    values = at_neighbours.reshape(count, 2 * size + 1, -1)
+    return values[:, 0], (values[:, 1 : size + 1] - values[:, size + 1 :]) / widths[:, :, None]

@@ -1,0 +1,92 @@
+"""The search for the greatest likelihood."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from compartmentc.diagnostics import ComputationError
+from compartmentc.ir.evaluate import Array
+from compartmentc.studies.fitting.descent import Local, Minima, descend
+from compartmentc.studies.fitting.likelihood import Likelihood
+from compartmentc.studies.fitting.predictor import Predictor
+from compartmentc.studies.fitting.unknowns import Unknowns
+
+CANDIDATES_FOR_A_START = 8
+ROUGH_TOLERANCE, FINE_TOLERANCE = 1e-4, 1e-9
+ROUGH_STEPS, FINE_STEPS = 60, 500
+# Costs that differ by less than this are one optimum's.
+SAME_COST = 0.01
+
+
+@dataclass(frozen=True)
+class Problem:
+    unknowns: Unknowns
+    predictor: Predictor
+    likelihood: Likelihood
+
+    def local(self, points: Array) -> Local:
+        return self.likelihood.local(*self.predictor.linearised(points))
+
+    def cost(self, points: Array) -> Array:
+        means = self.predictor.means(points)
+        return self.likelihood.cost(means, self.likelihood.best_spreads(means))
+
+    @property
+    def allowance(self) -> float:
+        return self.likelihood.allowance(len(self.unknowns))
+
+    def descend(self, starts: Array, tolerance: float, steps: int, progress: Callable[[float], None]) -> Minima:
+        bounds = self.unknowns.low, self.unknowns.high
+        return descend(lambda points, _: self.local(points), starts, bounds, tolerance, steps, progress)
+
+
+@dataclass(frozen=True)
+class Optimum:
+    """The best point, and where each start ended."""
+
+    point: Array
+    cost: float
+    converged: bool
+    ends: Minima
+
+    @property
+    def agreeing(self) -> int:
+        return int((self.ends.costs < self.cost + SAME_COST).sum())
+
+    def rivals(self, allowance: float) -> tuple[Array, Array]:
+        """The points that fit well enough to lie within the intervals, this one first, and their rises in cost."""
+        is_close = self.ends.costs < self.cost + 0.98 * allowance
+        rises = np.maximum(self.ends.costs[is_close] - self.cost, 0)
+        return np.vstack([self.point, self.ends.points[is_close]]), np.append(0.0, rises)
+
+
+def default_starts(unknowns: Unknowns) -> int:
+    return min(8 + 6 * len(unknowns), 64)
+
+
+def choose_starts(problem: Problem, count: int, seed: int) -> Array:
+    """Half as they come and half the best of many, since the best alone may all lie where no epidemic takes off."""
+    candidates = problem.unknowns.candidates(CANDIDATES_FOR_A_START * count, seed)
+    costs = problem.cost(candidates)
+    usable = np.flatnonzero(np.isfinite(costs))
+    first, rest = np.split(usable, [(count + 1) // 2])
+    return candidates[np.append(first, rest[np.argsort(costs[rest], kind="stable")][: count // 2])]
+
+
+def search(problem: Problem, starts: Array, progress: Callable[[float], None]) -> Optimum:
+    ends = problem.descend(starts, ROUGH_TOLERANCE, ROUGH_STEPS, progress) if len(starts) else None
+    if ends is None or not np.isfinite(ends.costs).any():
+        raise ComputationError("the model could not be run from any start; `simulate` shows why at its own values")
+    leaders = np.argsort(ends.costs)[:4]
+    if len(slow := leaders[~ends.converged[leaders]]):
+        further = problem.descend(ends.points[slow], ROUGH_TOLERANCE, FINE_STEPS, lambda _: progress(1))
+        ends.points[slow], ends.costs[slow] = further.points, further.costs
+    # Among equals the first is taken, so that what the data leave open stays near the model's own values.
+    best = np.argmax(ends.costs < ends.costs.min() + 10 * ROUGH_TOLERANCE)
+    return refined(problem, ends.points[best], ends)
+
+
+def refined(problem: Problem, point: Array, ends: Minima) -> Optimum:
+    found = problem.descend(point[None], FINE_TOLERANCE, FINE_STEPS, lambda _: None)
+    return Optimum(found.points[0], float(found.costs[0]), bool(found.converged[0]), ends)

@@ -1,0 +1,135 @@
+"""The quantities to estimate: their ranges, the coordinates in which they are searched, and where searches start."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from compartmentc.diagnostics import ModelError
+from compartmentc.ir.evaluate import Array, initial_state
+from compartmentc.ir.model import Parameter, System
+from compartmentc.language.requests import INITIAL, split_element, with_inputs
+
+MOST_UNKNOWNS = 100
+# Without a range, starts lie within this factor of the given value, and a search may go this much further again.
+GUESS_FACTOR, REACH_FACTOR = 30.0, 1e4
+
+
+@dataclass(frozen=True)
+class Unknown:
+    """`guesses` spans the sizes worth starting from. Without a declared range, `bounds` only keep a search finite."""
+
+    name: str
+    parameter: Parameter
+    position: int
+    given: float
+    bounds: tuple[float, float]
+    guesses: tuple[float, float]
+
+    @property
+    def has_range(self) -> bool:
+        return self.parameter.bounds is not None
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether differences in it matter more than ratios."""
+        return self.bounds[0] < 0 or self.bounds[1] < 3 * self.bounds[0]
+
+
+class Unknowns:
+    """A point has a coordinate u for each unknown, whose value is origin + scale*sinh(u).
+
+    That is a logarithm over the sizes that matter, which straightens the valleys that products and ratios make. Unlike
+    a logarithm it reaches 0, so that an estimate can sit on that bound and leave it again.
+    """
+
+    def __init__(self, system: System, each: Sequence[Unknown]) -> None:
+        self.system, self.each = system, tuple(each)
+        self.names = [unknown.name for unknown in each]
+        self.positions = [unknown.position for unknown in each]
+        self._base = np.array(system.parameter_values)
+        self._bounds = np.reshape([unknown.bounds for unknown in each], (-1, 2)).T
+        self._origin = np.array([np.mean(unknown.guesses) if unknown.is_linear else 0.0 for unknown in each])
+        self._scale = np.array([np.ptp(u.guesses) / 2 if u.is_linear else u.guesses[0] / 10 for u in each])
+        self.low, self.high = self.coordinates(self._bounds)
+
+    def __len__(self) -> int:
+        return len(self.each)
+
+    def coordinates(self, values: Array) -> Array:
+        return np.arcsinh((values - self._origin) / self._scale)
+
+    def values(self, points: Array) -> Array:
+        values = self._origin + self._scale * np.sinh(points)
+        return np.where(points <= self.low, self._bounds[0], np.where(points >= self.high, self._bounds[1], values))
+
+    def stretch(self, points: Array) -> Array:
+        """The change of each value with its coordinate."""
+        return self._scale * np.cosh(points)
+
+    def parameters(self, values: Array) -> Array:
+        """[run, parameter] for values [run, unknown]."""
+        p = np.tile(self._base, (len(values), 1))
+        p[:, self.positions] = values
+        return p
+
+    def candidates(self, count: int, seed: int) -> Array:
+        """The model's own values, and then points spread evenly, by turns, over the sizes and over the ranges."""
+        from scipy.stats import qmc
+
+        shares = qmc.Sobol(len(self), rng=seed).random_base2(math.ceil(math.log2(max(count, 2))))[:count]
+        low, high = self.coordinates(np.array([unknown.guesses for unknown in self.each]).T)
+        points = low + shares * (high - low)
+        is_ranged = [unknown.has_range for unknown in self.each]
+        even = self.coordinates(self._bounds[0] + shares * (self._bounds[1] - self._bounds[0]))
+        is_even_turn = np.arange(count)[:, None] % 3 == 2
+        points = np.where(is_even_turn & is_ranged, even, points)
+        given = self.coordinates(np.array([unknown.given for unknown in self.each]))
+        points[0] = np.where(np.isnan(given), (low + high) / 2, given)
+        return np.clip(points, self.low, self.high)
+
+
+def element_names(system: System, names: Sequence[str]) -> list[str]:
+    """The names, with each array written out as its elements."""
+    found = []
+    for text in names:
+        name, labels = split_element(text.strip().removesuffix(INITIAL))
+        declared = system.declarations.get(name)
+        found += declared.element_names() if declared and labels is None else [text]
+    return found
+
+
+def unknowns_of(system: System, names: Sequence[str], largest_datum: float) -> Unknowns:
+    elements = element_names(system, names)
+    if len(elements) > MOST_UNKNOWNS:
+        raise ModelError(f"that is {len(elements)} numbers to estimate, past the limit of {MOST_UNKNOWNS}")
+    system, columns = with_inputs(system, elements)
+    population = max(float(np.nansum(np.abs(np.nan_to_num(initial_state(system), posinf=0)))), largest_datum, 1e-9)
+    sizes = system.needed_by(*(compartment.start for compartment in system.compartments))
+    owners = [parameter for parameter in system.parameters for _ in range(parameter.size)]
+    each = []
+    for name, (position,) in columns.items():
+        parameter, given = owners[position], system.parameter_values[position]
+        guesses = _guesses(parameter, given, population, is_size=parameter.name in sizes)
+        reach = REACH_FACTOR * max(map(abs, guesses))
+        bounds = parameter.bounds or (-reach if given < 0 else 0.0, reach)
+        each.append(Unknown(name, parameter, position, given, bounds, guesses))
+    return Unknowns(system, each)
+
+
+def _guesses(parameter: Parameter, given: float, population: float, is_size: bool) -> tuple[float, float]:
+    if parameter.bounds:
+        low, high = parameter.bounds
+        if low != 0:
+            return low, high
+        # Under mass action, a transmission rate is of the order of one over the population.
+        smallest = given / GUESS_FACTOR if given > 0 else 0.1 / population
+        return min(smallest, high / 1000), high
+    if given < 0:
+        return 3 * given, -3 * given
+    if given > 0:
+        return given / GUESS_FACTOR, given * GUESS_FACTOR
+    if is_size:
+        return min(0.1, 1e-6 * population), (1 if parameter.name.endswith(INITIAL) else 100) * population
+    return min(1e-3, 0.1 / population), GUESS_FACTOR

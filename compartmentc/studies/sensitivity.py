@@ -1,0 +1,303 @@
+"""Global sensitivity of one output: PRCC on a Latin hypercube, and Sobol indices by Saltelli's design."""
+
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from compartmentc import analysis
+from compartmentc.diagnostics import ComputationError, ModelError, ModelWarning, listing
+from compartmentc.ir import expr as ir
+from compartmentc.ir.evaluate import Array, environment, evaluate
+from compartmentc.ir.model import Parameter, System
+from compartmentc.language.requests import names_in, read_number, split_element, with_inputs
+from compartmentc.language.scenarios import BASELINE, under_scenario
+from compartmentc.runtime.frame import free_name
+from compartmentc.runtime.outputs import resolve
+from compartmentc.runtime.solver import DEFAULT_TOLERANCE
+from compartmentc.runtime.times import output_times
+from compartmentc.studies import sweep
+from compartmentc.studies.cluster import in_order
+
+MEASURES = {"": "{} at t = {end:g}", "peak": "the peak of {}", "peak_time": "the time of the peak of {}"}
+MEASURES |= {"total": "the total of {} up to t = {end:g}"}
+DEFAULT_SAMPLES, FEWEST_SAMPLES, MOST_CELLS = 8192, 64, 100_000_000
+RUNS_BY_DEFAULT, ROWS_IN_A_PIECE, RESAMPLES = 150_000, 8192, 200
+# Sobol indices describe the whole box of ranges, so they are withheld where more of it than this has no value.
+TOLERATED_FAILURES = 0.01
+WIDE_INTERVAL = 0.2
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    """The options of `sensitivity`, as a caller gives them. `held` are the names that the caller gave a value."""
+
+    of: str
+    vary: str | Sequence[str] | Mapping[str, Any] | None = None
+    held: Sequence[str] = ()
+    samples: int | None = None
+    seed: int = 0
+    to: Any = None
+    every: Any = None
+    scenario: str | None = None
+    tol: float | None = None
+    threads: int | None = None
+    cluster: Any = None
+    progress: sweep.Progress | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """Each index is [value, low or high end of its 95% interval; parameter], and NaN where it does not exist."""
+
+    subject: str
+    ranges: dict[str, tuple[float, float]]
+    prcc: Array
+    first_order: Array
+    total: Array
+    runs: int
+    failed: int
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+
+def sensitivity(system: System, request: Request) -> Result:
+    notes: list[str] = []
+    ranges = _ranges(system, request, notes)
+    subject, count = _Subject(system, request, list(ranges), notes), _sample_count(request, len(ranges))
+    low, high = np.array(list(ranges.values())).T
+    shares = _design(len(ranges), count, request.seed)
+    values = subject.values(low + shares * (high - low))
+    is_known = np.isfinite(values)
+    if is_known[:count].sum() < len(ranges) + 10:
+        hint = "`analyze` says why" if subject.is_r0 else "`simulate` shows why"
+        raise ComputationError(f"{subject.title} has no value for all or nearly all of the parameter sets; {hint}")
+    prcc = first_order = total = np.full((3, len(ranges)), np.nan)
+    if np.ptp(values[is_known]) <= subject.resolution * np.abs(values[is_known]).max():
+        cautions = [f"Over these ranges, {subject.title} is constant at {values[is_known][0]:.6g}: it has no indices."]
+    else:
+        prcc = _prcc(shares[:count][is_known[:count]], values[:count][is_known[:count]])
+        if (~is_known).mean() <= TOLERATED_FAILURES:
+            first_order, total = _sobol(values[count:].reshape(-1, count), request.seed)
+        cautions = list(_cautions(subject.title, list(ranges), (~is_known).mean(), prcc, total, count))
+    for caution in cautions:
+        warnings.warn(caution, ModelWarning, stacklevel=3)
+    return Result(
+        subject=subject.title,
+        ranges=ranges,
+        prcc=prcc,
+        first_order=first_order,
+        total=total,
+        runs=len(values),
+        failed=int((~is_known).sum()),
+        notes=tuple(notes),
+        warnings=tuple(cautions),
+    )
+
+
+def _ranges(system: System, request: Request, notes: list[str]) -> dict[str, tuple[float, float]]:
+    """By element. Without a choice, every parameter that has a range and that the caller has not set."""
+    if isinstance(request.vary, Mapping):
+        chosen = dict(request.vary)
+    else:
+        chosen = {name.strip(): span for name, _, span in (text.partition("=") for text in names_in(request.vary))}
+    held = set() if chosen else {name for text in request.held for name in _elements(system, text)}
+    chosen = chosen or {parameter.name: None for parameter in system.parameters if parameter.bounds}
+    every = {name: _range(system, text, span) for text, span in chosen.items() for name in _elements(system, text)}
+    if not (ranges := {name: span for name, span in every.items() if name not in held}):
+        name = system.parameters[0].name if system.parameters else "beta"
+        hint = f"give ranges in the model, as in param {name} = 0.3 in 0.1..0.5, or here: --vary {name}=0.1..0.5"
+        raise ModelError("every parameter with a range has been set" if every else "no parameter has a range", hint)
+    notes.append("Each parameter is uniform over its range, and independent of the others.")
+    if fixed := [name for name in system.parameter_names if name not in ranges]:
+        notes.append(f"Held at their values: {listing(fixed)}.")
+    return ranges
+
+
+def _elements(system: System, text: str) -> list[str]:
+    """As the columns of a sweep are named."""
+    declared = system.declarations.get(text.strip())
+    return list(with_inputs(system, declared.element_names() if declared else [text])[1])
+
+
+def _range(system: System, name: str, given: Any) -> tuple[float, float]:
+    if given is None or (isinstance(given, str) and not given.strip()):
+        declared = system.declarations.get(split_element(name)[0])
+        if isinstance(declared, Parameter) and declared.bounds:
+            return declared.bounds
+        raise ModelError(f"{name} has no range", f"give one, as in --vary {name}=0.1..0.5")
+    parts = given.split("..") if isinstance(given, str) else np.ravel(given).tolist()
+    ends = [read_number(system, part, f"an end of the range of {name}") for part in parts[:2] if len(parts) == 2]
+    if not ends or ends[0] >= ends[1]:
+        raise ModelError(f"the range of {name} must run from a lower number to a higher one, as in 0.1..0.5")
+    return ends[0], ends[1]
+
+
+def _sample_count(request: Request, size: int) -> int:
+    """A power of 2, at which Sobol's sequence is balanced."""
+    if request.seed < 0:
+        raise ModelError("the seed must not be negative")
+    if request.samples is not None and request.samples < max(FEWEST_SAMPLES, 2 * size):
+        raise ModelError(f"that needs at least {max(FEWEST_SAMPLES, 2 * size)} samples")
+    wanted = request.samples or max(min(DEFAULT_SAMPLES, RUNS_BY_DEFAULT // (size + 3)), 512, 2 * size)
+    count = 1 << (wanted - 1).bit_length()
+    if count * (size + 3) * size > MOST_CELLS:
+        message = f"{count * (size + 3):,} runs of {size} parameters are past the limit of {MOST_CELLS:,} values"
+        raise ModelError(message, "ask for fewer samples, or choose parameters with --vary")
+    return count
+
+
+def _design(size: int, count: int, seed: int) -> Array:
+    """Shares of the ranges, in blocks: the hypercube, A, B, and then A with each column in turn from B."""
+    first, second = np.hsplit(stats.qmc.Sobol(2 * size, bits=64, rng=seed).random(count), 2)
+    mixed = (np.where(np.arange(size) == at, second, first) for at in range(size))
+    return np.vstack([stats.qmc.LatinHypercube(size, rng=seed).random(count), first, second, *mixed])
+
+
+class _Subject:
+    """The one number that is studied. `resolution` is the relative change in it that is only numerical error."""
+
+    def __init__(self, system: System, request: Request, names: Sequence[str], notes: list[str]) -> None:
+        self._system, self._request, self._names = system, request, names
+        self._measure, _, self._name = (part.strip() for part in request.of.rpartition(":"))
+        if self._measure not in MEASURES:
+            raise ModelError(f"there is no measure {self._measure}", "write I, peak:I, peak_time:I or total:infection")
+        taken = (*system.declarations, *system.flow_names)
+        self.is_r0 = request.of.strip() in (free_name("R0", taken), "(R0)")
+        self._formula = None if self.is_r0 else self._without_a_run()
+        if self.is_r0 or self._formula:
+            self.title, self.resolution = "R0" if self.is_r0 else self._name, 1e-9
+        else:
+            times = output_times(system, request.to, request.every)
+            self._needs_all_times = self._measure.startswith("peak")
+            self._times = self._times_needed(times, notes)
+            self.title = MEASURES[self._measure].format(self._name, end=times[-1])
+            self.resolution = 0.0 if self._measure == "peak_time" else request.tol or DEFAULT_TOLERANCE
+        if self._name == "R0" and not self.is_r0:
+            notes.append('R0 is the model\'s own; the computed number is "(R0)".')
+
+    def _without_a_run(self) -> ir.Expr | None:
+        """The output, where it follows from the parameters alone."""
+        system = self._system
+        if self._name == free_name("Rt", (*system.declarations, *system.flow_names)):
+            return None
+        output, *others = resolve(system, [self._name], ["R0", "Rt"])[1]
+        if others:
+            raise ModelError(f"{self._name} stands for several groups", f"name one, as in {output.name}, or the total")
+        if self._measure == "total" and not output.is_flow:
+            raise ModelError(f"total: is for named flows, and {self._name} is none", f"write --of {self._name}")
+        nodes = list(ir.walk(*system.with_lets(output.value)))
+        uses_state = any(isinstance(node, ir.Ref) and node.kind == "compartment" for node in nodes)
+        moves = uses_state or any(ir.is_op(node, "t", *ir.TABLES) for node in nodes)
+        return None if moves or self._measure or system.events or self._request.scenario else output.value
+
+    def _times_needed(self, times: Array, notes: list[str]) -> Array:
+        if self._needs_all_times:
+            notes.append(f"The peak is the highest value at the {len(times)} output times; --every makes them finer.")
+            return times
+        if not self._measure and split_element(self._name)[0] in self._system.flow_names:
+            notes.append(f"{self._name} is the amount in the last output interval; total:{self._name} is the whole.")
+            return times[-2:]
+        return np.unique(times[[0, -1]])
+
+    def values(self, rows: Array) -> Array:
+        """For rows [run, varied name]; NaN where there is none."""
+        request = self._request
+        if not (self.is_r0 or self._formula):
+            return self._from_runs(rows)
+        system, columns = with_inputs(self._system, self._names)
+        positions = [position for (position,) in columns.values()]
+        self._require_values(system, positions)
+        shared = (system, request.scenario or BASELINE, self._formula, positions)
+        pieces = ((*shared, rows[first : first + ROWS_IN_A_PIECE]) for first in range(0, len(rows), ROWS_IN_A_PIECE))
+        found = []
+        for piece in in_order(_from_parameters, pieces, request.cluster):
+            found.append(piece)
+            if request.progress:
+                request.progress(sum(map(len, found)), len(rows))
+        return np.concatenate(found)
+
+    def _require_values(self, system: System, varied: Sequence[int]) -> None:
+        needed = system.needed_by(*([self._formula] if self._formula else (flow.rate for flow in system.flows)))
+        lacking = np.delete(np.where(np.isnan(system.parameter_values), system.parameter_names, ""), varied)
+        if names := [name for name in lacking if name.partition("[")[0] in needed]:
+            raise ModelError(f"{self.title} needs a value or a range for {listing(names)}", f"add --set {names[0]}=…")
+
+    def _from_runs(self, rows: Array) -> Array:
+        passed = {name: getattr(self._request, name) for name in ("scenario", "tol", "threads", "cluster", "progress")}
+        samples = dict(zip(self._names, rows.T, strict=True))
+        study = sweep.Sweep(
+            self._system, sweep.Request(samples=samples, show=[self._name], times=self._times, **passed)
+        )
+        found = []
+        for runs in study.pieces():
+            course = runs.values[:, :, 0]
+            value = course.max(axis=1) if self._needs_all_times else course[:, -1].copy()
+            if self._measure == "peak_time":
+                value = np.where(np.isnan(value), np.nan, runs.times[course.argmax(axis=1)])
+            value[list(runs.failures)] = np.nan
+            found.append(value)
+        return np.concatenate(found)
+
+
+def _from_parameters(
+    system: System, scenario: str, formula: ir.Expr | None, positions: list[int], rows: Array
+) -> Array:
+    """The formula for each row or, without one, R0."""
+    p = np.tile(np.array(system.parameter_values), (len(rows), 1))
+    p[:, positions] = rows
+    system, p = under_scenario(system, scenario, p)
+    if formula is None:
+        return analysis.reproduction_numbers(system, p)
+    return np.broadcast_to(evaluate(formula, environment(system, p)), len(rows))
+
+
+def _prcc(inputs: Array, values: Array) -> Array:
+    """Each partial correlation follows from one regression of ranks on ranks; the interval is Fisher's."""
+    count, size = inputs.shape
+    ranks, target = (stats.rankdata(array, axis=0) - (count + 1) / 2 for array in (inputs, values))
+    inverse = np.linalg.inv(ranks.T @ ranks)
+    slopes = inverse @ (ranks.T @ target)
+    # The floor gives 0, and not round-off over round-off, to the others where one parameter decides the order alone.
+    unexplained = max(((target - ranks @ slopes) ** 2).sum(), 1e-14 * (target @ target), 1e-300)
+    scores = np.arcsinh(slopes / np.sqrt(unexplained * np.diag(inverse)))
+    margin = stats.norm.ppf(0.975) / np.sqrt(count - size - 2)
+    return np.tanh([scores, scores - margin, scores + margin])
+
+
+def _sobol(blocks: Array, seed: int) -> tuple[Array, Array]:
+    """From values [block, sample], with bootstrap intervals. Whole samples stand in for those that failed."""
+    count, generator = blocks.shape[1], np.random.default_rng(seed)
+    usable = np.resize(np.flatnonzero(np.isfinite(blocks).all(axis=0)), count)
+    if not np.isfinite(blocks[:, usable]).all():
+        return np.full((3, len(blocks) - 2), np.nan), np.full((3, len(blocks) - 2), np.nan)
+    scaled = blocks[:, usable] / np.abs(blocks[:, usable]).max()
+
+    def indices(chosen: Array) -> Array:
+        # scipy drops axes of length 1, so it is given the output twice.
+        first, second, *mixed = np.repeat(chosen[:, None, :], 2, axis=1)
+        found = stats.sobol_indices(func={"f_A": first, "f_B": second, "f_AB": np.array(mixed)}, n=count)
+        return np.array([found.first_order[0], found.total_order[0]]).reshape(2, -1)
+
+    again = [indices(scaled[:, generator.integers(count, size=count)]) for _ in range(RESAMPLES)]
+    found = np.array([indices(scaled), *np.quantile(again, [0.025, 0.975], axis=0)])
+    return found[:, 0], found[:, 1]
+
+
+def _cautions(title: str, names: list[str], failed: float, prcc: Array, total: Array, count: int) -> Iterator[str]:
+    if failed:
+        outcome = "are withheld" if np.isnan(total).all() else "leave them out too"
+        yield (
+            f"In {100 * failed:.2g}% of the runs, {title} has no value. PRCC describes only the rest, and the Sobol "
+            f"indices {outcome}. Narrow the ranges to where the model holds."
+        )
+    if (total[2] - total[1] > WIDE_INTERVAL).any():
+        yield (
+            f"The Sobol indices are uncertain: few of the runs account for most of the variance of {title}. "
+            f"Narrow the ranges, or try --samples {8 * count}."
+        )
+    if bent := [name for name, r, t in zip(names, prcc[0], total[1], strict=True) if t > 0.1 and r**2 < t / 10]:
+        yield f"PRCC understates {listing(bent)}: the effect is large, but does not run one way. Go by the total index."
