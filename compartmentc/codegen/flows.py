@@ -8,7 +8,7 @@ from compartmentc.codegen.optimiser import LONGEST_CHAIN
 from compartmentc.codegen.routine import INDENT, Routine
 from compartmentc.ir import expr as ir
 from compartmentc.ir.expr import Expr
-from compartmentc.ir.model import Flow
+from compartmentc.ir.model import Flow, System
 
 
 def _net_changes(flows: Sequence[Flow], amounts: Sequence[str], states: Sequence[str]) -> dict[str, list[str]]:
@@ -29,9 +29,9 @@ def _joined(terms: Sequence[str]) -> str:
     return " ".join([first[0].strip("+") + first[2:], *rest])
 
 
-def derivative(lowering: Lowering, rates: Sequence[Expr]) -> Routine:
+def derivative(lowering: Lowering, rates: Sequence[Expr], routine: Routine | None = None) -> Routine:
     """Fills `dy`."""
-    system, routine = lowering.system, lowering.routine()
+    system, routine = lowering.system, routine or lowering.routine()
     if not system.is_grouped:
         for at, terms in enumerate(_net_changes(system.flows, routine.need(*rates), system.state_names).values()):
             routine.line(f"dy[{at}] = {_joined(terms[:LONGEST_CHAIN])}")
@@ -57,6 +57,17 @@ def lanes_derivative(lowering: Lowering) -> Routine:
         routine.line(f"{INDENT}{_joined(terms)},")
     routine.line("]")
     return routine
+
+
+def lanes_rates(lowering: Lowering) -> Routine:
+    routine = lowering.routine(in_lanes=True)
+    routine.line(f"return [{', '.join(routine.need(*lowering.rates))}]")
+    return routine
+
+
+def changes_by_state(system: System) -> list[list[int]]:
+    """What each flow does to each compartment of a model without groups."""
+    return [[flow.changes.get(compartment.ref, 0) for flow in system.flows] for compartment in system.compartments]
 
 
 def first_reactions(flows: Sequence[Flow]) -> list[int]:
@@ -88,16 +99,14 @@ def stoichiometry(lowering: Lowering) -> Routine:
 
 
 def jumps(lowering: Lowering) -> dict[str, object]:
-    """The parts of exact simulation with the state in locals, where `_hit_3` is 1 if the fourth flow happens."""
+    """The parts of exact simulation with the state in locals. The first flow with `_pick < _sum_…` is the one to happen."""
     system, routine = lowering.system, lowering.routine()
-    routine.need(*(compartment.ref for compartment in system.compartments))
+    states = routine.need(*(compartment.ref for compartment in system.compartments))
     rates = routine.need(*lowering.rates)
-    changes = _net_changes(system.flows, [f"_hit_{at}" for at in range(len(rates))], system.state_names)
-    states = [lowering.layout.local(name) for name in changes]
-    return {
-        "loads": "\n".join(routine.state_loads + routine.loads),
-        "body": "\n".join(routine.lines),
-        "rates": rates,
-        "states": states,
-        "updates": {state: _joined(terms) for state, terms in zip(states, changes.values(), strict=True) if terms},
-    }
+    updates = {}
+    for state, changes in zip(states, changes_by_state(system), strict=True):
+        outcomes = [f"{state} {'+-'[change < 0]} {float(abs(change))}" if change else state for change in changes]
+        turns = [at for at in range(len(changes) - 1) if changes[at] != changes[at + 1]]
+        updates[state] = "".join(f"{outcomes[at]} if _pick < _sum_{at} else " for at in turns) + outcomes[-1]
+    loads = "\n".join(routine.state_loads + routine.loads)
+    return {"loads": loads, "body": "\n".join(routine.lines), "rates": rates, "updates": updates}

@@ -61,11 +61,11 @@ class Lowering:
     def rates_use_time(self) -> bool:
         return self.smoother.uses_time(*self._smooth_rates)
 
-    @property
-    def has_kinks(self) -> bool:
-        """Whether a rate has a corner, through which a Taylor series would run straight on."""
+    def rates_use(self, *ops: str) -> bool:
+        """Whether the part of the rates that changes has one of the operations. A negative number counts as `neg`."""
         moving = (let.value for name, let in self.optimiser.lets.items() if name not in self.optimiser.fixed)
-        return any(ir.is_op(node, "abs", *ir.EXTREMES) for node in ir.walk(*moving))
+        nodes = (Op("neg") if isinstance(node, ir.Number) and node.value < 0 else node for node in ir.walk(*moving))
+        return any(ir.is_op(node, *ops) for node in nodes)
 
     @property
     def watches_time(self) -> bool:

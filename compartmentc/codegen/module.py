@@ -10,7 +10,7 @@ from typing import Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from compartmentc.codegen import flows, stops, tableaus
+from compartmentc.codegen import flows, series, stops, tableaus
 from compartmentc.codegen.lowering import Lowering
 from compartmentc.codegen.routine import Routine
 from compartmentc.ir import expr as ir
@@ -93,12 +93,16 @@ def _context(lowering: Lowering) -> dict[str, Any]:
     derivative = flows.derivative(lowering, lowering.rates)
     has_lanes = is_small and not has_stops and derivative.cost <= MOST_OPERATIONS_IN_LANES
     jumps_freely = is_small and system.flows and not (watched or lowering.rates_use_time) and _never_overdraws(system)
+    jumps_in_lanes = has_lanes and jumps_freely and not lowering.rates_use("neg", "log", "sin", "cos")
     routines: dict[str, Any] = {
         "derivative": derivative,
         "tangent": flows.derivative(lowering, lowering.rate_tangents()),
+        "series_slope": system.is_grouped and not slides and series.series_slope(lowering),
         "reaction_rates": flows.reaction_rates(lowering),
         "stoichiometry": flows.stoichiometry(lowering),
         "lanes_derivative": has_lanes and flows.lanes_derivative(lowering),
+        "lanes_rates": jumps_in_lanes and flows.lanes_rates(lowering),
+        "lanes_changes": jumps_in_lanes and flows.changes_by_state(system),
         "jumps": jumps_freely and flows.jumps(lowering),
         "hold": stops.hold(lowering),
         "gaps": stops.for_each_watched(lowering, [switch.gap for switch in lowering.watched], "_GAPS"),
@@ -112,6 +116,8 @@ def _context(lowering: Lowering) -> dict[str, Any]:
     routines["prepare"] = _prepare(lowering)
     parameters = layout.parameter_count
     sizes = {"SLACK": 1, "DITHER": 1} | {field.upper(): 1 for field in REPORT_FIELDS}
+    if routines["series_slope"]:
+        sizes |= {"UNIT": 1}
     if has_stops:
         sizes |= {"DONE": 1}
     if watched:
@@ -137,7 +143,9 @@ def _context(lowering: Lowering) -> dict[str, Any]:
         "slides": slides,
         "has_stops": has_stops,
         "is_small": is_small,
-        "is_analytic": has_lanes and not lowering.has_kinks,
+        "series_order": series.ORDER,
+        # A Taylor series would run straight on through a corner.
+        "is_analytic": has_lanes and not lowering.rates_use("abs", *ir.EXTREMES),
         "rates_use_time": lowering.rates_use_time,
         "watches_time": lowering.watches_time,
         "bends_with_time": lowering.smoother.bends_with_time,
