@@ -28,3 +28,9 @@ def test_the_title_and_citation_are_kept(path):
     assert text.startswith('model "Giordano2020 - SIDARTHE model')
     assert "pubmed/32322102" in text
     assert "10.1038/s41591-020-0883-7" in text
+
+
+@pytest.mark.parametrize("path", public_files("biomodels/*.xml"))
+def test_the_analysis_gives_r0_or_a_reason(path):
+    r0 = cc.parse(sbml_to_cmp(path)).analyze().r0
+    assert r0.reason if r0.value is None else r0.value > 0

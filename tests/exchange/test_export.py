@@ -125,3 +125,32 @@ def test_scenarios_are_left_out_aloud():
         xml = exported(SIR + "S -> I at beta*S*I/N\nscenario strong: beta = 0.1")
     assert "without strong" in xml
     assert errors_in(xml) == []
+
+
+# Treatment fails into E. Counted as a new infection, that flow changes R0.
+FAILURE = """
+compartments S = 1, E, I = 0.01, T
+param beta = 0.9, k = 0.5, r = 0.3, d = 0.2, p = 0.4 in 0..1
+spread: S -> E at beta*S*I/(S + E + I + T)
+E -> I at k each
+I -> T at r each
+failure: T -> E at p*d each
+T -> S at (1 - p)*d each
+"""
+TWO_GROUPS = """
+dimension g = young, old
+index a, b in g
+param C[a, b] = [[2, 1], [1, 2]]
+compartments S[a] = 1, I[a]
+S[a] -> I[a] at S[a]*sum(C[a, b]*I[b] for b)
+I[a] -> at 0.5 each
+"""
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [(FAILURE, 3 / 0.6), (FAILURE + "infections spread, failure", 3 + 0.4), (TWO_GROUPS, 6)],
+    ids=["by default", "with infections named", "groups"],
+)
+def test_the_round_trip_keeps_r0(text, expected, tmp_path):
+    assert imported(exported(text), tmp_path).analyze().r0.value == pytest.approx(expected)

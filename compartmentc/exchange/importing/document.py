@@ -18,8 +18,8 @@ DECLARED_ENCODING = re.compile(rb"""\s*<\?xml\s[^>]*encoding\s*=\s*["']([\w.-]+)
 PACKAGE = re.compile(r"sbml\.org/sbml/level3/version\d+/(\w+)/version")
 DESCRIPTIVE_PACKAGES = ("layout", "render", "groups", "req")
 DESCRIPTIVE_ELEMENTS = {"annotation", "listOfPorts", "listOfUncertainties"}
-# Faults in metaids, SBO terms, units, annotations and notes, none of which bears on the numbers.
-HARMLESS_ERRORS = {*range(10307, 10310), 10311, *range(10401, 10405), *range(10801, 10806), *range(99401, 99407)}
+# Faults in metaids, SBO terms, units, annotations, notes and the order of lists. None bears on the numbers.
+HARMLESS_ERRORS = {*range(10307, 10310), 10311, *range(10401, 10405), *range(10801, 10806), 20202, *range(99401, 99407)}
 
 
 def libsbml() -> ModuleType:

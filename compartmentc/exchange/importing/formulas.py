@@ -64,7 +64,7 @@ class Formulas:
         if node.isNumber():
             return self._number(node, kind)
         if kind == "name":
-            name = node.getName()
+            name = node.getName().strip()
             return bound[name] if name in bound else self._quantities.value_of(name, self._where)
         if kind == "rate_of" and node.getNumChildren() == 1:
             return self._quantities.rate_of(self._node(node.getChild(0), bound), self._where)

@@ -156,7 +156,7 @@ def branch(condition: Expr, then: Expr, otherwise: Expr) -> Expr:
         # A guard against 0/0 says what the language does anyway.
         case Number(0), Op("/", (a, b)) if condition == joined("and", [_apply("==", a, ZERO), _apply("==", b, ZERO)]):
             return otherwise
-    return then if condition == TRUE else otherwise if condition == FALSE else _apply("if", condition, then, otherwise)
+    return then if condition == TRUE else otherwise if condition == FALSE else ir.choose(condition, then, otherwise)
 
 
 def as_table(conditions: Sequence[Expr], values: Sequence[Expr]) -> Expr | None:
