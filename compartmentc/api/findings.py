@@ -1,6 +1,5 @@
 """The analysis of a model, as its user meets it."""
 
-import html
 import os
 from typing import Any
 
@@ -13,7 +12,7 @@ class Findings(Analysis):
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> Any:
         """The bifurcation diagram as a matplotlib figure, saved as PNG, SVG or PDF where a path is given."""
-        from compartmentc.report.plots import plot_bifurcation
+        from compartmentc.report.plots.thresholds import plot_bifurcation
         from compartmentc.report.style import save_figure
 
         return save_figure(plot_bifurcation(self), path)
@@ -22,4 +21,6 @@ class Findings(Analysis):
         return analysis_text(self)
 
     def _repr_html_(self) -> str:
-        return f"<pre>{html.escape(analysis_text(self))}</pre>"
+        from compartmentc.report.notebook import analysis_html
+
+        return analysis_html(self)

@@ -163,6 +163,17 @@ class Model:
         """The model as sbml or latex, or its flow diagram as dot or svg; also written to `path` where one is given."""
         return written(exported(self._system, to), path)
 
+    def report(self, path: FilePath | None = None, *, along: str | None = None, to: Any = None) -> str:
+        """One HTML page with the analysis and the figures, also written to `path` where one is given."""
+        from compartmentc.report.page import report_page
+
+        return written(report_page(analysis.analyze(self._system, along), to), path)
+
+    def _repr_html_(self) -> str:
+        from compartmentc.report.notebook import model_html
+
+        return model_html(self._system)
+
     def __repr__(self) -> str:
         return "\n  ".join([f"Model {self.title or self._system.name}", *self.flows])
 

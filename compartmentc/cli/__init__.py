@@ -31,6 +31,7 @@ COMMANDS = {
     "sensitivity": studying.sensitivity,
     "fit": studying.fit,
     "compile": describing.compile_module,
+    "report": publishing.report,
     "export": publishing.export,
     "import": describing.import_sbml,
 }

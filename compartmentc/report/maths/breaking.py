@@ -13,6 +13,7 @@ from compartmentc.report.maths.tree import (
     Ratio,
     Root,
     Script,
+    joined,
     numeral,
     parts,
     row,
@@ -79,5 +80,8 @@ def _opened(node: Math, room: float, depth: int) -> Iterator[_Piece]:
             yield _Piece(Atom("mark", left))
             yield from _pieces(body, room, depth + 1)
             yield _Piece(Atom("mark", right))
+        case Fence(Grid(rows, "left")):
+            cases = (joined(Atom("text", " "), cells) for cells in rows)
+            yield from _opened(Fence(joined(Atom("text", "; "), cases)), room, depth)
         case _:
             yield _Piece(node)

@@ -17,6 +17,8 @@ def _atom(atom: Atom) -> str:
         case "letter":
             # Capital Greek is upright by custom.
             return f'<mi mathvariant="normal">{text}</mi>' if "Α" <= text <= "Ω" else f"<mi>{text}</mi>"
+        case "bold":
+            return f'<mi mathvariant="normal" style="font-weight:bold">{text}</mi>'
         case "word":
             return f'<mi mathvariant="normal">{text}</mi>'
         case "number":

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 
 from compartmentc.ir.model import System
-from compartmentc.report.maths.tree import Atom, Fence, Math, Script, joined, letter, numeral, row
+from compartmentc.report.maths.tree import Atom, Fence, Math, Script, joined, letter, numeral, reproduction_symbol, row
 
 _SPELLED = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi chi psi "
@@ -21,6 +21,8 @@ JOINED_SUBSCRIPT = (
 )
 # Words that only seem to be a Greek letter and a subscript.
 PLAIN_WORDS = {"pig", "pit", "pie", "pin", "mud", "mug", "mum", "mut", "num", "nut", "chip", "etas"}
+# The names that the analysis gives to R0, to the number of a strain and to the persistence number.
+REPRODUCTION_NUMBER = re.compile(r"\(*R_?([0-9]+|p)_*\)*")
 BETWEEN_SUBSCRIPTS = Atom("mark", ",")
 
 Parts = tuple[str, ...]
@@ -58,6 +60,7 @@ class Names:
         self._system = system
         names = [*system.declarations, *(index.name for index in system.indices)]
         grouped = {_split(name) for name, declared in system.declarations.items() if declared.indices}
+        self._declared = set(map(_split, system.declarations))
         uses = Counter(map(_split, names))
         # Beside an array I[a], a name I_a or I1 would pass for one of its elements.
         self._literal = {name for name in names if uses[_split(name)] > 1 or _split(name)[:-1] in grouped}
@@ -73,8 +76,17 @@ class Names:
     def _plain(self, name: str) -> Math:
         if name in self.stand_ins:
             return Script(letter("x"), high=Atom("word", f"({self.stand_ins[name]})"))
-        first, *rest = (name,) if name in self._literal else _split(name)
+        if name not in self._system.declarations and (computed := REPRODUCTION_NUMBER.fullmatch(name)):
+            return reproduction_symbol(computed[1])
+        is_literal = name in self._literal or name not in self._system.declarations and _split(name) in self._declared
+        first, *rest = (name,) if is_literal else _split(name)
         return with_subscripts(piece(first), [piece(part) for part in rest])
+
+    def spare(self, name: str) -> Math:
+        """A symbol of the report's own, with a prime if the model has one like it."""
+        first, *rest = wanted = _split(name)
+        symbol = with_subscripts(piece(first), [piece(part) for part in rest])
+        return row(symbol, Atom("mark", "′")) if wanted in self._declared else symbol
 
     @staticmethod
     def label(text: str) -> Math:

@@ -61,6 +61,8 @@ def _atom(atom: Atom) -> str:
     kind, text = atom.kind, atom.text
     if kind == "space":
         return r"\,"
+    if kind == "bold":
+        return rf"\mathbf{{{text}}}"
     if kind in ("sign", "relation", "mark"):
         symbol = SYMBOLS.get(text, f"\\{text}" if text in ("{", "}") else text)
         return symbol if kind == "mark" else f" {symbol.strip()} "

@@ -12,7 +12,7 @@ from typing import Literal
 class Atom:
     """A "sign" joins terms, and a "mark" is any other symbol, with no space around it."""
 
-    kind: Literal["letter", "word", "number", "sign", "relation", "mark", "text", "space"]
+    kind: Literal["letter", "bold", "word", "number", "sign", "relation", "mark", "text", "space"]
     text: str
 
 
@@ -57,7 +57,7 @@ Math = Atom | Row | Ratio | Script | Fence | Root | Grid
 PLUS, MINUS, EQUALS = Atom("sign", "+"), Atom("sign", "−"), Atom("relation", "=")
 THIN = Atom("space", "\N{THIN SPACE}")
 COMMA = Row((Atom("mark", ","), THIN))
-SIGMA = Atom("mark", "∑")
+SIGMA, STAR = Atom("mark", "∑"), Atom("mark", "∗")
 
 
 def row(*items: Math) -> Math:
@@ -117,4 +117,9 @@ def is_tall(node: Math) -> bool:
     return isinstance(node, Ratio | Grid) or node == SIGMA or any(map(is_tall, children(node)))
 
 
-R0 = Script(Atom("mark", "ℛ"), Atom("number", "0"))
+def reproduction_symbol(low: str) -> Math:
+    """In script, unlike any name of the model."""
+    return Script(Atom("mark", "ℛ"), Atom("number" if low.isdigit() else "letter", low))
+
+
+R0 = reproduction_symbol("0")

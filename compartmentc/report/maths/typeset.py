@@ -88,7 +88,7 @@ class Typesetter:
     def definition(self, let: Let) -> Math:
         return related(self(let.ref), "=", self.value(let.value))
 
-    def is_constant(self, expr: Expr) -> bool:
+    def _is_constant(self, expr: Expr) -> bool:
         """Whether it depends on no compartment."""
         return not any(ref.name in self._moving for ref in ir.references(expr))
 
@@ -110,7 +110,7 @@ class Typesetter:
             return 0 if isinstance(factor, Number) else 5
         if ir.is_op(factor, *CONDITIONS):
             return 4
-        if self.is_constant(factor):
+        if self._is_constant(factor):
             return 1
         if isinstance(factor, Ref):
             return 2 + self._order.get(factor.name, 0)

@@ -3,6 +3,7 @@
 import re
 import textwrap
 
+from compartmentc.ir.model import System
 from compartmentc.report.maths.flat import plain_text
 from compartmentc.report.maths.names import GREEK, Names
 from compartmentc.report.maths.tex import tex
@@ -19,8 +20,13 @@ def symbol(names: Names, name: str) -> str:
     return f"${written}$" if is_safe else literal(name)
 
 
-def described(names: Names, name: str, width: int = 44) -> str:
+def described(names: Names, name: str, width: int, lines: int = 2) -> str:
     """The symbol, and what the model says that it means."""
-    meaning = textwrap.shorten(names.description(name), 2 * width - 10, placeholder="…")
-    lines = textwrap.fill(meaning, width, initial_indent=" " * min(len(name), 8)).lstrip()
-    return f"{symbol(names, name)}, {literal(lines)}" if meaning else symbol(names, name)
+    indent = " " * min(len(name), 4)
+    meaning = textwrap.fill(names.description(name), width, initial_indent=indent, max_lines=lines, placeholder="…")
+    shown = f"factor on {symbol(names, name[:-3])}" if name.endswith("[*]") else symbol(names, name)
+    return f"{shown}, {literal(meaning.strip())}" if meaning.strip() else shown
+
+
+def figure_title(system: System) -> str:
+    return literal(textwrap.fill(system.title, 80, max_lines=2, placeholder="…"))

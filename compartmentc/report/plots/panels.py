@@ -1,7 +1,6 @@
 """What a set of runs has to show, and the panels that show it."""
 
 import math
-import textwrap
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -17,7 +16,7 @@ from compartmentc.ir.evaluate import Array, initial_state
 from compartmentc.ir.model import System
 from compartmentc.language.scenarios import BASELINE
 from compartmentc.report.maths.names import Names
-from compartmentc.report.plots.labels import described, symbol
+from compartmentc.report.plots.labels import described, figure_title, symbol
 from compartmentc.report.style import TEXT_SIZE, WIDTH, literal, new_figure, time_label
 from compartmentc.studies.runs import Runs
 
@@ -171,7 +170,8 @@ class Canvas:
             notes.append(f"{len(self.runs.failures)} of {len(self.runs)} runs failed")
         if is_cut:
             notes.append(f"only the first {MOST_PANELS} outputs are drawn")
-        title = textwrap.fill(textwrap.shorten(self.system.title, 160, placeholder="…"), 80)
         joiner = "; " if sum(map(len, notes)) < 90 else "\n"
-        figure.suptitle("\n".join(filter(None, [literal(title), joiner.join(notes)])), fontsize=TEXT_SIZE + 2)
+        figure.suptitle(
+            "\n".join(filter(None, [figure_title(self.system), joiner.join(notes)])), fontsize=TEXT_SIZE + 2
+        )
         return figure

@@ -1,0 +1,93 @@
+"""The model and its R0 as a LaTeX document, from which a paper can take its parts."""
+
+import warnings
+from collections.abc import Iterator
+
+from compartmentc import analysis
+from compartmentc.diagnostics import ModelWarning
+from compartmentc.ir.model import System
+from compartmentc.report.document import ROOM, Block, Bullets, Equations, Heading, Paragraph, Sections, Table, Text
+from compartmentc.report.maths.breaking import lines
+from compartmentc.report.maths.flat import text_width, width
+from compartmentc.report.maths.names import Names
+from compartmentc.report.maths.tex import PREAMBLE, UNPRINTABLE, can_print, tex, tex_text
+from compartmentc.report.sections import model, reproduction
+from compartmentc.report.sections.writer import Writer
+
+OPENING = r"""\documentclass[a4paper]{article}
+\usepackage[margin=2.3cm]{geometry}
+\usepackage{amsmath,array,booktabs,longtable}
+\allowdisplaybreaks
+\setlength{\parindent}{0pt}
+\setlength{\parskip}{0.5\baselineskip}
+\setlength{\LTcapwidth}{\linewidth}
+\setlength{\emergencystretch}{4em}"""
+WIDEST_INLINE = 16
+COLUMN_GAP = 1.2
+
+
+def latex_document(system: System) -> str:
+    writer = Writer(analysis.analyze(system), Names(system, can_print))
+    sections: Sections = {
+        "The model": [*_stand_ins(writer.names), *model.equations(writer.typeset), *model.tables(writer.typeset)],
+        "The basic reproduction number": [*reproduction.derivation(writer)],
+        "Notes": [Bullets(list(map(writer.sentence, notes))) for notes in [writer.analysis.r0_notes] if notes],
+    }
+    body = [rf"\begin{{center}}\Large {tex_text(system.title or system.name)}\end{{center}}"]
+    for title, blocks in sections.items():
+        body += [rf"\section{{{title}}}", *map(_block, blocks)] if blocks else []
+    text = "\n\n".join(body).replace("\n\n\\begin{align*}", "\n\\begin{align*}")
+    if has_gaps := UNPRINTABLE in text:
+        message = "pdflatex has no font for some of the model's letters, so they are shown by their Unicode numbers"
+        warnings.warn(message, ModelWarning, stacklevel=2)
+    return "\n".join([OPENING, *[PREAMBLE] * has_gaps, r"\begin{document}", "", text, "", r"\end{document}", ""])
+
+
+def _stand_ins(names: Names) -> Iterator[Block]:
+    if names.stand_ins:
+        yield Paragraph([part for name in names.stand_ins for part in (names(name), f" stands for {name}. ")])
+
+
+def _text(text: Text) -> str:
+    return "".join(
+        tex_text(part)
+        if isinstance(part, str)
+        else " ".join(f"${tex(at).strip()}$" for at in lines(part, WIDEST_INLINE))
+        for part in text
+    ).strip()
+
+
+def _block(block: Block) -> str:
+    match block:
+        case Paragraph(text):
+            return _text(text)
+        case Heading(title):
+            return rf"\subsection*{{{title}}}"
+        case Bullets(items):
+            return "\n".join([r"\begin{itemize}", *(rf"  \item {_text(item)}" for item in items), r"\end{itemize}"])
+        case Equations():
+            rows = (
+                f"  {tex(left)} &{tex(right)}" if left else rf"  &\quad {{}}{tex(right)}"
+                for left, right in block.broken()
+            )
+            return "\n".join([r"\begin{align*}", " \\\\\n".join(rows), r"\end{align*}"])
+    assert isinstance(block, Table)
+    return _table(block.without_empty_columns())
+
+
+def _columns(table: Table) -> str:
+    """As wide as their content, unless that is more than the page: then the widest wrap."""
+    widths = [
+        max(sum(text_width(part) if isinstance(part, str) else width(part) for part in cell) for cell in column)
+        for column in zip(table.head, *table.rows, strict=True)
+    ]
+    room = ROOM + 4 - COLUMN_GAP * len(widths)
+    wide = [each for each in widths if each > room / len(widths)] if sum(widths) > room else []
+    share = (room - sum(widths) + sum(wide)) / max(len(wide), 1)
+    return "".join(rf">{{\raggedright\arraybackslash}}p{{{share:.1f}em}}" if each in wide else "l" for each in widths)
+
+
+def _table(table: Table) -> str:
+    head, *rows = ("  " + " & ".join(map(_text, cells)) + r" \\" for cells in (table.head, *table.rows))
+    opening = [rf"\begin{{longtable}}{{{_columns(table)}}}", rf"  \caption{{{_text(table.caption)}}} \\"]
+    return "\n".join([*opening, r"  \toprule", head, r"  \midrule", *rows, r"  \bottomrule", r"\end{longtable}"])

@@ -1,0 +1,123 @@
+"""The sections that run the model or draw its analysis."""
+
+import math
+import warnings
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from compartmentc.diagnostics import ComputationError, ModelError, ModelWarning
+from compartmentc.language.scenarios import BASELINE
+from compartmentc.report.document import Block, Illustration, Paragraph, Table, Text
+from compartmentc.report.maths.tree import R0, Math
+from compartmentc.report.plots import plot_runs
+from compartmentc.report.plots.thresholds import plot_branch, plot_elasticities, plot_r0_curves
+from compartmentc.report.sections.model import action, moment
+from compartmentc.report.sections.writer import Writer, number
+from compartmentc.report.style import COLOURS, figure_bytes
+from compartmentc.runtime.times import output_times
+from compartmentc.studies.cases import infected_names
+from compartmentc.studies.runs import Runs
+from compartmentc.studies.sweep import Request, Sweep
+
+FEWEST_POINTS, MOST_POINTS = 400, 2000
+MOST_SCENARIO_PANELS = 5
+# With no end given, a run lasts for this many times the time that a few cases take to grow or fall by a factor of e.
+E_FOLDINGS = 25
+
+
+def _illustration(figure: Figure, *caption: str | Math) -> Illustration:
+    return Illustration(figure_bytes(figure, "svg").decode(), caption)
+
+
+def end_of_run(writer: Writer, to: object) -> float | None:
+    """The end that is asked for, or the model's own, or one that shows the outbreak."""
+    system = writer.system
+    if to is not None or system.time.end is not None:
+        return float(output_times(system, to, "1e300")[-1])
+    found = writer.analysis.equilibria.found
+    rates = [value.real for value in found[0].eigenvalues if abs(value.real) > 1e-12] if found else []
+    if not rates:
+        return None
+    span = E_FOLDINGS / abs(max(rates))
+    return system.time.start + float(f"{span:.1g}")
+
+
+def _runs(writer: Writer, end: float | None, **options: Any) -> tuple[Runs | None, list[Block]]:
+    """The runs, if they can be had, and what the reader must be told of them."""
+    axis = writer.system.time
+    if any(map(math.isnan, writer.system.parameter_values)) and end is None:
+        return None, [Paragraph(["There is no run, since some parameters have no value. Give them with --set."])]
+    if end is None:
+        return None, [Paragraph(["There is no run, since the model gives no span of time. Give an end with --to."])]
+    points = min(MOST_POINTS, max(FEWEST_POINTS, round((end - axis.start) / axis.step)))
+    request = Request(to=end, every=(end - axis.start) / points or None, **options)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        try:
+            runs = Sweep(writer.system, request).whole()
+        except (ModelError, ComputationError) as error:
+            reason = error.diagnostics[0].message if isinstance(error, ModelError) else str(error)
+            warnings.warn(f"the run could not be made: {reason}", ModelWarning, stacklevel=2)
+            runs = None
+    cautions = [str(warning.message) for warning in caught if warning.category is ModelWarning]
+    for caution in cautions:
+        warnings.warn(caution, ModelWarning, stacklevel=2)
+    return runs, [Paragraph(writer.sentence(caution), is_caution=True) for caution in cautions]
+
+
+def time_course(writer: Writer, end: float | None, is_chosen: bool) -> Iterator[Block]:
+    runs, remarks = _runs(writer, end)
+    if runs:
+        span = " The model gives no span of time, so this one is chosen from its rate of growth." * is_chosen
+        caption = f"The course of the model from its initial values.{span}"
+        yield _illustration(plot_runs(replace(writer.system, title=""), runs), caption)
+    yield from remarks
+
+
+def scenarios(writer: Writer, end: float | None) -> Iterator[Block]:
+    system = writer.system
+    if not system.scenarios:
+        yield Paragraph(["The model declares no scenarios."])
+        return
+    compared = [scenario.name for scenario in system.scenarios[: len(COLOURS) - 1]]
+    shown = (infected_names(system) or [each.name for each in system.compartments])[:MOST_SCENARIO_PANELS]
+    runs, remarks = _runs(writer, end, scenario=[BASELINE, *compared], show=shown)
+    averted = [at for at, name in enumerate(runs.names) if name not in shown] if runs else []
+    rows: list[list[Text]] = []
+    for run, scenario in enumerate(system.scenarios, 1):
+        changes = [part for change in scenario.changes for part in ("; ", *action(writer.flat, change))][1:]
+        start = moment(writer.flat, scenario.start) if scenario.start else ["the outset"]
+        counts = [[number(runs.values[run, -1, at])] if runs and run < len(runs) else [] for at in averted]
+        rows.append([[scenario.name], start, changes, *counts])
+    titles = [[f"Cases {runs.names[at]}".replace(":", ", ")] for at in averted if runs]
+    caption = "Scenarios." + " Cases averted are the baseline's new infections less the scenario's, by the end." * bool(
+        averted
+    )
+    yield Table([caption], [["Scenario"], ["From"], ["Changes"], *titles], rows, (2,))
+    if runs:
+        yield _illustration(plot_runs(replace(system, title=""), runs), "The scenarios beside the baseline.")
+    yield from remarks
+
+
+def sensitivity_figures(writer: Writer) -> Iterator[Block]:
+    if writer.analysis.r0.value is None:
+        yield Paragraph(["The figures of ", R0, " need a value for every parameter."])
+        return
+    if curves := plot_r0_curves(writer.analysis):
+        yield _illustration(curves, R0, " as one parameter varies, with the others as given.")
+    if bars := plot_elasticities(writer.analysis):
+        yield _illustration(bars, "The elasticities of ", R0, ", the largest first.")
+
+
+def bifurcation_figure(writer: Writer) -> Iterator[Block]:
+    analysis = writer.analysis
+    if not analysis.has_r0:
+        return
+    if analysis.branch and analysis.branch.endemic:
+        yield _illustration(plot_branch(analysis), "Equilibria along ", *writer.meaning(analysis.branch.parameter), ".")
+    elif analysis.bifurcation.direction:
+        why = "it needs a value for every parameter" if analysis.r0.value is None else "no endemic branch was traced"
+        yield Paragraph([f"There is no bifurcation diagram, since {why}."])

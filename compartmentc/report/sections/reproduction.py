@@ -1,0 +1,171 @@
+"""The derivation of R0, step by step, and how it answers to each parameter."""
+
+import math
+from collections.abc import Iterator
+
+from compartmentc.analysis.records import Claim
+from compartmentc.report.document import Block, Bullets, Equations, Heading, Paragraph, Table, Text
+from compartmentc.report.levers import current_value
+from compartmentc.report.maths.tree import (
+    R0,
+    STAR,
+    THIN,
+    Fence,
+    Math,
+    Script,
+    numeral,
+    reproduction_symbol,
+    row,
+)
+from compartmentc.report.sections.model import exact
+from compartmentc.report.sections.writer import (
+    ELSEWHERE,
+    MOST_ROWS,
+    Writer,
+    beside_one,
+    bold,
+    equal_to,
+    listed,
+    number,
+)
+
+F, V = bold("F"), bold("V")
+NEXT_GENERATION = row(F, THIN, Script(V, high=numeral(-1)))
+# In ems, for a formula in a table.
+WIDEST_CELL = 21
+
+
+def without_r0(writer: Writer) -> Paragraph:
+    return Paragraph(["This needs ", R0, ", which is not given: ", *writer.prose(writer.analysis.r0.reason), "."])
+
+
+def derivation(writer: Writer) -> Iterator[Block]:
+    analysis = writer.analysis
+    if not (steps := analysis.next_generation):
+        yield without_r0(writer)
+        return
+    method = " is the spectral radius of the next-generation matrix (van den Driessche and Watmough 2002)."
+    yield Paragraph([R0, method])
+    yield Heading("Step 1. The infected compartments and the new infections")
+    yield Paragraph(
+        ["The infected compartments are ", *listed(map(writer.names, analysis.infected)), ". New infections are:"]
+    )
+    yield Bullets([writer.prose(flow) for flow in steps.new_infections[:MOST_ROWS]])
+    yield Heading("Step 2. The disease-free state")
+    yield from _disease_free(writer)
+    yield Heading("Step 3. The matrices of new infections and of transitions")
+    order = listed(map(writer.names, steps.F.compartments))
+    yield Paragraph(["At that state, with rows and columns in the order ", *order, ":"])
+    yield from (*writer.matrix(F, steps.F), *writer.matrix(V, steps.V))
+    yield Paragraph([part for claim in steps.conditions for part in (*_condition(writer, claim), " ")])
+    yield Heading("Step 4. The next-generation matrix and its spectral radius")
+    yield from writer.matrix(
+        Fence(NEXT_GENERATION) if len(steps.F.compartments) > 1 else NEXT_GENERATION, steps.product
+    )
+    yield from _radius(writer)
+    yield from _parts(writer)
+
+
+def _condition(writer: Writer, claim: Claim) -> Text:
+    return writer.sentence(f"it does not hold that {claim.statement}") if claim.holds is False else writer.claim(claim)
+
+
+def _disease_free(writer: Writer) -> Iterator[Block]:
+    state, growth = writer.analysis.disease_free, writer.analysis.growth_rate
+    filled = {name: each for name, each in state.items() if each.value != 0 and each.formula != 0}
+    if growth and (forms := writer.forms(growth)):
+        yield Paragraph(["Without infection the population changes for ever, at the rate per head"])
+        yield Equations([(writer.names.spare("g"), equal_to(*forms))])
+    shown = [(Script(writer.names(name), high=numeral(0)), each) for name, each in filled.items()][:MOST_ROWS]
+    if blocks := list(writer.equations(shown)):
+        yield Paragraph(["The shares settle at" if growth else "Without infection the state is"])
+        yield from blocks
+    if len(filled) > MOST_ROWS:
+        yield Paragraph([f"and so on: {ELSEWHERE} the other {len(filled) - MOST_ROWS}."])
+    elif len(filled) < len(state):
+        yield Paragraph(["with every other compartment empty." if filled else "Every compartment is empty."])
+    for name, each in list(filled.items())[:MOST_ROWS]:
+        if each.value is None and each.formula is None:
+            yield Paragraph([writer.names(name), " is not given: ", *writer.prose(each.reason), "."])
+
+
+def _radius(writer: Writer) -> Iterator[Block]:
+    r0, persistence = writer.analysis.r0, writer.analysis.persistence
+    formula = None if r0.formula is None or r0.formula.is_Number else writer.formula(r0.formula, 2000)
+    value = [] if r0.value is None else [beside_one(r0.value)]
+    radius = row(writer.names.spare("ρ"), Fence(NEXT_GENERATION))
+    yield Equations([(R0, equal_to(radius, *filter(None, [formula]), *value))])
+    if r0.formula is None:
+        yield Paragraph(["No closed form is given for it", "; the number is that of the matrix." if value else "."])
+    if writer.forms(persistence):
+        yield Paragraph(["The infected share, and not only the count, grows where the persistence number is above 1:"])
+        yield from writer.equations([(reproduction_symbol("p"), persistence)])
+
+
+def _parts(writer: Writer) -> Iterator[Block]:
+    analysis = writer.analysis
+    if analysis.routes:
+        yield Paragraph([R0, " is the sum of what transmission from each compartment adds:"])
+        routes = list(analysis.routes.items())[:MOST_ROWS]
+        yield from writer.equations((Script(R0, high=Fence(writer.names(name))), each) for name, each in routes)
+    if analysis.strains:
+        strains = dict(enumerate(analysis.strains[:MOST_ROWS], 1))
+        yield Paragraph([R0, " is the largest of the numbers of the strains or groups that spread on their own:"])
+        yield from writer.equations((reproduction_symbol(str(at)), each.number) for at, each in strains.items())
+        members = [
+            (reproduction_symbol(str(at)), listed(map(writer.names, s.compartments))) for at, s in strains.items()
+        ]
+        yield Paragraph([part for symbol, names in members for part in (symbol, " is that of ", *names, ". ")])
+    if shares := list(analysis.group_shares.items()):
+        largest = shares if len(shares) <= MOST_ROWS else sorted(shares, key=lambda pair: -pair[1])[:MOST_ROWS]
+        caption = "Each group's share of new cases, early in an outbreak." + " Only the largest are shown." * (
+            largest != shares
+        )
+        yield Table([caption], [["Group"], ["Share"]], [[[name], [f"{100 * share:.3g}%"]] for name, share in largest])
+
+
+def sensitivity(writer: Writer) -> Iterator[Block]:
+    """One table of the thresholds and the elasticities."""
+    analysis = writer.analysis
+    names = [name for name, each in analysis.elasticities.items() if each.value != 0 or analysis.thresholds[name].value]
+    if not names:
+        yield Paragraph([R0, " depends on no parameter."])
+        return
+    rows = [_sensitivity_row(writer, name) for name in names[: 2 * MOST_ROWS]]
+    caption: list[str | Math] = [
+        "The threshold is the value at which ",
+        R0,
+        " = 1, with the other parameters as given. ",
+    ]
+    caption += ["The elasticity is the per cent by which ", R0, " changes for each per cent of the parameter."]
+    if len(names) > len(rows):
+        caption += [f" {ELSEWHERE} the other {len(names) - len(rows)}."]
+    yield Table(
+        caption, [["Parameter"], ["Value"], ["Threshold"], ["Elasticity"], ["Elasticity in symbols"]], rows, (0, 2)
+    )
+    if idle := [writer.names(name) for name in analysis.elasticities if name not in names and "[" not in name]:
+        yield Paragraph(["The elasticity is 0 for ", *listed(idle), "."])
+    short = [name for name in names if writer.formula(analysis.thresholds[name].formula, 1.5 * WIDEST_CELL)]
+    if short := [name for name in short if not analysis.thresholds[name].formula.is_Number][:8]:
+        yield Paragraph(["The thresholds that have a short closed form are"])
+        yield from writer.equations(
+            (Script(writer.names(name), high=STAR), analysis.thresholds[name]) for name in short
+        )
+
+
+def _sensitivity_row(writer: Writer, name: str) -> list[Text]:
+    analysis, now = writer.analysis, current_value(writer.system, name)
+    threshold, elasticity = analysis.thresholds[name], analysis.elasticities[name]
+    crossing: Text = (
+        [] if analysis.r0.value is None else ["none in its range" if "makes" in threshold.reason else "none found"]
+    )
+    if threshold.value is not None:
+        crossing = [number(threshold.value), ", among others" * threshold.reason.startswith("R0 is also")]
+    formula = writer.formula(elasticity.formula, WIDEST_CELL)
+    return [
+        writer.meaning(name),
+        [] if math.isnan(now) else [exact(now)],
+        crossing,
+        [] if analysis.r0.value is None else ["undefined"] if elasticity.value is None else [number(elasticity.value)],
+        [formula] if formula else ["too long to print" * (elasticity.formula is not None)],
+    ]

@@ -1,0 +1,96 @@
+"""The answer, in plain words: R0, whether the disease persists, and what would end it."""
+
+from collections.abc import Iterator
+
+from compartmentc.analysis.terms import uses_time
+from compartmentc.report.document import ROOM, Block, Bullets, Equations, Paragraph, Text
+from compartmentc.report.levers import current_value, levers
+from compartmentc.report.maths.tree import R0, Math, numeral, related
+from compartmentc.report.sections.model import exact
+from compartmentc.report.sections.writer import Writer, beside_one, equal_to, number
+
+MOST_LEVERS = 4
+# Nearer than this, round-off may decide the side of 1.
+AT_ONE = 1e-10
+
+
+def summary(writer: Writer) -> Iterator[Block]:
+    analysis, r0 = writer.analysis, writer.analysis.r0
+    formula = None if r0.formula is None or r0.formula.is_Number else writer.formula(r0.formula, 2 * ROOM)
+    if r0.value is None and r0.formula is None:
+        yield Paragraph(["There is no basic reproduction number ", R0, ": ", *writer.prose(r0.reason), "."])
+    elif r0.value is None:
+        yield Paragraph(["A few cases spread where the basic reproduction number ", R0, " is above 1."])
+        yield from [Equations([(R0, equal_to(formula))])] if formula else []
+        yield Paragraph(["It has no number here, since ", *writer.prose(r0.reason), "."])
+    else:
+        stated = related(R0, "=", beside_one(r0.value))
+        yield Paragraph(["The basic reproduction number is ", stated, ". ", _invasion(r0.value), *_outlook(writer)])
+        yield from [Equations([(R0, equal_to(formula))])] if formula else []
+        yield from _remedies(writer) if r0.value > 1 + AT_ONE else ()
+    if analysis.has_r0 and analysis.threshold_warning:
+        yield Paragraph(writer.sentence(analysis.threshold_warning), is_caution=True)
+    if writer.system.events or uses_time(writer.system, *(flow.rate for flow in writer.system.flows)):
+        caveat = "This model changes over time. The analysis holds its rates as they are at the start, with no events;"
+        yield Paragraph([f"{caveat} only the time course shows their effect."], is_caution=True)
+
+
+def _invasion(r0: float) -> str:
+    if abs(r0 - 1) <= AT_ONE:
+        return "That is the threshold itself, at which a few cases just replace themselves. "
+    return "That is above 1, so a few cases spread. " if r0 > 1 else "That is below 1, so a few cases die out. "
+
+
+def _outlook(writer: Writer) -> Iterator[str | Math]:
+    """Only what the equilibria and the final size bear out."""
+    analysis, equilibria = writer.analysis, writer.analysis.equilibria
+    endemic = [each for each in equilibria.found if each.kind == "endemic"]
+    is_above = (analysis.r0.value or 0) > 1
+    if (persistence := analysis.persistence.value) is not None:
+        side = "grows" if persistence > 1 else "does not grow"
+        yield from ("The population's size does not settle; the persistence number is ", beside_one(persistence))
+        yield f", so the infected share {side} from a few cases. "
+    if stable := [each for each in endemic if each.stable]:
+        yield "The disease persists: it has" if is_above else "Yet an established disease can persist: it has"
+        yield f" a stable endemic equilibrium{', in shares,' * equilibria.in_shares} at which "
+        yield from _levels(writer, stable[-1].state)
+    elif endemic:
+        verdict = "unstable" if all(each.stable is False for each in endemic) else "not shown to be stable"
+        yield f"The endemic equilibria that were found are {verdict}, so cases may not settle at a steady level."
+    elif analysis.final_size.cases is not None:
+        size = analysis.final_size
+        yield from ("The disease does not persist: the outbreak ends after ", number(size.cases), " more infections")
+        yield "." if size.share is None else f", which is {100 * size.share:.3g}% of those at risk."
+    elif equilibria.complete.holds:
+        yield "There is no endemic equilibrium" + (
+            "." if is_above else ", so the disease has no level at which to persist."
+        )
+    else:
+        yield "No endemic equilibrium was found, though the search does not rule one out."
+
+
+def _levels(writer: Writer, state: dict[str, float]) -> Iterator[str | Math]:
+    totals: dict[str, float] = {}
+    for name in writer.analysis.infected:
+        totals[name.partition("[")[0]] = totals.get(name.partition("[")[0], 0) + state.get(name, 0)
+    shown = list(totals.items())[:6]
+    for at, (name, total) in enumerate(shown):
+        yield "" if not at else " and " if at == len(shown) - 1 else ", "
+        yield related(writer.names(name), "=", number(total))
+    yield ", summed over the groups." if writer.system.is_grouped else "."
+
+
+def _remedies(writer: Writer) -> Iterator[Block]:
+    if names := levers(writer.analysis)[:MOST_LEVERS]:
+        yield Paragraph(["This change" if len(names) == 1 else "Any one of these changes", " brings ", R0, " to 1:"])
+        yield Bullets([_remedy(writer, name) for name in names])
+    else:
+        yield Paragraph(["No change of one parameter within its range was found that brings ", R0, " to 1."])
+
+
+def _remedy(writer: Writer, name: str) -> Text:
+    now, needed = current_value(writer.system, name), writer.analysis.thresholds[name].value
+    assert needed is not None
+    figures = next((count for count in range(4, 12) if f"{needed:.{count}g}" != f"{now:.{count}g}"), 4)
+    change = ["raise " if needed > now else "lower ", *writer.meaning(name)]
+    return [*change, " from ", exact(now), " to ", numeral(needed, figures)]
