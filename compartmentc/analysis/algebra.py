@@ -1,153 +1,26 @@
 """Bounded algebra on formulas: their values, their signs, and the forms in which a paper prints them."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
+from decimal import Decimal
 from functools import cache
 from typing import Any
 
 import sympy as sp
-from sympy.polys.rings import PolyElement, sring
 
 from compartmentc.analysis.budget import MOST_TERMS, OverBudget, bounded, expanded_terms, nodes
+from compartmentc.analysis.polynomial import (
+    cancelled,
+    combined,
+    is_fraction,
+    is_rational_node,
+    polynomials,
+    powers_of,
+    substituted,
+)
 
-# Full factorisation slows steeply with terms and symbols, and seldom shortens a long polynomial.
-MOST_TERMS_FACTORED = 40
-MOST_SYMBOLS_FACTORED = 12
 MOST_NODES_TIDIED = 400
-DIGITS = 40
-
-
-def polynomials(exprs: Sequence[sp.Expr], leading: Sequence[sp.Symbol] = ()) -> list[PolyElement]:
-    """The expressions multiplied out, over one ring whose first generators are `leading`."""
-    if any(expanded_terms(expr)[0] > 4 * MOST_TERMS for expr in exprs):
-        raise OverBudget
-    others = sorted({atom for expr in exprs for atom in _generators(expr)} - set(leading), key=sp.default_sort_key)
-    ring = sring([], *leading, *others, sp.Dummy(), domain=sp.QQ)[0]
-    known = dict(zip(ring.symbols, ring.gens, strict=True))
-
-    @cache
-    def build(expr: sp.Expr) -> PolyElement:
-        if expr in known:
-            return known[expr]
-        if expr.is_Add or expr.is_Mul:
-            return (sum if expr.is_Add else math.prod)(map(build, expr.args))
-        return build(expr.base) ** int(expr.exp) if expr.is_Pow else ring(expr)
-
-    return [build(expr) for expr in exprs]
-
-
-def _generators(expr: sp.Expr) -> set[sp.Expr]:
-    if expr.is_Add or expr.is_Mul:
-        return set().union(*map(_generators, expr.args))
-    if expr.is_Pow and expr.exp.is_Integer and expr.exp > 0:
-        return _generators(expr.base)
-    return set() if expr.is_Rational else {expr}
-
-
-def fraction(expr: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
-    """Numerator and denominator, with their products kept."""
-    return sp.fraction(sp.together(expr))
-
-
-def split_monomial(poly: PolyElement) -> tuple[tuple[int, ...], PolyElement]:
-    """The powers that all terms share, and what is left."""
-    shared = tuple(map(min, zip(*poly.keys(), strict=True))) if poly else poly.ring.zero_monom
-    return shared, poly.quo_term((shared, poly.ring.domain.one))
-
-
-def factored(poly: PolyElement, known: Sequence[PolyElement] = ()) -> sp.Expr:
-    """Small polynomials are factored in full. Of large ones, only the `known` factors are taken out."""
-    shared, rest = split_monomial(poly)
-    factors = [symbol**power for symbol, power in zip(poly.ring.symbols, shared, strict=True)]
-    for divisor in known:
-        while rest and len(divisor) > 1 and (quotient := exact_quotient(rest, divisor)) is not None:
-            rest = quotient
-            factors.append(_grouped(divisor))
-    used = [symbol for symbol, degree in zip(rest.ring.symbols, rest.degrees(), strict=True) if degree > 0]
-    if not (2 < len(rest) <= MOST_TERMS_FACTORED and len(used) <= MOST_SYMBOLS_FACTORED):
-        return sp.Mul(*factors, _grouped(rest))
-    number, parts = rest.set_ring(rest.ring.clone(symbols=tuple(used))).factor_list()
-    if len(parts) == 1 and parts[0][1] == 1:
-        return sp.Mul(*factors, _grouped(rest))
-    return sp.Mul(sp.QQ.to_sympy(number), *factors, *(_grouped(part) ** power for part, power in parts))
-
-
-def exact_quotient(poly: PolyElement, divisor: PolyElement) -> PolyElement | None:
-    """Stops at the first term that does not divide, where a full division would go on."""
-    ring, quotient, rest = poly.ring, poly.ring.zero, poly
-    while rest:
-        monomial = ring.monomial_div(rest.LM, divisor.LM)
-        if monomial is None or len(quotient) > 2 * len(poly):
-            return None
-        term = (monomial, rest.LC / divisor.LC)
-        quotient, rest = quotient + ring.term_new(*term), rest - divisor.mul_term(term)
-    return quotient
-
-
-def _grouped(poly: PolyElement) -> sp.Expr:
-    """A polynomial with its commonest symbols taken out, and a sum taken out where that leaves like parts."""
-    if len(poly) <= 3:
-        return poly.as_expr()
-    counts = [sum(power > 0 for power in powers) for powers in zip(*poly.keys(), strict=True)]
-    at = counts.index(max(counts))
-    if counts[at] < 2:
-        return poly.as_expr()
-    inside = poly.ring.from_dict({powers: c for powers, c in poly.items() if powers[at]})
-    shared, rest = split_monomial(inside)
-    front, outside = poly.ring.term_new(shared, poly.ring.domain.one), poly - inside
-    if outside and len(rest) > 1 and (like := exact_quotient(outside, rest)) is not None:
-        return _grouped(rest) * _grouped(front + like)
-    return front.as_expr() * _grouped(rest) + _grouped(outside)
-
-
-def cancelled(expr: sp.Expr) -> sp.Expr:
-    """One fraction in factors, without those that numerator and denominator share."""
-    sides = [[factor.as_base_exp() if factor.is_Pow and factor.exp.is_Integer else (factor, 1)
-              for factor in sp.Mul.make_args(side)] for side in fraction(expr)]  # fmt: skip
-    powers = [(base, sign * power) for sign, side in zip((1, -1), sides, strict=True) for base, power in side]
-    sums = sorted((each for each in expr.atoms(sp.Add) if nodes(each) < 30), key=sp.default_sort_key)
-    polys = polynomials([base for base, _ in powers] + [fraction(each)[0] for each in sums])
-    known = sorted({_positive_lead(split_monomial(poly)[1]): None for poly in polys if 1 < len(poly) < 60}, key=len)
-    return sp.Mul(*(_normal(factored(poly, known)) ** power for poly, (_, power) in zip(polys, powers, strict=False)))
-
-
-def combined(expr: sp.Expr) -> sp.Expr:
-    """One fraction in which a sum such as a + b + c stays a unit, as in (a + b + c)*(d + e) - f*g."""
-    if not (expr.is_Add or expr.is_Mul or expr.is_Pow and expr.exp.is_Integer):
-        return expr
-    expr = expr.func(*map(combined, expr.args))
-    whole, unit = sp.Add(*(term for term in sp.Add.make_args(expr) if not _is_fraction(term))), sp.Dummy()
-    if not (expr.is_Add and whole.is_Add):
-        return sp.together(expr) if expr.is_Add else expr
-    return sp.together(expr - whole + unit).xreplace({unit: sp.factor_terms(whole, clear=False)})
-
-
-def _is_fraction(term: sp.Expr) -> bool:
-    return any(factor.is_Pow and factor.exp.is_negative for factor in sp.Mul.make_args(term))
-
-
-def _is_complement(expr: sp.Expr) -> bool:
-    return bool(expr.is_Add and len(expr.args) == 2 and (1 - expr).is_Symbol)
-
-
-def _with_complements(expr: sp.Expr) -> list[sp.Expr]:
-    """The factored form in which each 1 - p stays as it is."""
-    units = {each: sp.Symbol(f"({each})") for each in expr.atoms(sp.Add) if _is_complement(each)}
-    return [cancelled(expr.xreplace(units)).xreplace({unit: each for each, unit in units.items()})] if units else []
-
-
-def _positive_lead(poly: PolyElement) -> PolyElement:
-    return -poly if poly.LC < 0 else poly
-
-
-def _normal(product: sp.Expr) -> sp.Expr:
-    """Each sum with a fixed choice of sign, so that a - b cancels b - a."""
-    factors = []
-    for factor in sp.Mul.make_args(product):
-        base, power = factor.as_base_exp()
-        flips = base.is_Add and power.is_Integer and base.could_extract_minus_sign()
-        factors += [sp.S.NegativeOne**power, (-base) ** power] if flips else [factor]
-    return sp.Mul(*factors)
+MOST_TERMS_TIDIED = 500
 
 
 class Algebra:
@@ -159,120 +32,121 @@ class Algebra:
 
     def value(self, expr: sp.Expr, changes: Mapping[sp.Symbol, float] | None = None) -> float:
         """NaN where it is not a real number."""
-        point = self.point | dict(changes or {})
         try:
-            numbers = {symbol: sp.Float(repr(float(point[symbol])), DIGITS) for symbol in expr.free_symbols}
-            return float(expr.xreplace(numbers))
-        except (TypeError, KeyError, ValueError, ZeroDivisionError):
+            return float(_decimal(expr, self.point | dict(changes or {})))
+        except (TypeError, KeyError, ValueError, ArithmeticError):
             return math.nan
 
     def _tidy(self, expr: sp.Expr) -> sp.Expr:
         """The shortest of a few equal forms, with each factor written the way round that is positive."""
-        if not (expr.is_Add or expr.is_Mul or expr.is_Pow and expr.exp.is_Integer):
+        if not is_rational_node(expr):
             return expr.func(*map(self.tidy, expr.args)) if expr.is_Pow or isinstance(expr, sp.Max | sp.Min) else expr
         if nodes(bounded(expr)) > MOST_NODES_TIDIED:
             return expr
-        forms = []
-        if sum(expanded_terms(expr)) <= MOST_TERMS:
-            forms += [cancelled(expr), combined(expr), *_with_complements(expr)]
-        forms += [sp.factor_terms(expr, clear=False, fraction=False), expr]
-        return min((self._absorb_sign(self._oriented(form)) for form in forms), key=_awkwardness)
+        forms = [combined(expr), expr]
+        if any(sum(expanded_terms(base)) > 2 for base in powers_of(forms[0])) and expr.atoms(sp.Add):
+            terms = sum(expanded_terms(base)[0] for base in powers_of(forms[0]))
+            forms = [cancelled(expr), *forms] if terms <= MOST_TERMS_TIDIED else forms
+        return min((self._absorb_sign(self._oriented(form)) for form in dict.fromkeys(forms)), key=_awkwardness)
 
     def _orient(self, expr: sp.Expr) -> sp.Expr:
         if expr.is_Add:
             return sp.Add(*map(self._oriented, expr.args))
         factors = []
-        for factor in sp.Mul.make_args(expr):
-            base, power = factor.as_base_exp()
-            if base.is_Add and power.is_Integer:
-                flips = self.value(base) < 0
-                factor = sp.S.NegativeOne ** (power * int(flips)), self._oriented(-base if flips else base) ** power
-            factors += factor if isinstance(factor, tuple) else [factor]
+        for base, power in powers_of(expr).items():
+            unit = _unit(base) * (-1 if self.value(base) < 0 else 1) if base.is_Add else sp.S.One
+            factors += [unit**power, (self._oriented(base / unit) if base.is_Add else base) ** power]
         return sp.Mul(*factors)
 
     def _absorb_sign(self, expr: sp.Expr) -> sp.Expr:
         """-(a - b)/c as (b - a)/c, where a - b has no sign of its own."""
         if expr.is_Mul and expr.as_coeff_Mul()[0] < 0:
             for factor in sorted(expr.args, key=nodes, reverse=True):
-                if factor.is_Add and nodes(factor) > 5 and self._plain_sign(factor) is None:
-                    return sp.Mul(sp.S.NegativeOne, *(arg for arg in expr.args if arg != factor), -factor)
+                if factor.is_Add and not _is_complement(factor) and (nodes(factor) > 20 or self.sign(factor) is None):
+                    is_mixed = any(term.as_coeff_Mul()[0] < 0 for term in factor.args)
+                    return sp.Mul(-1, *(arg for arg in expr.args if arg != factor), -factor) if is_mixed else expr
         return expr
 
     def _sign(self, expr: sp.Expr) -> int | None:
         """1, 0 or -1 where that holds for all values inside the ranges, else None."""
-        if (plain := self._plain_sign(expr)) is not None:
+        if (plain := self._plain_sign(expr)) is not None or not is_rational_node(expr):
             return plain
-        if expr.is_Mul or expr.is_Pow and expr.exp.is_Integer:
-            parts = [(self.sign(base), power) for base, power in (arg.as_base_exp() for arg in sp.Mul.make_args(expr))]
-            return (
-                None
-                if any(sign is None for sign, _ in parts)
-                else math.prod(s ** abs(int(k)) if k.is_Integer else s for s, k in parts)
-            )
-        if not expr.is_Add or sum(expanded_terms(expr)) > 4 * MOST_TERMS:
-            return None
-        above, below = fraction(expr)
-        if below != 1 or not above.is_Add:
-            return (
-                self.sign(sp.Mul(above, sp.Pow(below, -1)))
-                if above.is_Mul or below.free_symbols
-                else self._polynomial_sign(above)
-            )
-        return self._polynomial_sign(above)
+        product = 1
+        for base, power in powers_of(combined(expr) if expr.is_Add else expr).items():
+            if not expr.is_Add or not base.is_Add:
+                sign = self.sign(base)
+            elif (sign := self._plain_sign(base)) is None and expanded_terms(base)[0] <= 4 * MOST_TERMS:
+                sign = self._polynomial_sign(base)
+            if sign is None and power % 2:
+                return None
+            product *= 1 if sign is None else sign ** abs(power)
+        return product
 
     def _plain_sign(self, expr: Any) -> int | None:
         """The sign that shows without multiplying out."""
-        if expr.is_number:
-            return int(sp.sign(expr)) if expr.is_comparable else None
         if expr.is_Symbol:
             low, high = self.ranges.get(expr, (0, 1))
             return 1 if low >= 0 else -1 if high <= 0 else None
+        if expr.is_number:
+            return int(sp.sign(expr)) if expr.is_comparable else None
         if isinstance(expr, sp.exp | sp.Abs) or expr.is_Pow and (expr.exp.is_even or not expr.exp.is_Integer):
             return 1
         if expr.is_Pow or isinstance(expr, sp.tanh):
             return self._plain_sign(expr.args[0])
-        parts = [piece.expr for piece in expr.args] if isinstance(expr, sp.Piecewise) else expr.args
-        if expr.is_Add and len(parts) == 2 and len(expr.free_symbols) == 1 and nodes(expr) <= 5:
-            return self._polynomial_sign(expr)
+        if _is_complement(expr):
+            return 1 if self.ranges.get(1 - expr, (0, 2))[1] <= 1 else None
         if not (expr.is_Mul or expr.is_Add or isinstance(expr, sp.Min | sp.Max | sp.Piecewise)):
             return None
-        signs = [self._plain_sign(part) for part in parts]
+        parts = [piece.expr for piece in expr.args] if isinstance(expr, sp.Piecewise) else expr.args
+        signs: list[Any] = [self._plain_sign(part) for part in parts]
         if isinstance(expr, sp.Max) and (0 in signs or 1 in signs):
             return 1
-        if None in signs:
-            return None
-        return math.prod(s for s in signs if s is not None) if expr.is_Mul else _common(set(signs) - {0})
+        return None if None in signs else math.prod(signs) if expr.is_Mul else _common(set(signs) - {0})
 
     def _polynomial_sign(self, expr: sp.Expr) -> int | None:
         """All coefficients agree once each bounded symbol is written as (low + high*u)/(1 + u) with u positive."""
         (poly,) = polynomials([expr])
-        symbols = [(at, symbol) for at, symbol in enumerate(poly.ring.symbols) if poly.degree(at) > 0]
-        if any(symbol not in self.ranges and self._plain_sign(symbol) != 1 for _, symbol in symbols):
+        symbols = {at: symbol for at, symbol in enumerate(poly.ring.symbols) if poly.degree(at) > 0}
+        if any(symbol not in self.ranges and self._plain_sign(symbol) != 1 for symbol in symbols.values()):
             return None
-        waiting = sorted(
-            (at for at, symbol in symbols if symbol in self.ranges), key=lambda at: self.ranges[poly.ring.symbols[at]]
-        )
+        waiting = sorted((self.ranges[symbol], at) for at, symbol in symbols.items() if symbol in self.ranges)
         while True:
             signs = {1 if coefficient > 0 else -1 for coefficient in poly.values()}
-            if len(signs) < 2 and not (waiting and self.ranges[poly.ring.symbols[waiting[0]]][0] < 0):
+            if len(signs) < 2 and not (waiting and waiting[0][0][0] < 0):
                 return _common(signs)
             if not waiting or len(poly) > 4 * MOST_TERMS:
                 return None
-            at = waiting.pop(0)
-            low, high = (poly.ring(end) for end in self.ranges[poly.ring.symbols[at]])
-            poly = substituted(poly, at, low + high * poly.ring.gens[at], 1 + poly.ring.gens[at])
+            (low, high), at = waiting.pop(0)
+            free = poly.ring.gens[at]
+            poly = substituted(poly, at, poly.ring(low) + poly.ring(high) * free, 1 + free)
 
 
-def substituted(poly: PolyElement, at: int, above: PolyElement, below: PolyElement) -> PolyElement:
-    """The numerator that is left when one generator is replaced by a fraction."""
-    degree, result = poly.degree(at), poly.ring.zero
-    if degree <= 0:
-        return poly
-    for power in range(degree, -1, -1):
-        if len(result) * len(above) > 40 * MOST_TERMS:
-            raise OverBudget
-        result = result * above + poly.coeff_wrt(at, power) * below ** (degree - power)
-    return result
+def _decimal(expr: sp.Expr, point: Mapping[sp.Symbol, float]) -> Decimal:
+    """With 28 digits, so that a formula full of differences still gives all those of a float."""
+    if expr.is_Symbol:
+        return Decimal(repr(float(point[expr])))
+    if expr.is_Rational:
+        return Decimal(expr.p) / expr.q
+    if expr.is_Add or expr.is_Mul or expr.is_Pow:
+        parts = [_decimal(arg, point) for arg in expr.args]
+        return (
+            sum(parts, Decimal(0))
+            if expr.is_Add
+            else math.prod(parts, start=Decimal(1))
+            if expr.is_Mul
+            else parts[0] ** parts[1]
+        )
+    return Decimal(float(expr.xreplace({symbol: sp.Float(point[symbol], 30) for symbol in expr.free_symbols})))
+
+
+def _unit(total: sp.Expr) -> sp.Expr:
+    """The number that the terms of a sum are whole multiples of, if it is one of their coefficients."""
+    sizes = [abs(term.as_coeff_Mul()[0]) for term in total.args]
+    return min(sizes) if all((size / min(sizes)).is_Integer and size < 10 * min(sizes) for size in sizes) else sp.S.One
+
+
+def _is_complement(expr: sp.Expr) -> bool:
+    return bool(expr.is_Add and len(expr.args) == 2 and expr.args[0] == 1 and (-expr.args[1]).is_Symbol)
 
 
 def _common(signs: set[Any]) -> int | None:
@@ -286,7 +160,7 @@ def _awkwardness(expr: sp.Expr) -> float:
     if expr.is_Atom:
         return 1
     terms = expr.args if expr.is_Add and not _is_complement(expr) else ()
-    prices = sum(3 * _is_fraction(term) + 2 * bool(term.as_coeff_Mul()[0] < 0) for term in terms)
+    prices = sum(3 * is_fraction(term) + 2 * bool(term.as_coeff_Mul()[0] < 0) for term in terms)
     return 0.2 + prices + sum(map(_awkwardness, expr.args))
 
 

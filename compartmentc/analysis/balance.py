@@ -6,18 +6,23 @@ from functools import cached_property
 import numpy as np
 import sympy as sp
 
-from compartmentc.analysis.algebra import factored, fraction, polynomials
-from compartmentc.analysis.budget import OverBudget, bounded
+from compartmentc.analysis.budget import OverBudget, bounded, nodes
 from compartmentc.analysis.dynamics import Dynamics
 from compartmentc.analysis.formulas import Formulas
+from compartmentc.analysis.polynomial import collected, factored, fraction, polynomials
 from compartmentc.analysis.symbols import right_hand_sides
 
 MOST_UNKNOWNS = 60
 
 
-def collected(expr: sp.Expr) -> sp.Expr:
-    """Multiplied out, so that what one compartment loses and another gains cancels."""
-    return polynomials([expr])[0].as_expr()
+def _like_terms_joined(ode: sp.Expr, states: list[sp.Symbol]) -> sp.Expr:
+    """p*beta*S*I + (1 - p)*beta*S*I as beta*S*I, and -a*S - b*S as -(a + b)*S."""
+    groups: dict[sp.Expr, list[sp.Expr]] = {}
+    for term in sp.Add.make_args(ode):
+        coefficient, rest = term.as_independent(*states, as_Add=False)
+        groups.setdefault(rest, []).append(coefficient)
+    sums = {rest: sp.Add(*parts) for rest, parts in groups.items()}
+    return sp.Add(*(min(total, collected(total), key=nodes) * rest for rest, total in sums.items()))
 
 
 class Balance:
@@ -37,7 +42,10 @@ class Balance:
         formulas, dynamics = self.formulas, self.dynamics
         start = formulas.initial if formulas.plan.structure.fault else formulas.start
         return {
-            at: (self._weighted(weights, formulas.states), self.algebra.tidy(self._weighted(weights, start)) if dynamics.shared is None else sp.S.One)
+            at: (
+                self._weighted(weights, formulas.states),
+                self.algebra.tidy(self._weighted(weights, start)) if dynamics.shared is None else sp.S.One,
+            )
             for at, weights in dynamics.laws.items()
         }
 
@@ -45,8 +53,11 @@ class Balance:
         formulas, dynamics = self.formulas, self.dynamics
         if len(self.unknowns) > MOST_UNKNOWNS:
             raise OverBudget
-        state = [symbol if varies else sp.S.Zero for symbol, varies in zip(formulas.states, dynamics.varying, strict=True)]
+        state = [
+            symbol if varies else sp.S.Zero for symbol, varies in zip(formulas.states, dynamics.varying, strict=True)
+        ]
         odes = right_hand_sides(formulas.system, formulas.rates(formulas.translator(state, near)))
+        odes = [_like_terms_joined(ode, formulas.states) for ode in odes]
         if dynamics.shared is None:
             return odes
         ((first, (total, _)),) = self.laws.items()
@@ -73,15 +84,25 @@ class Balance:
     @cached_property
     def rest(self) -> dict[sp.Symbol, sp.Expr]:
         formulas, shared = self.formulas, self.dynamics.shared
-        if formulas.rest is None or formulas.setting.outcome.at_start.any() or formulas.setting.drifting_blocks and shared is None:
+        if (
+            formulas.rest is None
+            or formulas.setting.outcome.at_start.any()
+            or formulas.setting.drifting_blocks
+            and shared is None
+        ):
             raise OverBudget
         total = 1 if shared is None else self._weighted(shared, formulas.rest.values)
-        return {symbol: self.algebra.tidy(value / total) for symbol, value in zip(formulas.states, formulas.rest.values, strict=True)}
+        return {
+            symbol: self.algebra.tidy(value / total)
+            for symbol, value in zip(formulas.states, formulas.rest.values, strict=True)
+        }
 
     @cached_property
     def jacobian_at_rest(self) -> dict[tuple[int, int], sp.Expr]:
         states, odes = self.formulas.states, self.odes_near_rest
-        slopes = {(i, j): bounded(odes[i]).diff(states[j]).xreplace(self.rest) for i in self.positions for j in self.positions}
+        slopes = {
+            (i, j): bounded(odes[i]).diff(states[j]).xreplace(self.rest) for i in self.positions for j in self.positions
+        }
         if any(slope.has(sp.nan, sp.zoo, sp.Derivative, sp.Heaviside) for slope in slopes.values()):
             raise OverBudget
         return {place: self.algebra.tidy(slope) for place, slope in slopes.items()}
@@ -91,8 +112,12 @@ class Balance:
         totals = {total: value for total, value in self.laws.values() if total.is_Add}
         odes = [ode.xreplace(totals).xreplace(given) for ode in self.odes]
         unknowns = [unknown for unknown in self.unknowns if unknown not in given]
-        sums = {power.base for ode in odes for power in ode.atoms(sp.Pow) if power.exp.is_negative and power.base.is_Add}
-        divisors = sorted((each for each in sums if len(each.free_symbols & set(unknowns)) > 1), key=sp.default_sort_key)
+        sums = {
+            power.base for ode in odes for power in ode.atoms(sp.Pow) if power.exp.is_negative and power.base.is_Add
+        }
+        divisors = sorted(
+            (each for each in sums if len(each.free_symbols & set(unknowns)) > 1), key=sp.default_sort_key
+        )
         names = {each: sp.Symbol(f"#{at}") for at, each in enumerate(divisors)}
         equations = [odes[at].xreplace(names) for at in self.positions if at not in self.laws]
         equations += [(total - value).xreplace(given) for total, value in self.laws.values()]
@@ -104,7 +129,9 @@ class Balance:
         members = [at for at in self.positions if self.formulas.states[at] in divisor.args]
         if len(members) < len(divisor.args) or set(members) & set(self.laws):
             return name - divisor
-        first = self.formulas.states[min(members, key=lambda at: (not self.formulas.plan.structure.susceptible[at], at))]
+        first = self.formulas.states[
+            min(members, key=lambda at: (not self.formulas.plan.structure.susceptible[at], at))
+        ]
         change = collected(sp.Add(*(odes[at] for at in members)))
         if not change.has(first) or not change.is_polynomial(*self.unknowns) or change.diff(first).has(*self.unknowns):
             return name - divisor

@@ -8,7 +8,6 @@ import numpy as np
 import sympy as sp
 
 from compartmentc.analysis import centre_manifold, dials
-from compartmentc.analysis.algebra import factored
 from compartmentc.analysis.budget import OverBudget, attempt, nodes
 from compartmentc.analysis.centre_manifold import Crossing
 from compartmentc.analysis.derivation import finite
@@ -16,6 +15,7 @@ from compartmentc.analysis.dials import Dial
 from compartmentc.analysis.dynamics import Dynamics
 from compartmentc.analysis.elimination import as_polynomials
 from compartmentc.analysis.equilibria import MOST_STATES_SEARCHED, Census
+from compartmentc.analysis.polynomial import factored
 from compartmentc.analysis.records import Bifurcation, Quantity
 from compartmentc.analysis.threshold_algebra import Threshold
 from compartmentc.ir.evaluate import Array
@@ -104,7 +104,9 @@ class Bifurcator:
     def _b(self, found: centre_manifold.Coefficients, symbol: sp.Symbol) -> sp.Expr:
         assert self.census.balance
         slopes, tidy = self.census.balance.jacobian_at_rest, self.census.balance.algebra.tidy
-        change = sp.Add(*(v * found.right[j] * slopes[i, j].diff(symbol) for i, v in found.left.items() for j in found.left))
+        change = sp.Add(
+            *(v * found.right[j] * slopes[i, j].diff(symbol) for i, v in found.left.items() for j in found.left)
+        )
         if change.has(sp.Derivative, sp.Heaviside, sp.sign):
             raise OverBudget
         return tidy(change / sp.Add(*(v * found.right[i] for i, v in found.left.items())))

@@ -45,7 +45,12 @@ def crossing(dynamics: Dynamics, dial: Dial, value: float) -> Crossing | None:
     sizes = np.sort(np.abs(np.linalg.eigvals(inner / np.diag(linear[1])[core, None])))
     held = np.vstack([jacobian[outer], dynamics.law_matrix[:, :][dynamics.law_matrix[:, others].any(axis=1)]])
     held = held / np.abs(held[:, others]).max(axis=1, keepdims=True, initial=1e-300)
-    if len(sizes) > 1 and sizes[1] < 1e-9 or others.any() and (len(held) != others.sum() or _is_singular(held[:, others])):
+    if (
+        len(sizes) > 1
+        and sizes[1] < 1e-9
+        or others.any()
+        and (len(held) != others.sum() or _is_singular(held[:, others]))
+    ):
         return None
     left, right = np.zeros((2, len(rest)))
     left[core], right[core] = _null_vector(inner.T), _null_vector(inner)
@@ -113,7 +118,9 @@ def in_symbols(balance: Balance, generation: Generation, root: Root) -> Coeffici
     if curvature.has(sp.nan, sp.zoo, sp.Derivative, sp.Heaviside, sp.DiracDelta):
         raise OverBudget
     scale = sp.Add(*(left[at] * right[at] for at in core)) * sp.Add(*(right[at] for at in core))
-    return Coefficients(bounded(curvature.xreplace({step: right[at] for at, step in steps.items()})), scale, left, right)
+    return Coefficients(
+        bounded(curvature.xreplace({step: right[at] for at, step in steps.items()})), scale, left, right
+    )
 
 
 def _null_vectors(generation: Generation, root: Root) -> tuple[list[sp.Expr], list[sp.Expr]]:

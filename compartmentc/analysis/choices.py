@@ -113,7 +113,9 @@ def _on_recovered_flows(setting: Setting) -> Iterator[str]:
     system, own = setting.system, setting.outcome.r0[0]
     readings = system.alternative_flows[:MOST_CHOICES_TRIED]
     values = [Planner(replace(system, flows=flows)).numbers(setting.row.p)[0] for flows in readings]
-    if others := sorted({f"{value:.6g}" for value in values if np.isfinite(value) and not np.isclose(value, own, 1e-9, 0)}):
+    if others := sorted(
+        {f"{value:.6g}" for value in values if np.isfinite(value) and not np.isclose(value, own, 1e-9, 0)}
+    ):
         effect = "another R0" if setting.missing else f"R0 = {' or '.join(others)}"
         yield (
             f"The recovery of flows from the equations is ambiguous: another reading with the same ODEs gives {effect}. "

@@ -68,7 +68,9 @@ class _Tracer:
             step, tangent = np.linalg.lstsq(np.vstack([slopes, heading]), sides, rcond=1e-15)[0].T
             place = place - step / max(1.0, np.abs(step).max())
             if np.abs(step).max() < 1e-6 and np.abs(residual).max() < 1e-5:
-                linear = self.dynamics.jacobian(self.dynamics.field.rows(self.dial.sets(self.value(place))), self.state(place))
+                linear = self.dynamics.jacobian(
+                    self.dynamics.field.rows(self.dial.sets(self.value(place))), self.state(place)
+                )
                 values = np.zeros(1) if linear is None else self.dynamics.eigenvalues(*linear)
                 return _Point(place, tangent / np.linalg.norm(tangent), values)
         return None
@@ -79,7 +81,9 @@ class _Tracer:
         while len(points) < MOST_POINTS and care > 1e-4:
             state, tangent = self.state(point.place)[self.face.support], point.tangent
             room = np.where(state < 1e-3 * state.max(), 30 * pace, 8 * pace)
-            length = care / max((np.abs(tangent[:-1]) / room).max(), abs(tangent[-1]) / pace / max(1, point.place[-1] ** 2))
+            length = care / max(
+                (np.abs(tangent[:-1]) / room).max(), abs(tangent[-1]) / pace / max(1, point.place[-1] ** 2)
+            )
             low, high = np.arcsinh(np.array(limits) / self.scale)
             gap = ((high if tangent[-1] > 0 else low) - point.place[-1]) * np.sign(tangent[-1])
             if gap < 1e-4 or self._is_fading(point, points[0]):
@@ -138,7 +142,9 @@ class BranchBuilder:
             if state[dynamics.infected].any() and not self._is_traced(state, self.dial.value):
                 face = Face(dynamics, state > 0, dynamics.setting.row)
                 tracer, heading = _Tracer(face, self.dial, self.scale), np.append(np.zeros(face.support.sum()), 1.0)
-                if (state[face.support] > 0).all() and (point := tracer.correct(tracer.place(state, self.dial.value), heading)):
+                if (state[face.support] > 0).all() and (
+                    point := tracer.correct(tracer.place(state, self.dial.value), heading)
+                ):
                     yield tracer, [_Point(point.place, -point.tangent, point.eigenvalues), point]
 
     def _is_traced(self, state: Array, value: float) -> bool:
@@ -147,9 +153,13 @@ class BranchBuilder:
                 occupied = np.append(state[tracer.face.support] > 0, True)
                 place = tracer.place(np.maximum(state, 1e-300), value)
                 gaps = np.array([point.place - place for point in points])
-                is_faint = state[tracer.dynamics.infected].sum() < 100 * FAINT * state.max() and value != self.dial.value
+                is_faint = (
+                    state[tracer.dynamics.infected].sum() < 100 * FAINT * state.max() and value != self.dial.value
+                )
                 near = np.abs(gaps[:, -1]) < (1e-3 if is_faint else 0.05)
-                if (near & (np.abs(gaps[:, occupied]).max(axis=1) < (12 if is_faint else 0.6))).any() and (occupied.all() or value == 0):
+                if (near & (np.abs(gaps[:, occupied]).max(axis=1) < (12 if is_faint else 0.6))).any() and (
+                    occupied.all() or value == 0
+                ):
                     return True
         return False
 
@@ -182,7 +192,11 @@ class BranchBuilder:
                 before, after = points[at : at + 2]
                 if before.tangent[-1] * after.tangent[-1] < 0 and abs(before.tangent[-1] - after.tangent[-1]) > 1e-9:
                     folds += self._records(tracer, [tracer.locate(before, after, lambda each: each.tangent[-1] > 0)])
-                if abs(before.unstable - after.unstable) >= 2 or before.unstable != after.unstable and 2 in (before.unstable, after.unstable):
+                if (
+                    abs(before.unstable - after.unstable) >= 2
+                    or before.unstable != after.unstable
+                    and 2 in (before.unstable, after.unstable)
+                ):
                     found = tracer.locate(before, after, lambda each: each.unstable >= 2)
                     if found.eigenvalues[np.abs(found.eigenvalues.real).argmin()].imag:
                         hopf_points += self._records(tracer, [found])
@@ -190,9 +204,18 @@ class BranchBuilder:
 
     def _records(self, tracer: _Tracer, points: list[_Point]) -> tuple[BranchPoint, ...]:
         values, infected = [tracer.value(point.place) for point in points], tracer.dynamics.infected
-        numbers, states = self.census.setting.planner.numbers(self.dial.sets(values)), [tracer.state(each.place) for each in points]
+        numbers, states = (
+            self.census.setting.planner.numbers(self.dial.sets(values)),
+            [tracer.state(each.place) for each in points],
+        )
         return tuple(
-            BranchPoint(value, finite(number), float(state[infected].sum()), tuple(state.tolist()), stability_of(point.eigenvalues))
+            BranchPoint(
+                value,
+                finite(number),
+                float(state[infected].sum()),
+                tuple(state.tolist()),
+                stability_of(point.eigenvalues),
+            )
             for value, number, state, point in zip(values, numbers, states, points, strict=True)
         )
 
@@ -203,7 +226,13 @@ class BranchBuilder:
         sets = self.dial.sets(values)
         levels, numbers = self.bifurcator.radius(sets), self.census.setting.planner.numbers(sets)
         return tuple(
-            BranchPoint(float(value), finite(number), 0.0, tuple(rest_at(self.census.dynamics, each).tolist()), None if value in inside else bool(level < 1))
+            BranchPoint(
+                float(value),
+                finite(number),
+                0.0,
+                tuple(rest_at(self.census.dynamics, each).tolist()),
+                None if value in inside else bool(level < 1),
+            )
             for value, each, level, number in zip(values, sets, levels, numbers, strict=True)
             if np.isfinite(level)
         )

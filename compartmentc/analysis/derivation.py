@@ -129,7 +129,9 @@ class Derivation:
                 values[at] = self._tidy(rest.values[at] / sp.Add(*(rest.values[other] for other in block)))
         counting = Quantity(reason="it is a count that grows for ever")
         return {
-            name: counting if self.counters[at] else self.quantity(values[at], numbers[at], is_open[at] and numbers[at] != 0)
+            name: counting
+            if self.counters[at]
+            else self.quantity(values[at], numbers[at], is_open[at] and numbers[at] != 0)
             for at, name in enumerate(self.field.system.state_names)
         }
 
@@ -159,7 +161,9 @@ class Derivation:
         formula = generation and self.names and attempt(lambda: sp.ImmutableMatrix(entries(generation)))
         if not isinstance(formula, sp.ImmutableMatrix) or sum(map(nodes, formula)) > 10 * MOST_NODES:
             formula = None
-        elif generation and not np.allclose([generation.algebra.value(each) for each in formula], numbers.ravel(), 1e-6, 1e-12 * np.abs(numbers).max()):
+        elif generation and not np.allclose(
+            [generation.algebra.value(each) for each in formula], numbers.ravel(), 1e-6, 1e-12 * np.abs(numbers).max()
+        ):
             formula = None
         is_known = not (self.lacking or self.has_open_total)
         if formula is not None and self.formulas:
@@ -182,7 +186,9 @@ class Derivation:
     def _conditions(self) -> tuple[Claim, ...]:
         def claim(statement: str, parts: Callable[[Generation], list[sp.Expr]] | None) -> Claim:
             each = self.generation
-            is_proved = parts and each and attempt(lambda: all(each.algebra.sign(part) in (0, 1) for part in parts(each)))
+            is_proved = (
+                parts and each and attempt(lambda: all(each.algebra.sign(part) in (0, 1) for part in parts(each)))
+            )
             basis: Basis = "proved" if is_proved else "undecided" if self.lacking else "computed"
             return Claim(statement, None if basis == "undecided" else True, basis)
 
@@ -190,8 +196,12 @@ class Derivation:
             return [-entry for i, row in enumerate(each.matrices[1]) for j, entry in enumerate(row) if i != j]
 
         plan, outcome = self.setting.plan, self.setting.outcome
-        is_plain = plan.settler.is_linear and not plan.field.changes[:, plan.makeup.natural & ~plan.wiring.spontaneous].any()
-        settles = claim("the disease-free state is stable without infection", (lambda each: moves(each)[:0]) if is_plain else None)
+        is_plain = (
+            plan.settler.is_linear and not plan.field.changes[:, plan.makeup.natural & ~plan.wiring.spontaneous].any()
+        )
+        settles = claim(
+            "the disease-free state is stable without infection", (lambda each: moves(each)[:0]) if is_plain else None
+        )
         if outcome.at_start.any():
             settles = Claim("the state at which R0 is taken is an equilibrium", False, "computed")
         return (
@@ -236,7 +246,9 @@ class Derivation:
         def formula(through: int) -> sp.Expr | None:
             return attempt(lambda: solved.route(root.members, through)) if root and solved and root.rank == 1 else None
 
-        return {self.names[at]: self.quantity(formula(int(at)), parts[at], self._is_open) for at in np.flatnonzero(parts)}
+        return {
+            self.names[at]: self.quantity(formula(int(at)), parts[at], self._is_open) for at in np.flatnonzero(parts)
+        }
 
     @cached_property
     def group_shares(self) -> dict[str, float]:

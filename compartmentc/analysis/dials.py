@@ -60,7 +60,12 @@ def dials_of(setting: Setting, parameter: Parameter, every_element: bool = False
     given, start = setting.row.p[0], setting.system.offsets[parameter.name]
     whole = slice(start, start + parameter.size)
     found = [Dial(parameter.name + ALL_GROUPS, parameter, 1.0, whole, given[whole], given)] * bool(parameter.indices)
-    if every_element or parameter.size <= MOST_ELEMENTS and setting.field.size <= 3 * MOST_ELEMENTS or not parameter.indices:
+    if (
+        every_element
+        or parameter.size <= MOST_ELEMENTS
+        and setting.field.size <= 3 * MOST_ELEMENTS
+        or not parameter.indices
+    ):
         for at, name in enumerate(parameter.element_names(), start):
             found.append(Dial(name, parameter, float(given[at]), slice(at, at + 1), np.ones(1), given))
     return found
@@ -137,7 +142,10 @@ def crossings(
         for bracket, value, (number,) in zip(brackets, trials, numbers, strict=True):
             if bracket.narrow(value, number):
                 found[bracket.dial].append(value)
-    return [sorted(set(values), key=lambda value: abs(value - dial.value)) for dial, values in zip(dials, found, strict=True)]
+    return [
+        sorted(set(values), key=lambda value: abs(value - dial.value))
+        for dial, values in zip(dials, found, strict=True)
+    ]
 
 
 class _Bracket:

@@ -19,7 +19,9 @@ class Dynamics:
     def __init__(self, setting: Setting) -> None:
         self.setting, self.field, self.wiring = setting, setting.field, setting.plan.wiring
         self.infected, self.changes = setting.plan.structure.infected, setting.field.changes * self.wiring.alive
-        self.populations = [mask_of(each, self.field.size) for each in components(self.wiring.links, ~self.wiring.sinks)]
+        self.populations = [
+            mask_of(each, self.field.size) for each in components(self.wiring.links, ~self.wiring.sinks)
+        ]
         self.varying = ~self.wiring.sinks
         for members in self.populations:
             if self.is_conserved(members * 1.0) and not self.start(setting.row)[members].any():
@@ -77,7 +79,11 @@ class Dynamics:
     def flows(self, rows: Rows, states: Array) -> tuple[Array, Array]:
         """What each compartment gains and what it loses."""
         rates = self.field.rates(rows, states, self.wiring.alive)
-        ins, outs, dilution = np.maximum(self.changes, 0), np.maximum(-self.changes, 0), self._growth(rates, states) * states
+        ins, outs, dilution = (
+            np.maximum(self.changes, 0),
+            np.maximum(-self.changes, 0),
+            self._growth(rates, states) * states,
+        )
         forward, backward = np.maximum(rates, 0), np.maximum(-rates, 0)
         gains, losses = ins @ forward + outs @ backward, outs @ forward + ins @ backward
         return gains + np.maximum(-dilution, 0), losses + np.maximum(dilution, 0)
@@ -116,7 +122,9 @@ class Dynamics:
         with np.errstate(all="ignore"):
             gains, losses = self.flow_slopes(rows, state[:, None] + (scale * empty * np.array(traces)).T)
             slopes, sizes = gains - losses, (np.abs(gains) + np.abs(losses))[..., 0]
-            agree = np.abs(slopes[..., 0] - slopes[..., -1]) <= 1e-9 * sizes + 1e-20 * np.diag(sizes).min(where=np.diag(sizes) > 1e-30, initial=1.0)
+            agree = np.abs(slopes[..., 0] - slopes[..., -1]) <= 1e-9 * sizes + 1e-20 * np.diag(sizes).min(
+                where=np.diag(sizes) > 1e-30, initial=1.0
+            )
         if not agree[self.varying].all():
             return None
         return np.where(np.abs(slopes[..., 0]) < 1e-6 * np.abs(slopes[..., -1]), 0.0, slopes[..., 0]), sizes
@@ -138,7 +146,9 @@ class Dynamics:
     def curvature(self, rows: Rows, state: Array, direction: Array) -> Array:
         """[state, element]: each flow's second derivative along a direction, not counting the change to shares."""
         field, first = self.field, self.field.derivative(self.varying)
-        values = field.values(rows, state[:, None]) | {f"{name}'": v for name, v in field.unpack(direction[None]).items()}
+        values = field.values(rows, state[:, None]) | {
+            f"{name}'": v for name, v in field.unpack(direction[None]).items()
+        }
 
         def tangent(leaf: Expr) -> Expr:
             return tangent_of(leaf) if isinstance(leaf, Ref) and tangent_of(leaf).name in values else ir.ZERO

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import sympy as sp
 from sympy.polys.rings import PolyElement
 
-from compartmentc.analysis.algebra import exact_quotient, fraction, polynomials, split_monomial, substituted
 from compartmentc.analysis.budget import MOST_TERMS, OverBudget
+from compartmentc.analysis.polynomial import exact_quotient, fraction, polynomials, split_monomial, substituted
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,15 @@ def is_one_signed(poly: PolyElement) -> bool:
     return len({coefficient > 0 for coefficient in poly.values()}) < 2
 
 
+def _is_mixed(poly: PolyElement, count: int) -> bool:
+    """Whether gains and losses both appear, when the parameters are small enough for 1 - p to be positive."""
+    sums: dict[tuple[int, ...], float] = {}
+    for powers, coefficient in poly.items():
+        sign = 1 if coefficient > 0 else -1
+        sums[powers[:count]] = sums.get(powers[:count], 0.0) + sign * 0.1 ** sum(powers[count:])
+    return len({total > 0 for total in sums.values()}) > 1
+
+
 def pivots(equations: Sequence[PolyElement], count: int, kept: int | None = None) -> Iterator[Pivot]:
     """Those first whose coefficient has no other unknown than `kept`, and among them those that give a positive value."""
     found = [
@@ -47,7 +56,7 @@ def pivots(equations: Sequence[PolyElement], count: int, kept: int | None = None
 
     def burden(pivot: Pivot) -> tuple[int, ...]:
         below, above = (set(unknowns_in(side, count)) - {kept} for side in (pivot.below, pivot.above))
-        mixed = not is_one_signed(pivot.below), not is_one_signed(pivot.above)
+        mixed = _is_mixed(pivot.below, count), _is_mixed(pivot.above, count)
         return len(below) > 0, len(above) > 0 and any(mixed), *mixed, len(below), len(above), len(pivot.equation)
 
     return iter(sorted(found, key=burden))

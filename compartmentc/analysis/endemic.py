@@ -6,7 +6,6 @@ from collections.abc import Iterator
 import numpy as np
 import sympy as sp
 
-from compartmentc.analysis.algebra import factored
 from compartmentc.analysis.balance import Balance
 from compartmentc.analysis.budget import OverBudget, attempt, nodes
 from compartmentc.analysis.derivation import finite
@@ -14,6 +13,7 @@ from compartmentc.analysis.elimination import Pivot, PolyElement, as_polynomials
 from compartmentc.analysis.equilibria import Census
 from compartmentc.analysis.formulas import back_substituted
 from compartmentc.analysis.graphs import Mask
+from compartmentc.analysis.polynomial import factored, sums_in
 from compartmentc.analysis.records import Claim, Coefficient, EndemicPolynomial
 from compartmentc.analysis.symbols import exact
 from compartmentc.analysis.threshold_algebra import Threshold
@@ -53,7 +53,9 @@ def endemic_polynomials(census: Census, thresholds: list[Threshold | None]) -> I
 
 
 class _Reduction:
-    def __init__(self, census: Census, balance: Balance, strain: Mask, absent: Mask, threshold: Threshold | None) -> None:
+    def __init__(
+        self, census: Census, balance: Balance, strain: Mask, absent: Mask, threshold: Threshold | None
+    ) -> None:
         self.census, self.balance, self.threshold, self.algebra = census, balance, threshold, balance.algebra
         states, structure = balance.formulas.states, census.setting.plan.structure
         self.absent, self.infected = absent, tuple(census.field.state_names(strain))
@@ -77,12 +79,18 @@ class _Reduction:
         """Each equilibrium that the numbers found must be a root."""
         for state in () if self.census.obstacle else self.census.states[0]:
             terms = np.array(values) * state[self.position] ** np.arange(len(values))[::-1]
-            if state[self.position] > 0 and not state[self.absent].any() and not abs(terms.sum()) <= 1e-6 * abs(terms).sum():
+            if (
+                state[self.position] > 0
+                and not state[self.absent].any()
+                and not abs(terms.sum()) <= 1e-6 * abs(terms).sum()
+            ):
                 raise OverBudget
 
     def in_numbers(self) -> EndemicPolynomial:
         point, states = self.algebra.point, self.balance.formulas.states
-        poly, kept, _, _ = self._reduced({symbol: exact(value) for symbol, value in point.items() if symbol not in states})
+        poly, kept, _, _ = self._reduced(
+            {symbol: exact(value) for symbol, value in point.items() if symbol not in states}
+        )
         values = [float(poly.monic().coeff_wrt(kept, power).as_expr()) for power in range(poly.degree(kept), -1, -1)]
         self._checked(values)
         coefficients = tuple(Coefficient(f"A{at}", None, finite(value)) for at, value in enumerate(values, 1))
@@ -94,28 +102,37 @@ class _Reduction:
         poly, kept, steps, unknowns = self._reduced({})
         known = [split for step in steps for split in (step.below, step.above) if not unknowns_in(split, len(unknowns))]
         parts = [poly.coeff_wrt(kept, power) for power in range(poly.degree(kept), -1, -1)]
-        formulas = [factored(part, [*known, *self._exits(poly)]) for part in parts]
+        formulas = [factored(part, [*self._sums(poly), *known]) for part in parts]
         side = 1 if self.algebra.value(formulas[0]) >= 0 else -1
         formulas = [self.algebra.tidy(side * formula) for formula in formulas]
         self._checked([self.algebra.value(formula) for formula in formulas])
         last = self.threshold and self.threshold.excess_in(formulas[-1])
         coefficients = tuple(
-            Coefficient(f"A{at}", formula, self._value(formula), attempt(lambda f=formula: self.algebra.sign(f)), last[0] if last and at == len(formulas) else None)  # type: ignore[misc]
+            Coefficient(
+                f"A{at}",
+                formula,
+                self._value(formula),
+                attempt(lambda f=formula: self.algebra.sign(f)),
+                last[0] if last and at == len(formulas) else None,
+            )  # type: ignore[misc]
             for at, formula in enumerate(formulas, 1)
         )
         root = {self.variable: self.algebra.tidy(-formulas[1] / formulas[0])} if len(formulas) == 2 else {}
-        solution = attempt(lambda: back_substituted(steps, unknowns, root, self.algebra)) or root
+        solution = (attempt(lambda: back_substituted(steps, unknowns, {}, self.algebra)) or {}) | root
         in_r0 = self.threshold.excess_in(root[self.variable]) if root and self.threshold else None
-        state = {each.name: solution[each] for each in self.balance.unknowns if each in solution and nodes(solution[each]) <= MOST_NODES_IN_STATE}
+        state = {
+            each.name: solution[each]
+            for each in self.balance.unknowns
+            if each in solution and nodes(solution[each]) <= MOST_NODES_IN_STATE
+        }
         claims = (*self._by_signs(coefficients, last[1] if last else None), *self._at_values(coefficients))
         return EndemicPolynomial(self.infected, self.variable.name, coefficients, claims, state, in_r0 and in_r0[0])
 
-    def _exits(self, like: PolyElement) -> list[PolyElement]:
-        """The sums on the diagonal of V, which papers keep as factors."""
-        generation = self.census.derivation.generation
-        diagonal = [row[at] for at, row in enumerate(generation.matrices[1])] if generation else []
-        sums = [each for each in diagonal if each.is_Add and each.is_polynomial() and each.free_symbols <= set(like.ring.symbols)]
-        return [like.ring.from_expr(each) for each in sums]
+    def _sums(self, like: PolyElement) -> list[PolyElement]:
+        """Exit rates and shares such as 1 - p, which papers keep as factors."""
+        symbols = set(like.ring.symbols) - set(self.balance.unknowns)
+        sums = sums_in(sp.Tuple(*self.balance.odes))
+        return [like.ring.from_expr(each) for each in sums if each.is_polynomial() and each.free_symbols <= symbols]
 
     def _value(self, formula: sp.Expr) -> float | None:
         return None if formula.free_symbols & self.balance.formulas.missing else finite(self.algebra.value(formula))
@@ -152,5 +169,5 @@ def _possible_roots(signs: list[int | None]) -> list[int]:
 
 
 def _counted(counts: list[int]) -> str:
-    words = " or ".join(COUNTS[count] for count in counts)
+    words = " or ".join(COUNTS[count] if count or len(counts) == 1 else "zero" for count in counts)
     return f"{'exactly ' * (counts == [1])}{words} positive root{'s' * (counts[-1] > 1)}"

@@ -77,13 +77,17 @@ class Census:
             return False
         is_lost = (wiring.source & wiring.losses).any(axis=1)[catching].all()
         moves = wiring.edges(wiring.alive & wiring.has_source)
-        supplies = wiring.gains[wiring.alive & ~(wiring.source & wiring.losses).any(axis=1) & ~wiring.paired].any(axis=0)
+        supplies = wiring.gains[wiring.alive & ~(wiring.source & wiring.losses).any(axis=1) & ~wiring.paired].any(
+            axis=0
+        )
         return bool(is_lost and not (reached(moves, structure.infected | supplies) & structure.susceptible).any())
 
     def _exact(self, balance: Balance) -> tuple[list[Array], bool]:
         """All candidates, and whether endemic equilibria may form a continuum."""
         formulas = balance.formulas
-        values = {symbol: exact(value) for symbol, value in formulas.algebra.point.items() if symbol not in formulas.states}
+        values = {
+            symbol: exact(value) for symbol, value in formulas.algebra.point.items() if symbol not in formulas.states
+        }
         equations, unknowns, divisors = balance.equations({})
         every = [*unknowns, *divisors]
         polys = as_polynomials([_rational(equation.xreplace(values)) for equation in equations], every)
@@ -100,7 +104,9 @@ class Census:
         wiring = self.dynamics.wiring
         empty = mask_of([balance.positions[at] for at in zero if at < len(balance.positions)], self.field.size)
         feeding = reached(wiring.edges(wiring.spontaneous).T, empty)
-        return self.setting.has_r0 and bool(feeding[wiring.drivers[self.setting.plan.structure.new.any(axis=0)].any(axis=0)].all())
+        return self.setting.has_r0 and bool(
+            feeding[wiring.drivers[self.setting.plan.structure.new.any(axis=0)].any(axis=0)].all()
+        )
 
     def _candidates(self) -> tuple[list[Array], Claim]:
         balance = self.balance

@@ -10,9 +10,9 @@ from typing import Any
 import sympy as sp
 from sympy.polys.rings import PolyElement
 
-from compartmentc.analysis.algebra import split_monomial
 from compartmentc.analysis.budget import OverBudget
 from compartmentc.analysis.elimination import eliminated, is_one_signed, pivots, unknowns_in, without
+from compartmentc.analysis.polynomial import split_monomial
 
 Point = dict[int, Any]
 MOST_WORK = 25_000
@@ -84,7 +84,11 @@ class _Case:
     """What is assumed on one branch: which unknowns are still open, positive or 0, and which polynomials are not 0."""
 
     def __init__(
-        self, open_ones: frozenset[int], positive: frozenset[int], zero: frozenset[int], nonzero: tuple[PolyElement, ...]
+        self,
+        open_ones: frozenset[int],
+        positive: frozenset[int],
+        zero: frozenset[int],
+        nonzero: tuple[PolyElement, ...],
     ) -> None:
         self.open, self.positive, self.zero, self.nonzero = open_ones, positive, zero, nonzero
 
@@ -136,4 +140,6 @@ def _roots(poly: Any) -> list[Any]:
     if not isinstance(poly, PolyElement) or poly.is_ground:
         return []
     plain = sp.Poly(poly.to_dense(), sp.Dummy(), domain=sp.QQ).sqf_part()
-    return [sp.QQ.from_sympy((low + high) / 2) for low, high in plain.intervals(inf=0, eps=PRECISION, fast=True, sqf=True)]
+    return [
+        sp.QQ.from_sympy((low + high) / 2) for low, high in plain.intervals(inf=0, eps=PRECISION, fast=True, sqf=True)
+    ]

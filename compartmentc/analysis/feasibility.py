@@ -6,17 +6,18 @@ from functools import cached_property
 import numpy as np
 import sympy as sp
 
-from compartmentc.analysis.algebra import factored, polynomials
-from compartmentc.analysis.balance import collected
 from compartmentc.analysis.budget import OverBudget, attempt, bounded
 from compartmentc.analysis.equilibria import MOST_STATES_LINEARISED, Census
 from compartmentc.analysis.formulas import Formulas
 from compartmentc.analysis.graphs import Mask, components, mask_of
+from compartmentc.analysis.makeup import TOTAL
+from compartmentc.analysis.polynomial import collected, factored, polynomials
 from compartmentc.analysis.records import Claim, Feasibility, Quantity, Total
 from compartmentc.analysis.symbols import right_hand_sides
-from compartmentc.analysis.terms import uses_time
+from compartmentc.analysis.terms import compartments_in, uses_time
 from compartmentc.diagnostics import listing
 from compartmentc.ir.evaluate import Array
+from compartmentc.ir.model import Let
 
 STAYS = "every compartment stays non-negative"
 
@@ -30,7 +31,12 @@ def feasibility(census: Census) -> Feasibility:
 
 class _Survey:
     def __init__(self, census: Census) -> None:
-        self.census, self.derivation, self.field, self.dynamics = census, census.derivation, census.field, census.dynamics
+        self.census, self.derivation, self.field, self.dynamics = (
+            census,
+            census.derivation,
+            census.field,
+            census.dynamics,
+        )
         self.formulas, self.wiring, system = census.derivation.formulas, census.dynamics.wiring, census.field.system
         self._when = " while the rates are as at the start" * uses_time(system, *(flow.rate for flow in system.flows))
 
@@ -42,14 +48,18 @@ class _Survey:
         if self.derivation.lacking:
             return Claim(f"whether {STAYS} depends on the values", None, "undecided")
         if falling := self.field.state_names(self._falls_while_empty()):
-            return Claim(f"{listing(falling)} can go negative: there are states at which it falls while empty", False, "computed")
+            return Claim(
+                f"{listing(falling)} can go negative: there are states at which it falls while empty", False, "computed"
+            )
         statement = f"{STAYS}{self._when}: none falls while empty, in a sample of states up to the population's size"
         return Claim(statement, True, "computed")
 
     def _is_held(self, formulas: Formulas, at: int) -> bool:
         state = [sp.S.Zero if other == at else symbol for other, symbol in enumerate(formulas.states)]
         convert, changes = formulas.translator(state).convert, self.dynamics.changes[at]
-        terms = [int(changes[element]) * convert(formulas.system.flows[element].rate) for element in np.flatnonzero(changes)]
+        terms = [
+            int(changes[element]) * convert(formulas.system.flows[element].rate) for element in np.flatnonzero(changes)
+        ]
         return all(formulas.algebra.sign(term) in (0, 1) for term in terms)
 
     def _falls_while_empty(self) -> Mask:
@@ -90,8 +100,12 @@ class _Survey:
         names = self.field.state_names(weights != 0)
         members, formulas = dict(zip(names, weights[weights != 0].tolist(), strict=True)), self.formulas
         name = names[0] if len(names) == 1 else f"N_{names[0]}"
-        if formulas and len(names) > 1:
-            name = formulas.fresh(*["N"] * is_only, name).name
+        declared = self.census.setting.system.declarations.get(TOTAL)
+        is_same = isinstance(declared, Let) and compartments_in(self.census.setting.system, declared.value) == set(
+            names
+        )
+        if is_only and len(names) > 1 and (declared is None or is_same):
+            name = TOTAL
         if not (weights @ self.dynamics.changes).any():
             return Total(name, members, True, "proved", sp.S.Zero)
         is_plain = formulas and set(members.values()) == {1.0}
@@ -99,7 +113,9 @@ class _Survey:
         if change == 0:
             return Total(name, members, True, "proved", change)
         is_conserved = not self.derivation.lacking and self.dynamics.is_conserved(weights)
-        return Total(name, members, is_conserved, "computed" if is_conserved or change is None else "proved", change, bound)
+        return Total(
+            name, members, is_conserved, "computed" if is_conserved or change is None else "proved", change, bound
+        )
 
     def _change(self, members: Mask, total: sp.Symbol) -> tuple[sp.Expr, Quantity | None]:
         """dN/dt as a function of N less what is never negative, and the level at which that function turns negative."""
@@ -108,7 +124,9 @@ class _Survey:
         algebra, symbols = formulas.algebra, [formulas.states[at] for at in np.flatnonzero(members)]
         algebra.point.setdefault(total, 1.0)
         odes = right_hand_sides(formulas.system, formulas.rates(formulas.translator()))
-        change = collected(bounded(sp.Add(*(odes[at] for at in np.flatnonzero(members)))).xreplace({sp.Add(*symbols): total}))
+        change = collected(
+            bounded(sp.Add(*(odes[at] for at in np.flatnonzero(members)))).xreplace({sp.Add(*symbols): total})
+        )
         for first in symbols[:12]:
             rewritten = collected(change.xreplace({first: total - sp.Add(*symbols) + first}))
             main = rewritten.xreplace(dict.fromkeys(set(symbols) - {total}, sp.S.Zero))
@@ -118,7 +136,9 @@ class _Survey:
         slopes = [change.diff(symbol) for symbol in symbols]
         supply = change.xreplace(dict.fromkeys(symbols, sp.S.Zero))
         shown = sp.collect(change, symbols, algebra.tidy)
-        if any(each.has(*formulas.states, total) for each in (supply, *slopes)) or any(algebra.sign(each) != -1 for each in slopes):
+        if any(each.has(*formulas.states, total) for each in (supply, *slopes)) or any(
+            algebra.sign(each) != -1 for each in slopes
+        ):
             return shown, None
         rates = list(dict.fromkeys(-slope for slope in slopes))
         least = [rate for rate in rates if not any(algebra.sign(collected(rate - other)) == 1 for other in rates)]
@@ -128,7 +148,11 @@ class _Survey:
         assert self.formulas
         (poly,) = polynomials([main], [total])
         degree, algebra = poly.degree(0), self.formulas.algebra
-        if degree < 1 or any(powers[0] < degree - 1 for powers in poly.itermonoms()) or any(each.has(total) for each in poly.ring.symbols[1:]):
+        if (
+            degree < 1
+            or any(powers[0] < degree - 1 for powers in poly.itermonoms())
+            or any(each.has(total) for each in poly.ring.symbols[1:])
+        ):
             raise OverBudget
         slope, level = (factored(poly.coeff_wrt(0, power)) for power in (degree, degree - 1))
         if level == 0 or not (algebra.sign(slope) == -1 or not self.derivation.lacking and algebra.value(slope) < 0):

@@ -33,7 +33,9 @@ def final_size(census: Census) -> FinalSize:
         return FinalSize("the outbreak does not come to an end within the budget for steps")
     state = dict(zip(system.state_names, np.maximum(end[:-1], 0).tolist(), strict=True))
     at_risk = initial[structure.susceptible].sum()
-    return FinalSize("", float(end[-1]), float(end[-1] / at_risk) if at_risk else None, state, _small_seed_share(census))
+    return FinalSize(
+        "", float(end[-1]), float(end[-1] / at_risk) if at_risk else None, state, _small_seed_share(census)
+    )
 
 
 def _run_out(census: Census, initial: Array) -> Array | None:
@@ -60,7 +62,10 @@ def _run_out(census: Census, initial: Array) -> Array | None:
     floor = 1e-13 * seed
     solver = LSODA(change, 0.0, np.append(initial, 0.0), np.inf, rtol=1e-10, atol=floor, jac=jacobian)
     # Cases that never transmit are still on their way when the last infectious one has gone.
-    passing = structure.infected | plan.makeup.after_infection & wiring.source[wiring.spontaneous].any(axis=0) & ~plan.makeup.present
+    passing = (
+        structure.infected
+        | plan.makeup.after_infection & wiring.source[wiring.spontaneous].any(axis=0) & ~plan.makeup.present
+    )
     try:
         while solver.status == "running" and np.isfinite(solver.y).all():
             before = solver.y[:-1][passing].sum()

@@ -6,12 +6,13 @@ from functools import cached_property
 import numpy as np
 import sympy as sp
 
-from compartmentc.analysis.algebra import Algebra, factored
+from compartmentc.analysis.algebra import Algebra
 from compartmentc.analysis.budget import OverBudget, attempt
 from compartmentc.analysis.elimination import Pivot, PolyElement, as_polynomials, triangulate, unknowns_in
 from compartmentc.analysis.field import TRACE
 from compartmentc.analysis.graphs import Positions, components, joined
 from compartmentc.analysis.makeup import TOTAL
+from compartmentc.analysis.polynomial import factored
 from compartmentc.analysis.setting import Setting
 from compartmentc.analysis.symbols import Translator, exact, right_hand_sides
 from compartmentc.analysis.terms import compartments_in

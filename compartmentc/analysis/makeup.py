@@ -77,7 +77,7 @@ class Makeup:
     @cached_property
     def blocks(self) -> list[Positions]:
         """The parts of the uninfected model that settle independently of one another."""
-        wiring, field = self.wiring, self.field
+        wiring = self.wiring
         moving = self.present & ~wiring.sinks
         edges = joined((wiring.gains | wiring.losses)[self.natural].T, self.influences)
         for members in self.populations:

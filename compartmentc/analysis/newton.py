@@ -58,7 +58,9 @@ class Face:
             sound = np.isfinite(residual).all(axis=0) & np.isfinite(slopes).all(axis=(0, 1))
             if not sound.any():
                 break
-            step = np.einsum("rij,jr->ir", np.linalg.pinv(np.moveaxis(slopes[..., sound], 2, 0), 1e-14), residual[:, sound])
+            step = np.einsum(
+                "rij,jr->ir", np.linalg.pinv(np.moveaxis(slopes[..., sound], 2, 0), 1e-14), residual[:, sound]
+            )
             size = np.abs(step).max(axis=0)
             logs = logs[:, sound] - step * np.minimum(1.0, 1.5 / size.clip(1e-300))
             found.append(self.states(logs[:, size < 1e-9]))
@@ -88,6 +90,10 @@ def search(dynamics: Dynamics, strains: list[Mask], rest: Array | None) -> list[
     levels = np.linspace(-16, 0, 36 if dynamics.field.size < 30 else 9)
     for seeds in _combinations(strains or [dynamics.infected]):
         if (face := Face(dynamics, seeds, row)).support.any():
-            logs = np.log(sizes)[:, None] + dynamics.infected[:, None] * levels - random.exponential(1.0, (len(sizes), len(levels)))
+            logs = (
+                np.log(sizes)[:, None]
+                + dynamics.infected[:, None] * levels
+                - random.exponential(1.0, (len(sizes), len(levels)))
+            )
             found += list(face.solve(row, logs[face.support]).T)
     return found

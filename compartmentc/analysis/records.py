@@ -120,7 +120,8 @@ class Coefficient:
 class EndemicPolynomial:
     """`variable` is a positive root, at every equilibrium at which just the compartments `infected` are infected.
 
-    `state` has the other compartments in terms of `variable` or, where the degree is 1, all in closed form.
+    `state` has the other compartments in terms of `variable`. Where the degree is 1 it has `variable` too, in closed
+    form, and `in_r0` writes that with R0.
     """
 
     infected: tuple[str, ...]

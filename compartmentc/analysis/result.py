@@ -195,7 +195,9 @@ class Analysis:
     def bifurcation(self) -> records.Bifurcation:
         if self._bifurcator:
             return self._bifurcator.bifurcation
-        return records.Bifurcation(self._along, reason="transmission has no parameter" if self.has_r0 else "there is no R0")
+        return records.Bifurcation(
+            self._along, reason="transmission has no parameter" if self.has_r0 else "there is no R0"
+        )
 
     @cached_property
     def branch(self) -> records.Branch | None:
@@ -218,7 +220,9 @@ class Analysis:
     def notes(self) -> tuple[str, ...]:
         notes = [*self.r0_notes]
         if self.has_r0 and self.r0.formula is None:
-            why = "no closed form was found within the budget" if self.is_small else "the model is too large for formulas"
+            why = (
+                "no closed form was found within the budget" if self.is_small else "the model is too large for formulas"
+            )
             notes.append(f"R0 comes from the numeric next-generation matrix: {why}.")
         if any(name.endswith(ALL_GROUPS) for name in self.thresholds):
             notes.append(f"A name that ends in {ALL_GROUPS} is a factor on the whole array, which now stands at 1.")

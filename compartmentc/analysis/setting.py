@@ -60,7 +60,11 @@ class Setting:
     def drifting_blocks(self) -> list[Positions]:
         """The populations that grow or shrink for ever, and in whose shares R0 is taken."""
         drifting = (self.outcome.settled.drifting & ~self.outcome.at_start)[:, 0]
-        return [block for block in self.plan.makeup.blocks if drifting[block[0]] and self.plan.makeup.susceptible[block].any()]
+        return [
+            block
+            for block in self.plan.makeup.blocks
+            if drifting[block[0]] and self.plan.makeup.susceptible[block].any()
+        ]
 
     def at(self, values: np.ndarray) -> "Setting":
         """The same model with another parameter vector."""

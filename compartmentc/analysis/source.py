@@ -20,6 +20,7 @@ from compartmentc.ir.model import Declaration, Flow, System
 
 # Up to this many states, the structure is read from the model itself and not from a few of its groups.
 MOST_STATES_IN_FULL = 48
+MOST_PARAMETERS_OPENED = 20
 
 
 def render(system: System) -> str:
@@ -49,9 +50,16 @@ def _reference(planner: Planner) -> Plan | None:
 
 
 def _fullest(planner: Planner) -> Plan | None:
-    given = np.array(planner.field.system.parameter_values)
-    plans = (planner.plan(planner.completed(values)) for values in (np.where(given == 0, np.nan, given), given))
-    return next((plan for plan in plans if not plan.structure.fault), None)
+    """Gives stand-ins to the parameters that are 0 or that silence a flow: to all if it can, else to one at a time."""
+    field, given, best = planner.field, np.array(planner.field.system.parameter_values), planner.own_plan()
+    idle = [channel.flow.rate for channel in field.channels if not best.wiring.alive[channel.elements].any()]
+    names = np.array([each.name for each in field.system.parameters for _ in each.values], dtype=str)
+    silent = (given == 0) | (given == 1) & np.isin(names, list(field.system.needed_by(*idle)))
+    for opened in [silent, *(silent & (names == name) for name in np.unique(names[silent])[:MOST_PARAMETERS_OPENED])]:
+        plan = planner.plan(planner.completed(np.where(opened, np.nan, given)))
+        if not plan.structure.fault:
+            best, given = plan, np.where(opened, np.nan, given)
+    return None if best.structure.fault else best
 
 
 def _roles(plan: Plan) -> dict[str, Mask]:
@@ -106,6 +114,8 @@ class _Matrices:
         catching = plan.structure.new.any(axis=0) | plan.structure.transmissions
         self.infections = self._function([pair for pair in pairs if catching[pair[1].elements].any()])
         self.transitions = self._function([pair for pair in pairs if not catching[pair[1].elements].any()])
+        idle = [pair for pair in pairs if not plan.wiring.alive[pair[1].elements].any()]
+        self.idle = idle and self._function(idle)
         self.picks = any("_r0_pick(" in line for line in self.infections + self.transitions)
 
     def _positions(self, mask: Mask) -> str:

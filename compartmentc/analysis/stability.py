@@ -38,9 +38,13 @@ def _verdict(census: Census) -> Claim:
     steps = census.derivation.next_generation
     assert steps
     if census.setting.outcome.at_start.any():
-        return Claim("R0 is taken at a state that is no equilibrium, so it says only how an outbreak begins", None, "undecided")
+        return Claim(
+            "R0 is taken at a state that is no equilibrium, so it says only how an outbreak begins", None, "undecided"
+        )
     number = "the persistence number" if census.setting.drifting_blocks else "R0"
-    statement = f"the disease-free state is locally stable to infection where {number} < 1, and unstable where it is above 1"
+    statement = (
+        f"the disease-free state is locally stable to infection where {number} < 1, and unstable where it is above 1"
+    )
     bases = {each.basis for each in steps.conditions}
     if "undecided" in bases:
         return Claim(f"{statement}, provided that the conditions of the method hold", None, "undecided")
@@ -55,7 +59,12 @@ class _Test:
 
     def jacobian(self) -> Matrix:
         odes, unknowns = self.balance.odes, self.balance.unknowns
-        matrix = sp.ImmutableMatrix([[bounded(odes[at]).diff(each) for each in unknowns] for at in self.balance.positions])
+        matrix = sp.ImmutableMatrix(
+            [[bounded(odes[at]).diff(each) for each in unknowns] for at in self.balance.positions]
+        )
+        formulas = self.balance.formulas
+        lets = {formulas.translator().convert(let.value): sp.Symbol(let.name) for let in formulas.system.lets}
+        matrix = matrix.xreplace({value: name for value, name in lets.items() if value.is_Add})
         if sum(map(nodes, matrix)) > 3 * MOST_NODES or matrix.has(sp.Derivative, sp.Heaviside, sp.sign):
             raise OverBudget
         return Matrix(self.names, matrix, None)
@@ -64,7 +73,9 @@ class _Test:
         positions, slopes = self.balance.positions, self.balance.jacobian_at_rest
         matrix = sp.ImmutableMatrix([[slopes[i, j] for j in positions] for i in positions])
         numbers = np.array([self.algebra.value(each) for each in matrix]).reshape(matrix.shape)
-        return Matrix(self.names, matrix, None if matrix.free_symbols & self.balance.formulas.missing else as_numbers(numbers))
+        return Matrix(
+            self.names, matrix, None if matrix.free_symbols & self.balance.formulas.missing else as_numbers(numbers)
+        )
 
     def factors(self) -> Iterator[Factor]:
         """One for each block of the Jacobian, once each conserved total has taken the place of a compartment."""
@@ -112,7 +123,9 @@ class _Test:
         if threshold and is_threshold:
             return Claim(f"holds exactly where {threshold.symbol} < 1", holds, "proved")
         if (sign := attempt(lambda: self.algebra.sign(formula))) is not None:
-            return Claim({1: "holds for all values", 0: "fails, since it is 0", -1: "never holds"}[sign], sign > 0, "proved")
+            return Claim(
+                {1: "holds for all values", 0: "fails, since it is 0", -1: "never holds"}[sign], sign > 0, "proved"
+            )
         # All roots of the infected block lie to the left below the threshold, since F - V has no negative entry off its diagonal.
         if threshold:
             return Claim(f"holds wherever {threshold.symbol} < 1", holds, "proved")

@@ -28,7 +28,9 @@ class Threshold:
             return None
         for size in (self.algebra.tidy(sign * ratio * self.level) / self._power, self.algebra.tidy(sign * ratio)):
             if nodes(size) + 2 < nodes(ratio) or not size.has(self.symbol):
-                return sp.Mul(size, sign * (self._power - 1), evaluate=not size.is_Number) if size != 1 else sign * (self._power - 1), sign
+                return sp.Mul(size, sign * (self._power - 1), evaluate=not size.is_Number) if size != 1 else sign * (
+                    self._power - 1
+                ), sign
         return None
 
     @cached_property

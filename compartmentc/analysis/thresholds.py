@@ -6,13 +6,13 @@ import numpy as np
 import sympy as sp
 
 from compartmentc.analysis import dials
-from compartmentc.analysis.algebra import factored
 from compartmentc.analysis.budget import OverBudget, attempt, bounded, nodes
 from compartmentc.analysis.derivation import NO_CLOSED_FORM, Derivation, finite
 from compartmentc.analysis.dials import Dial
 from compartmentc.analysis.elimination import as_polynomials
 from compartmentc.analysis.formulas import quadratic_roots
 from compartmentc.analysis.generation import Generation
+from compartmentc.analysis.polynomial import factored, in_units
 from compartmentc.analysis.records import Quantity
 from compartmentc.ir.evaluate import Array
 from compartmentc.ir.text import number_text
@@ -61,7 +61,13 @@ class Thresholds:
         if not self.setting.has_r0:
             return self._without_r0()
         found = {dial.name: self._elasticity(dial) for dial in self.dials}
-        return dict(sorted(found.items(), key=lambda pair: -1 if pair[1].value is None else round(abs(pair[1].value), 9), reverse=True))
+        return dict(
+            sorted(
+                found.items(),
+                key=lambda pair: -1 if pair[1].value is None else round(abs(pair[1].value), 9),
+                reverse=True,
+            )
+        )
 
     def _elasticity(self, dial: Dial) -> Quantity:
         derivation, solved, number = self.derivation, self.derivation.solved, self.slopes[dial.name]
@@ -99,6 +105,8 @@ class Thresholds:
         formula = attempt(lambda: solve_level(solved, sp.Symbol(dial.name)))
         if formula is not None and dial.bounds[0] >= 0 and attempt(lambda: solved.algebra.sign(formula)) in (0, -1):
             return Quantity(reason="no positive value makes R0 = 1")
+        if formula is None:
+            return Quantity(reason=NO_CLOSED_FORM)
         return self.derivation.quantity(formula, np.nan, is_open=True)
 
     def _threshold(self, dial: Dial, roots: list[float]) -> Quantity:
@@ -106,7 +114,10 @@ class Thresholds:
             span = "in its range, " + "..".join(map(number_text, dial.bounds)) if np.isfinite(dial.bounds[1]) else ""
             return Quantity(reason=f"no value {span or 'above 0' * (dial.value >= 0)} makes R0 = 1".replace("  ", " "))
         solved, symbol, sets = self.derivation.solved, sp.Symbol(dial.name), dial.sets(roots[0])
-        if self.derivation.formulas and self.setting.planner.plan(self.setting.field.rows(sets)) is not self.setting.plan:
+        if (
+            self.derivation.formulas
+            and self.setting.planner.plan(self.setting.field.rows(sets)) is not self.setting.plan
+        ):
             solved = Derivation(self.setting.at(sets[0])).solved
         formula = attempt(lambda: solve_level(solved, symbol, roots[0])) if solved and not dial.is_factor else None
         others = f"R0 is also 1 at {', '.join(f'{root:.6g}' for root in roots[1:4])}" if roots[1:] else ""
@@ -114,19 +125,31 @@ class Thresholds:
 
     @cached_property
     def natural(self) -> Dial | None:
-        """The parameter that most plainly scales transmission and nothing else."""
+        """The parameter that most plainly scales transmission alone, among those that can bring R0 to 1."""
         field, structure = self.setting.field, self.setting.plan.structure
         catching = structure.transmissions | structure.new.any(axis=0)
         uses = [field.system.needed_by(channel.flow.rate) for channel in field.channels_of(catching)]
         elsewhere = field.system.needed_by(*(channel.flow.rate for channel in field.channels_of(~catching)))
-        slopes = self.slopes if self.setting.has_r0 else {}
 
         def merit(dial: Dial) -> tuple[float, ...]:
-            name, slope = dial.parameter.name, round(float(np.nan_to_num(slopes.get(dial.name, 1.0))), 6)
+            name, slope = dial.parameter.name, round(float(np.nan_to_num(self.slopes[dial.name])), 6)
             is_share = dial.bounds[1] == 1
-            return slope > 0, name not in elsewhere, not is_share, not dial.parameter.indices, slope, sum(name in each for each in uses)
+            return (
+                any(name in each for each in uses),
+                slope > 0,
+                name not in elsewhere,
+                not is_share,
+                not dial.parameter.indices,
+                slope,
+                sum(name in each for each in uses),
+            )
 
-        return max((dial for dial in self.dials if any(dial.parameter.name in each for each in uses)), key=merit, default=None)
+        first = max(self.dials, key=merit, default=None)
+        if first is None or self.derivation.r0.value is None or self.derivation.lacking:
+            return first
+        if dials.crossings(self._radius, [first], [first.wide_bounds], dials.is_costly(self.setting))[0]:
+            return first
+        return max((dial for dial in self.dials if self.values[dial.name].value), key=merit, default=first)
 
 
 def _elasticity_of(generation: Generation, symbol: sp.Symbol) -> sp.Expr:
@@ -155,11 +178,12 @@ def solve_level(generation: Generation, symbol: sp.Symbol, near: float | None = 
     left, right = _peeled(level, sp.S.One, symbol)
     roots = [right]
     if left != symbol:
-        (poly,) = as_polynomials([bounded(left - right, MOST_NODES_SOLVED)], [symbol])
+        gap, units = in_units(bounded(left - right, MOST_NODES_SOLVED), symbol)
+        (poly,) = as_polynomials([gap], [symbol])
         degree = poly.degree(0)
-        if degree not in (1, 2) or degree == 2 and (near is None or len(poly) > 24):
+        if degree not in (1, 2) or degree == 2 and (near is None or len(poly) > 12):
             raise OverBudget
-        a, b, *c = (factored(poly.coeff_wrt(0, power)) for power in range(degree, -1, -1))
+        a, b, *c = (factored(poly.coeff_wrt(0, power)).xreplace(units) for power in range(degree, -1, -1))
         roots = quadratic_roots(a, b, c[0], algebra) if c else [-b / a]
     for root in roots:
         if near is None or np.isclose(algebra.value(root), near, rtol=1e-6, atol=0):

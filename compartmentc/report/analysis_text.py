@@ -79,7 +79,10 @@ class _Page:
     def quantity(self, quantity: Quantity) -> str:
         """The number, then the formula."""
         is_plain = quantity.formula is not None and quantity.formula.is_Number and quantity.value is not None
-        parts = [_number(quantity.value) * (quantity.value is not None), self.formula(quantity.formula) * (not is_plain)]
+        parts = [
+            _number(quantity.value) * (quantity.value is not None),
+            self.formula(quantity.formula) * (not is_plain),
+        ]
         return " = ".join(filter(None, parts)) or f"none: {quantity.reason}"
 
     def answer(self) -> Iterator[str]:
@@ -121,7 +124,9 @@ class _Page:
             return f"{written} is conserved. {TAGS[total.basis]}"
         if total.change is None:
             return f"{written} is not conserved."
-        line = f"With {total.name} = {written}, " * (len(terms) > 1) + f"d{total.name}/dt = {self.formula(total.change)}"
+        line = (
+            f"With {total.name} = {written}, " * (len(terms) > 1) + f"d{total.name}/dt = {self.formula(total.change)}"
+        )
         if total.bound:
             line += f"\n  so {total.name} ≤ {self.quantity(total.bound)} in the long run, and always if it starts so. [proved]"
         return line
@@ -144,13 +149,19 @@ class _Page:
         if matrix is None or len(names := matrix.compartments) > MOST_MATRIX_ROWS:
             yield from [f"{name} is too large to print; see --json."] * bool(matrix and matrix.value)
             return
-        tables = [[list(map(self.formula, row)) for row in matrix.formula.tolist()]] if matrix.formula is not None else []
+        tables = (
+            [[list(map(self.formula, row)) for row in matrix.formula.tolist()]] if matrix.formula is not None else []
+        )
         tables += [[list(map(_number, row)) for row in matrix.value]] if matrix.value else []
         yield from [f"{name} ="] * bool(tables)
         for cells in tables:
             lines = _table([["", *names], *([label, *row] for label, row in zip(names, cells, strict=True))])
             if max(map(len, lines)) > WIDTH:
-                pairs = ((a, b, cell) for a, row in zip(names, cells, strict=True) for b, cell in zip(names, row, strict=True))
+                pairs = (
+                    (a, b, cell)
+                    for a, row in zip(names, cells, strict=True)
+                    for b, cell in zip(names, row, strict=True)
+                )
                 lines = _few(f"[{a}, {b}] = {cell}" for a, b, cell in pairs if cell != "0")
             yield textwrap.indent("\n".join(lines), "    ")
 
@@ -162,7 +173,9 @@ class _Page:
         if analysis.strains:
             yield "R0 is the largest of the numbers of independent strains or groups:"
             named = enumerate(analysis.strains, 1)
-            yield from _few(f"  R_{at} ({listing(each.compartments)}) = {self.quantity(each.number)}" for at, each in named)
+            yield from _few(
+                f"  R_{at} ({listing(each.compartments)}) = {self.quantity(each.number)}" for at, each in named
+            )
         if analysis.group_shares:
             yield "Each group's share of new cases, early in an outbreak:"
             yield from _few(f"  {name}: {share:.2%}" for name, share in analysis.group_shares.items())
@@ -205,11 +218,22 @@ class _Page:
         if each.in_r0 is not None:
             yield f"{each.variable} = {self.formula(each.in_r0)}"
         else:
-            powers = [f"*{each.variable}^{k}" for k in range(len(each.coefficients) - 1, 1, -1)] + [f"*{each.variable}", ""]
-            yield " + ".join(part.name + power for part, power in zip(each.coefficients, powers, strict=True)) + " = 0, with"
+            powers = [f"*{each.variable}^{k}" for k in range(len(each.coefficients) - 1, 1, -1)] + [
+                f"*{each.variable}",
+                "",
+            ]
+            yield (
+                " + ".join(part.name + power for part, power in zip(each.coefficients, powers, strict=True))
+                + " = 0, with"
+            )
             for part in each.coefficients:
-                forms = (_number(part.value) * (part.value is not None), self.formula(part.formula if part.in_r0 is None else part.in_r0))
-                yield f"  {part.name} = {' = '.join(filter(None, forms))}" + {1: " > 0", -1: " < 0"}.get(part.sign or 0, "")
+                forms = (
+                    _number(part.value) * (part.value is not None),
+                    self.formula(part.formula if part.in_r0 is None else part.in_r0),
+                )
+                yield f"  {part.name} = {' = '.join(filter(None, forms))}" + {1: " > 0", -1: " < 0"}.get(
+                    part.sign or 0, ""
+                )
         shown = {name: value for name, value in each.state.items() if name != each.variable or each.in_r0 is None}
         yield from (f"{name} = {self.formula(value)}" for name, value in shown.items())
         yield from map(_claim, each.implications)
@@ -220,15 +244,21 @@ class _Page:
         stability = self.analysis.stability
         yield from self._matrix("The Jacobian", stability.jacobian)
         yield from self._matrix("At the disease-free state it", stability.at_disease_free)
-        yield from ["Factors of the characteristic polynomial, with the Routh-Hurwitz conditions:"] * bool(stability.factors)
+        yield from ["Factors of the characteristic polynomial, with the Routh-Hurwitz conditions:"] * bool(
+            stability.factors
+        )
         for factor in stability.factors:
             degree, z = len(factor.coefficients), stability.variable
             powers = [f"{z}^{k}" for k in range(degree, 1, -1)] + [f"{z}", ""]
-            yield "  " + " + ".join(f"a{at}*{power}".removeprefix("a0*").removesuffix("*") for at, power in enumerate(powers))
+            yield "  " + " + ".join(
+                f"a{at}*{power}".removeprefix("a0*").removesuffix("*") for at, power in enumerate(powers)
+            )
             forms = {f"a{at}": each for at, each in enumerate(factor.coefficients, 1)}
             forms |= {each.name: each.formula for each in factor.conditions if each.name in forms}
             yield from (f"    {name} = {self.formula(each)}" for name, each in forms.items())
-            yield from (f"    {each.name} > 0 {each.claim.statement}. {TAGS[each.claim.basis]}" for each in factor.conditions)
+            yield from (
+                f"    {each.name} > 0 {each.claim.statement}. {TAGS[each.claim.basis]}" for each in factor.conditions
+            )
         yield _claim(stability.verdict)
 
     def bifurcation(self) -> Iterator[str]:

@@ -1,0 +1,160 @@
+"""R0 by each of its three routes: the analysis, the batch function and the generated source."""
+
+import math
+
+import numpy as np
+import pytest
+import sympy as sp
+from analysis.epidemic_models import CLOSED, KNOWN, MASS, SIR, UNDEFINED
+
+from compartmentc.analysis import analyze, effective_numbers, infected_states, r0_source, reproduction_numbers
+from compartmentc.diagnostics import ModelError
+from compartmentc.ir.evaluate import initial_state
+from compartmentc.language import load_system, parse_system
+
+
+def generated(system):
+    module = {
+        "np": np,
+        "math": math,
+        "initial": lambda p: initial_state(system, p),
+        "PARAMETERS": system.parameter_names,
+    }
+    exec(r0_source(system), module)
+    return module
+
+
+def same_function(text, expected, names):
+    """The formula, read back by the language itself, agrees with a Python function at random values."""
+    system = parse_system(f"param {', '.join(names)}\ncompartments X_ = {text}")
+    draws = np.random.default_rng(1).uniform(0.1, 0.9, (5, len(names)))
+    return np.allclose(initial_state(system, draws)[:, 0], [expected(*row) for row in draws], rtol=1e-10)
+
+
+@pytest.mark.parametrize("name", KNOWN)
+def test_known_r0(name):
+    text, r0, infected = KNOWN[name]
+    system = parse_system(text)
+    analysis, p = analyze(system), np.array(system.parameter_values)
+    assert analysis.r0.value == pytest.approx(r0, rel=1e-6, abs=1e-12), analysis.r0.reason
+    assert [system.state_names[at] for at in infected_states(system)] == list(analysis.infected) == infected.split()
+    assert reproduction_numbers(system, [p, p]) == pytest.approx([r0, r0], rel=1e-6, abs=1e-12)
+    assert generated(system)["r0"](p) == pytest.approx(r0, rel=1e-6, abs=1e-12)
+    values = dict(zip(map(sp.Symbol, system.parameter_names), p, strict=True))
+    assert float(analysis.r0.formula.subs(values)) == pytest.approx(r0, rel=1e-6, abs=1e-12)
+
+
+@pytest.mark.parametrize("name", UNDEFINED)
+def test_undefined_r0_has_a_reason(name):
+    text, words = UNDEFINED[name]
+    system = parse_system(text)
+    r0 = analyze(system).r0
+    assert (r0.value, r0.formula) == (None, None)
+    assert words in r0.reason
+    assert np.isnan(reproduction_numbers(system, [system.parameter_values])).all()
+    assert math.isnan(generated(system)["r0"](system.parameter_values))
+
+
+def test_each_row_has_its_own_structure():
+    system = parse_system(
+        "param mu = 0.01, v = 0.01, w = 0.02, relapse = 0, arrivals = 0, V0 = 0\n"
+        "compartments S = 890 - V0, V = V0, I = 10, R = 100\n-> S at 2000*mu\nS -> V at v*S\nV -> S at w*V\n"
+        "R -> I at relapse*R\n-> I at arrivals\nS, V, I, R -> at mu each\n" + MASS
+    )
+    rows = {
+        (0.01, 0.01, 0.02, 0, 0, 0): 0.6 * 0.75 / 0.11,
+        (0.01, 0, 0.02, 0, 0, 0): 0.6 / 0.11,
+        (0.01, 0.01, 0, 0.01, 0, 0): 0.3 / 0.06,
+        (0, 0.01, 0.02, 0, 0, 0): 2,
+        (0, 0.01, 0, 0, 0, 200): 2.4,
+        (0, 0, 0, 0, 0, 500): 1.5,
+        (0, 0, 0, 0.01, 0, 0): math.nan,
+        (0.01, 0.01, 0.02, 0, 1, 0): math.nan,
+    }
+    sets = [[*row, 0.0003, 0.1] for row in rows]
+    assert reproduction_numbers(system, sets) == pytest.approx(list(rows.values()), nan_ok=True)
+    assert generated(system)["r0"](sets) == pytest.approx(list(rows.values()), nan_ok=True)
+
+
+def test_logistic_hosts_on_both_sides_of_extinction():
+    system = parse_system(KNOWN["logistic hosts"].text)
+    sets = [[r, 1000, 0.01, 0.0003, 0.1] for r in (0.02, 0.1, 0.005)]
+    expected = [0.15 / 0.11, 0.27 / 0.11, 0.0003 * 6 / 0.11]
+    assert reproduction_numbers(system, sets) == pytest.approx(expected)
+    assert generated(system)["r0"](sets) == pytest.approx(expected)
+
+
+def test_papers():
+    malaysia, indonesia = analyze(load_system("seirs_malaysia")), analyze(load_system("svitr_indonesia"))
+    assert malaysia.r0.value == pytest.approx(1.06, abs=5e-3)
+    assert same_function(
+        malaysia.text(malaysia.r0.formula),
+        lambda b, nu, beta, alpha, delta, kappa, eps, mu: (
+            beta * b * alpha * (eps + mu - mu * nu) / (mu * (delta + mu + alpha) * (mu + kappa) * (mu + eps))
+        ),
+        ["b", "nu", "beta", "alpha", "delta", "kappa", "epsilon", "mu"],
+    )
+    assert analyze(load_system("seir_north_sumatra")).r0.value == pytest.approx(2.222290, rel=1e-6)
+    assert indonesia.infected == ("I", "T", "R")
+    assert indonesia.disease_free["V"].value == pytest.approx(0.019268 / (0.019268 + 0.066667 + 0.018353))
+    assert indonesia.growth_rate.value == pytest.approx(0.018353 - 0.007601)
+
+
+@pytest.mark.parametrize(
+    ("text", "formula"),
+    [
+        ("compartments S, I, R\nparam beta, gamma\n" + SIR, "beta/gamma"),
+        ("compartments S, I, R\nparam beta, gamma\nS -> I at beta*S*I\nI -> R at gamma*I", "beta*N/gamma"),
+        ("compartments S, I, R\nparam beta, gamma, N\n" + SIR, "beta/gamma"),
+        (CLOSED + "param N = 1000\n" + SIR, "beta/gamma"),
+        (CLOSED + "param v = 0.4 in 0..1\nS -> I at (1 - v)*beta*S*I/N\nI -> R at gamma*I", "beta*(1 - v)/gamma"),
+        (
+            "compartments S, I\nparam r, K, mu, beta\n-> S at r*S*(1 - S/K)\nS -> I at beta*S*I\nS, I -> at mu each",
+            "K*beta*(r - mu)/(r*mu)",
+        ),
+    ],
+)
+def test_formulas_read_as_in_a_paper(text, formula):
+    analysis = analyze(parse_system(text))
+    assert analysis.text(analysis.r0.formula) == formula
+
+
+def test_a_size_that_is_not_given_leaves_no_number():
+    assert analyze(parse_system("compartments S, I, R\n" + MASS)).r0.value is None
+    assert math.isnan(generated(parse_system("compartments S, I, R\n" + MASS))["r0"]([0.3, 0.1]))
+
+
+def grouped(places):
+    return parse_system(
+        f"dimension age = 1..16\ndimension place = 1..{places}\nindex a, b in age\nindex p, q in place\n"
+        "param C[a, b] = 0.5, M[p, q] = 0.01, beta = 0.05\ncompartments S[a, p] = 99, E[a, p], I[a, p] = 1, R[a, p]\n"
+        "let N[a, p] = S[a, p] + E[a, p] + I[a, p] + R[a, p]\nlet local[a, p] = sum(C[a, b]*I[b, p]/N[b, p] for b)\n"
+        "S[a, p] -> E[a, p] at beta*sum(M[p, q]*local[a, q] for q) each\n"
+        "E[a, p] -> I[a, p] at 0.3 each\nI[a, p] -> R[a, p] at 0.1 each"
+    )
+
+
+def test_source_does_not_grow_with_the_groups():
+    small, large = grouped(3), grouped(100)
+    assert len(r0_source(large)) < 1.02 * len(r0_source(small))
+    assert generated(small)["r0"](small.parameter_values) == pytest.approx(0.05 * 8 * 0.03 / 0.1)
+    assert infected_states(large) == list(range(1600, 4800))
+
+
+def test_rt_is_r0_times_the_susceptible_share():
+    system, states = parse_system(CLOSED + SIR), [[990, 10, 0], [500, 200, 300], [100, 0, 900]]
+    sets = [[0.3, 0.1], [0.2, 0.1], [0.0, 0.1]]
+    assert effective_numbers(system, [0, 1, 2], states, sets) == pytest.approx([2.97, 1.0, 0.0])
+
+
+def test_rt_freezes_each_route_on_its_own():
+    system = parse_system(
+        "compartments S = 1, I, W\nS -> I at S*(0.3*I/(1 + I) + 0.4*(1 - exp(-W)))\nI -> S at 0.1*I\n-> W at I\nW -> at 2*W"
+    )
+    expected = 0.5 * (0.3 / 1.5 + 0.4 * -math.expm1(-2) / 2 / 2) / 0.1
+    assert effective_numbers(system, [0, 0], [[0.5, 0.5, 2], [1, 0, 0]], []) == pytest.approx([expected, 5])
+
+
+def test_rt_gives_its_reason():
+    with pytest.raises(ModelError, match="no disease-free state"):
+        effective_numbers(parse_system(UNDEFINED["imports"][0]), [0], [[990, 10, 0]], [0.3, 0.1])
