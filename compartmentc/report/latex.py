@@ -18,6 +18,7 @@ OPENING = r"""\documentclass[a4paper]{article}
 \usepackage[margin=2.3cm]{geometry}
 \usepackage{amsmath,array,booktabs,longtable}
 \allowdisplaybreaks
+\renewcommand{\labelitemi}{$\bullet$}
 \setlength{\parindent}{0pt}
 \setlength{\parskip}{0.5\baselineskip}
 \setlength{\LTcapwidth}{\linewidth}

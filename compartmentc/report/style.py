@@ -40,7 +40,8 @@ def new_figure(
 ) -> tuple[Figure, list[Axes]]:
     """A figure and its panels, row by row. `size` is in inches, and `options` go to `Figure.subplots`."""
     height = 4.0 if rows * columns == 1 else 0.7 + 2.2 * rows
-    figure = NotebookFigure(figsize=size or (WIDTH, height), layout="constrained")
+    figure = NotebookFigure(figsize=size or (WIDTH, height))
+    figure.set_layout_engine("constrained", h_pad=0.06, w_pad=0.06)
     panels = list(figure.subplots(rows, columns, squeeze=False, **options).flat)
     for panel in panels:
         panel.set_prop_cycle(color=COLOURS)

@@ -1,12 +1,16 @@
 """A model's differential equations as a paper writes them: with its own `let`s, and with indices for its groups."""
 
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from fractions import Fraction
 
 from compartmentc.ir import expr as ir
-from compartmentc.ir.expr import Expr, Index, Lookup, Op, Ref, Subscript, Sum
+from compartmentc.ir.expr import Expr, Index, Lookup, Number, Op, Ref, Subscript, Sum
 from compartmentc.ir.model import Compartment, Flow, System
 from compartmentc.report.maths.typeset import factors
+
+MOST_EXPANDED = 16
 
 
 def rates_of_change(system: System) -> dict[str, Expr]:
@@ -35,8 +39,37 @@ def collected(terms: Iterable[Expr]) -> list[Expr]:
         else:
             coefficients[at] = [term]
     return [
-        parts[0] if isinstance(key, int) else ir.multiply(ir.add(*parts), key) for key, parts in coefficients.items()
+        parts[0] if isinstance(key, int) else ir.multiply(_cancelled(ir.add(*parts)), key)
+        for key, parts in coefficients.items()
     ]
+
+
+def _cancelled(total: Expr) -> Expr:
+    """Multiplied out, where that makes it shorter: q v + (1 - q) v is v."""
+    if not 1 < len(ir.operands(total, "+")) <= MOST_EXPANDED:
+        return total
+    sums: dict[frozenset[tuple[Expr, int]], tuple[Fraction, tuple[Expr, ...]]] = {}
+    for size, names in _monomials(total):
+        key = frozenset(Counter(names).items())
+        so_far, first = sums.get(key, (Fraction(0), names))
+        sums[key] = so_far + size, first
+    expanded = ir.add(*(ir.multiply(Number(size), *names) for size, names in sums.values() if size))
+    return expanded if len(list(ir.references(expanded))) < len(list(ir.references(total))) else total
+
+
+def _monomials(expr: Expr) -> list[tuple[Fraction, tuple[Expr, ...]]]:
+    match expr:
+        case Number(value):
+            return [(value, ())]
+        case Op("+", terms):
+            return [monomial for term in terms for monomial in _monomials(term)]
+        case Op("neg", (inner,)):
+            return [(-size, names) for size, names in _monomials(inner)]
+        case Op("*", (first, *rest)):
+            left, right = _monomials(first), _monomials(ir.multiply(*rest))
+            if len(left) * len(right) <= MOST_EXPANDED:
+                return [(size * other, names + more) for size, names in left for other, more in right]
+    return [(Fraction(1), (expr,))]
 
 
 def _seen_from(compartment: Compartment, end: Ref, flow: Flow) -> Expr:

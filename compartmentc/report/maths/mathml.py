@@ -4,6 +4,7 @@ from html import escape
 
 from compartmentc.report.maths.tree import SIGMA, Atom, Fence, Math, Ratio, Root, Row, Script, is_tall
 
+BOLD_A = "\N{MATHEMATICAL BOLD CAPITAL A}"
 DISPLAYED = ' displaystyle="true"'
 
 
@@ -18,7 +19,7 @@ def _atom(atom: Atom) -> str:
             # Capital Greek is upright by custom.
             return f'<mi mathvariant="normal">{text}</mi>' if "Α" <= text <= "Ω" else f"<mi>{text}</mi>"
         case "bold":
-            return f'<mi mathvariant="normal" style="font-weight:bold">{text}</mi>'
+            return f"<mi>{chr(ord(BOLD_A) + ord(text) - ord('A'))}</mi>"
         case "word":
             return f'<mi mathvariant="normal">{text}</mi>'
         case "number":

@@ -15,15 +15,17 @@ SYMBOLS = {letter: rf"\{name} " for name, letter in GREEK.items()} | {
 SYMBOLS |= {greek: rf"\mathrm{{{latin}}}" for greek, latin in zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧ", "ABEZHIKMNOPTX", strict=True)}
 SYMBOLS |= {raised: f"{{}}^{digit}" for digit, raised in enumerate("⁰¹²³⁴⁵⁶⁷⁸⁹")}
 SYMBOLS |= {lowered: f"{{}}_{digit}" for digit, lowered in enumerate("₀₁₂₃₄₅₆₇₈₉")}
-ESCAPES = {letter: f"\\{letter}" for letter in "#$%&_{}"} | {
+ESCAPES = {letter: f"\\{letter}" for letter in "#%&_{}"} | {
+    "$": r"$\$$", "đ": "d", "Đ": "D",
     "\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}", "<": r"\textless{}", ">": r"\textgreater{}",
     "|": r"\textbar{}", '"': "''", "`": r"\`{}", "[": "{[}", "]": "{]}", "*": "{*}", "–": "--", "—": "---", "‘": "`",
     "’": "'", "“": "``", "”": "''", "ß": r"\ss{}", "ø": r"\o{}", "Ø": r"\O{}", "æ": r"\ae{}", "Æ": r"\AE{}",
     "œ": r"\oe{}", "Œ": r"\OE{}", "ł": r"\l{}", "Ł": r"\L{}", "ı": r"\i{}", "£": r"\pounds{}", "§": r"\S{}",
 }  # fmt: skip
-ACCENTS = dict(
-    zip("\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0323\u0327", "`'^~=u.\"rHvdc", strict=True)
-)
+ABOVE = dict(zip("\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c", "`'^~=u.\"rHv", strict=True))
+BELOW = {"\u0323": "d", "\u0327": "c"}
+_SOUNDS = "a b v g d e e zh z i y k l m n o p r s t u f kh ts ch sh shch '' y ' e yu ya i yi ye g"
+ROMANISED = dict(zip("абвгдеёжзийклмнопрстуфхцчшщъыьэюяіїєґ", _SOUNDS.split(), strict=True))
 UNPRINTABLE = r"\codepoint"
 # The fonts have no other scripts, so such a letter is shown by its number.
 PREAMBLE = rf"\newcommand{{{UNPRINTABLE}}}[1]{{\mbox{{\scriptsize[U+#1]}}\allowbreak}}"
@@ -41,10 +43,16 @@ def _letter(letter: str) -> str:
     base, *marks = unicodedata.normalize("NFKD", letter)
     if base != letter and not marks:
         return _letter(base)
-    if not (base.isascii() and base.isalpha() and all(mark in ACCENTS for mark in marks)):
+    if letter.lower() in ROMANISED:
+        return ROMANISED[letter.lower()].capitalize() if letter.isupper() else ROMANISED[letter]
+    if base in SYMBOLS:
+        return _letter(base)
+    if not (base.isascii() and base.isalpha()):
         return f"{UNPRINTABLE}{{{ord(letter):04X}}}"
-    for mark in marks:
-        base = f"\\{ACCENTS[mark]}{{{base}}}"
+    # TeX cannot stack two accents above a letter.
+    above, below = ([accents[mark] for mark in marks if mark in accents] for accents in (ABOVE, BELOW))
+    for accent in above[:1] + below[:1]:
+        base = f"\\{accent}{{{base}}}"
     return base
 
 
@@ -53,8 +61,10 @@ def tex_text(text: str) -> str:
     return "".join(map(_letter, unicodedata.normalize("NFC", text)))
 
 
-def can_print(text: str) -> bool:
-    return UNPRINTABLE not in tex_text(text)
+def can_print(name: str) -> bool:
+    """Whether it keeps its own letters, and so cannot be taken for another name."""
+    is_plain = all(len(unicodedata.normalize("NFD", letter)) < 3 and letter.lower() not in ROMANISED for letter in name)
+    return is_plain and UNPRINTABLE not in tex_text(name)
 
 
 def _atom(atom: Atom) -> str:
@@ -78,7 +88,8 @@ def tex(node: Math) -> str:
         case Atom():
             return _atom(node)
         case Row(items):
-            return "".join(map(tex, items))
+            # A command needs the space after it only before a letter.
+            return re.sub(r"(\\[A-Za-z]+) (?=[ \\)(,/])", r"\1", "".join(map(tex, items)))
         case Ratio(above, below):
             return rf"\frac{{{tex(above).strip()}}}{{{tex(below).strip()}}}"
         case Root(body):

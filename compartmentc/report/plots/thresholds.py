@@ -113,15 +113,13 @@ def plot_elasticities(analysis: Analysis) -> Figure | None:
 
 
 def _draw_curve(panel: Axes, points: Sequence[BranchPoint], kind: str, colour: str) -> None:
-    """Each stretch of one stability reaches to the start of the next."""
-    start = 0
-    for stable, run in itertools.groupby(point.stable for point in points):
-        end = start + len(list(run))
+    """A step from a point that is not decided, such as the threshold itself, takes the stability of its other end."""
+    steps = itertools.pairwise(points)
+    for stable, run in itertools.groupby(steps, lambda step: step[step[0].stable is None].stable):
+        starts, ends = zip(*run, strict=True)
+        x, y = np.array([(point.parameter, point.total_infected) for point in (*starts, ends[-1])]).T
         dashes, word = STABILITY[stable]
-        x, y = np.array([(point.parameter, point.total_infected) for point in points[start : end + 1]]).T
-        if end - start > 1 or stable is not None:
-            panel.plot(x, y, dashes, color=colour, linewidth=1.8, label=f"{kind}, {word}")
-        start = end
+        panel.plot(x, y, dashes, color=colour, linewidth=1.8, label=f"{kind}, {word}")
 
 
 def plot_branch(analysis: Analysis) -> Figure:

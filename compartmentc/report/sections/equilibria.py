@@ -27,6 +27,10 @@ from compartmentc.report.sections.writer import BASES, ELSEWHERE, MOST_ROWS, Wri
 MOST_COLUMNS = 5
 MOST_EIGENVALUES = 8
 MOST_TOTALS = 6
+CENTRE_MANIFOLD = (
+    "At the threshold, with eigenvectors whose product is 1 and a right one whose infected parts sum to 1, the "
+    "centre-manifold coefficients of Castillo-Chavez and Song (2004) are"
+)
 VERDICTS = {True: "stable", False: "unstable", None: "not decided"}
 
 
@@ -123,7 +127,15 @@ def _endemic(writer: Writer, each: EndemicPolynomial) -> Iterator[Block]:
     yield Heading("The endemic equilibrium in symbols")
     if each.in_r0 is not None:
         state = {each.variable: each.in_r0} | state
-        yield Paragraph(["At an endemic equilibrium", *only, ","])
+        yield Paragraph(
+            [
+                "At an endemic equilibrium",
+                *only,
+                ", ",
+                writer.names(each.variable),
+                " is the root of a polynomial of the first degree:",
+            ]
+        )
     else:
         symbols = [writer.names.spare(part.name) for part in each.coefficients]
         equation = related(_powers(writer.names(each.variable), symbols), "=", numeral(0))
@@ -142,7 +154,7 @@ def stability(writer: Writer) -> Iterator[Block]:
     found = writer.analysis.stability
     yield Paragraph(writer.claim(found.verdict))
     if matrix := found.at_disease_free:
-        yield Paragraph(["The Jacobian there, in the order ", *listed(map(writer.names, matrix.compartments)), ":"])
+        yield Paragraph(["The Jacobian there, in the order ", *writer.order(matrix), ":"])
         yield from writer.matrix(bold("J"), matrix)
     if found.factors:
         yield from _characteristic(writer, writer.names(str(found.variable)), found.factors)
@@ -194,7 +206,7 @@ def bifurcation(writer: Writer) -> Iterator[Block]:
     yield Paragraph(["The bifurcation along ", *writer.meaning(found.parameter), *place, verdict])
     coefficients = {name: writer.forms(each, ROOM - 10) for name, each in (("a", found.a), ("b", found.b))}
     if sides := [(writer.names.spare(name), equal_to(*forms)) for name, forms in coefficients.items() if forms]:
-        yield Paragraph(["From the centre manifold (Castillo-Chavez and Song 2004),"])
+        yield Paragraph([CENTRE_MANIFOLD])
         yield Equations(sides)
     if condition := writer.formula(found.condition, ROOM):
         yield Paragraph(["It is backward exactly where ", condition, " at the threshold."])
@@ -220,6 +232,8 @@ def _special_points(writer: Writer, parameter: Math) -> Iterator[Block]:
 
 def final_size(writer: Writer) -> Iterator[Block]:
     size = writer.analysis.final_size
+    if size.cases is not None or size.small_seed_share is not None:
+        yield Heading("The final size of the outbreak")
     if size.cases is not None:
         share = "" if size.share is None else f", or {100 * size.share:.4g}% of those at risk"
         ends = [related(writer.names(name), "=", number(value)) for name, value in size.state.items()]

@@ -47,8 +47,10 @@ def diagram(typeset: Typesetter) -> Iterator[Block]:
 
 def tables(typeset: Typesetter) -> Iterator[Block]:
     system = typeset.system
+    has_start = any(each.initial for each in system.compartments)
     rows: list[list[Text]] = [
-        [[typeset(each.ref)], [each.description], [_initial(typeset, each.start)]] for each in system.compartments
+        [[typeset(each.ref)], [each.description], [_initial(typeset, each.start)] if has_start else []]
+        for each in system.compartments
     ]
     yield Table(["Compartments."], [["Symbol"], ["Meaning"], ["Initial value"]], rows, (1,))
     rows = [[[typeset(each.ref)], [each.description], _values(each), _range(each)] for each in system.parameters]

@@ -14,6 +14,7 @@ from compartmentc.report.maths.tree import (
     Math,
     Script,
     numeral,
+    related,
     reproduction_symbol,
     row,
 )
@@ -29,10 +30,10 @@ from compartmentc.report.sections.writer import (
     number,
 )
 
-F, V = bold("F"), bold("V")
+F, V, K = bold("F"), bold("V"), bold("K")
 NEXT_GENERATION = row(F, THIN, Script(V, high=numeral(-1)))
 # In ems, for a formula in a table.
-WIDEST_CELL = 21
+WIDEST_CELL = 22
 
 
 def without_r0(writer: Writer) -> Paragraph:
@@ -54,14 +55,20 @@ def derivation(writer: Writer) -> Iterator[Block]:
     yield Heading("Step 2. The disease-free state")
     yield from _disease_free(writer)
     yield Heading("Step 3. The matrices of new infections and of transitions")
-    order = listed(map(writer.names, steps.F.compartments))
-    yield Paragraph(["At that state, with rows and columns in the order ", *order, ":"])
+    yield Paragraph(["At that state, with rows and columns in the order ", *writer.order(steps.F), ":"])
     yield from (*writer.matrix(F, steps.F), *writer.matrix(V, steps.V))
     yield Paragraph([part for claim in steps.conditions for part in (*_condition(writer, claim), " ")])
     yield Heading("Step 4. The next-generation matrix and its spectral radius")
-    yield from writer.matrix(
-        Fence(NEXT_GENERATION) if len(steps.F.compartments) > 1 else NEXT_GENERATION, steps.product
+    yield Paragraph(
+        [
+            "The next-generation matrix is ",
+            related(K, "=", NEXT_GENERATION),
+            ", and ",
+            R0,
+            " is its largest eigenvalue.",
+        ]
     )
+    yield from writer.matrix(K, steps.product)
     yield from _radius(writer)
     yield from _parts(writer)
 
@@ -76,7 +83,7 @@ def _disease_free(writer: Writer) -> Iterator[Block]:
     if growth and (forms := writer.forms(growth)):
         yield Paragraph(["Without infection the population changes for ever, at the rate per head"])
         yield Equations([(writer.names.spare("g"), equal_to(*forms))])
-    shown = [(Script(writer.names(name), high=numeral(0)), each) for name, each in filled.items()][:MOST_ROWS]
+    shown = [(writer.names(name), each) for name, each in filled.items()][:MOST_ROWS]
     if blocks := list(writer.equations(shown)):
         yield Paragraph(["The shares settle at" if growth else "Without infection the state is"])
         yield from blocks
@@ -93,7 +100,7 @@ def _radius(writer: Writer) -> Iterator[Block]:
     r0, persistence = writer.analysis.r0, writer.analysis.persistence
     formula = None if r0.formula is None or r0.formula.is_Number else writer.formula(r0.formula, 2000)
     value = [] if r0.value is None else [beside_one(r0.value)]
-    radius = row(writer.names.spare("ρ"), Fence(NEXT_GENERATION))
+    radius = row(writer.names.spare("ρ"), Fence(K))
     yield Equations([(R0, equal_to(radius, *filter(None, [formula]), *value))])
     if r0.formula is None:
         yield Paragraph(["No closed form is given for it", "; the number is that of the matrix." if value else "."])

@@ -82,7 +82,9 @@ def _levels(writer: Writer, state: dict[str, float]) -> Iterator[str | Math]:
 
 def _remedies(writer: Writer) -> Iterator[Block]:
     if names := levers(writer.analysis)[:MOST_LEVERS]:
-        yield Paragraph(["This change" if len(names) == 1 else "Any one of these changes", " brings ", R0, " to 1:"])
+        yield Paragraph(
+            ["To bring ", R0, " below 1", ":" if len(names) == 1 else ", any one of these changes is enough:"]
+        )
         yield Bullets([_remedy(writer, name) for name in names])
     else:
         yield Paragraph(["No change of one parameter within its range was found that brings ", R0, " to 1."])
@@ -92,5 +94,7 @@ def _remedy(writer: Writer, name: str) -> Text:
     now, needed = current_value(writer.system, name), writer.analysis.thresholds[name].value
     assert needed is not None
     figures = next((count for count in range(4, 12) if f"{needed:.{count}g}" != f"{now:.{count}g}"), 4)
-    change = ["raise " if needed > now else "lower ", *writer.meaning(name)]
-    return [*change, " from ", exact(now), " to ", numeral(needed, figures)]
+    verb, side = ("raise ", "above") if needed > now else ("lower ", "below")
+    side = "just " * writer.analysis.thresholds[name].reason.startswith("R0 is also") + side
+    change = [verb, *writer.meaning(name)]
+    return [*change, " from ", exact(now), f" to {side} ", numeral(needed, figures)]

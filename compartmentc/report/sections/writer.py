@@ -32,7 +32,7 @@ MATRIX = r"(?<=\()[FV](?=\))|\bF(?= and V| has )|(?<=F and )V|\bV(?= is (?:not )
 NAME = r"(?<![\w`-])[^\W\d]\w*(?:\[[^\]]*\])?"
 IN_PROSE = re.compile(rf"(?P<matrix>{MATRIX})|(?P<name>{NAME})(?:\^(?P<power>\d+))?|`(?P<keyword>\w+)`")
 COEFFICIENT = re.compile(r"[aA]\d+")
-TYPOGRAPHY = {"->": "→", "<=": "≤", ">=": "≥", "*": "\N{THIN SPACE}", " - ": " − ", "Routh-H": "Routh–H"}
+TYPOGRAPHY = {"->": "→", "<=": "≤", ">=": "≥", "*": "\N{THIN SPACE}", "Routh-H": "Routh–H"}
 
 
 def bold(name: str) -> Math:
@@ -40,7 +40,8 @@ def bold(name: str) -> Math:
 
 
 def number(value: float | None) -> Math:
-    return Atom("text", "unknown") if value is None else numeral(value, FIGURES)
+    """Round-off is shed first, so that one number found in two ways is rounded one way."""
+    return Atom("text", "unknown") if value is None else numeral(float(f"{value:.12g}"), FIGURES)
 
 
 def beside_one(value: float) -> Math:
@@ -54,12 +55,11 @@ def equal_to(*values: Math) -> Math:
     return row(*(part for value in values for part in (EQUALS, value)))
 
 
-def listed(items: Iterable[str | Math]) -> Text:
-    """With commas, and "and" before the last."""
+def listed(items: Iterable[str | Math], before_last: str = " and ") -> Text:
     *others, last = every = list(items)
     if len(every) > MOST_ROWS:
-        others, last = every[:MOST_ROWS], f"{len(every) - MOST_ROWS} more"
-    return [*[part for item in others for part in (", ", item)][1:], " and " * bool(others), last]
+        others, last = every[:MOST_ROWS], f"{len(every) - MOST_ROWS:,} more"
+    return [*[part for item in others for part in (", ", item)][1:], before_last * bool(others), last]
 
 
 class Writer:
@@ -89,9 +89,7 @@ class Writer:
 
     def matrix(self, name: Math, matrix: Matrix) -> Iterator[Block]:
         """In symbols and in numbers; as a list of its entries where it is wider than the page."""
-        symbols = [] if matrix.formula is None else [list(map(self.formula, at)) for at in matrix.formula.tolist()]
-        numbers = [list(map(number, cells)) for cells in matrix.value or ()]
-        tables: list[Any] = [table for table in (symbols, numbers) if table and all(map(all, table))]
+        tables = self._cells(matrix)
         grids = list(dict.fromkeys(Fence(Grid(tuple(map(tuple, table)))) for table in tables))
         if grids and max(map(width, grids)) < ROOM - 5:
             yield Equations([(name, equal_to(*grids))])
@@ -108,6 +106,17 @@ class Writer:
         else:
             size = len(matrix.compartments)
             yield Paragraph([name, f" has {size:,} rows and columns, and is too large to print."])
+
+    def _cells(self, matrix: Matrix) -> list[list[list[Math]]]:
+        """In symbols, unless they would fill pages, and in numbers."""
+        numbers = [[list(map(number, cells)) for cells in matrix.value]] if matrix.value else []
+        if matrix.formula is None or numbers and self.system.is_grouped and len(matrix.compartments) > 4:
+            return numbers
+        symbols = [[self.typeset(self._notation.tree(cell)) for cell in cells] for cells in matrix.formula.tolist()]
+        return [symbols] * (sum(width(cell) for cells in symbols for cell in cells) < 2 * LONGEST_FORMULA) + numbers
+
+    def order(self, matrix: Matrix) -> Text:
+        return listed(map(self.names, matrix.compartments), ", ")
 
     def flow(self, flow: Flow) -> Text:
         def side(terms: tuple[Term, ...]) -> Math:
@@ -168,4 +177,4 @@ class Writer:
 def _tidy(text: str) -> str:
     for typed, printed in TYPOGRAPHY.items():
         text = text.replace(typed, printed)
-    return text
+    return re.sub(r"(?<= )-(?=[ ,;])", "−", text)
