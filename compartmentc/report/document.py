@@ -8,7 +8,7 @@ from compartmentc.report.maths.flat import width
 from compartmentc.report.maths.tree import Math
 
 # The width of a page, in ems.
-ROOM = 41
+ROOM = 46
 # A string is always plain text, whoever wrote it.
 Text = Sequence[str | Math]
 

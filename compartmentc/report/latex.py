@@ -32,7 +32,7 @@ def latex_document(system: System) -> str:
     sections: Sections = {
         "The model": [*_stand_ins(writer.names), *model.equations(writer.typeset), *model.tables(writer.typeset)],
         "The basic reproduction number": [*reproduction.derivation(writer)],
-        "Notes": [Bullets(list(map(writer.sentence, notes))) for notes in [writer.analysis.r0_notes] if notes],
+        "Notes": writer.notes(writer.analysis.r0_notes),
     }
     body = [rf"\begin{{center}}\Large {tex_text(system.title or system.name)}\end{{center}}"]
     for title, blocks in sections.items():
@@ -82,7 +82,7 @@ def _columns(table: Table) -> str:
         max(sum(text_width(part) if isinstance(part, str) else width(part) for part in cell) for cell in column)
         for column in zip(table.head, *table.rows, strict=True)
     ]
-    room = ROOM + 4 - COLUMN_GAP * len(widths)
+    room = ROOM - 1 - COLUMN_GAP * len(widths)
     wide = [each for each in widths if each > room / len(widths)] if sum(widths) > room else []
     share = (room - sum(widths) + sum(wide)) / max(len(wide), 1)
     return "".join(rf">{{\raggedright\arraybackslash}}p{{{share:.1f}em}}" if each in wide else "l" for each in widths)

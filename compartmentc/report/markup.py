@@ -34,12 +34,12 @@ def escaped(text: str) -> str:
     return escape("".join(letter if letter.isprintable() or letter.isspace() else " " for letter in text))
 
 
-def _formula(node: Math, display: bool) -> str:
-    return " ".join(mathml(line, display) for line in lines(node, WIDEST_INLINE))
+def _formula(node: Math) -> str:
+    return " ".join(mathml(line) for line in lines(node, WIDEST_INLINE))
 
 
-def _text(text: Text, display: bool = False) -> str:
-    html = "".join(escaped(part) if isinstance(part, str) else _formula(part, display) for part in text)
+def _text(text: Text) -> str:
+    html = "".join(escaped(part) if isinstance(part, str) else _formula(part) for part in text)
     # A browser would let a line start with the comma after a formula.
     return re.sub(r"(<math(?:(?!</math>).)*</math>[.,;:)]+)", r'<span class="tied">\1</span>', html)
 
@@ -70,7 +70,7 @@ class Markup:
     def _table(self, table: Table) -> str:
         caption = f"<caption><b>Table {next(self._tables)}.</b> {_text(table.caption)}</caption>"
         head = "".join(f'<th scope="col">{_text(cell)}</th>' for cell in table.head)
-        rows = ("".join(f"<td>{_text(cell, display=True)}</td>" for cell in cells) for cells in table.rows)
+        rows = ("".join(f"<td>{_text(cell)}</td>" for cell in cells) for cells in table.rows)
         body = "\n".join(f"<tr>{cells}</tr>" for cells in rows)
         return f'<div class="wide"><table>{caption}<thead><tr>{head}</tr></thead><tbody>\n{body}</tbody></table></div>'
 
@@ -93,9 +93,9 @@ class Markup:
 
 def _equations(block: Equations) -> str:
     cells = (
-        f'<div class="left">{mathml(left, True)}</div><div>{mathml(right, True)}</div>'
+        f'<div class="left">{mathml(left)}</div><div>{mathml(right)}</div>'
         if left
-        else f'<div></div><div class="more">{mathml(right, True)}</div>'
+        else f'<div></div><div class="more">{mathml(right)}</div>'
         for left, right in block.broken()
     )
     return '<div class="equations wide">\n' + "\n".join(cells) + "</div>"

@@ -5,9 +5,10 @@ from importlib.metadata import version
 import jinja2
 
 from compartmentc.analysis.result import Analysis
-from compartmentc.report.document import Bullets, Paragraph, Sections
+from compartmentc.report.document import Sections
 from compartmentc.report.markup import Markup, template
 from compartmentc.report.sections import equilibria, figures, model, reproduction
+from compartmentc.report.sections.sensitivity import sensitivity
 from compartmentc.report.sections.summary import summary
 from compartmentc.report.sections.writer import Writer
 
@@ -28,7 +29,6 @@ def report_page(analysis: Analysis, to: object = None) -> str:
 def _sections(writer: Writer, to: object) -> Sections:
     analysis, typeset = writer.analysis, writer.typeset
     end = figures.end_of_run(writer, to)
-    sensitivity = [*reproduction.sensitivity(writer), *figures.sensitivity_figures(writer)] if analysis.has_r0 else []
     remarks = [*(f"Warning: {warning.message}" for warning in writer.system.warnings), *analysis.notes]
     return {
         "Summary": [*summary(writer)],
@@ -39,7 +39,7 @@ def _sections(writer: Writer, to: object) -> Sections:
         "Stability of the disease-free state": [*equilibria.stability(writer)],
         "Time course": [*figures.time_course(writer, end, to is None and writer.system.time.end is None)],
         "Scenarios": [*figures.scenarios(writer, end)],
-        "Thresholds and elasticities": sensitivity or [reproduction.without_r0(writer)],
+        "Thresholds and elasticities": [*sensitivity(writer), *figures.sensitivity_figures(writer)],
         "Bifurcation": [*equilibria.bifurcation(writer), *figures.bifurcation_figure(writer)],
-        "Choices and caveats": [Bullets(list(map(writer.sentence, remarks))) if remarks else Paragraph(["None."])],
+        "Choices and caveats": writer.notes(remarks),
     }

@@ -66,7 +66,7 @@ def time_label(axis: TimeAxis) -> str:
 def legend_below(figure: Figure, handles: Sequence[Any], labels: Sequence[str], title: str | None = None) -> None:
     """Outside the panels, where it hides no curve."""
     longest = max(len(label.replace(r"\mathrm", "")) for label in labels)
-    most = max(1, min(6, int(figure.get_figwidth() * 13) // (longest + 7)))
+    most = max(1, min(6, int(figure.get_figwidth() * 14) // (longest + 7)))
     rows = -(-len(labels) // most)
     figure.legend(
         handles,

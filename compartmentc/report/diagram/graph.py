@@ -43,7 +43,7 @@ class Graph:
 
 def graph_of(system: System) -> Graph:
     """One box for each declared compartment, whatever its groups, and one arrow for all flows between two."""
-    typeset = Typesetter(system, flat=True)
+    typeset = Typesetter(system).on_one_line()
     owners = [compartment.name for compartment in system.compartments for _ in range(compartment.size)]
     infected = {owners[at] for at in analysis.infected_states(system)}
     boxes = (Box(declared.name, typeset(declared.ref), declared.name in infected) for declared in system.compartments)

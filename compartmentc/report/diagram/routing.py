@@ -94,7 +94,8 @@ def _ports(ends: Sequence[End]) -> dict[End, float]:
     sides = defaultdict(list)
     for end in sorted(ends, key=lambda end: end.rise):
         sides[end.cell, end.side].append(end)
-    found, reach = {}, BOX_HEIGHT / 2 - 5
+    found: dict[End, float] = {}
+    reach = BOX_HEIGHT / 2 - 5
     for members in sides.values():
         sizes = [PORT_SPACING + 2 * PAIR_OFFSET * end.is_pair for end in members]
         places = [sum(sizes[:at]) + size / 2 for at, size in enumerate(sizes)]

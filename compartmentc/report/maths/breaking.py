@@ -67,6 +67,8 @@ def _pieces(node: Math, room: float, depth: int) -> Iterator[_Piece]:
 def _opened(node: Math, room: float, depth: int) -> Iterator[_Piece]:
     """A part that is too wide for one line, in a form that can be broken."""
     match node:
+        case Ratio(above, below) if width(below) < 0.6 * room:
+            yield from _pieces(row(Ratio(numeral(1), below), THIN, Fence(above, "[", "]")), room, depth)
         case Ratio(above, below):
             yield from _pieces(Fence(above, "[", "]"), room, depth)
             yield _Piece(Atom("sign", "/"), depth - 1.0)

@@ -28,20 +28,23 @@ def rates_of_change(system: System) -> dict[str, Expr]:
 
 
 def collected(terms: Iterable[Expr]) -> list[Expr]:
-    """With the rates per head of one compartment gathered: α E + μ E is (α + μ) E."""
-    coefficients: dict[Expr | int, list[Expr]] = {}
-    for at, term in enumerate(part for whole in terms for part in ir.operands(whole, "+")):
-        is_negative, above, below = factors(term)
-        moving = [ref for ref in ir.references(term) if ref.kind != "parameter"]
-        if len(moving) == 1 and moving[0] in above and not is_negative:
-            above.remove(moving[0])
-            coefficients.setdefault(moving[0], []).append(ir.divide(ir.multiply(*above), ir.multiply(*below)))
-        else:
-            coefficients[at] = [term]
+    """With the terms gathered that differ only in their parameters: α E + μ E is (α + μ) E."""
+    alike: dict[tuple[frozenset[tuple[Expr, int]], ...], list[tuple[Expr, Expr, Expr]]] = {}
+    for term in (part for whole in terms for part in ir.operands(whole, "+")):
+        is_negative, *sides = factors(term)
+        fixed = [[factor for factor in side if _is_fixed(factor)] for side in sides]
+        moving = [[factor for factor in side if not _is_fixed(factor)] for side in sides]
+        coefficient, shared = (ir.divide(ir.multiply(*above), ir.multiply(*below)) for above, below in (fixed, moving))
+        key = tuple(frozenset(Counter(side).items()) for side in moving)
+        alike.setdefault(key, []).append((term, ir.negate(coefficient) if is_negative else coefficient, shared))
     return [
-        parts[0] if isinstance(key, int) else ir.multiply(_cancelled(ir.add(*parts)), key)
-        for key, parts in coefficients.items()
+        found[0][0] if len(found) == 1 else ir.multiply(_cancelled(ir.add(*(each[1] for each in found))), found[0][2])
+        for found in alike.values()
     ]
+
+
+def _is_fixed(factor: Expr) -> bool:
+    return all(ref.kind == "parameter" for ref in ir.references(factor))
 
 
 def _cancelled(total: Expr) -> Expr:

@@ -27,11 +27,16 @@ class Stretch:
         return SCRIPT_SCALE ** min(len(self.shifts), 2)
 
 
+def is_capital_greek(text: str) -> bool:
+    """Such a letter is upright by custom."""
+    return "Α" <= text <= "Ω"
+
+
 def stretches(node: Math, shifts: tuple[int, ...] = ()) -> Iterator[Stretch]:
     match node:
         case Atom(kind, text):
             is_spaced = kind in ("sign", "relation") and not shifts
-            yield Stretch(f" {text} " if is_spaced else text, kind == "letter", shifts)
+            yield Stretch(f" {text} " if is_spaced else text, kind == "letter" and not is_capital_greek(text), shifts)
         case Row(items):
             for item in items:
                 yield from stretches(item, shifts)

@@ -2,22 +2,21 @@
 
 from html import escape
 
+from compartmentc.report.maths.flat import is_capital_greek
 from compartmentc.report.maths.tree import SIGMA, Atom, Fence, Math, Ratio, Root, Row, Script, is_tall
 
 BOLD_A = "\N{MATHEMATICAL BOLD CAPITAL A}"
-DISPLAYED = ' displaystyle="true"'
 
 
-def mathml(node: Math, display: bool = False) -> str:
-    return f"<math{DISPLAYED * display}>{_element(node)}</math>"
+def mathml(node: Math) -> str:
+    return f'<math displaystyle="true">{_element(node)}</math>'
 
 
 def _atom(atom: Atom) -> str:
     text = escape(atom.text)
     match atom.kind:
         case "letter":
-            # Capital Greek is upright by custom.
-            return f'<mi mathvariant="normal">{text}</mi>' if "Α" <= text <= "Ω" else f"<mi>{text}</mi>"
+            return f'<mi mathvariant="normal">{text}</mi>' if is_capital_greek(text) else f"<mi>{text}</mi>"
         case "bold":
             return f"<mi>{chr(ord(BOLD_A) + ord(text) - ord('A'))}</mi>"
         case "word":
@@ -46,7 +45,10 @@ def _element(node: Math) -> str:
             return f"<msqrt>{_element(body)}</msqrt>"
         case Script(base, low, high):
             tag = "munder" if base == SIGMA else "m" + "sub" * bool(low) + "sup" * bool(high)
-            return f"<{tag}>{''.join(_element(part) for part in (base, low, high) if part)}</{tag}>"
+            # Browsers would hang a subscript from the tail of a letter such as μ.
+            is_letter = isinstance(base, Atom) and base != SIGMA
+            foot = f'<mpadded depth="0">{_element(base)}</mpadded>' if is_letter and low else _element(base)
+            return f"<{tag}>{foot}{''.join(_element(part) for part in (low, high) if part)}</{tag}>"
         case Fence(body, left, right):
             opening = f'<mo stretchy="{str(is_tall(body)).lower()}" lspace="0" rspace="0">'
             return f"<mrow>{opening}{left}</mo>{_element(body)}{f'{opening}{right}</mo>' if right else ''}</mrow>"

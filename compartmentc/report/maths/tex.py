@@ -40,7 +40,7 @@ def _letter(letter: str) -> str:
         return " "
     if letter.isascii():
         return letter
-    base, *marks = unicodedata.normalize("NFKD", letter)
+    base, *marks = list(unicodedata.normalize("NFKD", letter))
     if base != letter and not marks:
         return _letter(base)
     if letter.lower() in ROMANISED:

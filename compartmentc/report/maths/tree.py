@@ -78,6 +78,12 @@ def letter(text: str, low: str = "") -> Math:
     return Script(base, Atom("number" if low.isdigit() else "letter", low)) if low else base
 
 
+def raised(base: Math, high: Math) -> Math:
+    if isinstance(base, Script) and not base.high:
+        return Script(base.base, base.low, high)
+    return Script(Fence(base) if isinstance(base, Row | Script | Root) else base, high=high)
+
+
 def related(left: Math, relation: str, *right: Math) -> Math:
     return joined(Atom("relation", relation), (left, *right))
 
@@ -87,7 +93,7 @@ def numeral(value: float, figures: int | None = None) -> Math:
     if not math.isfinite(value):
         return Atom("text", "undefined") if math.isnan(value) else row(*[MINUS] * (value < 0), Atom("mark", "∞"))
     text = repr(abs(float(value))).removesuffix(".0") if figures is None else f"{abs(value):.{figures}g}"
-    if 1 <= abs(value) < 1e10 and "e" in text:
+    if 1 <= abs(value) < 1e6 and "e" in text:
         text = f"{abs(value):.0f}"
     digits, _, exponent = text.partition("e")
     size: Math = Atom("number", digits)

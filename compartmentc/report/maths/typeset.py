@@ -1,5 +1,6 @@
 """From a model's expressions to typeset mathematics."""
 
+import copy
 from fractions import Fraction
 
 from compartmentc.ir import expr as ir
@@ -18,12 +19,12 @@ from compartmentc.report.maths.tree import (
     Math,
     Ratio,
     Root,
-    Row,
     Script,
     joined,
     letter,
     numeral,
     parts,
+    raised,
     related,
     row,
 )
@@ -61,10 +62,10 @@ def _starts_with_digit(node: Math) -> bool:
 
 
 class Typesetter:
-    """`flat` keeps to one line of text, with a slash for each fraction."""
+    """Call it with an expression. `on_one_line` gives one that writes a slash for each fraction."""
 
-    def __init__(self, system: System, names: Names | None = None, flat: bool = False) -> None:
-        self.system, self.names, self._flat = system, names or Names(system), flat
+    def __init__(self, system: System, names: Names | None = None) -> None:
+        self.system, self.names, self._flat = system, names or Names(system), False
         count = len(system.compartments)
         self._order = {declared.name: at / (count + 1) for at, declared in enumerate(system.compartments, 1)}
         self._moving = set(self._order)
@@ -84,6 +85,11 @@ class Typesetter:
                 items.append((MINUS if is_negative else PLUS) if items else Atom("mark", "−"))
             items.append(self._quotient(above, below))
         return row(*items)
+
+    def on_one_line(self) -> "Typesetter":
+        flat = copy.copy(self)
+        flat._flat = True
+        return flat
 
     def definition(self, let: Let) -> Math:
         return related(self(let.ref), "=", self.value(let.value))
@@ -154,7 +160,7 @@ class Typesetter:
             case "t" | "pi", _:
                 return letter("t" if expr.op == "t" else "π")
             case "^", (base, exponent):
-                return self._power(base, exponent)
+                return raised(self._factor(base), self.on_one_line().value(exponent))
             case "sqrt", (inner,):
                 return row(Atom("mark", "√"), Fence(self(inner))) if self._flat else Root(self(inner))
             case "abs" | "floor", (inner,):
@@ -169,12 +175,6 @@ class Typesetter:
         if expr.op in (*ir.FUNCTIONS, *ir.EXTREMES):
             return row(Atom("word", "ln" if expr.op == "log" else expr.op), Fence(joined(COMMA, map(self, expr.args))))
         return Fence(self(expr))
-
-    def _power(self, base: Expr, exponent: Expr) -> Math:
-        node, high = self._factor(base), Typesetter(self.system, self.names, flat=True).value(exponent)
-        if isinstance(node, Script) and not node.high:
-            return Script(node.base, node.low, high)
-        return Script(Fence(node) if isinstance(node, Row | Script | Root) else node, high=high)
 
     def _index(self, index: Index) -> Math:
         shift = [Atom("mark", "+−"[index.offset < 0]), numeral(abs(index.offset))] if index.offset else []

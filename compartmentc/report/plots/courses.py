@@ -21,7 +21,7 @@ from compartmentc.report.plots.labels import described
 from compartmentc.report.plots.panels import MOST_PANELS, Canvas, Series
 from compartmentc.report.style import COLOURS, GREY, TEXT_SIZE, legend_below, literal
 
-DASHES = ("-", "--", "-.", ":")
+DASHES: tuple[Any, ...] = ("-", "--", "-.", ":")
 # Viridis without its palest end.
 GRADIENT = ListedColormap(colormaps["viridis"](np.linspace(0, 0.88, 256)))
 # A curve that never reaches this share of the largest in its panel gets another panel.
@@ -69,6 +69,8 @@ def plot_course(canvas: Canvas) -> Figure:
             panel.plot(canvas.x(canvas.times[0]), canvas.shown(series, 0), label=series.label, **stroke)
         canvas.dress(panel, members[0].unit)
         _legend_beside(panel, len(sets) <= MOST_STACKED)
+    for panel in panels[:-1] if len(sets) <= MOST_STACKED else ():
+        panel.set_xlabel("")
     remark = "totals over the groups" if any(series.groups for series in every) else ""
     return canvas.caption(figure, remark, is_cut=len(sets) > MOST_PANELS)
 

@@ -25,7 +25,7 @@ MOST_MAPS = 6
 # R0 is worked out on its own grid, so that its contour is right however coarse the sweep.
 CONTOUR_POINTS = 41
 MOST_STATES_FOR_A_FINE_CONTOUR = 60
-OUTLINED = [patheffects.withStroke(linewidth=3.2, foreground="black")]
+OUTLINED: list[patheffects.AbstractPathEffect] = [patheffects.withStroke(linewidth=3.2, foreground="black")]
 
 
 @dataclass(frozen=True)
@@ -128,7 +128,7 @@ def _name_the_sides(panel: Axes, x: Array, y: Array, numbers: Array) -> None:
         if depth.max() >= 0.08 * len(x):
             up, across = np.unravel_index(depth.argmax(), depth.shape)
             look: Any = {"ha": "center", "va": "center", "bbox": {"fc": "white", "alpha": 0.8, "lw": 0, "pad": 1.5}}
-            panel.text(x[across], y[up], f"{R0_LABEL} {sign} 1", fontsize=TEXT_SIZE, **look)
+            panel.text(float(x[across]), float(y[up]), f"{R0_LABEL} {sign} 1", fontsize=TEXT_SIZE, **look)
 
 
 def plot_heat_maps(canvas: Canvas) -> Figure:

@@ -11,6 +11,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from compartmentc.analysis.dials import ALL_GROUPS
 from compartmentc.diagnostics import ModelError, ModelWarning
 from compartmentc.ir.evaluate import Array
 from compartmentc.report.levers import current_value, declared_parameter, levers
@@ -59,7 +60,7 @@ def _span(analysis: Analysis, name: str) -> tuple[Array, bool]:
     points = 120 if len(analysis.system.state_names) <= 100 else 15
     if min(marks) > 0 and max(marks) > WIDEST_RATIO * min(marks):
         return np.geomspace(min(marks) / 3, 3 * max(marks), points), True
-    bounds = None if name.endswith("[*]") else declared_parameter(analysis.system, name).bounds
+    bounds = None if name.endswith(ALL_GROUPS) else declared_parameter(analysis.system, name).bounds
     low, high = min(0, 1.6 * min(marks)), max(0, 1.6 * max(marks)) or 1.0
     if bounds and bounds[1] <= 1.5 * high:
         high = max(bounds[1], *marks)

@@ -13,20 +13,22 @@ from compartmentc.report.maths.tree import (
     Atom,
     Fence,
     Math,
-    Script,
     joined,
     numeral,
     parts,
+    raised,
     related,
     row,
 )
+from compartmentc.report.sections.matrices import matrix_blocks
 from compartmentc.report.sections.model import derivative
 from compartmentc.report.sections.reproduction import without_r0
-from compartmentc.report.sections.writer import BASES, ELSEWHERE, MOST_ROWS, Writer, bold, equal_to, listed, number
+from compartmentc.report.sections.writer import BASES, ELSEWHERE, MOST_ROWS, Writer, equal_to, listed, number
 
 MOST_COLUMNS = 5
 MOST_EIGENVALUES = 8
 MOST_TOTALS = 6
+MOST_TERMS_OF_GROUPS = 4
 CENTRE_MANIFOLD = (
     "At the threshold, with eigenvectors whose product is 1 and a right one whose infected parts sum to 1, the "
     "centre-manifold coefficients of Castillo-Chavez and Song (2004) are"
@@ -48,18 +50,21 @@ def _total(writer: Writer, total: Total) -> Iterator[Block]:
         row(MINUS if weight < 0 else PLUS, *[number(abs(weight)), THIN] * (abs(weight) != 1), writer.names(name))
         for name, weight in total.members.items()
     ]
-    terms = terms if len(terms) <= 12 else [*terms[:3], row(PLUS, Atom("mark", "…")), terms[-1]]
+    terms = terms if len(terms) <= 10 else [*terms[:3], row(PLUS, Atom("mark", "…")), terms[-1]]
     first, *rest = parts(row(*terms))
     written, symbol = row(*[first] * (first != PLUS), *rest), writer.names(total.name)
-    if total.conserved or not (change := writer.formula(total.change)):
+    is_long = writer.system.is_grouped and len(terms) > MOST_TERMS_OF_GROUPS
+    if total.conserved or is_long or not (change := writer.formula(total.change)):
         verdict = f"conserved ({BASES[total.basis]})" if total.conserved else "not conserved"
-        yield Paragraph(["The total ", written, f" is {verdict}."])
+        bound = total.bound and total.bound.value
+        limit = [", and in the long run is at most ", number(bound)] if bound and not total.conserved else []
+        yield Paragraph(["The total ", written, f" is {verdict}", *limit, "."])
         return
     yield Paragraph(["The total ", related(symbol, "=", written) if len(terms) > 1 else symbol, " follows"])
     yield Equations([(derivative(symbol), equal_to(change))])
     if total.bound and (forms := writer.forms(total.bound)):
-        bound = related(symbol, "≤", related(forms[0], "=", *forms[1:]))
-        yield Paragraph(["so that ", bound, " in the long run, and always if it starts so."])
+        ceiling = related(symbol, "≤", related(forms[0], "=", *forms[1:]))
+        yield Paragraph(["so that ", ceiling, " in the long run, and always if it starts so."])
 
 
 def equilibria(writer: Writer) -> Iterator[Block]:
@@ -72,6 +77,7 @@ def equilibria(writer: Writer) -> Iterator[Block]:
     if len(found.found) > len(shown):
         yield Paragraph([f"{ELSEWHERE} {len(found.found) - len(shown)} more equilibria."])
     yield Paragraph(writer.claim(found.complete) if shown else writer.sentence(found.complete.statement))
+    yield from [Heading("The equation of the endemic equilibria")] * bool(writer.analysis.endemic_polynomials)
     for polynomial in writer.analysis.endemic_polynomials:
         yield from _endemic(writer, polynomial)
 
@@ -111,38 +117,34 @@ def _verdict(writer: Writer, each: Equilibrium) -> Text:
     ]
 
 
+def _of_shares(writer: Writer) -> str:
+    return ", with each compartment as a share of the population" * writer.analysis.equilibria.in_shares
+
+
 def _powers(variable: Math, coefficients: Sequence[Math | None]) -> Math:
     terms = []
     for power, coefficient in zip(range(len(coefficients) - 1, -1, -1), coefficients, strict=True):
-        raised = Script(variable, high=numeral(power)) if power > 1 else variable if power else None
-        terms.append(joined(THIN, filter(None, (coefficient, raised))))
+        factor = raised(variable, numeral(power)) if power > 1 else variable if power else None
+        terms.append(joined(THIN, filter(None, (coefficient, factor))))
     return joined(PLUS, terms)
 
 
 def _endemic(writer: Writer, each: EndemicPolynomial) -> Iterator[Block]:
-    only = [" at which only ", *listed(map(writer.names, each.infected)), " are infected"] * bool(
-        writer.analysis.strains
-    )
+    only = [" with cases only in ", *listed(map(writer.names, each.infected))] * bool(writer.analysis.strains)
+    opening, variable = ["At an endemic equilibrium", *only, f"{_of_shares(writer)}, "], writer.names(each.variable)
     state = {name: value for name, value in each.state.items() if name != each.variable or each.in_r0 is None}
-    yield Heading("The endemic equilibrium in symbols")
+    forms = [Quantity(part.formula if part.in_r0 is None else part.in_r0, part.value) for part in each.coefficients]
+    symbols = [writer.names.spare(part.name) for part in each.coefficients]
     if each.in_r0 is not None:
         state = {each.variable: each.in_r0} | state
-        yield Paragraph(
-            [
-                "At an endemic equilibrium",
-                *only,
-                ", ",
-                writer.names(each.variable),
-                " is the root of a polynomial of the first degree:",
-            ]
-        )
+        yield Paragraph([*opening, variable, " is the root of a polynomial of the first degree:"])
+    elif all(form.formula is None for form in forms):
+        values = listed(related(symbol, "=", number(form.value)) for symbol, form in zip(symbols, forms, strict=True))
+        yield Paragraph([*opening, variable, " is a root of ", _powers(variable, symbols), ", with ", *values, "."])
     else:
-        symbols = [writer.names.spare(part.name) for part in each.coefficients]
-        equation = related(_powers(writer.names(each.variable), symbols), "=", numeral(0))
-        yield Paragraph(["At an endemic equilibrium", *only, ", ", equation, ", with"])
-        forms = (Quantity(part.formula if part.in_r0 is None else part.in_r0, part.value) for part in each.coefficients)
+        yield Paragraph([*opening, variable, " is a root of ", _powers(variable, symbols), ", with"])
         yield from writer.equations(zip(symbols, forms, strict=True))
-        yield from [Paragraph(["The compartments are then"])] * bool(state)
+    yield from [Paragraph(["The compartments are then"])] * bool(state and each.in_r0 is None)
     yield from writer.equations((writer.names(name), Quantity(value)) for name, value in state.items())
     yield from [Bullets(list(map(writer.claim, each.implications)))] * bool(each.implications)
 
@@ -154,8 +156,8 @@ def stability(writer: Writer) -> Iterator[Block]:
     found = writer.analysis.stability
     yield Paragraph(writer.claim(found.verdict))
     if matrix := found.at_disease_free:
-        yield Paragraph(["The Jacobian there, in the order ", *writer.order(matrix), ":"])
-        yield from writer.matrix(bold("J"), matrix)
+        yield Paragraph([f"The Jacobian there{_of_shares(writer)}, in the order ", *writer.order(matrix), ":"])
+        yield from matrix_blocks(writer, "J", matrix)
     if found.factors:
         yield from _characteristic(writer, writer.names(str(found.variable)), found.factors)
 

@@ -61,11 +61,7 @@ def tables(typeset: Typesetter) -> Iterator[Block]:
 
 
 def _initial(typeset: Typesetter, start: Expr) -> Math:
-    return (
-        exact(float(start.value))
-        if isinstance(start, Number)
-        else Typesetter(typeset.system, typeset.names, True)(start)
-    )
+    return exact(float(start.value)) if isinstance(start, Number) else typeset.on_one_line()(start)
 
 
 def _range(parameter: Parameter) -> Text:
@@ -103,7 +99,7 @@ def equations(typeset: Typesetter) -> Iterator[Block]:
         yield Paragraph(remarks)
     if system.events:
         yield Paragraph(["Events interrupt these equations:"])
-        yield Bullets([_event(Typesetter(system, typeset.names, flat=True), event) for event in system.events])
+        yield Bullets([_event(typeset.on_one_line(), event) for event in system.events])
 
 
 def _groups(typeset: Typesetter) -> Iterator[str | Math]:

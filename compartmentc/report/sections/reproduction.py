@@ -1,24 +1,20 @@
-"""The derivation of R0, step by step, and how it answers to each parameter."""
+"""The derivation of R0, step by step."""
 
-import math
 from collections.abc import Iterator
 
 from compartmentc.analysis.records import Claim
 from compartmentc.report.document import Block, Bullets, Equations, Heading, Paragraph, Table, Text
-from compartmentc.report.levers import current_value
 from compartmentc.report.maths.tree import (
     R0,
-    STAR,
     THIN,
     Fence,
-    Math,
     Script,
     numeral,
     related,
     reproduction_symbol,
     row,
 )
-from compartmentc.report.sections.model import exact
+from compartmentc.report.sections.matrices import matrix_blocks
 from compartmentc.report.sections.writer import (
     ELSEWHERE,
     MOST_ROWS,
@@ -27,13 +23,10 @@ from compartmentc.report.sections.writer import (
     bold,
     equal_to,
     listed,
-    number,
 )
 
 F, V, K = bold("F"), bold("V"), bold("K")
 NEXT_GENERATION = row(F, THIN, Script(V, high=numeral(-1)))
-# In ems, for a formula in a table.
-WIDEST_CELL = 22
 
 
 def without_r0(writer: Writer) -> Paragraph:
@@ -56,7 +49,7 @@ def derivation(writer: Writer) -> Iterator[Block]:
     yield from _disease_free(writer)
     yield Heading("Step 3. The matrices of new infections and of transitions")
     yield Paragraph(["At that state, with rows and columns in the order ", *writer.order(steps.F), ":"])
-    yield from (*writer.matrix(F, steps.F), *writer.matrix(V, steps.V))
+    yield from (*matrix_blocks(writer, "F", steps.F), *matrix_blocks(writer, "V", steps.V))
     yield Paragraph([part for claim in steps.conditions for part in (*_condition(writer, claim), " ")])
     yield Heading("Step 4. The next-generation matrix and its spectral radius")
     yield Paragraph(
@@ -68,7 +61,7 @@ def derivation(writer: Writer) -> Iterator[Block]:
             " is its largest eigenvalue.",
         ]
     )
-    yield from writer.matrix(K, steps.product)
+    yield from matrix_blocks(writer, "K", steps.product)
     yield from _radius(writer)
     yield from _parts(writer)
 
@@ -129,50 +122,3 @@ def _parts(writer: Writer) -> Iterator[Block]:
             largest != shares
         )
         yield Table([caption], [["Group"], ["Share"]], [[[name], [f"{100 * share:.3g}%"]] for name, share in largest])
-
-
-def sensitivity(writer: Writer) -> Iterator[Block]:
-    """One table of the thresholds and the elasticities."""
-    analysis = writer.analysis
-    names = [name for name, each in analysis.elasticities.items() if each.value != 0 or analysis.thresholds[name].value]
-    if not names:
-        yield Paragraph([R0, " depends on no parameter."])
-        return
-    rows = [_sensitivity_row(writer, name) for name in names[: 2 * MOST_ROWS]]
-    caption: list[str | Math] = [
-        "The threshold is the value at which ",
-        R0,
-        " = 1, with the other parameters as given. ",
-    ]
-    caption += ["The elasticity is the per cent by which ", R0, " changes for each per cent of the parameter."]
-    if len(names) > len(rows):
-        caption += [f" {ELSEWHERE} the other {len(names) - len(rows)}."]
-    yield Table(
-        caption, [["Parameter"], ["Value"], ["Threshold"], ["Elasticity"], ["Elasticity in symbols"]], rows, (0, 2)
-    )
-    if idle := [writer.names(name) for name in analysis.elasticities if name not in names and "[" not in name]:
-        yield Paragraph(["The elasticity is 0 for ", *listed(idle), "."])
-    short = [name for name in names if writer.formula(analysis.thresholds[name].formula, 1.5 * WIDEST_CELL)]
-    if short := [name for name in short if not analysis.thresholds[name].formula.is_Number][:8]:
-        yield Paragraph(["The thresholds that have a short closed form are"])
-        yield from writer.equations(
-            (Script(writer.names(name), high=STAR), analysis.thresholds[name]) for name in short
-        )
-
-
-def _sensitivity_row(writer: Writer, name: str) -> list[Text]:
-    analysis, now = writer.analysis, current_value(writer.system, name)
-    threshold, elasticity = analysis.thresholds[name], analysis.elasticities[name]
-    crossing: Text = (
-        [] if analysis.r0.value is None else ["none in its range" if "makes" in threshold.reason else "none found"]
-    )
-    if threshold.value is not None:
-        crossing = [number(threshold.value), ", among others" * threshold.reason.startswith("R0 is also")]
-    formula = writer.formula(elasticity.formula, WIDEST_CELL)
-    return [
-        writer.meaning(name),
-        [] if math.isnan(now) else [exact(now)],
-        crossing,
-        [] if analysis.r0.value is None else ["undefined"] if elasticity.value is None else [number(elasticity.value)],
-        [formula] if formula else ["too long to print" * (elasticity.formula is not None)],
-    ]

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from compartmentc.analysis.terms import uses_time
 from compartmentc.report.document import ROOM, Block, Bullets, Equations, Paragraph, Text
 from compartmentc.report.levers import current_value, levers
-from compartmentc.report.maths.tree import R0, Math, numeral, related
+from compartmentc.report.maths.tree import R0, STAR, Math, numeral, raised, related
 from compartmentc.report.sections.model import exact
 from compartmentc.report.sections.writer import Writer, beside_one, equal_to, number
 
@@ -18,11 +18,12 @@ def summary(writer: Writer) -> Iterator[Block]:
     analysis, r0 = writer.analysis, writer.analysis.r0
     formula = None if r0.formula is None or r0.formula.is_Number else writer.formula(r0.formula, 2 * ROOM)
     if r0.value is None and r0.formula is None:
-        yield Paragraph(["There is no basic reproduction number ", R0, ": ", *writer.prose(r0.reason), "."])
+        yield Paragraph(["The basic reproduction number ", R0, " is not given: ", *writer.prose(r0.reason), "."])
     elif r0.value is None:
         yield Paragraph(["A few cases spread where the basic reproduction number ", R0, " is above 1."])
         yield from [Equations([(R0, equal_to(formula))])] if formula else []
         yield Paragraph(["It has no number here, since ", *writer.prose(r0.reason), "."])
+        yield from _in_symbols(writer)
     else:
         stated = related(R0, "=", beside_one(r0.value))
         yield Paragraph(["The basic reproduction number is ", stated, ". ", _invasion(r0.value), *_outlook(writer)])
@@ -33,6 +34,16 @@ def summary(writer: Writer) -> Iterator[Block]:
     if writer.system.events or uses_time(writer.system, *(flow.rate for flow in writer.system.flows)):
         caveat = "This model changes over time. The analysis holds its rates as they are at the start, with no events;"
         yield Paragraph([f"{caveat} only the time course shows their effect."], is_caution=True)
+
+
+def _in_symbols(writer: Writer) -> Iterator[Block]:
+    found = writer.analysis.bifurcation
+    threshold = writer.analysis.thresholds.get(found.parameter or "")
+    if found.parameter and threshold and (formula := writer.formula(threshold.formula, ROOM)):
+        yield Paragraph([R0, " passes through 1 where ", *writer.meaning(found.parameter), " is"])
+        yield Equations([(raised(writer.names(found.parameter), STAR), equal_to(formula))])
+    if found.direction == "forward" and found.basis == "proved":
+        yield Paragraph(["The bifurcation there is forward for all values: just above it, the disease persists."])
 
 
 def _invasion(r0: float) -> str:

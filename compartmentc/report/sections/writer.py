@@ -7,13 +7,24 @@ from collections.abc import Iterable, Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+from compartmentc.analysis.dials import ALL_GROUPS
 from compartmentc.analysis.notation import Notation
 from compartmentc.ir.model import Flow, Term
 from compartmentc.ir.text import flow_text
-from compartmentc.report.document import ROOM, Block, Equations, Paragraph, Text
+from compartmentc.report.document import ROOM, Block, Bullets, Equations, Paragraph, Text
 from compartmentc.report.maths.flat import width
 from compartmentc.report.maths.names import REPRODUCTION_NUMBER, Names
-from compartmentc.report.maths.tree import EQUALS, PLUS, THIN, Atom, Fence, Grid, Math, Script, joined, numeral, row
+from compartmentc.report.maths.tree import (
+    EQUALS,
+    PLUS,
+    THIN,
+    Atom,
+    Math,
+    joined,
+    numeral,
+    raised,
+    row,
+)
 from compartmentc.report.maths.typeset import Typesetter
 
 if TYPE_CHECKING:
@@ -23,7 +34,6 @@ if TYPE_CHECKING:
 FIGURES = 4
 # In ems: about six lines.
 LONGEST_FORMULA = 6 * ROOM
-MOST_ENTRIES = 30
 MOST_ROWS = 24
 BASES = {"proved": "proved for all values", "computed": "at the given values", "undecided": "not decided"}
 ELSEWHERE = "“compartmentc analyze --json” gives"
@@ -66,7 +76,8 @@ class Writer:
     def __init__(self, analysis: Analysis, names: Names | None = None) -> None:
         self.analysis, self.system = analysis, analysis.system
         self.names = names or Names(self.system)
-        self.typeset, self.flat = Typesetter(self.system, self.names), Typesetter(self.system, self.names, flat=True)
+        self.typeset = Typesetter(self.system, self.names)
+        self.flat = self.typeset.on_one_line()
         self._notation = Notation(self.system)
 
     def formula(self, formula: Any, most: float = LONGEST_FORMULA) -> Math | None:
@@ -87,34 +98,6 @@ class Writer:
         if long := [left for left, forms, quantity in every if not forms and quantity.formula is not None]:
             yield Paragraph([f"{ELSEWHERE} what is too long to print here: ", *listed(long), "."])
 
-    def matrix(self, name: Math, matrix: Matrix) -> Iterator[Block]:
-        """In symbols and in numbers; as a list of its entries where it is wider than the page."""
-        tables = self._cells(matrix)
-        grids = list(dict.fromkeys(Fence(Grid(tuple(map(tuple, table)))) for table in tables))
-        if grids and max(map(width, grids)) < ROOM - 5:
-            yield Equations([(name, equal_to(*grids))])
-            return
-        labels = [self.names(each) for each in matrix.compartments] if tables else []
-        entries = [
-            (row(name, Fence(joined(Atom("mark", ","), (down, across)), "[", "]")), equal_to(*dict.fromkeys(forms)))
-            for i, down in enumerate(labels)
-            for j, across in enumerate(labels)
-            if (forms := [table[i][j] for table in tables])[0] != numeral(0)
-        ]
-        if 0 < len(entries) <= MOST_ENTRIES:
-            yield from (Paragraph(["The entries of ", name, " that are not 0 are"]), Equations(entries))
-        else:
-            size = len(matrix.compartments)
-            yield Paragraph([name, f" has {size:,} rows and columns, and is too large to print."])
-
-    def _cells(self, matrix: Matrix) -> list[list[list[Math]]]:
-        """In symbols, unless they would fill pages, and in numbers."""
-        numbers = [[list(map(number, cells)) for cells in matrix.value]] if matrix.value else []
-        if matrix.formula is None or numbers and self.system.is_grouped and len(matrix.compartments) > 4:
-            return numbers
-        symbols = [[self.typeset(self._notation.tree(cell)) for cell in cells] for cells in matrix.formula.tolist()]
-        return [symbols] * (sum(width(cell) for cells in symbols for cell in cells) < 2 * LONGEST_FORMULA) + numbers
-
     def order(self, matrix: Matrix) -> Text:
         return listed(map(self.names, matrix.compartments), ", ")
 
@@ -129,8 +112,18 @@ class Writer:
 
     def meaning(self, name: str) -> Text:
         description = self.names.description(name)
-        symbol = ["the factor on ", self.names(name[:-3])] if name.endswith("[*]") else [self.names(name)]
+        symbol = (
+            ["the factor on ", self.names(name.removesuffix(ALL_GROUPS))]
+            if name.endswith(ALL_GROUPS)
+            else [self.names(name)]
+        )
         return [*symbol, f" ({description})" * bool(description)]
+
+    def notes(self, notes: Iterable[str]) -> list[Block]:
+        """The page never shows the analysis's name for a factor on an array, so the note on it is reworded."""
+        factor = "The factor on an array multiplies all its elements, and now stands at 1."
+        items = [[factor] if ALL_GROUPS in note else self.sentence(note) for note in notes]
+        return [Bullets(items)] if items else []
 
     def claim(self, claim: Claim) -> Text:
         return self.sentence(f"{claim.statement} ({BASES[claim.basis]})")
@@ -168,7 +161,7 @@ class Writer:
             symbol = None if is_article else self.names(name)
         if REPRODUCTION_NUMBER.fullmatch(name) and (name == "R0" or not symbol):
             symbol = self.names(f"({name})")
-        return Script(symbol, high=numeral(int(match["power"]))) if symbol and match["power"] else symbol
+        return raised(symbol, numeral(int(match["power"]))) if symbol and match["power"] else symbol
 
     def _is_word(self, name: str) -> bool:
         return self.names(name) == Atom("word", name)
