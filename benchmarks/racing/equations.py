@@ -27,7 +27,9 @@ class Equations:
 
     def for_heyoka(self, parameters: int) -> list[tuple[Any, Any]]:
         y = heyoka.make_vars(*(f"y{at}" for at in range(len(self.start))))
-        return list(zip(y, self.slopes(heyoka.time, y, [heyoka.par[at] for at in range(parameters)], heyoka), strict=True))
+        return list(
+            zip(y, self.slopes(heyoka.time, y, [heyoka.par[at] for at in range(parameters)], heyoka), strict=True)
+        )
 
 
 def _seir(t: Any, y: Any, p: Any, library: Any) -> list[Any]:

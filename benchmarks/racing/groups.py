@@ -25,7 +25,9 @@ def _callback(contacts: Any, sizes: Any) -> Any:
     """With each group's size divided out beforehand, which leaves one product of a matrix and a vector."""
     mixing = BETA * contacts / sizes
 
-    @numba.cfunc(types.void(POINTER, types.float64, POINTER, POINTER, types.voidptr), fastmath=True, error_model="numpy")
+    @numba.cfunc(
+        types.void(POINTER, types.float64, POINTER, POINTER, types.voidptr), fastmath=True, error_model="numpy"
+    )
     def slopes(dy: Any, t: float, y: Any, args: Any, unused: Any) -> None:
         for a in range(GROUPS):
             force = 0.0

@@ -21,7 +21,9 @@ def race(track: Track) -> list[Row]:
     sets = list(module.parameters() * np.random.default_rng(1).uniform(0.9, 1.1, (CALLS, len(module.PARAMETERS))))
     reference = np.array(
         [
-            solve_ivp(partial(SEIRS.slopes, p=p, library=math), (0, 40), start, "DOP853", times, rtol=1e-12, atol=1e-14).y.T
+            solve_ivp(
+                partial(SEIRS.slopes, p=p, library=math), (0, 40), start, "DOP853", times, rtol=1e-12, atol=1e-14
+            ).y.T
             for p in sets
         ]
     )
@@ -39,6 +41,9 @@ def race(track: Track) -> list[Row]:
 
         return lambda: [run(p) for p in sets]
 
-    calls = {OURS: loosest(OURS, TOLERANCES, ours, reference), "heyoka": loosest("heyoka", TOLERANCES[::2], theirs, reference)}
+    calls = {
+        OURS: loosest(OURS, TOLERANCES, ours, reference),
+        "heyoka": loosest("heyoka", TOLERANCES[::2], theirs, reference),
+    }
     timings = in_turn(calls, rounds=201)
     return [Row.of("One warm run", {name: seconds / CALLS for name, seconds in timings.items()}, 2)]

@@ -23,6 +23,7 @@ from compartmentc.language.suspicions import vanishes_with
 MOST_STATES_IN_REGISTERS = 24
 MOST_FLOWS_IN_REGISTERS = 60
 MOST_OPERATIONS_IN_LANES = 600
+MOST_OPERATIONS_INLINED = 400
 MOST_SLIDES = 64
 REPORT_FIELDS = (
     "status",
@@ -142,7 +143,7 @@ def _context(lowering: Lowering) -> dict[str, Any]:
         "watched": watched,
         "slides": slides,
         "has_stops": has_stops,
-        "is_small": is_small,
+        "is_light": is_small and derivative.cost <= MOST_OPERATIONS_INLINED,
         "series_order": series.ORDER,
         # A Taylor series would run straight on through a corner.
         "is_analytic": has_lanes and not lowering.rates_use("abs", *ir.EXTREMES),

@@ -1,0 +1,156 @@
+"""Each faulty program, with the place, the code and the words that its message must have."""
+
+import pytest
+
+import compartmentc as cc
+from compartmentc.language import catalogue, parse_system
+
+HEAD = "compartments S = 9, I = 1\nparam beta = 1, gamma = 1\nS -> I at beta*S*I\nI -> S at gamma*I\n"
+GROUPS = (
+    "dimension age = child, adult\ndimension town = 1..3\nindex a, b in age\nindex p in town\ncompartments S[a] = 1\n"
+)
+
+ERRORS = [
+    (HEAD + "I -> at gama*I", "5:9", "E06", "did you mean gamma?"),
+    (HEAD + "I -> Z at gamma*I", "5:6", "E06", "unknown compartment Z"),
+    (HEAD + "I -> at betaS", "5:9", "E06", "beta*S"),
+    (HEAD + "I -> at ln(I)", "5:9", "E06", "write log"),
+    (HEAD + "param beta = 2", "5:7", "E07", "line 2"),
+    (HEAD + "param µ = 1, μ = 2", "5:14", "E07", "already declared"),
+    (HEAD + "beta: I -> at I", "5:1", "E07", "already declared"),
+    (HEAD + "time to 5\ntime to 6", "6:1", "E07", "line 5"),
+    (HEAD + "let x = y\nlet y = 2*x", "5:5", "E08", "x uses y uses x"),
+    (HEAD + "let x = x + 1", "5:5", "E08", "x uses x"),
+    (HEAD + "I -> S gamma*I", "5:8", "E02", "at"),
+    (HEAD + "I -> S", "5:7", "E02", "at"),
+    (HEAD + "I -> at beta S I", "5:14", "E03", "beta*S"),
+    (HEAD + "I -> at 2I", "5:10", "E03", "2*I"),
+    (HEAD + "I -> at beta(1 - I)", "5:9", "E03", "beta*("),
+    (HEAD + "I -> at (1 - beta)(I)", "5:19", "E03", "implied"),
+    (HEAD + "param x = 0,27", "5:12", "E04", "0.27"),
+    (HEAD + "I -> at 0,5*I", "5:10", "E04", "0.5"),
+    (HEAD + "compartments R = 1,000", "5:19", "E04", "1000"),
+    (HEAD + "compartments R = 1 000", "5:20", "E04", "side by side"),
+    (HEAD + "param in = 1", "5:7", "E05", "reserved"),
+    (HEAD + "param t = 1", "5:7", "E05", "time"),
+    (HEAD + "parameter x = 1", "5:1", "E01", "did you mean param?"),
+    (HEAD + "x = 1", "5:1", "E01", "param x"),
+    (HEAD + "I -> at (gamma*I\nparam z = 1", "5:9", "E01", "never closed"),
+    (HEAD + 'model "open', "5:7", "E01", "ends with"),
+    (HEAD + "param x = 5%", "5:12", "E01", "0.05"),
+    (HEAD + "S, I -> at gamma", "5:1", "E01", "each"),
+    (HEAD + "-> S at gamma each", "5:15", "E01", "each"),
+    (HEAD + "I -> at 2*if t > 1 then I else 0", "5:11", "E01", "brackets"),
+    (HEAD + "beta -> I at 1", "5:1", "E10", "parameter"),
+    (HEAD + "when I: set beta = 0", "5:6", "E10", "condition"),
+    (HEAD + "I -> at exp(I, 2)", "5:9", "E11", "1 argument"),
+    (HEAD + "param x = 2*beta", "5:11", "E12", "let x"),
+    (HEAD + "compartments R = S", "5:14", "E12", "depends on the compartment S"),
+    (HEAD + "at I: set beta = 0", "5:1", "E12", "when"),
+    (HEAD + "param x = 1/0", "5:11", "E13", "zero"),
+    (HEAD + "param x = sqrt(-1)", "5:11", "E13", "no real value"),
+    (HEAD + "param x in 1..0", "5:9", "E13", "range"),
+    (HEAD + "time from 5 to 1", "5:16", "E13", "after"),
+    (HEAD + "let u = steps(3: 1, 2: 0)", "5:9", "E13", "rise"),
+    (HEAD + "S -> 0.5 I at S", "5:6", "E13", "whole"),
+    (HEAD + "every 0: set beta = 0", "5:7", "E13", "above 0"),
+    (HEAD + "param x = 9^9^9^9", "5:13", "E14", "too large"),
+    (HEAD + "param x = 1e999", "5:11", "E14", "limits"),
+    (HEAD + "at 2020-03-01: set beta = 0", "5:4", "E18", "calendar"),
+    (HEAD + "time from 2021-02-29", "5:11", "E18", "not a date"),
+    (HEAD + "let x", "5:5", "E19", "no value"),
+    (HEAD + "dI/dt = -I", "5:1", "E20", "both"),
+    (HEAD + "compartments W\n-> W at I/N", "6:11", "E09", "let N = S + I"),
+    ("# nothing", "1:1", "E19", "no compartments"),
+    (GROUPS + "S[a] -> at S[a]/N", "6:17", "E09", "let N[a]"),
+    (GROUPS + "S[p] -> at S[p]", "6:3", "E15", "p runs over town"),
+    (GROUPS + "S[chlid] -> at 1 each", "6:3", "E15", "did you mean child?"),
+    (GROUPS + "S -> at 1 each", "6:1", "E15", "S[a]"),
+    (GROUPS + "let x = S[a]", "6:9", "E15", "sum("),
+    (GROUPS + "param c[a, b] = [[1, 2], [3]]", "6:26", "E16", "2 groups"),
+    (GROUPS + "param c[a] = [1, 2, 3]", "6:14", "E16", "has 3"),
+    (GROUPS + 'param c[a] = csv("absent.csv")', "6:14", "E17", "absent.csv"),
+    ("dimension d = 1..2000\nindex i, j in d\ncompartments X[i, j]", "3:14", "E14", "states"),
+]
+
+WARNINGS = [
+    (HEAD + "param spare = 1", "W01", "spare"),
+    (HEAD + "param p = 2 in 0..1\n-> S at p", "W02", "outside"),
+    (HEAD + "I -> at gamma", "W03", "gamma each"),
+    (HEAD + "I -> at gamma*S", "W03", "I is empty"),
+    ("compartments S = 9, I = 1, R, D\nS -> I at S*I/N\nI -> R at I\nI -> D at I", "W04", "let N = S + I + R"),
+    ("compartments S = 9, I = 1, R, D\nS -> I at S*I/N\nI -> R at I\nI -> D at I\nR -> S at R", "W04", "counts D"),
+    (HEAD + "I -> at gamma*I each", "W06", "second time"),
+    (HEAD + "I -> S at gamma*I", "W06", "twice"),
+    (GROUPS + "S[a] -> at S[a]*S[b]", "W07", "sum("),
+]
+
+QUIET = [
+    "compartments S = 9, I = 1, R\nS -> I at S*I/N\nI -> R at I",
+    "compartments S = 9, I = 1, R, V\nS -> I at S*I/N\nI -> R at I\nS -> V at S",
+    "compartments S = 9, I = 1, Q, R\nS -> I at S*I/N\nI -> R at I\nI -> Q at I\nQ -> R at Q",
+    HEAD + "let contacts = S*I\nS -> at 2*contacts\nI -> at min(5, I)\nS -> at if S > 0 then 3 else 0",
+    HEAD + "S -> at 1 - exp(-S)\nlet share = I/(S + I)",
+]
+
+
+@pytest.mark.parametrize(("text", "place", "code", "words"), ERRORS, ids=[case[0].split("\n")[-1] for case in ERRORS])
+def test_error(text, place, code, words):
+    with pytest.raises(cc.ModelError) as caught:
+        parse_system(text, "m.cmp")
+    (diagnostic,) = caught.value.diagnostics
+    assert str(diagnostic).startswith(f"m.cmp:{place}: error: ")
+    assert diagnostic.code == code
+    assert words in f"{diagnostic.message} {diagnostic.hint}"
+
+
+@pytest.mark.parametrize(("text", "code", "words"), WARNINGS)
+def test_warning(text, code, words):
+    (diagnostic,) = parse_system(text).warnings
+    assert diagnostic.code == code
+    assert words in f"{diagnostic.message} {diagnostic.hint}"
+
+
+@pytest.mark.parametrize("text", QUIET)
+def test_sound_models_get_no_warning(text):
+    assert parse_system(text).warnings == ()
+
+
+def test_every_entry_of_the_catalogue_has_a_case():
+    tested = {case[2] for case in ERRORS} | {case[1] for case in WARNINGS} | {catalogue.UNBALANCED.code}
+    assert tested == {problem.code for problem in catalogue.PROBLEMS}
+
+
+def test_a_message_shows_the_line_a_caret_and_a_hint():
+    with pytest.raises(cc.ModelError) as caught:
+        parse_system(HEAD + "I -> at gama*I", "m.cmp")
+    assert str(caught.value).splitlines() == [
+        "m.cmp:5:9: error: unknown name gama [E06]",
+        " 5 | I -> at gama*I",
+        "   |         ^^^^",
+        "  hint: did you mean gamma?",
+    ]
+
+
+def test_all_errors_come_in_one_pass_and_none_follows_from_another():
+    text = "compartments S, I\nparam a = 0,5\nS -> I at a S\nI -> Z at b*I\nlet x = x\nS -> at a*S"
+    with pytest.raises(cc.ModelError) as caught:
+        parse_system(text)
+    found = [(diagnostic.span.line, diagnostic.code) for diagnostic in caught.value.diagnostics]
+    assert found == [(2, "E04"), (3, "E03"), (4, "E06"), (4, "E06"), (5, "E08")]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        HEAD + "I -> at " + "-(" * 5000 + "I" + ")" * 5000,
+        HEAD + "I -> at " + "I^" * 5000 + "I",
+        HEAD + "param x = " + "9" * 100_000,
+        HEAD + "#" * 3_000_000,
+        "dimension d = 1..1e12",
+    ],
+    ids=["nesting", "powers", "digits", "size", "groups"],
+)
+def test_past_a_limit_the_model_is_refused(text):
+    with pytest.raises(cc.ModelError, match="limit"):
+        parse_system(text)

@@ -1,0 +1,104 @@
+"""Stochastic runs against exact distributions. Each mean may be four standard errors off."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy import stats
+from scipy.linalg import expm
+
+import compartmentc as cc
+
+RUNS = 4000
+SIR = "compartments S = 8, I = 2, R\nparam beta = 2, gamma = 1\nS -> I at beta*S*I/N\nI -> R at gamma*I\n"
+EXITS = "compartments I = 1000, R, D\n-> I at 0\nI -> R at 0.6 each\nI -> D at 0.2 each\n"
+
+
+def assert_moments(values, mean, variance):
+    assert values.mean() == pytest.approx(mean, abs=4 * math.sqrt(variance / len(values)))
+    assert values.var() == pytest.approx(variance, rel=5 * math.sqrt(2 / len(values)))
+
+
+def master_equation(time):
+    """The chance of each number of susceptibles."""
+    states = [(s, i) for s in range(9) for i in range(11 - s)]
+    rates = np.zeros((len(states), len(states)))
+    for at, (s, i) in enumerate(states):
+        for target, rate in (((s - 1, i + 1), 2 * s * i / 10), ((s, i - 1), i)):
+            if rate:
+                rates[states.index(target), at] += rate
+                rates[at, at] -= rate
+    chances = expm(rates * time)[:, states.index((8, 2))]
+    return np.bincount([s for s, _ in states], chances), sum(chances[at] for at, (_, i) in enumerate(states) if not i)
+
+
+@pytest.mark.parametrize("extra", ["", "at 99: set beta = 0"], ids=["in lanes", "with an event"])
+def test_ssa_matches_the_master_equation(extra):
+    run = cc.parse(SIR + extra).simulate(to=2, every=0.5, method="ssa", runs=20_000, seed=1)
+    chances, extinct = master_equation(2)
+    assert stats.chisquare(np.bincount(run["S"][:, -1].astype(int), minlength=9), 20_000 * chances).pvalue > 1e-3
+    assert run.bands()["died_out"][-1] == pytest.approx(extinct, abs=0.014)
+    assert (run["S"] + run["I"] + run["R"] == 10).all()
+
+
+def test_a_seed_gives_the_same_runs_on_any_number_of_threads():
+    first, second, other = (
+        cc.parse(SIR).simulate(to=2, method="ssa", runs=20_000, seed=seed, threads=threads)["I"]
+        for seed, threads in ((5, 1), (5, 3), (6, 1))
+    )
+    assert (first == second).all()
+    assert (first != other).any()
+    assert len({row.tobytes() for row in first.reshape(-1, 32 * 3)}) == 20_000 // 32
+
+
+def test_rates_that_change_with_time_and_events(parse):
+    model = parse(
+        "compartments A, B, C = 101, D, E\n-> A at 6*sin(t)^2\n-> B at if 1 <= t < 1.01 then 300 else 0\n"
+        "at 2: move 0.5*C from C to D\nparam k = 5\n-> E at k\nwhen E >= 3: set k = 0"
+    )
+    run = model.simulate(to=10, every=10, method="ssa", runs=RUNS, seed=1)
+    assert_moments(run["A"][:, -1], mean := 30 - 1.5 * math.sin(20), mean)
+    assert_moments(run["B"][:, -1], 3, 3)
+    assert_moments(run["D"][:, -1], 50.5, 0.25)
+    assert (run["E"][:, -1] == 3).all()
+
+
+@pytest.mark.parametrize("dt", [1, 0.1, None])
+def test_leap_draws_competing_exits_together(parse, dt):
+    run = parse(EXITS).simulate(to=30, method="leap", dt=dt, runs=RUNS, seed=1)
+    for name, share in (("R", 0.75), ("D", 0.25)):
+        chance = share * (1 - math.exp(-0.8))
+        assert_moments(run[name][:, 1], 1000 * chance, 1000 * chance * (1 - chance))
+    assert run["I"].min() == 0
+
+
+@pytest.mark.parametrize("size", [20, 150, 1e9])
+def test_leap_is_binomial_at_any_size(parse, size):
+    run = parse(EXITS).simulate({"I": size}, to=1, method="leap", dt=1, runs=40_000, seed=2)
+    chance = math.exp(-0.8)
+    assert_moments(run["I"][:, 1], size * chance, size * chance * (1 - chance))
+
+
+@pytest.mark.parametrize("method", ["ssa", "leap"])
+def test_an_empty_source_gives_nobody(parse, method):
+    with pytest.warns(cc.ModelWarning, match="P would be overdrawn"):
+        run = parse("compartments P = 5, Q\n2 P -> Q at P").simulate(to=30, method=method, runs=3, seed=1)
+    assert (run["P"][:, -1] == 1).all()
+
+
+def test_a_negative_rate_runs_backwards_and_says_so(parse):
+    with pytest.warns(cc.ModelWarning, match="backwards"):
+        run = parse("compartments X = 20\n-> X at 10 - X").simulate(to=20, method="ssa", runs=3, seed=1)
+    assert (run["X"][:, -1] == 10).all()
+
+
+def test_groups_and_named_flows(parse):
+    model = parse("dimension s = 1..3\nindex k in s\ncompartments E[k] = [40, 0, 0]\nstep: E[k] -> E[k + 1] at 1 each")
+    run = model.simulate(to=1, method="ssa", runs=300, seed=1, show="E[2],E[3],step")
+    assert_moments(run["E[2]"][:, -1], 40 / math.e, 40 / math.e * (1 - 1 / math.e))
+    assert (run["step"][:, -1] == run["E[2]"][:, -1] + 2 * run["E[3]"][:, -1]).all()
+
+
+def test_fractions_are_refused():
+    with pytest.raises(cc.ModelError, match="chance needs counts"):
+        cc.load("seirs_malaysia").simulate(method="ssa")
