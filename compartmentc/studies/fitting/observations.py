@@ -70,7 +70,9 @@ def read_observations(system: System, request: Request, remarks: Remarks) -> Obs
     has_flows = any(output.is_flow for output in outputs)
     if request.interval is not None and not has_flows:
         raise ModelError("--interval is for named flows, and none is observed")
-    begins = _beginnings(clock, times, request.interval, remarks) if has_flows else times
+    reported = np.array([clock.time_of(moment) for moment in rows.reported])
+    every_begin = _beginnings(clock, reported, request.interval, remarks) if has_flows else reported
+    begins = every_begin[np.searchsorted(reported, times)]
     series = []
     for column, output in zip(matches, outputs, strict=True):
         whole = Series(
@@ -156,7 +158,7 @@ def _filled(whole: Series, name: str, request: Request, remarks: Remarks) -> Ser
     if not is_filled.any():
         raise ModelError(f'{name} has no values in the column "{whole.column}"')
     if blanks := int((~is_filled).sum()):
-        remarks.notes.append(f"{whole.column} is blank in {blanks} of {len(whole)} rows, which are left out.")
+        remarks.notes.append(f"{whole.column} is blank in {blanks} of {len(whole)} rows; blanks are left out.")
     is_sparse = is_filled.sum() > 2 and not (is_filled[1:] & is_filled[:-1]).any()
     if whole.output.is_flow and is_sparse and request.interval is None:
         remarks.warnings.append(

@@ -14,6 +14,8 @@ from compartmentc.studies.fitting.unknowns import Unknowns
 
 # Differences divide the solver's error by their step, so they need finer runs.
 TOLERANCE, TOLERANCE_FOR_DIFFERENCES, DIFFERENCE_STEP = 1e-7, 1e-8, 1e-5
+# The length of a direction. The twins are linear in it, so it need only keep them near their compartments.
+NUDGE = 1e-3
 CELLS_AT_ONCE = 4_000_000
 # Below this, starting threads costs more than they save.
 STATES_WORTH_THREADS = 40
@@ -36,9 +38,15 @@ class Sampler:
         self._is_flow = np.array([one.output.is_flow for one in series])[owners]
         self._columns = owners + len(series) * np.arange(len(layers))[:, None]
         self._runs_at_once = max(1, CELLS_AT_ONCE // (len(self._times) * len(system.state_names)))
+        needed = system.needed_by(*(compartment.start for compartment in system.compartments))
+        self._sets_start = np.array([one.name in needed for one in system.parameters for _ in range(one.size)], bool)
+        self._own_values, self._own_start = np.array(system.parameter_values)[self._sets_start], initial_state(system)
 
     def solve(self, p: Array) -> Solution:
-        return self._solver.run(self._times, p, initial_state(self._system, p), self._settings)
+        # Working out the initial values takes longer than a small batch of runs, and they seldom change.
+        is_own = (p[:, self._sets_start] == self._own_values).all()
+        y0 = np.tile(self._own_start, (len(p), 1)) if is_own else initial_state(self._system, p)
+        return self._solver.run(self._times, p, y0, self._settings)
 
     def read(self, p: Array, solution: Solution) -> Array:
         """[run, layer, observation], and NaN for a run that failed."""
@@ -97,9 +105,9 @@ class Predictor:
             return self._by_differences(points)
         count, size = points.shape
         p = np.repeat(self.parameters(self.unknowns.values(points)), size, axis=0)
-        p[np.arange(len(p)), self._directions * count] = self.unknowns.stretch(points).ravel()
+        p[np.arange(len(p)), self._directions * count] = NUDGE * self.unknowns.stretch(points).ravel()
         found = self._sampler(p).reshape(count, size, 2, -1)
-        means, slopes = found[:, 0, 0], found[:, :, 1]
+        means, slopes = found[:, 0, 0], found[:, :, 1] / NUDGE
         # A derivative can be infinite where the model is not, as with the root of an empty compartment.
         if (failed := ~np.isfinite(slopes).all(axis=(1, 2))).any():
             failed[failed] = np.isfinite(self.means(points[failed])).all(axis=1)

@@ -135,11 +135,13 @@ def _best_at(
     bounds = np.where(is_pinned, aims[:, None], unknowns.low), np.where(is_pinned, aims[:, None], unknowns.high)
     distances = np.abs(aims - np.tile([walker.centre for _, walker in going], 2))
     stiffness = np.where(which == len(unknowns), 1 / (SPRING * distances + 1e-12) ** 2, 0.0)
+    reached: dict[tuple[int, bytes], float] = {}
 
     def objective(points: Array, rows: Positions) -> Local:
         local = problem.local(points)
         if (pulled := stiffness[rows] > 0).any():
             places, slopes = r0.linearised(points[pulled])
+            reached.update(zip(zip(rows[pulled], map(bytes, points[pulled]), strict=True), places, strict=True))
             strength, stretch = stiffness[rows[pulled]], places - aims[rows[pulled]]
             local.cost[pulled] += strength * stretch**2 / 2
             local.gradient[pulled] += (strength * stretch)[:, None] * slopes
@@ -148,7 +150,6 @@ def _best_at(
 
     found = descend(objective, starts, bounds, ROUGH_TOLERANCE, STEPS_IN_A_ROUND)
     best = np.arange(count) + count * (found.costs[count:] < found.costs[:count])
-    points, places, costs = found.points[best], targets.copy(), found.costs[best]
-    if (pulled := (stiffness[best] > 0) & np.isfinite(costs)).any():
-        places[pulled] = r0.places(points[pulled])
-    return points, places, costs - stiffness[best] * (places - targets) ** 2 / 2
+    places = np.array([reached.get((row, bytes(found.points[row])), aims[row]) for row in best])
+    places = np.where(np.isfinite(places), places, targets)
+    return found.points[best], places, found.costs[best] - stiffness[best] * (places - targets) ** 2 / 2

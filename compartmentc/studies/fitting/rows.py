@@ -28,6 +28,8 @@ class Rows:
     moments: list[Moment]
     # Positions in the table, by rising time.
     order: list[int]
+    # The times of all the rows of this series, with those that were not selected.
+    reported: list[Moment]
 
     def numbers(self, column: str) -> Array:
         return np.array(self.table.numbers(column))[self.order]
@@ -54,6 +56,7 @@ def read_rows(request: Request) -> Rows:
         table = read_table(Path(request.data), TableOptions(request.decimal, request.dates, request.sheet))
     else:
         name, table = "the data", _table_of(request.data, request.dates)
+    whole = table
     for column, value in pairs_in(request.where):
         if not (column and value):
             raise ModelError(f"--where takes COLUMN=VALUE, not {column or value}", "as in --where country=Indonesia")
@@ -64,7 +67,19 @@ def read_rows(request: Request) -> Rows:
     for first, second in itertools.pairwise(order):
         if moments[first] == moments[second]:
             raise _repeated_time(name, table, column, first, second)
-    return Rows(name, table, column, [moments[at] for at in order], order)
+    rising = [moments[at] for at in order]
+    return Rows(name, table, column, rising, order, rising if whole is table else _reported(whole, column, rising))
+
+
+def _reported(whole: Table, column: str, chosen: list[Any]) -> list[Any]:
+    """A selection picks one series among several, or else drops stretches of a single one, which leaves gaps."""
+    with suppress(ModelError):
+        every: list[Any] = sorted(whole.times(column))
+        is_chosen = list(map(set(chosen).__contains__, every))
+        neighbours = sum(map(all, itertools.pairwise(is_chosen)))
+        if len(set(every)) == len(every) and sum(is_chosen) == len(chosen) and 2 * neighbours >= len(chosen):
+            return every
+    return chosen
 
 
 def _table_of(columns: Any, dates: Any) -> Table:

@@ -2,6 +2,9 @@
 
 Each compartment, `let` and parameter gets a twin that holds its derivative along one direction in the parameters. The
 direction is data, so one compiled copy of twice the model's size serves any number and choice of estimates.
+
+A compartment's twin holds the compartment plus its derivative. A derivative alone may cross 0 or be all round-off, as
+where the shares f and 1 - f cancel, and the solvers would spend most of their time following it to relative accuracy.
 """
 
 from collections.abc import Collection, Iterable
@@ -68,33 +71,44 @@ class Tangents:
             model,
             compartments=(
                 *model.compartments,
-                *(replace(_twin(old), initial=self.of(old.start)) for old in model.compartments),
+                *(replace(_twin(old), initial=self._nudged(old.start)) for old in model.compartments),
             ),
             parameters=(*model.parameters, *(replace(_twin(old), values=(0.0,) * old.size) for old in parameters)),
             lets=(*model.lets, *lets),
-            flows=(*model.flows, *(twin for twin in map(self._flow, model.flows) if twin.rate != ZERO)),
+            flows=(*model.flows, *map(self._flow, model.flows)),
             events=tuple(map(self._event, model.events)),
         )
 
     def of(self, expr: Expr) -> Expr:
         """The derivative of an expression of the model."""
-        return differentiate(expr, lambda leaf: _twin_ref(leaf) if self._has_twin(leaf) else ZERO)
+        return differentiate(expr, self._of_name)
 
-    def _has_twin(self, leaf: Expr) -> bool:
-        return isinstance(leaf, Ref) and leaf.name in self._twinned
+    def _of_name(self, leaf: Expr) -> Expr:
+        if not (isinstance(leaf, Ref) and leaf.name in self._twinned):
+            return ZERO
+        return ir.subtract(_twin_ref(leaf), leaf) if leaf.kind == "compartment" else _twin_ref(leaf)
+
+    def _nudged(self, expr: Expr) -> Expr:
+        return ir.add(expr, self.of(expr))
 
     def _flow(self, flow: Flow) -> Flow:
         sources, targets = (
             tuple(Term(_twin_ref(term.compartment), term.count) for term in side)
             for side in (flow.sources, flow.targets)
         )
-        return Flow(sources, targets, self.of(flow.rate), indices=flow.indices)
+        return Flow(sources, targets, self._nudged(flow.rate), indices=flow.indices)
 
     def _event(self, event: Event) -> Event:
-        """What is set to a known value forgets how it depended on the estimates."""
-        targets = (action.target for action in event.actions if isinstance(action, Assign))
-        resets = (Assign(_twin_ref(target), ZERO) for target in targets if self._has_twin(target))
-        return replace(event, actions=(*event.actions, *resets))
+        twins = (_twin_action(action) for action in event.actions if action.ends[0].name in self._twinned)
+        return replace(event, actions=(*event.actions, *twins))
+
+
+def _twin_action(action: Move | Assign) -> Move | Assign:
+    """Without an obstacle, an action adds or sets a known amount, whose derivative is 0."""
+    target = _twin_ref(action.ends[0])
+    if isinstance(action, Move):
+        return replace(action, target=target)
+    return Assign(target, action.value if target.kind == "compartment" else ZERO)
 
 
 def _harmless_parameters(model: System) -> set[str]:
@@ -108,6 +122,5 @@ def _twin(declared: D) -> D:
     return replace(declared, name=twin_name(declared.name))
 
 
-def _twin_ref(ref: Expr) -> Ref:
-    assert isinstance(ref, Ref)
+def _twin_ref(ref: Ref) -> Ref:
     return replace(ref, name=twin_name(ref.name))

@@ -16,6 +16,8 @@ SIDES = ("lower", "upper")
 NOT_IDENTIFIED = "not identifiable"
 # An unknown is tied to others where they can mimic its effect on the data to within this share.
 MIMICRY = 1e-4
+# What moves by more than this, for a unit's step along a ridge of equal fits, is carried along with it.
+CARRIED = 0.01
 
 
 class Verdicts:
@@ -26,8 +28,10 @@ class Verdicts:
         self._values = self._unknowns.values(self._point)
         means, slopes = problem.predictor.linearised(self._point[None])
         weights = problem.likelihood.residuals(means, problem.likelihood.best_spreads(means))[1]
-        ties = _ties(slopes[0] * weights)
-        self._ties = {at: others for at, others in ties.items() if any(w.is_flat for w in self._walkers[at])}
+        ridges = _ridges(slopes[0] * weights)
+        self._ridges = [ridge for at, ridge in ridges.items() if any(walker.is_flat for walker in self._walkers[at])]
+        self._groups = _merged([set(np.flatnonzero(np.abs(ridge) > CARRIED).tolist()) for ridge in self._ridges])
+        self._ties = {at for group in self._groups for at in group}
 
     def estimates(self) -> dict[str, Estimate]:
         self._tell_ties()
@@ -41,7 +45,8 @@ class Verdicts:
         if len(self._walkers) == len(self._unknowns):
             return Estimate(value, value, value, "does not depend on the estimates")
         pair = self._walkers[-1]
-        if self._ties and any(walker.is_flat for walker in pair):
+        slopes = reproduction.linearised(self._point[None])[1][0]
+        if any(abs(slopes @ ridge) > CARRIED for ridge in self._ridges):
             self._remarks.warnings.append("The data cannot identify R0: it differs between equally good fits.")
             return Estimate(value, remark=NOT_IDENTIFIED)
         return self._interval("R0", value, pair, reproduction.value_at, own=None)
@@ -124,8 +129,8 @@ class Verdicts:
 
     def _tell_ties(self) -> None:
         names = self._unknowns.names
-        for group in dict.fromkeys(tuple(sorted({at, *others})) for at, others in self._ties.items()):
-            members = listing(names[at] for at in group)
+        for group in self._groups:
+            members = listing(names[at] for at in sorted(group))
             self._remarks.warnings.append(
                 f"The data cannot identify {members}: it has no effect on what is observed, so its value is arbitrary."
                 if len(group) == 1
@@ -152,18 +157,30 @@ class Verdicts:
             )
 
 
-def _ties(jacobian: Array) -> dict[int, list[int]]:
-    """The unknowns whose effect [unknown, observation] is nil or that of others, each with those others."""
+def _ridges(jacobian: Array) -> dict[int, Array]:
+    """For each unknown whose effect [unknown, observation] is nil or that of others, a step that changes nothing."""
     sizes = np.linalg.norm(jacobian, axis=1)
     has_effect = sizes > 1e-9 * sizes.max()
-    effects = np.where(has_effect[:, None], jacobian / np.where(has_effect, sizes, 1)[:, None], 0.0)
+    sizes = np.where(has_effect, sizes, 1.0)
+    effects = jacobian * (has_effect / sizes)[:, None]
     found = {}
     for at, effect in enumerate(effects):
-        others = np.delete(np.arange(len(effects)), at)
-        shares = np.linalg.lstsq(effects[others].T, effect, rcond=MIMICRY / 100)[0]
-        if np.linalg.norm(shares @ effects[others] - effect) < MIMICRY:
-            found[at] = others[np.abs(shares) > 10 * MIMICRY].tolist()
+        others = np.delete(effects, at, axis=0)
+        shares = np.linalg.lstsq(others.T, effect, rcond=MIMICRY / 100)[0]
+        ridge = np.insert(-shares * (np.abs(shares) > 10 * MIMICRY), at, 1.0) * sizes[at] / sizes
+        is_mimicked = np.linalg.norm(shares @ others - effect) < MIMICRY and (np.abs(ridge) > CARRIED).sum() > 1
+        if is_mimicked or not has_effect[at]:
+            found[at] = ridge
     return found
+
+
+def _merged(sets: Sequence[set[int]]) -> list[set[int]]:
+    """With those that overlap joined."""
+    groups: list[set[int]] = []
+    for members in sets:
+        joined = members.union(*(group for group in groups if group & members))
+        groups = [*(group for group in groups if not group & members), joined]
+    return groups
 
 
 def tell_search(problem: Problem, optimum: Optimum, remarks: Remarks) -> None:
