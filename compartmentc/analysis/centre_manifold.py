@@ -38,11 +38,15 @@ def crossing(dynamics: Dynamics, dial: Dial, value: float) -> Crossing | None:
     """For dynamics at the threshold. None unless 0 is a simple eigenvalue there."""
     row, core = dynamics.setting.row, dynamics.setting.plan.core
     rest = rest_at(dynamics, row.p[0])
-    if not dynamics.is_at_rest(rest) or (linear := dynamics.jacobian(row, rest)) is None:
+    if (
+        (core & ~dynamics.varying).any()
+        or not dynamics.is_at_rest(rest)
+        or (linear := dynamics.jacobian(row, rest)) is None
+    ):
         return None
     jacobian, others = linear[0], dynamics.varying & ~core
     inner, outer = jacobian[np.ix_(core, core)], dynamics.free & ~core
-    sizes = np.sort(np.abs(np.linalg.eigvals(inner / np.diag(linear[1])[core, None])))
+    sizes = np.sort(np.abs(np.linalg.eigvals(inner / np.diag(linear[1])[core, None].clip(1e-300))))
     held = np.vstack([jacobian[outer], dynamics.law_matrix[:, :][dynamics.law_matrix[:, others].any(axis=1)]])
     held = held / np.abs(held[:, others]).max(axis=1, keepdims=True, initial=1e-300)
     if (

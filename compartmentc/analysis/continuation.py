@@ -190,7 +190,7 @@ class BranchBuilder:
         for tracer, points in self._curves:
             for at in range(len(points) - 1):
                 before, after = points[at : at + 2]
-                if before.tangent[-1] * after.tangent[-1] < 0 and abs(before.tangent[-1] - after.tangent[-1]) > 1e-9:
+                if before.tangent[-1] * after.tangent[-1] < 0 and abs(before.tangent[-1] - after.tangent[-1]) > 1e-7:
                     folds += self._records(tracer, [tracer.locate(before, after, lambda each: each.tangent[-1] > 0)])
                 if (
                     abs(before.unstable - after.unstable) >= 2

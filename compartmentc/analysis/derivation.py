@@ -15,6 +15,7 @@ from compartmentc.analysis.reasons import failure_reason, size_reason
 from compartmentc.analysis.records import Basis, Claim, Matrix, NextGeneration, Numbers, Quantity, Strain
 from compartmentc.analysis.reproduction import Failure
 from compartmentc.analysis.setting import Setting
+from compartmentc.analysis.symbols import exact
 from compartmentc.diagnostics import listing
 from compartmentc.ir.evaluate import Array
 
@@ -56,6 +57,8 @@ class Derivation:
 
     def quantity(self, formula: sp.Expr | None, number: float, is_open: bool = False) -> Quantity:
         """`is_open` marks a number that may rest on a stand-in for a population's size."""
+        if formula is not None and formula.is_number and nodes(formula) > 5 and np.isfinite(number):
+            formula = exact(number)
         if not (self.lacking or is_open):
             return Quantity(formula, finite(number), NO_CLOSED_FORM if formula is None and self.formulas else "")
         if formula is not None and self.formulas and not formula.free_symbols & self.formulas.missing:

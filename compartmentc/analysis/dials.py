@@ -94,12 +94,12 @@ def _along(radius: Radius, dials: Sequence[Dial], values: Sequence[Array]) -> li
     return np.split(numbers, np.cumsum([len(each) for each in values])[:-1])
 
 
+@np.errstate(all="ignore")
 def elasticities(radius: Radius, dials: Sequence[Dial], r0: float) -> list[float]:
     """By differences of fourth order in the logarithms; NaN where R0 has a corner or a jump."""
     found, factors = [], np.exp(np.array([-2.0, -1.0, 1.0, 2.0]) * STEP)
     for dial, numbers in zip(dials, _along(radius, dials, [dial.value * factors for dial in dials]), strict=True):
-        with np.errstate(all="ignore"):
-            far_left, left, right, far_right = np.log(numbers / r0)
+        far_left, left, right, far_right = np.log(numbers / r0)
         before, after = (far_left - 4 * left) / (2 * STEP), (4 * right - far_right) / (2 * STEP)
         if np.isclose(before, after, rtol=1e-2, atol=1e-6):
             found.append((8 * (right - left) - (far_right - far_left)) / (12 * STEP))
@@ -173,7 +173,8 @@ class _Bracket:
         if side == self._last:
             self._gaps[1 - side] /= 2
         self.ends[side], self._gaps[side], self._last = value, gap, side
-        self._blind_steps += bool(np.isnan(self._gaps).any())
+        # A bracket that does not close in on 1 holds a jump or the edge of where R0 is defined.
+        self._blind_steps += bool(np.isnan(self._gaps).any() or abs(gap) > 1e-3)
         is_narrow = self.ends[1] - self.ends[0] <= 1e-14 * abs(value)
-        self.is_spent = abs(gap) < 1e-14 or is_narrow or self._blind_steps > (4 if self.ends[0] == 0 else 20)
+        self.is_spent = abs(gap) < 1e-14 or is_narrow or self._blind_steps > (4 if self.ends[0] == 0 else 18)
         return bool(abs(gap) < 1e-14 or is_narrow and abs(gap) < 1e-6)

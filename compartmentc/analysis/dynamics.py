@@ -76,6 +76,7 @@ class Dynamics:
     def free(self) -> Mask:
         return self.varying & ~mask_of(list(self.laws), self.field.size)
 
+    @np.errstate(all="ignore")
     def flows(self, rows: Rows, states: Array) -> tuple[Array, Array]:
         """What each compartment gains and what it loses."""
         rates = self.field.rates(rows, states, self.wiring.alive)
@@ -93,6 +94,7 @@ class Dynamics:
             return np.zeros(states.shape[1])
         return self.changes[self.shared].sum(axis=0) @ rates / states[self.shared].sum(axis=0)
 
+    @np.errstate(all="ignore")
     def flow_slopes(self, rows: Rows, states: Array) -> tuple[Array, Array]:
         """The Jacobians [state, state, row] of the gains and of the losses."""
         field, alive = self.field, self.wiring.alive
@@ -113,7 +115,13 @@ class Dynamics:
         gains, losses = self.flows(self.setting.row, state[:, None])
         totals = self.totals(self.setting.row)[:, 0]
         keeps = np.abs(self.law_matrix @ state - totals) <= 1e-8 * (np.abs(self.law_matrix) @ state)
-        return bool((np.abs(gains - losses) <= 1e-8 * (gains + losses))[self.varying].all() and keeps.all())
+        gaps = np.abs(gains - losses)[:, 0] - 1e-8 * (gains + losses)[:, 0]
+        if keeps.all() and (gaps > 0)[self.varying].any():
+            # A net rate such as r*S*(1 - S/K) hides the size of its terms, which its slope shows.
+            gaps -= 1e-12 * np.nan_to_num(
+                np.abs(self.flow_slopes(self.setting.row, state[:, None])).sum(axis=0)[..., 0] * state
+            ).sum(axis=1)
+        return bool((gaps <= 0)[self.varying].all() and keeps.all())
 
     def jacobian(self, rows: Rows, state: Array) -> tuple[Array, Array] | None:
         """The Jacobian, and the size of the terms in it. None where it depends on how the state is approached."""

@@ -12,7 +12,7 @@ from compartmentc.analysis.budget import attempt
 from compartmentc.analysis.derivation import Derivation, as_numbers
 from compartmentc.analysis.dynamics import Dynamics, stability_of
 from compartmentc.analysis.elimination import as_polynomials
-from compartmentc.analysis.exhaustive import Search
+from compartmentc.analysis.exhaustive import SAMPLED, Search
 from compartmentc.analysis.graphs import Mask, mask_of, reached
 from compartmentc.analysis.records import Claim, Equilibria, Equilibrium
 from compartmentc.analysis.symbols import exact
@@ -83,7 +83,7 @@ class Census:
         return bool(is_lost and not (reached(moves, structure.infected | supplies) & structure.susceptible).any())
 
     def _exact(self, balance: Balance) -> tuple[list[Array], bool]:
-        """All candidates, and whether endemic equilibria may form a continuum."""
+        """All candidates, and whether endemic equilibria form a continuum."""
         formulas = balance.formulas
         values = {
             symbol: exact(value) for symbol, value in formulas.algebra.point.items() if symbol not in formulas.states
@@ -91,22 +91,15 @@ class Census:
         equations, unknowns, divisors = balance.equations({})
         every = [*unknowns, *divisors]
         polys = as_polynomials([_rational(equation.xreplace(values)) for equation in equations], every)
-        search = Search(len(every))
-        states = []
-        for point in search.solve(polys, frozenset(range(len(unknowns), len(every)))):
-            states.append(np.zeros(self.field.size))
-            states[-1][balance.positions] = [float(point[at]) for at in range(len(unknowns))]
-        core = {at for at, position in enumerate(balance.positions) if self.dynamics.infected[position]}
-        return states, any(not core <= zero and not self._forces_none(balance, zero) for zero in search.families)
-
-    def _forces_none(self, balance: Balance, zero: frozenset[int]) -> bool:
-        """Whether there are no cases at an equilibrium at which these unknowns are 0."""
-        wiring = self.dynamics.wiring
-        empty = mask_of([balance.positions[at] for at in zero if at < len(balance.positions)], self.field.size)
-        feeding = reached(wiring.edges(wiring.spontaneous).T, empty)
-        return self.setting.has_r0 and bool(
-            feeding[wiring.drivers[self.setting.plan.structure.new.any(axis=0)].any(axis=0)].all()
-        )
+        states, is_continuum = [], False
+        for point in Search(len(every)).solve(polys, frozenset(range(len(unknowns), len(every)))):
+            state = np.zeros(self.field.size)
+            state[balance.positions] = [float(point[at]) for at in range(len(unknowns))]
+            if SAMPLED not in point:
+                states.append(state)
+            elif state[self.dynamics.infected].any() and self.dynamics.is_at_rest(state):
+                is_continuum = True
+        return states, is_continuum
 
     def _candidates(self) -> tuple[list[Array], Claim]:
         balance = self.balance
@@ -115,7 +108,7 @@ class Census:
         if balance and (solved := attempt(lambda: self._exact(balance))):
             if not solved[1]:
                 return solved[0], Claim(f"{COMPLETE}, by exact elimination", True, "computed")
-            doubt = "the list is not known to be complete: equilibria with cases may form a continuum"
+            doubt = "the list is not known to be complete: equilibria with cases form a continuum"
             return solved[0], Claim(doubt, None, "undecided")
         if self.field.size > MOST_STATES_SEARCHED:
             doubt = f"endemic equilibria are not sought past {MOST_STATES_SEARCHED} states"
@@ -133,8 +126,13 @@ class Census:
     def states(self) -> tuple[list[Array], Claim]:
         dynamics, (candidates, complete) = self.dynamics, self._candidates()
         first = [] if self.rest is None else [self.rest]
-        extinct = [state for state in self._extinctions() if dynamics.shared is None and self._is_isolated(state)]
-        others = sorted([*candidates, *extinct], key=lambda state: (state[dynamics.infected].sum(), -state.sum()))
+        extinct = [
+            state for state in self._extinctions() if self.rest is not None or not self.setting.plan.structure.new.any()
+        ]
+        others = [
+            state for state in (*candidates, *extinct) if state[dynamics.infected].any() or self._stands_apart(state)
+        ]
+        others.sort(key=lambda state: (state[dynamics.infected].sum(), -state.sum()))
         found: list[Array] = []
         for state in first + others:
             is_blurred = ((state > 0) & (state < 1e-35 * state.max())).any()
@@ -143,12 +141,9 @@ class Census:
                 found += [state] if not (is_blurred or is_known) and dynamics.is_at_rest(state) else []
         return found, complete
 
-    def _is_isolated(self, state: Array) -> bool:
-        """An empty population counts only where births would make a small one grow, or deaths end it."""
-        if self.rest is None:
-            return not self.setting.plan.structure.new.any() and not state.any()
-        with np.errstate(all="ignore"):
-            return not self.dynamics.is_at_rest((state + self.rest) / 2)
+    def _stands_apart(self, state: Array) -> bool:
+        """Whether a disease-free state is more than another point of the continuum that the first one lies on."""
+        return self.rest is None or not self.dynamics.is_at_rest((state + self.rest) / 2)
 
     @cached_property
     def equilibria(self) -> Equilibria:
@@ -163,10 +158,15 @@ class Census:
             yield "The population's size does not settle, so equilibria, their stability and the bifurcation are in shares."
         elif self.derivation.has_rest and self.derivation.has_open_total:
             yield "No initial values give the size of the population, so the equilibria take it as 1."
-        if self.burns_out:
+        if self.burns_out or self._is_neutral(found):
             yield "States without cases form a continuum of equilibria; the one listed has nobody yet infected."
         if counts := [name for name in self.field.system.state_names if any(name not in each.state for each in found)]:
             yield f"An equilibrium leaves out {listing(counts)} where it only counts and keeps growing."
+
+    def _is_neutral(self, found: tuple[Equilibrium, ...]) -> bool:
+        """Whether the disease-free state has more zero eigenvalues than totals and counts explain, away from R0 = 1."""
+        zeros = sum(value == 0 for value in found[0].eigenvalues) if found and self.rest is not None else 0
+        return zeros > self.field.size - self.dynamics.free.sum() and not np.isclose(self.derivation.r0.value or 1, 1)
 
     def _with_sinks(self, state: Array) -> Array:
         """A sink holds what its closed population has lost, and NaN while it is still being filled."""

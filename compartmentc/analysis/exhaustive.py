@@ -5,30 +5,32 @@ include every isolated solution, and may include points that are none.
 """
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import sympy as sp
 from sympy.polys.rings import PolyElement
 
 from compartmentc.analysis.budget import OverBudget
-from compartmentc.analysis.elimination import eliminated, is_one_signed, pivots, unknowns_in, without
+from compartmentc.analysis.elimination import Pivot, eliminated, is_one_signed, pivots, unknowns_in, without
 from compartmentc.analysis.polynomial import split_monomial
 
 Point = dict[int, Any]
+SAMPLED = -1
+SAMPLE_SIZES = tuple(sp.QQ(37, 100) * sp.QQ(10) ** power for power in range(-12, 12, 2))
 MOST_WORK = 25_000
 MOST_RESULTANT_DEGREE = 70
 PRECISION = sp.Rational(1, 10**60)
 
 
 class Search:
-    """`families` has, for each continuum of solutions, the unknowns that are known to vanish on it."""
+    """A continuum of solutions is given by samples, which have the key SAMPLED."""
 
     def __init__(self, count: int) -> None:
         self.count, self._work = count, 0
-        self.families: list[frozenset[int]] = []
 
     def solve(self, equations: Sequence[PolyElement], positive: frozenset[int]) -> list[Point]:
-        return list(self._solve(equations, _Case(frozenset(range(self.count)), positive, frozenset(), ())))
+        return list(self._solve(equations, _Case(frozenset(range(self.count)), positive)))
 
     def _solve(self, given: Sequence[PolyElement], case: "_Case") -> Iterator[Point]:
         equations = [case.simplified(each) for each in given if each]
@@ -39,14 +41,13 @@ class Search:
         if any(case.is_positive(each) for each in equations):
             return
         if not equations:
-            self.families += [case.zero] * bool(case.open)
-            yield from [{}] * (not case.open)
+            yield from (dict.fromkeys([*case.open, SAMPLED], size) for size in SAMPLE_SIZES) if case.open else [{}]
         elif (unknown := _doubtful(equations, case)) is not None:
             emptied = [each.coeff_wrt(unknown, 0) for each in equations]
-            yield from (point | {unknown: sp.QQ(0)} for point in self._solve(emptied, case.with_zero(unknown)))
+            yield from (point | {unknown: sp.QQ(0)} for point in self._solve(emptied, case.without(unknown)))
             yield from self._solve(equations, case.with_positive(unknown))
         elif (pivot := next(pivots(equations, self.count), None)) is not None:
-            further = case.without(pivot.unknown, pivot.below, pivot.above)
+            further = case.after(pivot)
             for point in self._solve(eliminated(equations, pivot), further):
                 if (below := _value(pivot.below, point)) and (value := _value(pivot.above, point) / below) >= 0:
                     yield point | {pivot.unknown: value}
@@ -61,7 +62,10 @@ class Search:
         if len(left) > 2:
             raise OverBudget
         if len(left) < len(case.open) or len(equations) < len(left):
-            self.families.append(case.zero)
+            free = min(case.open - set(left) or left)
+            for size in SAMPLE_SIZES:
+                fixed = [each.subs(each.ring.gens[free], size) for each in equations]
+                yield from (point | {free: size, SAMPLED: size} for point in self._solve(fixed, case.without(free)))
             return
         ring = equations[0].ring
         plain = [each.set_ring(ring.clone(symbols=tuple(ring.symbols[at] for at in left))) for each in equations]
@@ -80,30 +84,25 @@ class Search:
             yield from ({left[0]: first, left[1]: second} for first in firsts)
 
 
+@dataclass(frozen=True)
 class _Case:
-    """What is assumed on one branch: which unknowns are still open, positive or 0, and which polynomials are not 0."""
+    """What is assumed on one branch: which unknowns are still open, which are positive, and what else is not 0."""
 
-    def __init__(
-        self,
-        open_ones: frozenset[int],
-        positive: frozenset[int],
-        zero: frozenset[int],
-        nonzero: tuple[PolyElement, ...],
-    ) -> None:
-        self.open, self.positive, self.zero, self.nonzero = open_ones, positive, zero, nonzero
-
-    def with_zero(self, unknown: int) -> "_Case":
-        return _Case(self.open - {unknown}, self.positive, self.zero | {unknown}, self.nonzero)
+    open: frozenset[int]
+    positive: frozenset[int]
+    nonzero: tuple[PolyElement, ...] = ()
 
     def with_positive(self, unknown: int) -> "_Case":
-        return _Case(self.open, self.positive | {unknown}, self.zero, self.nonzero)
+        return replace(self, positive=self.positive | {unknown})
 
-    def without(self, unknown: int, below: PolyElement, above: PolyElement) -> "_Case":
+    def without(self, unknown: int) -> "_Case":
+        return replace(self, open=self.open - {unknown})
+
+    def after(self, pivot: Pivot) -> "_Case":
         """The unknown is `above` over `below`, so `above` is not 0 where the unknown is not."""
-        nonzero = [below, above] if unknown in self.positive else [below]
+        nonzero = [pivot.below, pivot.above] if pivot.unknown in self.positive else [pivot.below]
         more = tuple(split_monomial(each)[1] for each in nonzero if each)
-        zero = self.zero if above else self.zero | {unknown}
-        return _Case(self.open - {unknown}, self.positive, zero, self.nonzero + more)
+        return replace(self.without(pivot.unknown), nonzero=self.nonzero + more)
 
     def simplified(self, poly: PolyElement) -> PolyElement:
         shared = tuple(power * (at in self.positive) for at, power in enumerate(split_monomial(poly)[0]))

@@ -63,8 +63,7 @@ def _run_out(census: Census, initial: Array) -> Array | None:
     solver = LSODA(change, 0.0, np.append(initial, 0.0), np.inf, rtol=1e-10, atol=floor, jac=jacobian)
     # Cases that never transmit are still on their way when the last infectious one has gone.
     passing = (
-        structure.infected
-        | plan.makeup.after_infection & wiring.source[wiring.spontaneous].any(axis=0) & ~plan.makeup.present
+        plan.core | plan.makeup.after_infection & wiring.source[wiring.spontaneous].any(axis=0) & ~plan.makeup.present
     )
     try:
         while solver.status == "running" and np.isfinite(solver.y).all():

@@ -140,6 +140,7 @@ class Plan:
     def generations_at(self, rows: Rows, state: Array) -> Generations:
         return generations(*self.split(self.slopes(rows, state)))
 
+    @np.errstate(all="ignore")
     def outcome(self, rows: Rows) -> Outcome:
         settled = self.settler.settle(rows, self.makeup.start(rows))
         at_start = settled.emptied

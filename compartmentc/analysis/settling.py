@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from compartmentc.analysis.field import Rows, irregular
+from compartmentc.analysis.field import TRACE, Rows, irregular
 from compartmentc.analysis.graphs import Mask, Positions, mask_of
 from compartmentc.analysis.makeup import Makeup
 from compartmentc.analysis.matrices import off_diagonal, solve_m_matrix
@@ -14,7 +14,7 @@ from compartmentc.ir.evaluate import Array
 BALANCE = 1e-12
 NEGLIGIBLE = 1e-13
 FAR = 1e30
-MOST_STEPS = 1500
+MOST_STEPS = 500
 
 
 @dataclass(frozen=True)
@@ -55,23 +55,47 @@ class Settler:
         trials = [level * irregular(size, seed) for seed, level in enumerate((1.0, 2.0**-40, 2.0**40))]
         slopes = self._jacobian(wiring.row, wiring.scale * np.transpose(trials) * self.moving[:, None])
         steady = np.allclose(slopes, slopes[..., :1], rtol=1e-12, atol=0)
-        return bool(steady and (off_diagonal(slopes) >= 0).all())
+        supply, trace = (self._balance(wiring.row, level * self.moving[:, None])[0] for level in (0.0, TRACE))
+        is_supplied_plainly = (supply >= 0).all() and np.allclose(supply, trace, rtol=1e-9, atol=TRACE**0.5)
+        return bool(steady and is_supplied_plainly and (off_diagonal(slopes) >= 0).all())
+
+    @cached_property
+    def _columns(self) -> Mask:
+        """The parameters that act without infection."""
+        system = self.field.system
+        names = system.needed_by(*(channel.flow.rate for channel in self.field.channels_of(self.makeup.natural)))
+        return np.array([each.name in names for each in system.parameters for _ in each.values], dtype=bool)
 
     def settle(self, rows: Rows, start: Array) -> Settled:
-        state, growth = start.copy(), np.zeros_like(start)
-        drifting, emptied = np.zeros((2, *start.shape), dtype=bool)
-        failed = np.zeros(len(rows), dtype=bool)
-        if self.blocks:
-            with np.errstate(all="ignore"):
-                state, drifting = self._linear(rows, start) if self.is_linear else self._relax(rows, start)
-                net, gross = self._balance(rows, state)
-                for block in self.blocks:
-                    rate = np.nan_to_num(net[block].sum(axis=0) / state[block].sum(axis=0))
-                    growth[block] = np.where(drifting[block], rate, 0.0)
-                failed = ~(drifting | (np.abs(net) <= 1e-7 * gross))[self.moving].all(axis=0) | (state < 0).any(axis=0)
-                for block in self.blocks:
-                    self._conclude(block, Settled(start, state, growth, drifting, emptied, failed))
-        return Settled(start, state, growth, drifting, emptied, failed)
+        """Rows that differ only in what infection does are settled once."""
+        if not self.blocks or len(rows) == 1:
+            return self._settle(rows, start)
+        inputs = np.vstack([rows.p[:, self._columns].T, start])
+        inputs = inputs[(inputs != inputs[:, :1]).any(axis=1)]
+        if len(inputs) and self.is_linear:
+            return self._settle(rows, start)
+        first, copies = np.zeros(1, dtype=np.intp), np.zeros(len(rows), dtype=np.intp)
+        if len(inputs):
+            _, first, copies = np.unique(inputs.T, return_index=True, return_inverse=True, axis=0)
+        found = self._settle(rows[first], start[:, first])
+        return Settled(*(part[..., copies.ravel()] for part in vars(found).values()))
+
+    @np.errstate(all="ignore")
+    def _settle(self, rows: Rows, start: Array) -> Settled:
+        growth, (drifting, emptied) = np.zeros_like(start), np.zeros((2, *start.shape), dtype=bool)
+        if not self.blocks:
+            return Settled(start, start, growth, drifting, emptied, np.zeros(len(rows), dtype=bool))
+        state, drifting = self._linear(rows, start) if self.is_linear else self._relax(rows, start)
+        net, gross = self._balance(rows, state)
+        if not self.is_linear:
+            gross[self.moving] += np.nan_to_num(np.abs(self._jacobian(rows, state)) * state[self.moving]).sum(axis=1)
+        failed = ~(drifting | (np.abs(net) <= 1e-7 * gross))[self.moving].all(axis=0) | (state < 0).any(axis=0)
+        found = Settled(start, state, growth, drifting, emptied, failed)
+        for block in self.blocks:
+            rate = np.nan_to_num(net[block].sum(axis=0) / state[block].sum(axis=0))
+            growth[block] = np.where(drifting[block], rate, 0.0)
+            self._conclude(block, found)
+        return found
 
     def _conclude(self, block: Positions, found: Settled) -> None:
         """Drifting shares go back to the initial total, and what decays without being a population goes to 0."""
@@ -108,21 +132,24 @@ class Settler:
         state, drifting = start.copy(), np.zeros(start.shape, dtype=bool)
         first = np.where(members @ start[self.moving] > 0, members @ start[self.moving], 1.0)
         step = 0.1 / np.maximum(np.abs(self._jacobian(rows, start)).sum(axis=0).max(axis=0), 1e-12)
-        peak, live = start[self.moving], np.arange(len(rows))
+        peak, live, growth = start[self.moving], np.arange(len(rows)), np.zeros_like(first)
         for _ in range(MOST_STEPS):
             now = state[:, live]
             net, gross = (part[self.moving] for part in self._balance(rows[live], now))
             size = members @ now[self.moving]
             far = members.T @ ((size > FAR * first[:, live]) | (size > 0) & (size < first[:, live] / FAR)) > 0
             drifting[np.ix_(self.moving, live)] = far
-            going = ((np.abs(net) > BALANCE / 100 * gross) & ~far).any(axis=0)
-            live, now, net, far = live[going], now[:, going], (net * ~far)[:, going], far[:, going]
+            slopes, now, net = self._jacobian(rows[live], now) * ~far[:, None], now[self.moving], net * ~far
+            # A net rate such as r*S*(1 - S/K) hides the size of its terms, which its slope shows.
+            going = (np.abs(net) > BALANCE / 100 * (gross + (np.abs(slopes) * now).sum(axis=1))).any(axis=0)
+            live, now, net, slopes = live[going], now[:, going], net[:, going], slopes[..., going]
             if not len(live):
                 break
-            moved, step[live] = _euler_step(self._jacobian(rows[live], now), net, now[self.moving], step[live], members)
+            moved, step[live] = _euler_step(slopes, net, now, step[live], members)
+            leaps, growth[:, live] = _leaps(now, moved, net, growth[:, live], members)
             peak[:, live] = np.maximum(peak[:, live], moved)
             fading = (moved < NEGLIGIBLE**2 * peak[:, live]) & (moved < NEGLIGIBLE * members.T @ (members @ moved))
-            state[np.ix_(self.moving, live)] = np.where(far, now[self.moving], np.where(fading, 0.0, moved))
+            state[np.ix_(self.moving, live)] = np.where(fading, 0.0, moved * leaps)
         return state, drifting
 
     def is_unstable(self, rows: Rows, found: Settled) -> Mask:
@@ -144,9 +171,18 @@ def _euler_step(slopes: Array, net: Array, now: Array, step: Array, members: Arr
         return now, step * 0.37
     size = members @ now
     motion = np.where(size > 0, members @ np.abs(change) / size, 0.0).max(axis=0)
-    accepted = (motion < 0.7) & (now + change >= -NEGLIGIBLE * members.T @ size).all(axis=0)
-    longer = step * np.where(accepted, np.where(motion < 0.15, 2.0, 1.0), 0.4)
+    accepted = (motion < 1.2) & (now + change >= -NEGLIGIBLE * members.T @ size).all(axis=0)
+    longer = step * np.where(accepted, np.where(motion < 0.3, 2.0, 1.0), 0.4)
     return np.where(accepted, np.maximum(now + change, 0.0), now), longer
+
+
+def _leaps(now: Array, moved: Array, net: Array, earlier: Array, members: Array) -> tuple[Array, Array]:
+    """Factors that skip ahead where a population only changes size, at a steady rate; and those rates."""
+    size = members @ now
+    growth, ratio = members @ net / size, members @ moved / size
+    keeps_shape = members @ np.abs(moved - members.T @ np.nan_to_num(ratio) * now) <= 1e-9 * size
+    is_steady = keeps_shape & (np.abs(growth - earlier) < 1e-4 * np.abs(growth)) & (np.abs(ratio - 1) > 0.05)
+    return 1 + members.T @ np.where(is_steady, np.where(growth > 0, 99.0, -0.9999), 0.0), growth
 
 
 def _long_run(matrix: Array, supply: Array, start: Array) -> tuple[Array, Mask]:

@@ -31,7 +31,7 @@ def split(system: System) -> System:
 def _split_flow(flow: Flow, system: System) -> Iterator[Flow]:
     terms = _terms(flow.rate, system)
     ends = {term.compartment.name for term in flow.targets or flow.sources}
-    backward = [term for sign, term in terms if sign < 0 and ends & _factors(term, system)]
+    backward = [term for sign, term in terms if sign < 0 and ends <= _factors(term, system)]
     forward = [(sign, term) for sign, term in terms if sign > 0 or term not in backward]
     if all(sign < 0 for sign, _ in terms):
         forward, backward = [], [term for _, term in terms]

@@ -1,5 +1,6 @@
 """For each parameter, the value at which R0 = 1 and the elasticity of R0."""
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -13,8 +14,9 @@ from compartmentc.analysis.elimination import as_polynomials
 from compartmentc.analysis.formulas import quadratic_roots
 from compartmentc.analysis.generation import Generation
 from compartmentc.analysis.polynomial import factored, in_units
+from compartmentc.analysis.notation import Notation
 from compartmentc.analysis.records import Quantity
-from compartmentc.ir.evaluate import Array
+from compartmentc.ir.evaluate import Array, evaluate
 from compartmentc.ir.text import number_text
 
 MOST_NODES_SOLVED = 250
@@ -94,9 +96,30 @@ class Thresholds:
             found = dict.fromkeys(found, Quantity(reason=f"only the first {MOST_DIALS} parameters are tried"))
         if derivation.lacking or derivation.r0.value is None:
             return found | {dial.name: self._in_symbols(dial) for dial in relevant}
-        bounds = [dial.bounds for dial in relevant]
-        roots = dials.crossings(self._radius, relevant, bounds, dials.is_costly(self.setting)) if relevant else []
-        return found | {dial.name: self._threshold(dial, each) for dial, each in zip(relevant, roots, strict=True)}
+        return found | {dial.name: self._threshold(dial, roots) for dial, roots in self._roots(relevant)}
+
+    def _roots(self, relevant: list[Dial]) -> Iterator[tuple[Dial, list[float]]]:
+        """Where the formula holds, it is searched in place of the matrices, which then confirm each root."""
+        solved, is_costly = self.derivation.solved, dials.is_costly(self.setting)
+        is_whole = solved and self.setting.plan.wiring.alive.all() and not solved.formulas.follows_a_branch
+        quick = [
+            dial for dial in relevant if solved and is_whole and dial.value and solved.r0.has(sp.Symbol(dial.name))
+        ]
+        if others := [dial for dial in relevant if dial not in quick]:
+            yield from zip(
+                others, dials.crossings(self._radius, others, [d.bounds for d in others], is_costly), strict=True
+            )
+        if solved and quick:
+            tree, names = Notation(self.setting.system).tree(solved.r0), self.setting.system.parameter_names
+
+            def by_formula(sets: Array) -> Array:
+                return evaluate(tree, dict(zip(names, sets.T, strict=True)))
+
+            for dial, roots in zip(
+                quick, dials.crossings(by_formula, quick, [d.bounds for d in quick], False), strict=True
+            ):
+                numbers = self._radius(dial.sets(roots))
+                yield dial, [root for root, number in zip(roots, numbers, strict=True) if abs(number - 1) < 1e-6]
 
     def _in_symbols(self, dial: Dial) -> Quantity:
         solved = self.derivation.solved
