@@ -15,7 +15,7 @@ SAFE_IN_MATHTEXT = re.compile(rf"[A-Za-z0-9_,(){''.join(GREEK.values())}]+")
 
 def symbol(names: Names, name: str) -> str:
     node = names(name)
-    written = tex(node)
+    written = tex(node).strip()
     is_safe = SAFE_IN_MATHTEXT.fullmatch(plain_text(node)) and r"\text" not in written
     return f"${written}$" if is_safe else literal(name)
 

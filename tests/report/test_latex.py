@@ -1,0 +1,52 @@
+import shutil
+import subprocess
+
+import pytest
+
+import compartmentc as cc
+
+needs_pdflatex = pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
+
+
+def assert_compiles_and_fits(source, folder):
+    assert source.isascii()
+    (folder / "model.tex").write_text(source)
+    call = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "model.tex"]
+    result = subprocess.run(call, cwd=folder, capture_output=True, text=True, errors="replace", timeout=120)
+    assert result.returncode == 0, result.stdout[-1500:]
+    assert "Overfull \\hbox" not in result.stdout
+
+
+def test_it_has_the_equations_the_table_and_the_derivation():
+    source = cc.load("seir_samarinda").export("latex")
+    assert r"\frac{dE}{dt} & = \frac{\beta\,S\,I}{N} - (\varepsilon + \mu)\,E" in source
+    assert r"$\beta$ & transmission rate & $0.2$" in source
+    assert all(rf"\mathbf{{{name}}} & = \left(" in source for name in "FVK")
+    assert "= 0.007750" in source
+
+
+def test_groups_keep_their_indices_and_sums():
+    assert r"\beta\,\sum_{b}\,\frac{C_{a,b}\,f_{b}\,I_{b}}{N_{b}}" in cc.load("tb_by_age").export("latex")
+
+
+@needs_pdflatex
+@pytest.mark.parametrize("name", ["sveir_two_infected_groups", "svitr_indonesia", "tb_by_age", "covid_lockdown"])
+def test_library_models_compile(name, tmp_path):
+    assert_compiles_and_fits(cc.load(name).export("latex"), tmp_path)
+
+
+@needs_pdflatex
+def test_any_name_and_title_compiles(awkward, tmp_path):
+    with pytest.warns(cc.ModelWarning, match="no font"):
+        source = awkward.export("latex")
+    assert "stands for Zdorovye" in source
+    assert r"\input" not in source
+    assert_compiles_and_fits(source, tmp_path)
+
+
+@needs_pdflatex
+def test_long_equations_and_descriptions_fit(parse, tmp_path):
+    parameters = "\n".join(f'param beta_{at} = 0.1 "{"a long description " * 12}"' for at in range(40))
+    force = " + ".join(f"beta_{at}*I^{at + 1}" for at in range(40))
+    model = parse(f"compartments S = 9, I = 1\n{parameters}\nS -> I at S*({force})/N\nI -> S at I")
+    assert_compiles_and_fits(model.export("latex"), tmp_path)
