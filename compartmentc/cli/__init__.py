@@ -1,10 +1,12 @@
 """The command line: the only code that prints or exits."""
 
+import gc
 import io
 import os
 import signal
 import sys
 import warnings
+from collections.abc import Callable
 from typing import Any, NoReturn
 
 import typer
@@ -21,7 +23,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-COMMANDS = {
+COMMANDS: dict[str, Callable[..., None]] = {
     "models": describing.models,
     "new": describing.new,
     "check": describing.check,
@@ -50,6 +52,8 @@ def _fail(message: str, status: int) -> NoReturn:
 
 
 def main() -> None:
+    # Imports make many objects and little garbage, so frequent collections would only slow the start.
+    gc.set_threshold(100_000)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
@@ -65,6 +69,8 @@ def main() -> None:
         _fail(f"error: {error}", 1)
     except (MemoryError, RecursionError) as error:
         _fail(f"error: the model or the request is too large to finish ({type(error).__name__})", 1)
+    except OSError as error:
+        _fail(f"error: {error}", 1)
     except SystemExit as stop:
         if stop.code in (128 + signal.SIGINT, 128 + signal.SIGTERM):
             # Threads in machine code cannot be interrupted, and a normal exit would wait for them.

@@ -41,7 +41,8 @@ def simulate(
 ) -> None:
     """Run a model, and give a table of its course."""
     given, is_random = dict(locals()), method in ("ssa", "leap")
-    _run(**given | {"summary": summary and not is_random, "bands": summary and is_random})
+    given.update(summary=summary and not is_random, bands=summary and is_random)
+    _run(**given)
 
 
 def sweep(
@@ -77,7 +78,8 @@ def sweep(
         raise cc.ModelError("a sweep needs something to vary", "add --vary beta=0.1..0.5:50 or --samples FILE.csv")
     if summary and bands:
         raise cc.ModelError("choose one of --summary and --bands")
-    _run(**given | {"vary": pairs(vary, "--vary"), "output": spare(output, samples)})
+    given.update(vary=pairs(vary, "--vary"), output=spare(output, samples))
+    _run(**given)
 
 
 def _run(

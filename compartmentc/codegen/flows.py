@@ -99,7 +99,7 @@ def stoichiometry(lowering: Lowering) -> Routine:
 
 
 def jumps(lowering: Lowering) -> dict[str, object]:
-    """The parts of exact simulation with the state in locals. The first flow with `_pick < _sum_…` is the one to happen."""
+    """The parts of exact simulation with the state in locals. The first flow with `_pick < _sum_…` happens."""
     system, routine = lowering.system, lowering.routine()
     states = routine.need(*(compartment.ref for compartment in system.compartments))
     rates = routine.need(*lowering.rates)

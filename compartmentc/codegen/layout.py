@@ -27,7 +27,7 @@ class Layout:
         return self.offsets[name]
 
     def local(self, name: str | Index) -> str:
-        """The compiler's own values start with an underscore and end in a number, which keeps them apart from all else."""
+        """The compiler's own values start with an underscore and end in a number, unlike any other name."""
         key = name.name if isinstance(name, Index) else name
         if key not in self._names:
             words = python_names([stem := re.sub(r"^#| \d+$", "", key)[:40]])[stem].rstrip("_")

@@ -36,6 +36,7 @@ REPORT_FIELDS = (
     "capped",
     "capped_at",
     "reversed_at",
+    "rounded",
 )
 
 
@@ -61,7 +62,8 @@ def kernel(system: System, until: Expr | None = None) -> Kernel:
         if parameter.name in assigned
         for at in range(parameter.size)
     )
-    context = _context(Lowering(system, until)) | {"changed": changed, "has_until": until is not None}
+    context: dict[str, Any] = _context(Lowering(system, until))
+    context |= {"changed": changed, "has_until": until is not None}
     compiled, plain = (_render("kernel.py.j2", context | {"jit": jit}) for jit in (True, False))
     return Kernel(compiled, plain, context["derivative"].cost, changed)
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from lark import Token
+from lark import Token, Tree
 
 from compartmentc.diagnostics import choices_hint
 from compartmentc.ir import expr as ir
@@ -18,7 +18,7 @@ LARGEST_COUNT = 1_000_000
 def equation_subject(node: Node) -> Node:
     """The `S[a]` of `dS[a]/dt`."""
     name, *subscripts = node.children[0].children
-    return Node("ref", [name.update(value=name[1:]), *subscripts], node.children[0].meta)
+    return Tree("ref", [name.update(value=name[1:]), *subscripts], node.children[0].meta)
 
 
 class DynamicsReader(Reader):
@@ -69,7 +69,7 @@ class DynamicsReader(Reader):
             self._check_assigned_once(action, node, *events[0].trigger.expressions)
         return events
 
-    def _triggers(self, node: Node, head: list[Node]) -> list[Schedule | When]:
+    def _triggers(self, node: Node, head: list[Any]) -> list[Schedule | When]:
         if node.data == "when":
             return [When(self.condition(head[0]))]
         if node.data == "at":
@@ -79,17 +79,20 @@ class DynamicsReader(Reader):
             raise catalogue.BAD_VALUE.error(self.span(head[0]), "the time between repeats must be above 0")
         return [Schedule(start or ir.number(self.scope.time.start), period, end)]
 
+    def _assignment(self, node: Node) -> Assign:
+        target, value = node.children
+        parts: list[Any] = gather(
+            [lambda: self.scope.ref(target, "parameter", "compartment", whole=True), lambda: self.value(value)]
+        )
+        return Assign(*parts)
+
     def _action(self, node: Node) -> Move | Assign:
         if node.data == "assign":
-            target, value = node.children
-            parts: list[Any] = gather(
-                [lambda: self.scope.ref(target, "parameter", "compartment", whole=True), lambda: self.value(value)]
-            )
-            return Assign(*parts)
+            return self._assignment(node)
         amount, *ends = node.children
         if ends == [None, None]:
             raise catalogue.INCOMPLETE.error(self.span(node), "a move needs `from`, `to` or both")
-        parts = gather(
+        parts: list[Any] = gather(
             [lambda: self.value(amount), lambda: each(lambda end: end and self.scope.ref(end, "compartment"), ends)]
         )
         return Move(parts[0], *parts[1])
@@ -106,7 +109,7 @@ class DynamicsReader(Reader):
         if name == "baseline":
             message = "baseline is the name of the model without a scenario"
             raise catalogue.RESERVED.error(self.span(name), message, "choose another name")
-        changes = each(self._action, assignments)
+        changes = each(self._assignment, assignments)
         for change in changes:
             self._check_assigned_once(change, node)
         return Scenario(str(name), start and self.value(start), tuple(changes), self.span(name))

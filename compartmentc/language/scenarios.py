@@ -36,7 +36,7 @@ def under_scenario(system: System, name: str, p: Array) -> tuple[System, Array]:
         values = evaluate(change.value, before, indices)
         for place in places(indices):
             if target := writer.ref(change.target, place):
-                new[target.name] = values[(..., *place.values())]
+                new[target.name] = values.T[tuple(reversed(place.values()))].T
     system, columns = with_inputs(system, new)
     changed = np.zeros((*p.shape[:-1], len(system.parameter_values)))
     changed[..., : p.shape[-1]] = p

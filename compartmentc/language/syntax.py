@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 from lark import Token, Tree, UnexpectedToken
 
@@ -11,7 +11,16 @@ from compartmentc.diagnostics import Diagnostic, ModelError, Span, did_you_mean
 from compartmentc.language import catalogue, limits
 from compartmentc.language.tokens import BRACKETS, OPENERS, OPERANDS, RESERVED, grammar, lines_of_tokens
 
-Node = Tree[Any]
+
+class Node(Protocol):
+    """A lark tree. Which children are tokens, trees or None is fixed by the grammar's rule named `data`."""
+
+    data: str
+    children: list[Any]
+
+    @property
+    def meta(self) -> Any: ...
+
 
 SPOKEN = {
     "NUMBER": "a number", "NAME": "a name", "STRING": "a text in double quotes", "_ARROW": "->", "_AT": "at",
@@ -40,7 +49,7 @@ class Source:
         return self.text.split("\n")
 
     def span(self, part: Node | Token) -> Span:
-        place: Any = part.meta if isinstance(part, Tree) else part
+        place: Any = part if isinstance(part, Token) else part.meta
         length = place.end_pos - place.start_pos
         return Span(self.file, place.line, place.column, length, self._lines[place.line - 1])
 

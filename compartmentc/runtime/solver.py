@@ -3,6 +3,7 @@
 import functools
 import threading
 import time
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from types import ModuleType
 from typing import Any, Literal
@@ -81,7 +82,7 @@ class Solver:
 
     def run(self, times: Array, p: Array, y0: Array, settings: Settings, first_run: int = 0) -> Solution:
         """`first_run` numbers the random streams, and is a multiple of 32."""
-        arrays = [np.require(array, float, "CW") for array in (times, p, y0)]
+        arrays = [np.require(array, float, ["C", "W"]) for array in (times, p, y0)]
         # A lone run is always checked against a finer one, since that costs nothing that a user would notice.
         options = {"checks_all": len(p) == 1 and settings.engine == "auto", "first_run": first_run}
         try:
@@ -174,10 +175,10 @@ def solver_for(system: System, until: Expr | None = None) -> Solver:
 _solver = functools.lru_cache(maxsize=64)(Solver)
 
 
-def starting_states(system: System, p: Array) -> Array:
+def starting_states(system: System, p: Array, shown: Iterable[Expr] = ()) -> Array:
     """[run, state] for parameters [run, parameter], or an error that names what has no value."""
-    missing = np.isnan(p).any(axis=0)
-    needed = system.needed_by(*system.expressions) if missing.any() else set()
+    missing = np.isnan(p).sum(axis=0) > 0
+    needed = system.needed_by(*system.expressions, *shown) if missing.any() else set()
     if names := [
         old.name
         for old in system.parameters
@@ -186,7 +187,7 @@ def starting_states(system: System, p: Array) -> Array:
         hint = f"give values in the file, as in param {names[0]} = 0.1, or set them: --set {names[0]}=0.1"
         raise ModelError(f"a run needs a value for {listing(names, 40)}", hint)
     y0 = initial_state(system, p)
-    if (undefined := ~np.isfinite(y0).any(axis=0)).any():
+    if (undefined := np.isfinite(y0).sum(axis=0) == 0).any():
         names = [name for name, is_undefined in zip(system.state_names, undefined, strict=True) if is_undefined]
         raise ModelError(f"the initial value of {listing(names)} is not a finite number")
     return y0

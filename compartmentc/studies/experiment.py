@@ -64,8 +64,13 @@ class Experiment:
                 for name in self.show
                 for output in ([Output(name, ZERO)] if name == self.rt_name else shown.resolve(system, [name])[1])
             ]
-        # A varied parameter has a column already.
-        outputs = [output for output in dict.fromkeys(outputs) if output.name not in self.columns]
+        # A varied parameter has a column already, and gets a second only if events change it.
+        changed = {end.name for event in system.events for action in event.actions for end in action.ends}
+        outputs = [
+            replace(output, name=f"{output.name}(t)") if output.name in self.columns else output
+            for output in dict.fromkeys(outputs)
+            if output.name not in self.columns or output.name.partition("[")[0] in changed
+        ]
         for population, flows in self.cases.items():
             system, counter = shown.with_counter(system, f"cases {population}", flows)
             name = free_name(f"averted:{population}".rstrip(":"), (*system.declarations, *system.flow_names))
@@ -79,7 +84,8 @@ class Experiment:
         system, outputs = self.outputs_of(model)
         skipped = int(self.times[0] > system.time.start)
         times = np.append(system.time.start, self.times) if skipped else self.times
-        solution = solver_for(system, self.until).run(times, p, starting_states(system, p), self.settings, first_run)
+        y0 = starting_states(system, p, [*(output.value for output in outputs), self.until or ZERO])
+        solution = solver_for(system, self.until).run(times, p, y0, self.settings, first_run)
         values = shown.output_values(system, outputs, times, p, solution)
         names = tuple(output.name for output in outputs)
         if self.rt_name in names:
@@ -102,7 +108,7 @@ class Experiment:
             ends=np.where(solution.stopped, solution.ends, self.times[-1]),
             failures=solution.failures,
             cautions=(*solution.cautions, *self._unmet(solution)),
-            has_infected=(solution.states[:, skipped:, self.infected] > 0).any(axis=2) if self.infected else None,
+            has_infected=solution.states[:, skipped:, self.infected].sum(axis=2) > 0 if self.infected else None,
         )
         extras = {free_name("R0", (*model.declarations, *model.flow_names)): _r0(model, p)} if self.peaks else {}
         return replace(runs, extras=extras | _peaks(system, self.peaks, times, p, solution, runs))

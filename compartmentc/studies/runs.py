@@ -51,8 +51,10 @@ class Runs:
             keys={name: np.concatenate([part.keys[name] for part in parts]) for name in first.keys},
             extras={name: np.concatenate([part.extras[name] for part in parts]) for name in first.extras},
             failures={
-                int(start) + run: why for start, part in zip(starts, parts) for run, why in part.failures.items()
-            },  # noqa: B905
+                int(start) + run: why
+                for start, part in zip(starts, parts, strict=False)
+                for run, why in part.failures.items()
+            },
             **changes,
         )
 

@@ -108,7 +108,7 @@ class Sweep:
         return found
 
     def pieces(self) -> Iterator[Runs]:
-        """The runs, a piece of the design at a time. Warns at the end of what went wrong; raises if nothing went right."""
+        """The runs, a piece of the design at a time. Warns at the end of what went wrong, and raises if all did."""
         experiment, total = self.experiment, len(self.design)
         size = max(1, CELLS_IN_A_PIECE // self._cells_held)
         if experiment.settings.is_random or size >= BLOCK:

@@ -59,7 +59,7 @@ def test_rk4():
 
 def test_rk4_keeps_its_step_whatever_the_outputs():
     model, growth = cc.parse("compartments x = 1\n-> x at x"), 1 + 1 + 1 / 2 + 1 / 6 + 1 / 24
-    assert model.simulate(times=[t, 1.7, 3], dt=1)["x"][-1] == pytest.approx(growth**3, rel=1e-14)
+    assert model.simulate(times=[0.3, 1.7, 3], dt=1)["x"][-1] == pytest.approx(growth**3, rel=1e-14)
 
 
 def test_taylor_series_of_groups_are_exact_to_their_order():

@@ -6,7 +6,12 @@ import pytest
 
 import compartmentc as cc
 
-SIR = 'model "Café"\ncompartments S = 990, I = 10, R\nparam β = 0.3 "contacts", γ = 1/10\nS -> I at β*S*I/N\nI -> R at γ each\n'
+SIR = """model "Café"
+compartments S = 990, I = 10, R
+param β = 0.3 "contacts", γ = 1/10
+S -> I at β*S*I/N
+I -> R at γ each
+"""
 
 
 def meaning(model):
@@ -69,7 +74,8 @@ def test_windows_code_page(tmp_path):
 def test_words_that_begin_statements_are_ordinary_names():
     model = cc.parse(
         "compartments model = 1, time, let, when\nparam param = 2, every = 1, set = 1, move = 0.5, exp = 1\n"
-        "scenario: model -> time at param*every*model\nlet, when -> at exp each\nat 1: set set = 0; move move*set to let"
+        "scenario: model -> time at param*every*model\nlet, when -> at exp each\n"
+        "at 1: set set = 0; move move*set to let"
     )
     run = model.simulate(to=1)
     assert (run["model"][-1], run["let"][-1]) == pytest.approx((math.exp(-2), 0.5))

@@ -32,7 +32,8 @@ def was_cached(process, factor=1):
 
 def test_parallel_processes_then_a_hit_then_damage_then_a_changed_model(tmp_path):
     cache = tmp_path / "home" / "cache"
-    assert not all([was_cached(process) for process in [start(cache), start(cache)]])
+    first, second = start(cache), start(cache)
+    assert was_cached(first) + was_cached(second) < 2
     assert was_cached(start(cache))
     for file in [*cache.rglob("*.nbc")]:
         content = file.read_bytes()

@@ -45,7 +45,8 @@ def test_a_smooth_bump_is_not_stepped_over(parse):
 @pytest.mark.parametrize("options", METHODS, ids=str)
 def test_pulses_read_the_state_before_and_outputs_show_the_state_after(parse, options):
     model = parse(
-        "compartments A = 3, B = 5\nat 0, 1: move A from A to B; move B from B to A\nevery 0.1 from 1.1 to 1.3: move 1 to A"
+        "compartments A = 3, B = 5\nat 0, 1: move A from A to B; move B from B to A\n"
+        "every 0.1 from 1.1 to 1.3: move 1 to A"
     )
     run = model.simulate(times=[0, 0.5, 1, 1.2, 1.3, 2], **options)
     assert list(run["A"]) == [5, 5, 3, 5, 6, 6]

@@ -11,7 +11,12 @@ import pytest
 import compartmentc as cc
 from compartmentc.studies import sweep
 
-SIR = "time to 300\ncompartments S = 1000 - I0, I = I0, R\nparam beta = 0.3, gamma = 0.1, I0 = 1\nS -> I at beta*S*I/N\nI -> R at gamma*I"
+SIR = """time to 300
+compartments S = 1000 - I0, I = I0, R
+param beta = 0.3, gamma = 0.1, I0 = 1
+S -> I at beta*S*I/N
+I -> R at gamma*I
+"""
 
 
 def test_every_combination_with_a_column_for_each_name():

@@ -1,0 +1,120 @@
+"""How time and memory grow with groups, runs and span: python benchmarks/scaling.py
+
+Each measurement has a process of its own, with an empty cache.
+"""
+
+import importlib
+import json
+import os
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+import compartmentc as cc
+
+GROUPED = """
+dimension age = 1..{ages}
+dimension place = 1..{places}
+index a, b in age
+index p, q in place
+param beta = 0.4, sigma = 0.25, gamma = 0.15
+let C[a, b] = exp(-abs(a - b)/3)/5
+let M[p, q] = if p == q then 1 else 0.05/(p - q)^2
+compartments S[a, p] = 10000, E[a, p], I[a, p] = if mod(p, 10) == 1 then 1 else 0, R[a, p]
+let N[a, p] = S[a, p] + E[a, p] + I[a, p] + R[a, p]
+S[a, p] -> E[a, p] at beta*S[a, p]*sum(C[a, b]*M[p, q]*I[b, q]/N[b, q] for b, q)
+E[a, p] -> I[a, p] at sigma each
+I[a, p] -> R[a, p] at gamma each
+"""
+SEIRS = """
+time to 364 every 7
+compartments S = 999990, E, I = 10, R
+param beta = 0.4, sigma = 0.25, gamma = 0.15
+S -> E at beta*S*I/N
+E -> I at sigma*E
+I -> R at gamma*I
+R -> S at 0.005*R
+"""
+
+
+def seconds(call: Callable[[], Any], repeats: int = 1) -> float:
+    def once() -> float:
+        start = time.perf_counter()
+        call()
+        return time.perf_counter() - start
+
+    return min(once() for _ in range(repeats))
+
+
+def module_of(text: str) -> ModuleType:
+    cc.parse(text).compile("scaled.py")
+    sys.path.insert(0, os.getcwd())
+    return importlib.import_module("scaled")
+
+
+def groups(ages: int, places: int) -> dict[str, float]:
+    def run(times: Any) -> None:
+        module = sys.modules.get("scaled") or module_of(GROUPED.format(ages=ages, places=places))
+        module.simulate(times, module.parameters())
+
+    return {"compile": seconds(lambda: run([0, 1e-3])), "run": seconds(lambda: run(np.arange(366.0)), 3)}
+
+
+def ensemble(runs: int, years: int) -> dict[str, float]:
+    module, times = module_of(SEIRS), np.arange(0.0, 364 * years + 1, 7)
+    P = module.parameters() * np.random.default_rng(1).uniform(0.8, 1.2, (runs, 3))
+    return {"run": seconds(lambda: module.simulate_many(times, P), 6)}
+
+
+def sweep(rows: int) -> dict[str, float]:
+    vary = {"beta": "0.2..0.6:1000", "gamma": f"0.1..0.2:{rows // 1000}"}
+    took = seconds(lambda: cc.parse(SEIRS).sweep_to_csv("rows.csv", vary, summary=True))
+    with open("rows.csv") as file:
+        assert sum(1 for _ in file) == rows + 1
+    return {"run": took}
+
+
+def measured(task: Callable[..., dict[str, float]], *sizes: int) -> dict[str, float]:
+    with tempfile.TemporaryDirectory() as folder:
+        call = [sys.executable, Path(__file__).resolve(), task.__name__, *map(str, sizes)]
+        found = json.loads(subprocess.check_output(call, cwd=folder, env=os.environ | {"COMPARTMENTC_CACHE": folder}))
+    print(f"{task.__name__} {sizes}: " + ", ".join(f"{name} {value:.3g}" for name, value in found.items()), flush=True)
+    return found
+
+
+def main() -> int:
+    print("Times in seconds.")
+    small, tenth, large = (measured(groups, *sizes) for sizes in ((2, 2), (16, 10), (16, 100)))
+    base, more_runs, longer = (measured(ensemble, *sizes) for sizes in ((10_000, 1), (100_000, 1), (10_000, 10)))
+    short, long = (measured(sweep, rows) for rows in (1_000_000, 10_000_000))
+    # For each state, the sums take as many terms as there are ages and places together.
+    coupling = (100 * (100 + 16)) / (10 * (10 + 16))
+    checks = {
+        "compile time of 16 by 100 over 2 by 2": (large["compile"] / small["compile"], 2),
+        "GB for a year of 16 by 100": (large["GB"], 1),
+        "time for ten times the places": (large["run"] / tenth["run"], coupling),
+        "time for ten times the runs": (more_runs["run"] / base["run"], 13),
+        "time for ten times the span": (longer["run"] / base["run"], 13),
+        "GB for ten million summary rows": (long["GB"], 1),
+        "memory for ten times the rows": (long["GB"] / short["GB"], 1.2),
+    }
+    for name, (value, limit) in checks.items():
+        print(f"{name}: {value:.2f} (at most {limit:.3g})")
+    return 0 if all(value <= limit for value, limit in checks.values()) else 1
+
+
+if __name__ == "__main__":
+    if len(sys.argv) == 1:
+        sys.exit(main())
+    result = globals()[sys.argv[1]](*map(int, sys.argv[2:]))
+    # macOS counts bytes, and Linux kilobytes.
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    print(json.dumps(result | {"GB": peak / 1e9}))
