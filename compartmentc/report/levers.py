@@ -20,16 +20,22 @@ def declared_parameter(system: System, name: str) -> Parameter:
 
 
 def levers(analysis: Analysis) -> list[str]:
-    """Those with a range first, then the strongest. Births and natural deaths count only if nothing else does."""
+    """Those with a range first, then the strongest. Without a range, births, deaths and sizes are no levers."""
     system = analysis.system
     infected = {name.partition("[")[0] for name in analysis.infected}
-    vital = (flow.rate for flow in system.flows if len(flow.ends) == 1 and flow.ends[0].name not in infected)
-    demographic = system.needed_by(*vital)
-    found = {name: declared_parameter(system, name) for name, at in analysis.thresholds.items() if at.value is not None}
-    chosen = [name for name, parameter in found.items() if parameter.bounds or parameter.name not in demographic]
-
-    def rank(name: str) -> tuple[bool, bool, float]:
-        is_element = bool(found[name].indices) and not name.endswith(ALL_GROUPS)
-        return is_element, found[name].bounds is None, -abs(analysis.elasticities[name].value or 0)
-
-    return sorted(chosen or found, key=rank)
+    in_or_out = [flow for flow in system.flows if len(flow.ends) == 1]
+    vital = [flow.rate for flow in in_or_out if flow.ends[0].name not in infected]
+    given_by_nature = system.needed_by(*vital, *(compartment.start for compartment in system.compartments))
+    between_compartments = system.needed_by(*(flow.rate for flow in system.flows if len(flow.ends) > 1))
+    ranks = {}
+    for name, threshold in analysis.thresholds.items():
+        parameter = declared_parameter(system, name)
+        has_room = threshold.value is not None and threshold.value not in (parameter.bounds or (0,))
+        if has_room and (parameter.bounds or parameter.name not in given_by_nature):
+            # One element of an array, or a way out of infection that may well be death, is a last resort.
+            is_element = bool(parameter.indices) and not name.endswith(ALL_GROUPS)
+            is_poor = is_element or not (parameter.bounds or parameter.name in between_compartments)
+            ranks[name] = is_poor, parameter.bounds is None, -abs(analysis.elasticities[name].value or 0)
+    ranked = sorted(ranks, key=ranks.__getitem__)
+    good = [name for name in ranked if not ranks[name][0]]
+    return good if len(good) > 1 else ranked

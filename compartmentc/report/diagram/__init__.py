@@ -17,8 +17,9 @@ from compartmentc.report.maths.tree import MINUS, PLUS, Atom, Math, joined, part
 from compartmentc.report.maths.typeset import Typesetter
 
 MOST_BOXES, MOST_ARROWS = 80, 250
-# In ems. A label that does not fit goes into a key beneath the diagram.
-WIDEST_LABEL = 10.5
+# In ems: the width that the labels share, and the limits for one. A wider one goes into a key beneath the diagram.
+ROOM_FOR_LABELS = 70
+NARROW_LABEL, WIDE_LABEL = 10.5, 19
 MOST_LABEL_LINES = 3
 MOST_KEY_LINES = 4
 MOST_DEFINITIONS = 6
@@ -30,11 +31,12 @@ def flow_diagram(system: System) -> str:
 
 def picture_of(system: System) -> Picture:
     graph = _within_limits(system)
+    room = min(WIDE_LABEL, max(NARROW_LABEL, ROOM_FOR_LABELS / len(graph.boxes)))
     key: list[Math] = []
 
     def label(arrow: Arrow) -> Label:
-        broken = [line for rate in arrow.labels for line in _terms(rate)]
-        if len(broken) <= MOST_LABEL_LINES and max(map(width, broken)) <= WIDEST_LABEL:
+        broken = [line for rate in arrow.labels for line in _terms(rate, room)]
+        if len(broken) <= MOST_LABEL_LINES and max(map(width, broken)) <= room:
             return Label.of(tuple(broken))
         number = Atom("text", f"({len(key) + 1})")
         key.append(row(number, Atom("text", "  "), joined(Atom("text", ";  "), arrow.labels)))
@@ -44,9 +46,9 @@ def picture_of(system: System) -> Picture:
     return _with_key(routed(stacked(boxes, links), links), key + _definitions(system))
 
 
-def _terms(rate: Math) -> list[Math]:
+def _terms(rate: Math, room: float) -> list[Math]:
     """A rate that is too wide as a line for each term, since a product that is broken reads badly on an arrow."""
-    if width(rate) <= WIDEST_LABEL:
+    if width(rate) <= room:
         return [rate]
     items = parts(rate)
     starts = [at for at, item in enumerate(items) if not at or item in (PLUS, MINUS, Atom("text", " "))]

@@ -7,7 +7,7 @@ from typing import Literal
 from compartmentc import analysis
 from compartmentc.ir import expr as ir
 from compartmentc.ir.expr import Expr, Ref
-from compartmentc.ir.model import Flow, Move, System
+from compartmentc.ir.model import Event, Flow, Move, System, When
 from compartmentc.language.population import populations
 from compartmentc.report.maths.equations import collected
 from compartmentc.report.maths.tree import COMMA, Atom, Fence, Math, joined, related, row
@@ -15,6 +15,7 @@ from compartmentc.report.maths.typeset import Typesetter
 
 # Shedding fills its target without emptying its source, and a pulse moves an amount at an instant.
 Style = Literal["flow", "shedding", "pulse"]
+Ends = tuple[str | None, str | None, Style]
 Passage = tuple[Ref | None, Ref | None, Style, Expr]
 
 
@@ -27,7 +28,7 @@ class Box:
 
 @dataclass(frozen=True, eq=False)
 class Arrow:
-    """An end that is None lies outside the model. There is a label for each pair of groups that it joins."""
+    """An end that is None lies outside the model. It has a label for each pair of groups, or each event."""
 
     source: str | None
     target: str | None
@@ -47,18 +48,31 @@ def graph_of(system: System) -> Graph:
     owners = [compartment.name for compartment in system.compartments for _ in range(compartment.size)]
     infected = {owners[at] for at in analysis.infected_states(system)}
     boxes = (Box(declared.name, typeset(declared.ref), declared.name in infected) for declared in system.compartments)
-    rates: dict[tuple[str | None, str | None, Style], dict[Math | None, list[Expr]]] = {}
+    rates: dict[Ends, dict[Math | None, list[Expr]]] = {}
     for source, target, style, rate in _passages(system):
-        ends = (source.name if source else None, target.name if target else None, style)
-        rates.setdefault(ends, {}).setdefault(_groups(typeset, source, target), []).append(rate)
-    arrows = (
-        Arrow(*ends, tuple(_label(typeset, parts, groups) for groups, parts in by_groups.items()))
-        for ends, by_groups in rates.items()
-    )
-    return Graph(tuple(boxes), tuple(arrows))
+        rates.setdefault(_ends(source, target, style), {}).setdefault(_groups(typeset, source, target), []).append(rate)
+    labels = {ends: [_label(typeset, *pair) for pair in by_groups.items()] for ends, by_groups in rates.items()}
+    for event in system.events:
+        for move in (action for action in event.actions if isinstance(action, Move)):
+            label = _label(typeset, _groups(typeset, move.source, move.target), [move.amount])
+            labels.setdefault(_ends(move.source, move.target, "pulse"), []).append(row(label, *_when(typeset, event)))
+    return Graph(tuple(boxes), tuple(Arrow(*ends, tuple(found)) for ends, found in labels.items()))
 
 
-def _label(typeset: Typesetter, rates: list[Expr], groups: Math | None) -> Math:
+def _ends(source: Ref | None, target: Ref | None, style: Style) -> Ends:
+    return source.name if source else None, target.name if target else None, style
+
+
+def _when(typeset: Typesetter, event: Event) -> tuple[Math, Math]:
+    trigger = event.trigger
+    if isinstance(trigger, When):
+        return Atom("text", " when "), typeset(trigger.condition)
+    if trigger.period:
+        return Atom("text", " every "), typeset(trigger.period)
+    return Atom("text", " at "), related(typeset(ir.TIME), "=", typeset(trigger.start))
+
+
+def _label(typeset: Typesetter, groups: Math | None, rates: list[Expr]) -> Math:
     rate = typeset(rates[0] if len(rates) == 1 else ir.add(*collected(rates)))
     return row(rate, Atom("text", " "), Fence(groups, "[", "]")) if groups else rate
 
@@ -81,8 +95,6 @@ def _passages(system: System) -> Iterator[Passage]:
             yield from ((shedder, target, "shedding", part) for part, shedder in shedders.items())
             if not shedders:
                 yield source, target, "flow", rate
-    moves = (action for event in system.events for action in event.actions if isinstance(action, Move))
-    yield from ((move.source, move.target, "pulse", move.amount) for move in moves)
 
 
 def _pairs(flow: Flow) -> Iterator[tuple[Ref | None, Ref | None, int]]:

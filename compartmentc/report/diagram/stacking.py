@@ -91,11 +91,11 @@ def _stiffness(link: Link, left: Cell, right: Cell, links: Sequence[Link]) -> fl
     first, last = link.cells[0], link.cells[-1]
     if not (left.box or right.box):
         return 30
-    if len(link.cells) > 3:
-        return 0.3
-    # A label lies level with the box that has fewer arrows, so that they bend where they fan out or in.
+    # An arrow lies level with the box that has fewer of them, so that they bend where they fan out or in.
     side = 0 if left is first else -1
     share = 1 / sum(other.cells[side] is link.cells[side] for other in links)
+    if len(link.cells) > 3:
+        return 0.5 * share
     is_flow = any(arrow and arrow.style == "flow" for arrow in (link.rightward, link.leftward))
     return share + (3 + 3 * (_is_infected(first) + _is_infected(last)) if is_flow else 1)
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from compartmentc.report.maths.flat import width
 from compartmentc.report.maths.tree import (
+    DOT,
     THIN,
     Atom,
     Fence,
@@ -37,7 +38,7 @@ def lines(node: Math, room: float) -> list[Math]:
         end = _end_of_line(pieces, room)
         line, pieces = [piece.node for piece in pieces[:end]], pieces[end:]
         found.append(row(*line))
-        if pieces and pieces[0].node == THIN:
+        if pieces and pieces[0].node in (THIN, DOT):
             pieces = pieces[1:] if line[-1] == Atom("mark", ",") else [_Piece(TIMES), *pieces[1:]]
     return found
 
@@ -57,7 +58,7 @@ def _pieces(node: Math, room: float, depth: int) -> Iterator[_Piece]:
     for item in parts(node):
         if isinstance(item, Atom):
             penalties = {"relation": depth - 2.0, "sign": depth, "space": depth + 1.5, "text": depth + 1.0}
-            yield _Piece(item, penalties.get(item.kind))
+            yield _Piece(item, penalties.get("space" if item == DOT else item.kind))
         elif width(item) > room:
             yield from _opened(item, room, depth)
         else:

@@ -4,7 +4,21 @@ import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from compartmentc.report.maths.tree import COMMA, Atom, Fence, Grid, Math, Ratio, Root, Row, Script, joined, row
+from compartmentc.report.maths.tree import (
+    COMMA,
+    DOT,
+    THIN,
+    Atom,
+    Fence,
+    Grid,
+    Math,
+    Ratio,
+    Root,
+    Row,
+    Script,
+    joined,
+    row,
+)
 
 SCRIPT_SCALE = 0.72
 # In ems, a little above those of Times and near those of TeX's fonts.
@@ -36,7 +50,8 @@ def stretches(node: Math, shifts: tuple[int, ...] = ()) -> Iterator[Stretch]:
     match node:
         case Atom(kind, text):
             is_spaced = kind in ("sign", "relation") and not shifts
-            yield Stretch(f" {text} " if is_spaced else text, kind == "letter" and not is_capital_greek(text), shifts)
+            gap = " " if is_spaced else THIN.text * (node == DOT)
+            yield Stretch(gap + text + gap, kind == "letter" and not is_capital_greek(text), shifts)
         case Row(items):
             for item in items:
                 yield from stretches(item, shifts)
@@ -75,7 +90,7 @@ def width(node: Math) -> float:
     """In ems, as it is displayed."""
     match node:
         case Atom(kind, text):
-            return text_width(text) + (0.55 if kind in ("sign", "relation") else 0.03)
+            return text_width(text) + (0.55 if kind in ("sign", "relation") or node == DOT else 0.03)
         case Row(items):
             return sum(map(width, items))
         case Ratio(above, below):

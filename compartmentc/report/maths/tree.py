@@ -57,7 +57,7 @@ Math = Atom | Row | Ratio | Script | Fence | Root | Grid
 PLUS, MINUS, EQUALS = Atom("sign", "+"), Atom("sign", "−"), Atom("relation", "=")
 THIN = Atom("space", "\N{THIN SPACE}")
 COMMA = Row((Atom("mark", ","), THIN))
-SIGMA, STAR = Atom("mark", "∑"), Atom("mark", "∗")
+DOT, SIGMA, STAR = Atom("mark", "·"), Atom("mark", "∑"), Atom("mark", "∗")
 
 
 def row(*items: Math) -> Math:

@@ -9,6 +9,7 @@ from compartmentc.ir.model import Let, System
 from compartmentc.report.maths.names import BETWEEN_SUBSCRIPTS, Names, with_subscripts
 from compartmentc.report.maths.tree import (
     COMMA,
+    DOT,
     MINUS,
     PLUS,
     SIGMA,
@@ -56,9 +57,18 @@ def factors(expr: Expr) -> tuple[bool, list[Expr], list[Expr]]:
     return False, [expr], []
 
 
-def _starts_with_digit(node: Math) -> bool:
+def _kind(node: Math) -> str:
+    """That of the symbol with which it starts."""
     first = parts(node)[0]
-    return _starts_with_digit(first.base) if isinstance(first, Script) else getattr(first, "kind", "") == "number"
+    return _kind(first.base) if isinstance(first, Script) else getattr(first, "kind", "")
+
+
+def _between(left: Math, right: Math) -> Math:
+    """A dot keeps a number from joining what is before it, and two words from reading as one."""
+    are_words = (
+        _kind(left) == "word" and not isinstance(left, Row) or _kind(right) == "word" and not isinstance(right, Row)
+    )
+    return DOT if are_words or _kind(right) == "number" else THIN
 
 
 class Typesetter:
@@ -127,7 +137,7 @@ class Typesetter:
         for at, factor in enumerate(sorted(unordered, key=self._place), 1):
             node = self._factor(factor)
             if items:
-                items.append(Atom("mark", "·") if _starts_with_digit(node) else THIN)
+                items.append(_between(items[-1], node))
             items.append(Fence(node) if isinstance(factor, Sum) and at < len(unordered) else node)
         return row(*items) if items else numeral(1)
 

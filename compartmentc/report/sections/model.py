@@ -11,7 +11,7 @@ from compartmentc.report.diagram import flow_diagram
 from compartmentc.report.diagram.graph import graph_of
 from compartmentc.report.document import Block, Bullets, Equations, Illustration, Paragraph, Table, Text
 from compartmentc.report.maths.equations import rates_of_change
-from compartmentc.report.maths.tree import Atom, Fence, Grid, Math, Ratio, letter, numeral, related, row
+from compartmentc.report.maths.tree import Atom, Fence, Grid, Math, Ratio, letter, numeral, parts, related, row
 from compartmentc.report.maths.typeset import CONDITIONS, Typesetter
 from compartmentc.report.sections.writer import MOST_ROWS, equal_to, listed
 
@@ -42,6 +42,12 @@ def diagram(typeset: Typesetter) -> Iterator[Block]:
     caption = "Flows between the compartments, with their rates."
     caption += " Infected compartments are shaded." * any(box.is_infected for box in graph.boxes)
     caption += "".join(text for style, text in LINE_STYLES.items() if any(a.style == style for a in graph.arrows))
+    caption += " Square brackets name the groups that a flow leaves and enters." * any(
+        isinstance(part, Fence) and part.left == "["
+        for a in graph.arrows
+        for label in a.labels
+        for part in parts(label)
+    )
     yield Illustration(svg, [caption], is_diagram=True)
 
 

@@ -7,9 +7,10 @@ from compartmentc.report.document import ROOM, Block, Bullets, Equations, Paragr
 from compartmentc.report.levers import current_value, levers
 from compartmentc.report.maths.tree import R0, STAR, Math, numeral, raised, related
 from compartmentc.report.sections.model import exact
-from compartmentc.report.sections.writer import Writer, beside_one, equal_to, number
+from compartmentc.report.sections.writer import Writer, beside_one, equal_to, listed, number
 
 MOST_LEVERS = 4
+MOST_LEVELS = 5
 # Nearer than this, round-off may decide the side of 1.
 AT_ONE = 1e-10
 
@@ -19,6 +20,8 @@ def summary(writer: Writer) -> Iterator[Block]:
     formula = None if r0.formula is None or r0.formula.is_Number else writer.formula(r0.formula, 2 * ROOM)
     if r0.value is None and r0.formula is None:
         yield Paragraph(["The basic reproduction number ", R0, " is not given: ", *writer.prose(r0.reason), "."])
+        if stable := [each for each in analysis.equilibria.found if each.stable and each.total_infected]:
+            yield Paragraph(["There is a stable equilibrium at which ", *_levels(writer, stable[-1].state)])
     elif r0.value is None:
         yield Paragraph(["A few cases spread where the basic reproduction number ", R0, " is above 1."])
         yield from [Equations([(R0, equal_to(formula))])] if formula else []
@@ -84,10 +87,10 @@ def _levels(writer: Writer, state: dict[str, float]) -> Iterator[str | Math]:
     totals: dict[str, float] = {}
     for name in writer.analysis.infected:
         totals[name.partition("[")[0]] = totals.get(name.partition("[")[0], 0) + state.get(name, 0)
-    shown = list(totals.items())[:6]
-    for at, (name, total) in enumerate(shown):
-        yield "" if not at else " and " if at == len(shown) - 1 else ", "
-        yield related(writer.names(name), "=", number(total))
+    if len(totals) > MOST_LEVELS:
+        yield from ("the infected compartments sum to ", number(sum(totals.values())), ".")
+        return
+    yield from listed(related(writer.names(name), "=", number(total)) for name, total in totals.items())
     yield ", summed over the groups." if writer.system.is_grouped else "."
 
 
@@ -98,7 +101,13 @@ def _remedies(writer: Writer) -> Iterator[Block]:
         )
         yield Bullets([_remedy(writer, name) for name in names])
     else:
-        yield Paragraph(["No change of one parameter within its range was found that brings ", R0, " to 1."])
+        yield Paragraph(
+            [
+                "No change of one parameter within its range, births and deaths aside, was found that brings ",
+                R0,
+                " below 1.",
+            ]
+        )
 
 
 def _remedy(writer: Writer, name: str) -> Text:
