@@ -11,6 +11,7 @@ from typing import Any
 import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import ScalarFormatter
 
 from compartmentc.diagnostics import ModelError, ModelWarning
 from compartmentc.files import replacing
@@ -22,6 +23,7 @@ GREY = "#666666"
 FORMATS = ("png", "svg", "pdf")
 WIDTH = 7.0
 TEXT_SIZE = 9
+SUPERSCRIPTS = str.maketrans("−-0123456789", "⁻⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 # Without a date, the same figure gives the same file.
 METADATA: dict[str, dict[str, Any]] = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
 # Journals refuse the Type 3 fonts that matplotlib embeds by default.
@@ -33,6 +35,18 @@ class NotebookFigure(Figure):
 
     def _repr_png_(self) -> bytes:
         return figure_bytes(self, "png", dpi=110)
+
+
+class PlainNumbers(ScalarFormatter):
+    """Ticks with no offset, and ×10⁶ for 1e6. matplotlib's own way to that parses every tick, which is slow."""
+
+    def __init__(self) -> None:
+        super().__init__(useOffset=False, useMathText=False)
+        self.set_powerlimits((-5, 6))
+
+    def get_offset(self) -> str:
+        exponent = super().get_offset().partition("e")[2]
+        return exponent and f"×10{exponent.translate(SUPERSCRIPTS)}"
 
 
 def new_figure(
@@ -47,7 +61,8 @@ def new_figure(
         panel.set_prop_cycle(color=COLOURS)
         panel.spines[["top", "right"]].set_visible(False)
         panel.tick_params(labelsize=TEXT_SIZE)
-        panel.ticklabel_format(useOffset=False, useMathText=True, scilimits=(-4, 6))
+        panel.xaxis.set_major_formatter(PlainNumbers())
+        panel.yaxis.set_major_formatter(PlainNumbers())
         panel.grid(color="#E6E6E6", linewidth=0.6)
         panel.set_axisbelow(True)
     return figure, panels

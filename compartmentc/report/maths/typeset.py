@@ -20,6 +20,7 @@ from compartmentc.report.maths.tree import (
     Math,
     Ratio,
     Root,
+    Row,
     Script,
     joined,
     letter,
@@ -65,10 +66,8 @@ def _kind(node: Math) -> str:
 
 def _between(left: Math, right: Math) -> Math:
     """A dot keeps a number from joining what is before it, and two words from reading as one."""
-    are_words = (
-        _kind(left) == "word" and not isinstance(left, Row) or _kind(right) == "word" and not isinstance(right, Row)
-    )
-    return DOT if are_words or _kind(right) == "number" else THIN
+    has_word = any(_kind(side) == "word" and not isinstance(side, Row) for side in (left, right))
+    return DOT if has_word or _kind(right) == "number" else THIN
 
 
 class Typesetter:

@@ -18,7 +18,7 @@ from compartmentc.language.scenarios import under_scenario
 from compartmentc.report.plots.courses import is_spread_by_ratio
 from compartmentc.report.plots.labels import R0_LABEL, described, symbol
 from compartmentc.report.plots.panels import Canvas
-from compartmentc.report.style import COLOURS, GREY, TEXT_SIZE, legend_below, literal
+from compartmentc.report.style import COLOURS, GREY, TEXT_SIZE, PlainNumbers, legend_below, literal
 from compartmentc.studies.cases import infected_names
 
 MOST_MAPS = 6
@@ -107,9 +107,8 @@ def _draw_map(canvas: Canvas, panel: Axes, means: Array, scale: Normalize, title
     across, up = (canvas.levels[name] for name in canvas.varied)
     colours = colormaps["viridis"].with_extremes(bad="#BBBBBB")
     mesh = panel.pcolormesh(_edges(across), _edges(up), means.T, cmap=colours, norm=scale, rasterized=True)
-    bar = panel.figure.colorbar(mesh, ax=panel, pad=0.02)
+    bar = panel.figure.colorbar(mesh, ax=panel, pad=0.02, format=PlainNumbers())
     bar.ax.tick_params(labelsize=TEXT_SIZE)
-    bar.ax.ticklabel_format(useOffset=False, useMathText=True, scilimits=(-4, 6))
     panel.grid(False)
     panel.set_title(title, fontsize=TEXT_SIZE + 1)
     setters = ((panel.xaxis, panel.set_xscale), (panel.yaxis, panel.set_yscale))
