@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from compartmentc.analysis.graphs import reached
+from compartmentc.analysis.graphs import Mask, mask_of, reached
 from compartmentc.analysis.reproduction import Failure, Planner, generations
 from compartmentc.analysis.setting import Setting
 from compartmentc.analysis.terms import uses_time
@@ -31,7 +31,7 @@ def choices(setting: Setting, has_rest: bool) -> Iterator[str]:
         yield from _on_recovered_flows(setting)
 
 
-def _flows(setting: Setting, elements: np.ndarray) -> str:
+def _flows(setting: Setting, elements: Mask) -> str:
     texts = [text if len(text) < 120 else f"{text[:110]}…" for text in setting.field.describe(elements)]
     return "; ".join(texts[:6]) + (f"; and {len(texts) - 6} more" if len(texts) > 6 else "")
 
@@ -41,7 +41,7 @@ def _on_time(setting: Setting) -> Iterator[str]:
     if uses_time(system, *(flow.rate for flow in system.flows)):
         yield f"Rates that change over time are taken at the start, t = {number_text(system.time.start)}."
     if system.events:
-        yield "Events are left out: the analysis is of the flows alone, with the values that parameters have before any."
+        yield "Events are left out: the analysis is of the flows alone, with the parameters as they are before any."
 
 
 def _on_split(setting: Setting) -> Iterator[str]:
@@ -58,7 +58,7 @@ def _on_split(setting: Setting) -> Iterator[str]:
     contacts = wiring.alive & ~wiring.spontaneous & wiring.has_source & ~structure.transmissions
     contacts &= wiring.drivers[:, structure.infected].any(axis=1) & ~wiring.source[:, structure.infected].any(axis=1)
     if (contacts := contacts & wiring.gains.any(axis=1) & ~new).any():
-        yield f"These flows need cases but lead to none that transmit, so they are not in R0: {_flows(setting, contacts)}."
+        yield f"These flows lead to no case that transmits, so they are not in R0: {_flows(setting, contacts)}."
 
 
 def _on_population(setting: Setting) -> Iterator[str]:
@@ -69,7 +69,7 @@ def _on_population(setting: Setting) -> Iterator[str]:
     for homes, movers in makeup.moves[:3]:
         if not (is_open | settles)[homes].any() and not field.system.is_grouped:
             back, start = (listing(field.state_names(each)) for each in (homes, movers))
-            yield f"The population keeps its initial total, with nobody yet infected: those in {start} go back to {back}."
+            yield f"The population keeps its total, with nobody yet infected: those in {start} go back to {back}."
     if field.system.is_grouped and any(not (is_open | settles)[homes].any() for homes, _ in makeup.moves):
         yield "Each population keeps its initial total, with nobody yet infected: its cases count as susceptible."
     if makeup.total_position is not None:
@@ -77,13 +77,14 @@ def _on_population(setting: Setting) -> Iterator[str]:
     if outcome.at_start.any():
         lost = makeup.susceptible & (outcome.at_start & (outcome.state > 0))[:, 0]
         lost &= (outcome.settled.state[:, 0] == 0) | ~outcome.settled.emptied[:, 0]
-        yield f"Settling without infection would empty {listing(field.state_names(lost))}, so R0 is taken at the initial make-up instead."
+        names = listing(field.state_names(lost))
+        yield f"Settling without infection would empty {names}, so R0 is taken at the initial make-up instead."
     if setting.drifting_blocks:
         rate = max(outcome.settled.growth[block[0], 0] for block in setting.drifting_blocks)
         yield (
-            f"Without infection the population {'shrinks' if rate < 0 else 'grows'} for ever, so the disease-free state "
-            "is given in shares. R0 above 1 means that the count of cases grows; the infected share grows where the "
-            "persistence number is above 1."
+            f"Without infection the population {'shrinks' if rate < 0 else 'grows'} for ever, so the disease-free "
+            "state is given in shares. R0 above 1 means that the count of cases grows; the infected share grows where "
+            "the persistence number is above 1."
         )
 
 
@@ -95,7 +96,7 @@ def _on_doubts(setting: Setting) -> Iterator[str]:
     structure, slopes = plan.structure, plan.slopes(setting.row, outcome.state)
     inflows = structure.inflows & plan.elements
     for channel in field.channels_of(inflows)[:MOST_CHOICES_TRIED]:
-        chosen = inflows & field.per_element(lambda each, channel=channel: each is channel)  # type: ignore[misc]
+        chosen = inflows & mask_of(np.arange(field.count)[channel.elements], field.count)
         is_new = structure.new[:, chosen].any()
         other = np.where(chosen, 0.0 if is_new else np.maximum(field.changes, 0), structure.new)
         found = generations(*plan.split(slopes, other))
@@ -118,6 +119,6 @@ def _on_recovered_flows(setting: Setting) -> Iterator[str]:
     ):
         effect = "another R0" if setting.missing else f"R0 = {' or '.join(others)}"
         yield (
-            f"The recovery of flows from the equations is ambiguous: another reading with the same ODEs gives {effect}. "
-            "Write the flows, and name the new `infections`, to choose."
+            "The recovery of flows from the equations is ambiguous: another reading with the same ODEs gives "
+            f"{effect}. Write the flows, and name the new `infections`, to choose."
         )

@@ -177,16 +177,17 @@ class BranchBuilder:
         below = self._below([point for curve in curves for point in curve] + folds)
         lowest = min(below, key=lambda pair: pair[0])[1] if below else None
         return Branch(
-            self.dial.name, self.census.field.system.state_names, self._disease_free(), curves, tuple(folds), tuple(hopf_points),
-            bool(below), lowest if lowest in folds else None, tuple(self._notes),
+            self.dial.name, self.census.field.system.state_names, self._disease_free(), curves, tuple(folds),
+            tuple(hopf_points), bool(below), lowest if lowest in folds else None, tuple(self._notes),
         )  # fmt: skip
 
     def _below(self, points: list[BranchPoint]) -> list[tuple[float, BranchPoint]]:
-        numbers = self.bifurcator.radius(self.dial.sets([point.parameter for point in points])) if points else []
+        numbers = self.bifurcator.radius(self.dial.sets([point.parameter for point in points]))
         return [(number, point) for number, point in zip(numbers, points, strict=True) if number < 1 - 1e-9]
 
     def _special_points(self) -> tuple[list[BranchPoint], list[BranchPoint]]:
-        folds, hopf_points = [], []
+        folds: list[BranchPoint] = []
+        hopf_points: list[BranchPoint] = []
         for tracer, points in self._curves:
             for at in range(len(points) - 1):
                 before, after = points[at : at + 2]

@@ -123,13 +123,14 @@ class Derivation:
     def disease_free(self) -> dict[str, Quantity]:
         if not self.has_rest:
             return dict.fromkeys(self.field.system.state_names, Quantity(reason=self.r0.reason))
-        numbers, rest = self.setting.outcome.state[:, 0].copy(), self.formulas and self.formulas.rest
-        values = list(rest.values) if rest else [None] * len(numbers)
+        numbers, rest = self.setting.outcome.state[:, 0].copy(), self.formulas.rest if self.formulas else None
+        values: list[sp.Expr] = list(rest.values) if rest else [None] * len(numbers)
         is_open = np.full(len(numbers), self.has_open_total)
         for block in self.setting.drifting_blocks:
             numbers[block], is_open[block] = numbers[block] / numbers[block].sum(), False
-            for at in block if rest and self.formulas else ():
-                values[at] = self._tidy(rest.values[at] / sp.Add(*(rest.values[other] for other in block)))
+            total = sp.Add(*(values[at] for at in block)) if rest else None
+            for at in block if rest else ():
+                values[at] = self._tidy(values[at] / total)
         counting = Quantity(reason="it is a count that grows for ever")
         return {
             name: counting
@@ -162,10 +163,16 @@ class Derivation:
     def _matrix(self, numbers: Array, entries: Callable[[Generation], list[list[sp.Expr]]]) -> Matrix:
         generation = self.generation
         formula = generation and self.names and attempt(lambda: sp.ImmutableMatrix(entries(generation)))
-        if not isinstance(formula, sp.ImmutableMatrix) or sum(map(nodes, formula)) > 10 * MOST_NODES:
-            formula = None
-        elif generation and not np.allclose(
-            [generation.algebra.value(each) for each in formula], numbers.ravel(), 1e-6, 1e-12 * np.abs(numbers).max()
+        if (
+            not isinstance(formula, sp.ImmutableMatrix)
+            or sum(map(nodes, formula)) > 10 * MOST_NODES
+            or generation
+            and not np.allclose(
+                [generation.algebra.value(each) for each in formula],
+                numbers.ravel(),
+                1e-6,
+                1e-12 * np.abs(numbers).max(),
+            )
         ):
             formula = None
         is_known = not (self.lacking or self.has_open_total)

@@ -114,7 +114,7 @@ def _grid(dial: Dial, bounds: tuple[float, float], costly: bool) -> Array:
     sizes = (abs(dial.value) or 1.0) * 10.0**decades
     even = np.linspace(low, high, 2 if costly else 33) if np.isfinite(high - low) else [max(low, 0.0)]
     values = np.unique(np.concatenate([sizes, -sizes, even, [dial.value]]))
-    return values[(values >= low) & (values <= high)]
+    return values[(values >= low) & (values <= high) & ((values != 0) | (not costly))]
 
 
 def crossings(
@@ -138,8 +138,8 @@ def crossings(
         if not (brackets := [each for each in brackets if not each.is_spent]):
             break
         trials = [each.trial() for each in brackets]
-        numbers = _along(radius, [dials[each.dial] for each in brackets], [np.array([value]) for value in trials])
-        for bracket, value, (number,) in zip(brackets, trials, numbers, strict=True):
+        results = _along(radius, [dials[each.dial] for each in brackets], [np.array([value]) for value in trials])
+        for bracket, value, (number,) in zip(brackets, trials, results, strict=True):
             if bracket.narrow(value, number):
                 found[bracket.dial].append(value)
     return [

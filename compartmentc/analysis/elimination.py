@@ -46,7 +46,7 @@ def _is_mixed(poly: PolyElement, count: int) -> bool:
 
 
 def pivots(equations: Sequence[PolyElement], count: int, kept: int | None = None) -> Iterator[Pivot]:
-    """Those first whose coefficient has no other unknown than `kept`, and among them those that give a positive value."""
+    """First those whose coefficient has no unknown but `kept`, and among them those that give a positive value."""
     found = [
         Pivot(equation, at, -equation.coeff_wrt(at, 0), equation.coeff_wrt(at, 1))
         for equation in equations

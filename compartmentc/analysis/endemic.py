@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 import sympy as sp
@@ -112,9 +113,9 @@ class _Reduction:
                 f"A{at}",
                 formula,
                 self._value(formula),
-                attempt(lambda f=formula: self.algebra.sign(f)),
+                attempt(partial(self.algebra.sign, formula)),
                 last[0] if last and at == len(formulas) else None,
-            )  # type: ignore[misc]
+            )
             for at, formula in enumerate(formulas, 1)
         )
         root = {self.variable: self.algebra.tidy(-formulas[1] / formulas[0])} if len(formulas) == 2 else {}

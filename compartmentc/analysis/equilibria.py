@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 import sympy as sp
@@ -36,7 +37,7 @@ class Census:
     @cached_property
     def balance(self) -> Balance | None:
         formulas = self.derivation.formulas
-        return formulas and Balance(formulas, self.dynamics)
+        return Balance(formulas, self.dynamics) if formulas else None
 
     @cached_property
     def obstacle(self) -> str:
@@ -75,9 +76,9 @@ class Census:
         catching = structure.new.any(axis=0) | structure.transmissions
         if not self.setting.has_r0 or not wiring.has_source[catching].all() or self.dynamics.shared is not None:
             return False
-        is_lost = (wiring.source & wiring.losses).any(axis=1)[catching].all()
+        is_lost = (wiring.source & wiring.losses)[catching].any(axis=1).all()
         moves = wiring.edges(wiring.alive & wiring.has_source)
-        supplies = wiring.gains[wiring.alive & ~(wiring.source & wiring.losses).any(axis=1) & ~wiring.paired].any(
+        supplies: Mask = wiring.gains[wiring.alive & ~(wiring.source & wiring.losses).any(axis=1) & ~wiring.paired].any(
             axis=0
         )
         return bool(is_lost and not (reached(moves, structure.infected | supplies) & structure.susceptible).any())
@@ -155,7 +156,7 @@ class Census:
 
     def _notes(self, found: tuple[Equilibrium, ...]) -> Iterator[str]:
         if self.dynamics.shared is not None:
-            yield "The population's size does not settle, so equilibria, their stability and the bifurcation are in shares."
+            yield "The population's size does not settle, so equilibria, stability and the bifurcation are in shares."
         elif self.derivation.has_rest and self.derivation.has_open_total:
             yield "No initial values give the size of the population, so the equilibria take it as 1."
         if self.burns_out or self._is_neutral(found):
@@ -185,16 +186,16 @@ class Census:
         dynamics, total = self.dynamics, float(state[self.dynamics.infected].sum())
         named = zip(self.field.system.state_names, self._with_sinks(state), strict=True)
         known = {name: float(value) for name, value in named if np.isfinite(value)}
-        kind = "endemic" if total > 0 else "disease-free"
+        kind: Literal["disease-free", "endemic"] = "endemic" if total > 0 else "disease-free"
         if (linear := dynamics.jacobian(self.setting.row, state)) is None:
-            return Equilibrium(kind, known, total, (), None, "the rates have no derivative here")  # type: ignore[arg-type]
+            return Equilibrium(kind, known, total, (), None, "the rates have no derivative here")
         values = dynamics.eigenvalues(*linear)
         every = sorted([*values, *[0j] * (self.field.size - len(values))], key=lambda value: (value.real, value.imag))
         coefficients = np.poly(values).real if 0 < len(values) <= MOST_STATES_IN_HURWITZ else np.zeros(0)
         return Equilibrium(
-            kind, known, total, tuple(map(complex, every)), stability_of(values),  # type: ignore[arg-type]
+            kind, known, total, tuple(map(complex, every)), stability_of(values),
             _verdict(values, self.field.size - len(values)), as_numbers(linear[0] * dynamics.varying[:, None]),
-            tuple(coefficients.tolist()), tuple(float(np.linalg.det(each)) for each in hurwitz_matrices(list(coefficients))),
+            tuple(coefficients.tolist()), tuple(map(_determinant, _hurwitz_matrices(list(coefficients)))),
         )  # fmt: skip
 
 
@@ -204,11 +205,15 @@ def _rational(expr: sp.Expr) -> sp.Expr:
     return expr.xreplace({each: exact(float(each)) for each in constants if each.is_real})
 
 
-def hurwitz_matrices(coefficients: list) -> list[list[list]]:
+def _determinant(matrix: list[list[float]]) -> float:
+    return float(np.linalg.det(matrix))
+
+
+def _hurwitz_matrices(coefficients: list[float]) -> list[list[list[float]]]:
     """The leading minors of the Hurwitz matrix, from coefficients that begin with the highest power's."""
     degree = len(coefficients) - 1
 
-    def entry(at: int) -> object:
+    def entry(at: int) -> float:
         return coefficients[at] if 0 <= at <= degree else 0
 
     return [[[entry(2 * j - i + 1) for j in range(size)] for i in range(size)] for size in range(1, degree + 1)]
@@ -217,10 +222,10 @@ def hurwitz_matrices(coefficients: list) -> list[list[list]]:
 def _verdict(values: np.ndarray, ignored: int) -> str:
     stable, aside = stability_of(values), ""
     if ignored:
-        aside = f"; {ignored} zero{'s' * (ignored > 1)} from conserved totals or mere counts {'do' if ignored > 1 else 'does'} not count"
+        aside = f", leaving aside {ignored} zero{'s' * (ignored > 1)} from conserved totals or mere counts"
     if stable is None:
         return f"not decided: no eigenvalue has a positive real part, but one has a real part of 0{aside}"
     if stable:
         return f"locally asymptotically stable: every eigenvalue has a negative real part{aside}"
-    growing = values[values.real > 0]
-    return f"unstable{', with growing oscillations' * bool(growing.imag.all())}: an eigenvalue has a positive real part{aside}"
+    manner = ", with growing oscillations" if values[values.real > 0].imag.all() else ""
+    return f"unstable{manner}: an eigenvalue has a positive real part{aside}"

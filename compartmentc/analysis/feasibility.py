@@ -1,7 +1,7 @@
 """Whether compartments stay non-negative, which totals are conserved, and how large a population can get."""
 
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import sympy as sp
@@ -132,7 +132,7 @@ class _Survey:
             main = rewritten.xreplace(dict.fromkeys(set(symbols) - {total}, sp.S.Zero))
             rest = sp.collect(collected(rewritten - main), symbols, algebra.tidy)
             if not main.has(*set(formulas.states) - {total}) and algebra.sign(rest) in (0, -1):
-                return sp.collect(main, total, algebra.tidy) + rest, attempt(lambda: self._bound(main, total))  # noqa: B023
+                return sp.collect(main, total, algebra.tidy) + rest, attempt(partial(self._bound, main, total))
         slopes = [change.diff(symbol) for symbol in symbols]
         supply = change.xreplace(dict.fromkeys(symbols, sp.S.Zero))
         shown = sp.collect(change, symbols, algebra.tidy)

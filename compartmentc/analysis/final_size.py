@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from compartmentc.analysis.equilibria import Census
+from compartmentc.analysis.graphs import Mask
 from compartmentc.analysis.records import FinalSize
 from compartmentc.analysis.terms import uses_time
 from compartmentc.ir.evaluate import Array
@@ -60,7 +61,7 @@ def _run_out(census: Census, initial: Array) -> Array | None:
 
     seed = initial[structure.infected].sum()
     floor = 1e-13 * seed
-    solver = LSODA(change, 0.0, np.append(initial, 0.0), np.inf, rtol=1e-10, atol=floor, jac=jacobian)
+    solver = LSODA(change, 0.0, np.append(initial, 0.0), np.inf, rtol=1e-9, atol=floor, jac=jacobian)
     # Cases that never transmit are still on their way when the last infectious one has gone.
     passing = (
         plan.core | plan.makeup.after_infection & wiring.source[wiring.spontaneous].any(axis=0) & ~plan.makeup.present
@@ -80,7 +81,7 @@ def _small_seed_share(census: Census) -> float | None:
     """Where one susceptible class is infected in proportion to its size and to the cases, and nothing else moves it."""
     plan, row, field, r0 = census.setting.plan, census.setting.row, census.field, census.derivation.r0.value
     susceptible, rest = plan.structure.susceptible, census.setting.outcome.state
-    infecting = plan.structure.new.any(axis=0)
+    infecting: Mask = plan.structure.new.any(axis=0)
     if r0 is None or susceptible.sum() != 1 or (census.dynamics.changes[susceptible][0] != 0)[~infecting].any():
         return None
     moved = plan.makeup.after_infection & ~plan.makeup.present & ~plan.wiring.sinks

@@ -130,8 +130,8 @@ class Formulas:
 
     def _rest(self) -> RestingState:
         outcome, wiring, natural = self.setting.outcome, self.plan.wiring, self.plan.makeup.natural
-        numbers, is_general = outcome.state[:, 0], (outcome.at_start == outcome.settled.emptied).all()
-        moving = self.plan.settler.moving & ~outcome.at_start[:, 0]
+        numbers, is_general = outcome.state[:, 0], bool((outcome.at_start == outcome.settled.emptied).all())
+        moving = self.plan.settler.moving & ~outcome.at_start[:, 0] & self.plan.settler.changes.any(axis=1)
         values = [
             (symbol if number else sp.S.Zero) if moves else start
             for symbol, start, number, moves in zip(self.states, self.start, numbers, moving, strict=True)
@@ -224,7 +224,8 @@ def solve_near(
         quadratics = [each for each in left if unknowns_in(each, len(unknowns)) == [at] and each.degree(at) == 2]
         if open_ones or not quadratics:
             raise OverBudget
-        roots = quadratic_roots(*(factored(quadratics[0].coeff_wrt(at, power)) for power in (2, 1, 0)), algebra)
+        a, b, c = (factored(quadratics[0].coeff_wrt(at, power)) for power in (2, 1, 0))
+        roots = quadratic_roots(a, b, c, algebra)
         solution[last] = min(roots, key=lambda root: abs(algebra.value(root) - point[last]))
     return back_substituted(steps, unknowns, solution, algebra)
 

@@ -55,7 +55,7 @@ class Generation:
             for j, name in enumerate(field.state_names(self.core)):
                 slope = translator.convert(translator.slope(rate, name) if name in used else ir.ZERO)
                 for matrix, weights in ((new, shares), (transitions, rest)):
-                    for i in np.flatnonzero(weights):
+                    for i in map(int, np.flatnonzero(weights)):
                         matrix[i][j] += exact(weights[i]) * slope
         return [[tidy(entry) for entry in row] for row in new], [[tidy(entry) for entry in row] for row in transitions]
 

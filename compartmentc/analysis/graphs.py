@@ -1,9 +1,12 @@
 """Directed graphs as boolean matrices, where `edges[i, j]` leads from i to j."""
 
+from typing import Any, TypeAlias
+
 import numpy as np
 from numpy.typing import NDArray
 
-Mask = NDArray[np.bool_]
+# A boolean array. It is not typed as one, since numpy's stubs say that any(axis=0) may give a scalar.
+Mask: TypeAlias = Any
 Positions = NDArray[np.intp]
 
 

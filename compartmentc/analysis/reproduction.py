@@ -42,7 +42,7 @@ class Failure(IntEnum):
 
 @dataclass(frozen=True)
 class Generations:
-    """F and V, [i, j, row], and what follows from them. `exits` is false where a compartment's pivot in V is not positive."""
+    """F and V, [i, j, row], and what follows from them. `exits` marks the positive pivots of V."""
 
     new: Array
     transitions: Array

@@ -79,7 +79,7 @@ class Analysis:
         if not self.has_r0:
             return None
         dial = find_dial(self._setting, self._along) if self._along else self._thresholds.natural
-        return dial and Bifurcator(self._census, dial, self._strain_thresholds)
+        return Bifurcator(self._census, dial, self._strain_thresholds) if dial else None
 
     @cached_property
     def _unrolled(self) -> System:

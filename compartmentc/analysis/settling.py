@@ -199,7 +199,7 @@ def _long_run(matrix: Array, supply: Array, start: Array) -> tuple[Array, Mask]:
     leap[:, :size, :size] += slopes * step[:, None, None]
     leap[:, :size, size] = supply.T * step[:, None]
     leap[:, size, size] = supply.any(axis=0)
-    state, live = np.concatenate([start, supply.any(axis=0)[None]]).T.copy(), np.arange(rows)
+    state, live = np.vstack([start, leap[:, size, size]]).T.copy(), np.arange(rows)
     for _ in range(70):
         later = (leap @ state[live, :, None])[..., 0]
         state[live] = later / np.maximum(later[:, :size].sum(axis=1, keepdims=True), 1e-300)
@@ -214,12 +214,12 @@ def _long_run(matrix: Array, supply: Array, start: Array) -> tuple[Array, Mask]:
         # Compartments that stay empty must not set the scale, or the occupied ones would underflow.
         leap *= (state[live] > 0)[:, None, :] | (leap @ state[live, :, None] > 0).transpose(0, 2, 1)
         leap /= np.maximum(leap.max(axis=(1, 2), keepdims=True), 1e-300)
-    shares = (state[:, :size] * (state[:, :size] > np.where(state[:, size:] > 0, NEGLIGIBLE, NEGLIGIBLE**2))).T
-    shares[:, live] *= shares[:, live] > NEGLIGIBLE
+    limit: Array = (state[:, :size] * (state[:, :size] > np.where(state[:, size:] > 0, NEGLIGIBLE, NEGLIGIBLE**2))).T
+    limit[:, live] *= limit[:, live] > NEGLIGIBLE
     leak = matrix.sum(axis=0) * (np.abs(matrix.sum(axis=0)) > 1e-14 * np.abs(matrix).sum(axis=0))
-    drifting = (np.abs((leak * shares).sum(axis=0)) > 1e-10 * (np.abs(leak) * shares).sum(axis=0)) | supply.any(axis=0)
-    total = np.where(drifting, np.where(supply.any(axis=0), FAR, 1.0), _final_total(matrix, leak, shares, start))
-    return shares * total, np.broadcast_to(drifting, start.shape)
+    drifting = (np.abs((leak * limit).sum(axis=0)) > 1e-10 * (np.abs(leak) * limit).sum(axis=0)) | supply.any(axis=0)
+    total = np.where(drifting, np.where(supply.any(axis=0), FAR, 1.0), _final_total(matrix, leak, limit, start))
+    return limit * total, np.broadcast_to(drifting, start.shape)
 
 
 def _final_total(matrix: Array, leak: Array, shares: Array, start: Array) -> Array:

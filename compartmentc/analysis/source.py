@@ -101,7 +101,8 @@ class _Matrices:
         system = field.system
         nodes = ir.walk(*system.with_lets(*(flow.rate for flow in system.flows)))
         bound = [index for node in nodes if isinstance(node, ir.Sum) for index in node.over]
-        declared = [index for each in (*system.flows, *system.lets) for index in each.indices]
+        declared = [index for flow in system.flows for index in flow.indices]
+        declared += [index for let in system.lets for index in let.indices]
         self._indices = list(dict.fromkeys([*declared, *bound]))
         self._python = PythonText(system, self._indices, complex_step=True)
         self.size, self.contests = field.size, [(int(a), int(b)) for a, b in plan.makeup.contests]

@@ -126,7 +126,7 @@ class _Test:
             return Claim(
                 {1: "holds for all values", 0: "fails, since it is 0", -1: "never holds"}[sign], sign > 0, "proved"
             )
-        # All roots of the infected block lie to the left below the threshold, since F - V has no negative entry off its diagonal.
+        # F - V has no negative entry off its diagonal, so below the threshold all its eigenvalues lie to the left.
         if threshold:
             return Claim(f"holds wherever {threshold.symbol} < 1", holds, "proved")
         if holds is None:

@@ -17,7 +17,8 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "+": sp.Add, "neg": lambda x: -x, "^": sp.Pow, "mod": sp.Mod, "floor": sp.floor, "abs": sp.Abs,
     "exp": sp.exp, "log": sp.log, "sqrt": sp.sqrt, "sin": sp.sin, "cos": sp.cos, "tanh": sp.tanh,
     "min": sp.Min, "max": sp.Max, "pi": lambda: sp.pi,
-    "<": sp.Lt, "<=": sp.Le, ">": sp.Gt, ">=": sp.Ge, "==": sp.Eq, "!=": sp.Ne, "and": sp.And, "or": sp.Or, "not": sp.Not,
+    "<": sp.Lt, "<=": sp.Le, ">": sp.Gt, ">=": sp.Ge, "==": sp.Eq, "!=": sp.Ne,
+    "and": sp.And, "or": sp.Or, "not": sp.Not,
     # As in a rate, 0 times anything and 0 over anything are 0.
     "*": lambda *factors: sp.S.Zero if sp.S.Zero in factors else sp.Mul(*factors),
     "/": lambda above, below: above if above == 0 else above / below,

@@ -79,8 +79,8 @@ def _terms(expr: Expr, system: System) -> list[Signed]:
             return [(sign, ir.divide(term, denominator)) for sign, term in _terms(numerator, system)]
         case Op("*", args):
             return _product_terms(args, system)
-        case Ref("let") if (value := _definition(expr, system)) != expr:
-            inner_terms = _terms(value, system)
+        case Ref("let") if (definition := _definition(expr, system)) != expr:
+            inner_terms = _terms(definition, system)
             return inner_terms if any(sign < 0 for sign, _ in inner_terms) else [(1, expr)]
     return [(1, expr)]
 

@@ -1,6 +1,6 @@
 """Formulas seen from the threshold: written with R0, or given a sign on one side of R0 = 1."""
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import sympy as sp
 
@@ -51,6 +51,6 @@ class Threshold:
         self.algebra.point[larger - 1] = 1.0
         for parameter in [each for each in self.scaling if formula.has(each)][:2]:
             lowered = formula.xreplace({parameter: parameter / self.level / larger})
-            if sign := attempt(lambda lowered=lowered: self.algebra.sign(lowered)):  # type: ignore[misc]
+            if sign := attempt(partial(self.algebra.sign, lowered)):
                 return sign
         return None

@@ -13,8 +13,8 @@ from compartmentc.analysis.dials import Dial
 from compartmentc.analysis.elimination import as_polynomials
 from compartmentc.analysis.formulas import quadratic_roots
 from compartmentc.analysis.generation import Generation
-from compartmentc.analysis.polynomial import factored, in_units
 from compartmentc.analysis.notation import Notation
+from compartmentc.analysis.polynomial import factored, in_units
 from compartmentc.analysis.records import Quantity
 from compartmentc.ir.evaluate import Array, evaluate
 from compartmentc.ir.text import number_text
@@ -40,8 +40,12 @@ class Thresholds:
         if solved and solved.formulas.rest and solved.formulas.rest.is_general and not system.is_grouped:
             # A parameter at 0, or at the 1 of 1 - p, has dropped a flow and may be missing from the formula.
             is_whole = self.setting.plan.wiring.alive.all() and not solved.formulas.follows_a_branch
-            return [dial for dial in relevant if not is_whole or dial.value == 0 or solved.r0.has(sp.Symbol(dial.name))]
+            return [dial for dial in relevant if not is_whole or dial.value == 0 or self._is_in_formula(dial)]
         return relevant[:MOST_DIALS]
+
+    def _is_in_formula(self, dial: Dial) -> bool:
+        formula = self.derivation.solved.r0 if self.derivation.solved else None
+        return formula is not None and formula.has(sp.Symbol(dial.name))
 
     def _radius(self, sets: Array) -> Array:
         return self.setting.planner.numbers(sets)
@@ -102,9 +106,7 @@ class Thresholds:
         """Where the formula holds, it is searched in place of the matrices, which then confirm each root."""
         solved, is_costly = self.derivation.solved, dials.is_costly(self.setting)
         is_whole = solved and self.setting.plan.wiring.alive.all() and not solved.formulas.follows_a_branch
-        quick = [
-            dial for dial in relevant if solved and is_whole and dial.value and solved.r0.has(sp.Symbol(dial.name))
-        ]
+        quick = [dial for dial in relevant if is_whole and dial.value and self._is_in_formula(dial)]
         if others := [dial for dial in relevant if dial not in quick]:
             yield from zip(
                 others, dials.crossings(self._radius, others, [d.bounds for d in others], is_costly), strict=True

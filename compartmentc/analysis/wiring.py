@@ -25,14 +25,16 @@ class Wiring:
         self.field, self.row = field, row
         self.initial = np.nan_to_num(field.initial(row)[:, 0])
         self.scale = 2.0 ** np.ceil(np.log2(np.abs(self.initial).max() or 1.0))
-        self.gains, self.losses = field.changes.T > 0, field.changes.T < 0
+        self.gains: Mask = field.changes.T > 0
+        self.losses: Mask = field.changes.T < 0
         self.alive = self.running(np.ones(field.size, dtype=bool)) & (self.gains | self.losses).any(axis=1)
-        self.source, self.drivers = np.zeros_like(self.gains), np.zeros_like(self.gains)
+        self.source: Mask = np.zeros_like(self.gains)
+        self.drivers: Mask = np.zeros_like(self.gains)
         self.spontaneous = np.zeros(field.count, dtype=bool)
         for channel in field.channels_of(self.alive):
             self._wire(channel)
         self.paired = self._pair_gains_with_losses()
-        self.has_source = self.source.any(axis=1)
+        self.has_source: Mask = self.source.any(axis=1)
 
     def _levels(self, channel: Channel) -> list[tuple[float, float]]:
         """Sizes for what is present and for what is added to it. A rate with a switch needs several."""
@@ -171,7 +173,7 @@ class Wiring:
                 term.count for term in channel.flow.sources or channel.flow.targets[:1]
             ):
                 found[np.arange(self.field.count)[channel.elements], channel.ends[entered[0]]] = True
-        counts = ~self.losses.any(axis=1) & ~self.paired
+        counts: Mask = ~self.losses.any(axis=1) & ~self.paired
         return found & self.has_source[:, None] & ~(counts[:, None] & self.sinks)
 
     @cached_property

@@ -17,6 +17,11 @@ WIDTH = 110
 MOST_ROWS = 24
 MOST_MATRIX_ROWS = 12
 LONGEST_FORMULA = 400
+OUTCOMES = {
+    1: "R0 is above 1, so a few cases spread.",
+    0: "R0 is 1, so a few cases just replace themselves.",
+    -1: "R0 is below 1, so a few cases die out.",
+}
 TAGS = {"proved": "[proved]", "computed": "[at these values]", "undecided": "[undecided]"}
 
 
@@ -97,11 +102,10 @@ class _Page:
         if r0.value is None:
             yield _wrapped(f"It has no number: {r0.reason}.")
         else:
-            outcome = "spread" if r0.value > 1 else "die out" if r0.value < 1 else "just replace themselves"
-            yield f"R0 is {'above' if r0.value > 1 else 'below' if r0.value < 1 else 'exactly'} 1, so a few cases {outcome}."
+            yield OUTCOMES[(r0.value > 1 + 1e-12) - (r0.value < 1 - 1e-12)]
         if analysis.growth_rate:
             yield f"The population grows at g = {self.quantity(analysis.growth_rate)}."
-            yield f"The persistence number, above 1 where the infected share grows, is {self.quantity(analysis.persistence)}"
+            yield f"Persistence number, for the infected share: {self.quantity(analysis.persistence)}"
         if analysis.threshold_warning:
             yield _wrapped(analysis.threshold_warning)
 
@@ -128,7 +132,8 @@ class _Page:
             f"With {total.name} = {written}, " * (len(terms) > 1) + f"d{total.name}/dt = {self.formula(total.change)}"
         )
         if total.bound:
-            line += f"\n  so {total.name} ≤ {self.quantity(total.bound)} in the long run, and always if it starts so. [proved]"
+            bound = f"{total.name} ≤ {self.quantity(total.bound)}"
+            line += f"\n  so {bound} in the long run, and always if it starts so. {TAGS[total.basis]}"
         return line
 
     def disease_free(self) -> list[str]:
@@ -207,7 +212,7 @@ class _Page:
         if each.kind == "endemic" and each.hurwitz:
             yield f"Characteristic polynomial, coefficients: {', '.join(map(_number, each.characteristic))}"
             yield f"Hurwitz determinants: {', '.join(map(_number, each.hurwitz))}"
-        yield f"{each.verdict[:1].upper()}{each.verdict[1:]}. {TAGS['undecided' if each.stable is None else 'computed']}"
+        yield f"{each.verdict.capitalize()}. {TAGS['undecided' if each.stable is None else 'computed']}"
 
     def endemic(self) -> Iterator[str]:
         for each in self.analysis.endemic_polynomials:
@@ -242,8 +247,8 @@ class _Page:
         if not self.analysis.has_r0:
             return
         stability = self.analysis.stability
-        yield from self._matrix("The Jacobian", stability.jacobian)
-        yield from self._matrix("At the disease-free state it", stability.at_disease_free)
+        yield from self._matrix("The Jacobian J", stability.jacobian)
+        yield from self._matrix("At the disease-free state, J", stability.at_disease_free)
         yield from ["Factors of the characteristic polynomial, with the Routh-Hurwitz conditions:"] * bool(
             stability.factors
         )
@@ -276,7 +281,8 @@ class _Page:
             yield f"It is backward exactly where {self.formula(found.condition)}, at the threshold. [proved]"
         for kind, points in (("Fold", branch.folds), ("Hopf point", branch.hopf_points)) if branch else ():
             for point in points:
-                yield f"{kind} at {found.parameter} = {_number(point.parameter)}, where R0 = {_number(point.r0)} and {_number(point.total_infected)} are infected."
+                where = f"R0 = {_number(point.r0)} and {_number(point.total_infected)} are infected"
+                yield f"{kind} at {found.parameter} = {_number(point.parameter)}, where {where}."
 
     def final_size(self) -> Iterator[str]:
         size = self.analysis.final_size
@@ -286,4 +292,4 @@ class _Page:
             ends = listing((f"{name} = {_number(value)}" for name, value in size.state.items()), MOST_ROWS)
             yield _wrapped(f"In the end {ends}", "  ")
         if size.small_seed_share is not None:
-            yield f"From a small seed, the share z infected solves z = 1 - exp(-R0*z): z = {_number(size.small_seed_share)}."
+            yield f"From a small seed, the share infected is z = 1 - exp(-R0*z) = {_number(size.small_seed_share)}."

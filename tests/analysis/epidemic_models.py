@@ -22,7 +22,8 @@ KNOWN = {
         "compartments S = 590, V = 400, I = 10, R\nV -> I at 0.2*beta*V*I\n" + MASS, 3 * (0.59 + 0.2 * 0.4) / 0.99, "I"
     ),
     "leaky vaccine beside sis": Known(
-        f"compartments S = 300, V = 700, I = 0\n{VALUES}S -> I at beta*S*I/N\nV -> I at 0.2*beta*V*I/N\nI -> S at gamma*I",
+        f"compartments S = 300, V = 700, I = 0\n{VALUES}S -> I at beta*S*I/N\nV -> I at 0.2*beta*V*I/N\n"
+        "I -> S at gamma*I",
         3 * (0.3 + 0.14),
         "I",
     ),
@@ -40,7 +41,8 @@ KNOWN = {
         f"compartments S = 990, V, I = 10, R\n{VALUES}{SIR}S -> V at 2*S*I/N\nV -> S at V", 3, "I"
     ),
     "traced contacts": Known(
-        f"compartments S = 990, Q, H, I = 10, R\n{VALUES}{SIR}S -> Q at S*I/N\nQ -> S at Q/14\nS -> H at 0.1*S*I/N\nH -> R at H",
+        f"compartments S = 990, Q, H, I = 10, R\n{VALUES}{SIR}S -> Q at S*I/N\nQ -> S at Q/14\n"
+        "S -> H at 0.1*S*I/N\nH -> R at H",
         3,
         "I",
     ),
@@ -60,8 +62,8 @@ KNOWN = {
         "I",
     ),
     "logistic hosts": Known(
-        "compartments S = 5, I = 1, R\nparam r = 0.05, K = 1000, mu = 0.01\n-> S at r*N*(1 - N/K)\nS, I, R -> at mu each\n"
-        + MASS,
+        "compartments S = 5, I = 1, R\nparam r = 0.05, K = 1000, mu = 0.01\n-> S at r*N*(1 - N/K)\n"
+        "S, I, R -> at mu each\n" + MASS,
         0.0003 * 800 / 0.11,
         "I",
     ),
@@ -80,7 +82,8 @@ KNOWN = {
     "growth at a constant pace": Known(f"{CLOSED}{SIR}-> S at 5", 3, "I"),
     "deaths with no births": Known("compartments S = 990, I = 10, R\nS, I, R -> at 0.02 each\n" + MASS, 2.5, "I"),
     "vertical transmission": Known(
-        "compartments S = 0.9, E, I = 0.1, R\nparam b = 0.02, q = 0.3, beta = 0.5, k = 0.2, g = 0.1\n-> S at b - q*b*I\n"
+        "compartments S = 0.9, E, I = 0.1, R\nparam b = 0.02, q = 0.3, beta = 0.5, k = 0.2, g = 0.1\n"
+        "-> S at b - q*b*I\n"
         "-> E at q*b*I\nS -> E at beta*S*I\nE -> I at k*E\nI -> R at g*I\nS, E, I, R -> at b each",
         0.506 * 0.2 / (0.22 * 0.12),
         "E I",
@@ -98,25 +101,30 @@ KNOWN = {
         "I V",
     ),
     "immune response": Known(
-        "compartments T = 1000, I, V = 1, Z = 1\n-> T at 10\nT -> at 0.01*T\nT -> I at 2e-4*T*V\nI -> at 0.3*I + 0.1*I*Z\n"
+        "compartments T = 1000, I, V = 1, Z = 1\n-> T at 10\nT -> at 0.01*T\nT -> I at 2e-4*T*V\n"
+        "I -> at 0.3*I + 0.1*I*Z\n"
         "-> V at 15*I\nV -> at 2*V\n-> Z at 0.2 + 0.01*I*Z\nZ -> at 0.1*Z",
         0.2 * 15 / (0.5 * 2),
         "I V",
     ),
     "malaria with larvae": Known(
-        "compartments Sh = 999, Ih = 1, L = 100, Sv = 100, Ev, Iv\nparam a = 0.3, g = 0.05, mu = 0.1, k = 0.1, K = 1e4\n"
-        "let Nh = Sh + Ih\nSh -> Ih at a*Sh*Iv/Nh\nIh -> Sh at g*Ih\n-> L at 2*(Sv + Ev + Iv)*(1 - L/K)\nL -> Sv at 0.1*L\n"
+        "compartments Sh = 999, Ih = 1, L = 100, Sv = 100, Ev, Iv\n"
+        "param a = 0.3, g = 0.05, mu = 0.1, k = 0.1, K = 1e4\n"
+        "let Nh = Sh + Ih\nSh -> Ih at a*Sh*Iv/Nh\nIh -> Sh at g*Ih\n-> L at 2*(Sv + Ev + Iv)*(1 - L/K)\n"
+        "L -> Sv at 0.1*L\n"
         "L -> at 0.1*L\nSv -> Ev at a*Sv*Ih/Nh\nEv -> Iv at k*Ev\nSv, Ev, Iv -> at mu each",
         math.sqrt(0.09 * 9 * 0.5 / 0.005),
         "Ih Ev Iv",
     ),
     "vector and contact": Known(
-        "compartments S = 1, I, U = 1, W = 0\nS -> I at (0.2*I + 0.4*W)*S\nI -> S at 0.1*I\nU -> W at 0.3*U*I\nW -> U at 0.2*W",
+        "compartments S = 1, I, U = 1, W = 0\nS -> I at (0.2*I + 0.4*W)*S\nI -> S at 0.1*I\n"
+        "U -> W at 0.3*U*I\nW -> U at 0.2*W",
         1 + math.sqrt(7),
         "I W",
     ),
     "vector kept as a share": Known(
-        "compartments S = 99, I = 1, R, y\nlet N = S + I + R\nS -> I at 0.8*S*y\nI -> R at 0.1*I\n-> y at 0.2*I/N*(1 - y)\ny -> at 0.1*y",
+        "compartments S = 99, I = 1, R, y\nlet N = S + I + R\nS -> I at 0.8*S*y\nI -> R at 0.1*I\n"
+        "-> y at 0.2*I/N*(1 - y)\ny -> at 0.1*y",
         4,
         "I y",
     ),
@@ -126,7 +134,8 @@ KNOWN = {
         "I",
     ),
     "migration in fractions": Known(
-        "compartments s1 = 1, i1, s2 = 1, i2\nparam m = 0.1\ns1 -> i1 at 0.3*s1*i1\ni1 -> s1 at 0.1*i1\ni2 -> s2 at 0.1*i2\n"
+        "compartments s1 = 1, i1, s2 = 1, i2\nparam m = 0.1\ns1 -> i1 at 0.3*s1*i1\ni1 -> s1 at 0.1*i1\n"
+        "i2 -> s2 at 0.1*i2\n"
         "-> i1 at m*(i2 - i1)\n-> i2 at m*(i1 - i2)\n-> s1 at m*(s2 - s1)\n-> s2 at m*(s1 - s2)",
         2,
         "i1 i2",
@@ -165,19 +174,22 @@ KNOWN = {
     ),
     "stoichiometry": Known("compartments S = 990, I = 10, R\nS + I -> 2 I at 3e-4*S*I\nI -> R at 0.1*I", 3, "I"),
     "infections names shedding": Known(
-        "compartments S = 1, I, W\ndrink: S -> I at 0.4*S*W\nI -> S at 0.1*I\nshed: -> W at I\nW -> at W\ninfections drink, shed",
+        "compartments S = 1, I, W\ndrink: S -> I at 0.4*S*W\nI -> S at 0.1*I\nshed: -> W at I\n"
+        "W -> at W\ninfections drink, shed",
         2,
         "I W",
     ),
     "infected names more": Known(f"{CLOSED}{SIR}infected I, R", 3, "I R"),
     "ageing without births": Known(
-        "dimension age = 1..2\nindex a, b in age\nparam n[a] = [100, 300], w[a] = [2, 1]\ncompartments S[a] = n[a], I[a], R[a]\n"
+        "dimension age = 1..2\nindex a, b in age\nparam n[a] = [100, 300], w[a] = [2, 1]\n"
+        "compartments S[a] = n[a], I[a], R[a]\n"
         "S[a] -> I[a] at w[a]*S[a]*sum(I[b] for b)/400\nI[a] -> R[a] at 0.5 each\nS[a] -> S[a + 1] at 0.01 each",
         2.5,
         "I[1] I[2]",
     ),
     "ageing with births": Known(
-        "dimension age = 1..2\nindex a, b in age\ncompartments S[a] = 1, I[a]\n-> S[1] at 1\nS[a] -> S[a + 1] at 0.1 each\n"
+        "dimension age = 1..2\nindex a, b in age\ncompartments S[a] = 1, I[a]\n-> S[1] at 1\n"
+        "S[a] -> S[a + 1] at 0.1 each\n"
         "S[a] -> I[a] at 0.01*a*S[a]*sum(I[b] for b)\nI[a] -> at 0.1 each\nS[a] -> at 0.1 each",
         1.5,
         "I[1] I[2]",
@@ -203,7 +215,8 @@ KNOWN = {
     ),
     "tiny population": Known("compartments S = 0.99e-9, I = 1e-11, R\nS -> I at 3e8*S*I\nI -> R at 0.1*I", 3, "I"),
     "rates far apart": Known(
-        "compartments S = 1e9, V, E, I = 1\n-> S at 1e3\nS -> V at 1e3*S\nV -> S at 1e3*V\nS -> E at 4e-9*S*I\nE -> I at 1e6*E\n"
+        "compartments S = 1e9, V, E, I = 1\n-> S at 1e3\nS -> V at 1e3*S\nV -> S at 1e3*V\n"
+        "S -> E at 4e-9*S*I\nE -> I at 1e6*E\n"
         "I -> S at I\nS, V, E, I -> at 1e-6 each",
         2 / (1 + 1e-6),
         "E I",
@@ -223,7 +236,8 @@ UNDEFINED = {
     "no exit": ("compartments S = 9, I = 1\nS -> I at S*I", "no exit"),
     "growth under mass action": ("compartments S = 990, I = 10, R\n-> S at 0.02*N\n" + MASS, "without bound"),
     "hosts outgrow vectors": (
-        "compartments S = 9, I = 1, U = 9, W\nlet H = S + I\n-> S at 0.1*H\nS -> I at S*W/H\nI -> S at I\nU -> W at U*I/H\nW -> U at W",
+        "compartments S = 9, I = 1, U = 9, W\nlet H = S + I\n-> S at 0.1*H\nS -> I at S*W/H\n"
+        "I -> S at I\nU -> W at U*I/H\nW -> U at W",
         "without bound",
     ),
     "pathogen outgrows its decay": (
@@ -236,7 +250,8 @@ UNDEFINED = {
         "infected",
     ),
     "hosts that cycle": (
-        "compartments S = 1, P = 1, I\n-> S at S*(1 - S/9)\nS -> at S*P/(1 + S)\n-> P at 0.01 + 0.5*S*P/(1 + S)\nP -> at 0.2*P\n"
+        "compartments S = 1, P = 1, I\n-> S at S*(1 - S/9)\nS -> at S*P/(1 + S)\n"
+        "-> P at 0.01 + 0.5*S*P/(1 + S)\nP -> at 0.2*P\n"
         "S -> I at S*I\nI -> at I\ninfected I",
         "disease-free",
     ),

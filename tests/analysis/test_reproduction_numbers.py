@@ -149,7 +149,8 @@ def test_rt_is_r0_times_the_susceptible_share():
 
 def test_rt_freezes_each_route_on_its_own():
     system = parse_system(
-        "compartments S = 1, I, W\nS -> I at S*(0.3*I/(1 + I) + 0.4*(1 - exp(-W)))\nI -> S at 0.1*I\n-> W at I\nW -> at 2*W"
+        "compartments S = 1, I, W\nS -> I at S*(0.3*I/(1 + I) + 0.4*(1 - exp(-W)))\nI -> S at 0.1*I\n"
+        "-> W at I\nW -> at 2*W"
     )
     expected = 0.5 * (0.3 / 1.5 + 0.4 * -math.expm1(-2) / 2 / 2) / 0.1
     assert effective_numbers(system, [0, 0], [[0.5, 0.5, 2], [1, 0, 0]], []) == pytest.approx([expected, 5])
