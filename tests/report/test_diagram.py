@@ -51,7 +51,7 @@ def assert_clear(picture):
 def arrows(text):
     graph = graph_of(language.parse_system(text))
     return {
-        (a.source, a.target, a.style): "".join(map(plain_text, a.labels)).replace("\u2009", " ") for a in graph.arrows
+        (a.source, a.target, a.style): "; ".join(map(plain_text, a.labels)).replace("\u2009", " ") for a in graph.arrows
     }
 
 
@@ -72,7 +72,8 @@ def test_each_arrow_joins_its_own_boxes_the_right_way_round(library):
         def box_at(point, boxes=picture.boxes):
             return next((box.name for box, area in boxes if Area.around([point], 0.5).meets(area)), "")
 
-        drawn = [(box_at(line.points[0]), box_at(line.points[-1]), line.style) for line in picture.lines]
+        flows = [line for line in picture.lines if line.style != "influence"]
+        drawn = [(box_at(line.points[0]), box_at(line.points[-1]), line.style) for line in flows]
         assert sorted(drawn) == sorted((a.source or "", a.target or "", a.style) for a in graph_of(system).arrows)
 
 
@@ -86,6 +87,18 @@ def test_it_runs_along_the_course_of_infection_however_the_model_is_ordered():
 def test_stoichiometry_and_shedding():
     text = "compartments S = 9, I = 1, W\nparam k = 1\nS + I -> 2 I at k*S*I\n-> W at k*I\n2 W -> at k*W^2"
     assert arrows(text) == {("S", "I", "flow"): "k S I", ("I", "W", "shedding"): "k I", ("W", None, "flow"): "2 k W2"}
+
+
+@pytest.mark.parametrize(("name", "drivers"), [("malaria", ["I_h", "I_v"]), ("cholera", ["B"]), ("ebola", [])])
+def test_vectors_and_water_point_to_the_infections_that_they_cause(library, name, drivers):
+    picture = picture_of(library[name])
+    tails = [Area.around(line.points[:1], 0.5) for line in picture.lines if line.style == "influence"]
+    assert sorted(box.name for box, area in picture.boxes for tail in tails if tail.meets(area)) == drivers
+
+
+def test_pulses_at_different_times_are_not_added():
+    text = "compartments S = 9, V\nat 1: move 2 from S to V\nat 5: move 3 from S to V"
+    assert arrows(text) == {("S", "V", "pulse"): "2 at t = 1; 3 at t = 5"}
 
 
 def test_the_real_letters_keep_apart(browser, library):

@@ -7,6 +7,7 @@ from compartmentc.diagnostics import ModelError
 from compartmentc.ir.model import System
 from compartmentc.report.diagram.cells import cells_of
 from compartmentc.report.diagram.graph import Arrow, Graph, graph_of
+from compartmentc.report.diagram.influences import with_influences
 from compartmentc.report.diagram.routing import routed
 from compartmentc.report.diagram.shapes import LABEL_SIZE, Label, Picture
 from compartmentc.report.diagram.stacking import stacked
@@ -26,7 +27,7 @@ MOST_DEFINITIONS = 6
 
 
 def flow_diagram(system: System) -> str:
-    return svg(picture_of(system), f"Flow diagram of {system.title or system.name}")
+    return svg(picture_of(system), system)
 
 
 def picture_of(system: System) -> Picture:
@@ -43,7 +44,7 @@ def picture_of(system: System) -> Picture:
         return Label.of((number,))
 
     boxes, links = cells_of(graph, label)
-    return _with_key(routed(stacked(boxes, links), links), key + _definitions(system))
+    return _with_key(with_influences(routed(stacked(boxes, links), links)), key + _definitions(system))
 
 
 def _terms(rate: Math, room: float) -> list[Math]:

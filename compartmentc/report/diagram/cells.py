@@ -12,6 +12,7 @@ from compartmentc.report.diagram.shapes import NAME_SIZE, Area, Label, Line
 BOX_WIDTH, BOX_HEIGHT = 68, 44
 STUB = 26
 CLEARANCE = 3
+ROOM_FOR_AN_INFLUENCE = 16
 # Half the distance between the two arrows of a pair that run opposite ways.
 PAIR_OFFSET = 6
 
@@ -27,10 +28,12 @@ class Cell:
     labels: list[Label] = field(default_factory=list)
     stubs: list[Line] = field(default_factory=list)
     y: float = 0
+    # Half the length of the arrow that a cell without a box keeps.
+    reach: float = 0
 
     @property
     def parts(self) -> list[Area]:
-        own = self.box[1] if self.box else Area(0, -PAIR_OFFSET, 0, PAIR_OFFSET)
+        own = self.box[1] if self.box else Area(-self.reach, -PAIR_OFFSET, self.reach, PAIR_OFFSET)
         stubs = (Area.around(stub.points, CLEARANCE) for stub in self.stubs)
         return [own, *stubs, *(label.area for label in self.labels)]
 
@@ -107,6 +110,8 @@ def _link(left: Cell, right: Cell, rightward: Arrow | None, leftward: Arrow | No
     upper, *lower = (labeller(arrow) for arrow in (rightward, leftward) if arrow)
     gap = CLEARANCE + PAIR_OFFSET * len(lower)
     holder.labels += [upper.moved(0, -gap - upper.height), *(label.moved(0, gap) for label in lower)]
+    if any(arrow and arrow.drivers for arrow in (rightward, leftward)):
+        holder.reach = holder.area.right + ROOM_FOR_AN_INFLUENCE
     return Link((left, *inner, right), rightward, leftward)
 
 

@@ -1,6 +1,6 @@
 """A model as boxes and labelled arrows, before any of them has a place."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Literal
 
@@ -13,8 +13,9 @@ from compartmentc.report.maths.equations import collected
 from compartmentc.report.maths.tree import COMMA, Atom, Fence, Math, joined, related, row
 from compartmentc.report.maths.typeset import Typesetter
 
-# Shedding fills its target without emptying its source, and a pulse moves an amount at an instant.
-Style = Literal["flow", "shedding", "pulse"]
+# Shedding fills its target without emptying its source, a pulse moves an amount at an instant, and an influence only
+# points to a flow.
+Style = Literal["flow", "shedding", "pulse", "influence"]
 Ends = tuple[str | None, str | None, Style]
 Passage = tuple[Ref | None, Ref | None, Style, Expr]
 
@@ -34,6 +35,8 @@ class Arrow:
     target: str | None
     style: Style
     labels: tuple[Math, ...]
+    # The infected compartments of other populations that make it run.
+    drivers: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -56,7 +59,29 @@ def graph_of(system: System) -> Graph:
         for move in (action for action in event.actions if isinstance(action, Move)):
             label = _label(typeset, _groups(typeset, move.source, move.target), [move.amount])
             labels.setdefault(_ends(move.source, move.target, "pulse"), []).append(row(label, *_when(typeset, event)))
-    return Graph(tuple(boxes), tuple(Arrow(*ends, tuple(found)) for ends, found in labels.items()))
+    drivers = {ends: _drivers(system, ends, by_groups.values(), infected) for ends, by_groups in rates.items()}
+    arrows = (Arrow(*ends, tuple(found), drivers.get(ends, ())) for ends, found in labels.items())
+    return Graph(tuple(boxes), tuple(arrows))
+
+
+def _drivers(system: System, ends: Ends, rates: Iterable[list[Expr]], infected: set[str]) -> tuple[str, ...]:
+    source, target, style = ends
+    if style != "flow" or not source or source == target or target not in infected:
+        return ()
+    own = next(members for members in populations(system) if source in members)
+    return tuple(sorted(_above_the_line(system, [rate for some in rates for rate in some]) & infected - set(own)))
+
+
+def _above_the_line(system: System, waiting: list[Expr]) -> set[str]:
+    """The names that the rates use, through `let`s too, other than to divide by."""
+    found: set[str] = set()
+    while waiting:
+        if not isinstance(node := waiting.pop(), Ref):
+            waiting += ir.children(node)[:1] if ir.is_op(node, "/") else ir.children(node)
+        elif node.name not in found:
+            found.add(node.name)
+            waiting += [system.definitions[node.name].value] if node.kind == "let" else []
+    return found
 
 
 def _ends(source: Ref | None, target: Ref | None, style: Style) -> Ends:

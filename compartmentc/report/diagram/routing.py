@@ -143,9 +143,9 @@ def _course(
 def _lines(link: Link, course: list[Point]) -> Iterator[Line]:
     offset = PAIR_OFFSET if link.leftward and link.rightward else 0
     if link.rightward:
-        yield Line(_kept_left(course, offset), link.rightward.style)
+        yield Line(_kept_left(course, offset), link.rightward.style, link.rightward.drivers)
     if link.leftward:
-        yield Line(_kept_left(course[::-1], offset), link.leftward.style)
+        yield Line(_kept_left(course[::-1], offset), link.leftward.style, link.leftward.drivers)
 
 
 def _kept_left(course: list[Point], offset: float) -> tuple[Point, ...]:

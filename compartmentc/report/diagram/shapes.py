@@ -72,9 +72,10 @@ class Line:
 
     points: tuple[Point, ...]
     style: Style
+    drivers: tuple[str, ...] = ()
 
     def moved(self, x: float, y: float) -> Line:
-        return Line(tuple((across + x, down + y) for across, down in self.points), self.style)
+        return replace(self, points=tuple((across + x, down + y) for across, down in self.points))
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ EFFORT = 200_000
 MOST_ATTEMPTS = 60
 GAP = 10
 GAP_BETWEEN_BOXES = 22
+GAP_BETWEEN_PARTS = 52
 
 Columns = list[list[Cell]]
 
@@ -109,7 +110,9 @@ def _set_heights(columns: Columns, links: Sequence[Link], parts: dict[Cell, int]
     for rise, (left, right, _) in enumerate(steps, len(number)):
         limits += [({number[left]: sign, number[right]: -sign, rise: -1}, 0) for sign in (1, -1)]
     for upper, lower in (pair for column in columns for pair in itertools.pairwise(column)):
-        gap = GAP_BETWEEN_BOXES if upper.box and lower.box or parts[upper] != parts[lower] else GAP
+        gap = (
+            GAP_BETWEEN_PARTS if parts[upper] != parts[lower] else GAP_BETWEEN_BOXES if upper.box and lower.box else GAP
+        )
         limits.append(({number[upper]: 1, number[lower]: -1}, lower.area.top - upper.area.bottom - gap))
     if limits:
         matrix = sparse.dok_array((len(limits), len(costs)))

@@ -4,6 +4,7 @@ import itertools
 import math
 from html import escape
 
+from compartmentc.ir.model import System
 from compartmentc.report.diagram.graph import Box
 from compartmentc.report.diagram.shapes import LINE_HEIGHT, NAME_SIZE, Area, Label, Line, Picture, Point
 from compartmentc.report.maths.flat import SCRIPT_SCALE, stretches
@@ -13,13 +14,13 @@ FONTS = "'Times New Roman', Times, 'Liberation Serif', 'Nimbus Roman', serif"
 INK = "#222222"
 # Infected boxes differ in weight as well as in colour, for print in grey.
 FILLS = {True: ("#FBDDC4", "#B34700", 2.2), False: ("#FFFFFF", INK, 1.2)}
-DASHES = {"flow": "", "shedding": ' stroke-dasharray="6 4"', "pulse": ' stroke-dasharray="1.5 3"'}
+DASHES = {"flow": "none", "shedding": "6 4", "pulse": "1.5 3", "influence": "4 3"}
 HEAD_LENGTH, HEAD_WIDTH = 8.5, 3.4
 CORNER = 8
 MARGIN = 8
 
 
-def svg(picture: Picture, title: str) -> str:
+def svg(picture: Picture, system: System) -> str:
     area = Area.around(picture.area.corners, MARGIN)
     width, height = math.ceil(area.right - area.left), math.ceil(area.bottom - area.top)
     frame = f'x="{area.left:.1f}" y="{area.top:.1f}" width="{width}" height="{height}"'
@@ -27,7 +28,7 @@ def svg(picture: Picture, title: str) -> str:
         [
             f'<svg xmlns="http://www.w3.org/2000/svg" role="img" width="{width}" height="{height}" '
             f'viewBox="{area.left:.1f} {area.top:.1f} {width} {height}" font-family="{FONTS}" fill="{INK}">',
-            f"<title>{_escaped(title)}</title>",
+            f"<title>Flow diagram of {_escaped(system.title or system.name)}</title>",
             f'<rect {frame} fill="#FFFFFF"/>',
             *map(_arrow, picture.lines),
             *(_box(box, place) for box, place in picture.boxes),
@@ -85,8 +86,9 @@ def _arrow(line: Line) -> str:
     base = _towards(tip, body[-1], HEAD_LENGTH)
     across, down = ((end - start) * HEAD_WIDTH / math.dist(base, tip) for start, end in zip(base, tip, strict=True))
     head = _coordinates(tip, (base[0] - down, base[1] + across), (base[0] + down, base[1] - across))
-    stroke = f'fill="none" stroke="{INK}" stroke-width="1.2"{DASHES[line.style]}'
-    return f'<path d="{_path([*body, base])}" {stroke}/><polygon points="{head}"/>'
+    ink = FILLS[True][1] if line.style == "influence" else INK
+    stroke = f'fill="none" stroke="{ink}" stroke-width="1.2" stroke-dasharray="{DASHES[line.style]}"'
+    return f'<path d="{_path([*body, base])}" {stroke}/><polygon points="{head}" fill="{ink}"/>'
 
 
 def _path(points: list[Point]) -> str:

@@ -68,20 +68,19 @@ def plot_course(canvas: Canvas) -> Figure:
             stroke = _stroke(number, canvas.runs.rows[0])
             panel.plot(canvas.x(canvas.times[0]), canvas.shown(series, 0), label=series.label, **stroke)
         canvas.dress(panel, members[0].unit)
-        _legend_beside(panel, len(sets) <= MOST_STACKED)
+        _legend_beside(panel, members, len(sets) <= MOST_STACKED)
     for panel in panels[:-1] if len(sets) <= MOST_STACKED else ():
         panel.set_xlabel("")
     remark = "totals over the groups" if any(series.groups for series in every) else ""
     return canvas.caption(figure, remark, is_cut=len(sets) > MOST_PANELS)
 
 
-def _legend_beside(panel: Axes, has_room: bool) -> None:
-    handles, labels = panel.get_legend_handles_labels()
-    if len(handles) == 1 and not has_room:
-        panel.set_title(labels[0], fontsize=TEXT_SIZE + 1)
+def _legend_beside(panel: Axes, members: Sequence[Series], has_room: bool) -> None:
+    if len(members) == 1 and not has_room:
+        panel.set_title(members[0].label, fontsize=TEXT_SIZE + 1)
         return
-    if len(handles) > MOST_IN_A_LEGEND or not has_room:
-        labels = [label.split(", ")[0] for label in labels]
+    handles, is_brief = panel.lines[: len(members)], len(members) > MOST_IN_A_LEGEND or not has_room
+    labels = [series.short_label if is_brief else series.label for series in members]
     if len(handles) > 4 * MOST_IN_A_LEGEND:
         panel.set_title(f"{len(handles)} outputs, from {labels[0]} to {labels[-1]}", fontsize=TEXT_SIZE + 1)
         return
@@ -199,7 +198,7 @@ def plot_family(canvas: Canvas) -> Figure:
     drawn = levels[np.unique(np.linspace(0, len(levels) - 1, MOST_CURVES).round().astype(int))]
     is_few = len(levels) <= MOST_IN_A_LEGEND
     scale = (LogNorm if is_spread_by_ratio(levels) else Normalize)(levels[0], levels[-1])
-    colours = GRADIENT(np.linspace(0, 1, len(drawn)) if is_few else scale(drawn))
+    colours = GRADIENT(np.linspace(0, 0.88, len(drawn)) if is_few else scale(drawn))
 
     def draw(panel: Axes, series: Series) -> None:
         for number, runs in enumerate(canvas.scenarios.values()):

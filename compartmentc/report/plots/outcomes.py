@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from scipy.ndimage import distance_transform_edt
 
 from compartmentc import analysis
+from compartmentc.analysis.terms import uses_time
 from compartmentc.ir.evaluate import Array
 from compartmentc.language.scenarios import under_scenario
 from compartmentc.report.plots.courses import is_spread_by_ratio
@@ -50,7 +51,7 @@ def _outcomes(canvas: Canvas) -> list[Outcome]:
             Outcome(literal(f"Time of stopping{unit}"), np.where(runs.ends < runs.times[-1], runs.ends, np.nan))
         )
     for series in chosen:
-        name = series.label.split(", ")[0]
+        name = series.short_label
         peak, last = np.fmax.reduce(series.values, axis=1), series.values[np.arange(len(runs)), runs.rows - 1]
         if not np.allclose(peak, last, equal_nan=True, atol=0) and np.nanmax(peak) > np.nanmin(peak):
             found.append(Outcome(f"Peak of {name}", peak))
@@ -118,6 +119,7 @@ def _draw_map(canvas: Canvas, panel: Axes, means: Array, scale: Normalize, title
             set_scale("log")
         elif len(canvas.levels[name]) <= 4:
             axis.set_ticks(canvas.levels[name], [f"{level:.4g}" for level in canvas.levels[name]])
+    panel.set(xlim=across[[0, -1]], ylim=up[[0, -1]])
 
 
 def _name_the_sides(panel: Axes, x: Array, y: Array, numbers: Array) -> None:
@@ -152,10 +154,17 @@ def plot_heat_maps(canvas: Canvas) -> Figure:
     return canvas.caption(
         figure,
         _side_of_one(np.array([numbers for _, _, numbers in grids.values()])),
+        f"{R0_LABEL} is taken at the start" * _changes_over_time(canvas),
         f"means of {canvas.repeats:,} runs" * (canvas.repeats > 1),
         "grey cells have no value" * any(np.isnan(outcome.values).any() for outcome in shown),
         f"{len(shown)} of {len(outcomes)} outcomes are drawn" * (len(shown) < len(outcomes)),
     )
+
+
+def _changes_over_time(canvas: Canvas) -> bool:
+    system, names = canvas.system, (*canvas.scenarios, canvas.shared_scenario)
+    starts_late = any(scenario.start and scenario.name in names for scenario in system.scenarios)
+    return starts_late or bool(system.events) or uses_time(system, *(flow.rate for flow in system.flows))
 
 
 def _side_of_one(numbers: Array) -> str:

@@ -1,6 +1,7 @@
 """What a set of runs has to show, and the panels that show it."""
 
 import math
+import re
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -34,6 +35,10 @@ class Series:
     unit: str
     values: Array
     groups: tuple[int, ...] = ()
+
+    @property
+    def short_label(self) -> str:
+        return re.split(", |\n", self.label)[0]
 
     @property
     def size(self) -> float:
@@ -89,7 +94,8 @@ class Canvas:
     def _label(self, name: str) -> str:
         base = name.partition("[")[0]
         if base in self.system.declarations:
-            return described(self.names, name, 30)
+            is_total = name == base and self.system.declarations[base].indices and name in self.runs.names
+            return described(self.names, name, 30) + "\n(sum over the groups)" * bool(is_total)
         if base.startswith("averted") and base not in self.system.flow_names:
             return literal(f"cases averted so far{name.removeprefix('averted').replace(':', ': ')}")
         return literal(name) if base in self.system.flow_names else r"$\mathcal{R}_t$"
@@ -140,12 +146,13 @@ class Canvas:
         """Called once the curves are drawn."""
         panel.set_title(title, fontsize=TEXT_SIZE + 1)
         panel.set_ylabel(unit, fontsize=TEXT_SIZE + 1)
-        panel.margins(x=0 if self.times.shape[1] > 1 else 0.1)
+        if (end := np.nanmax(self.runs.ends)) > self.runs.times[0]:
+            panel.set_xlim(*self.x(np.array([self.runs.times[0], end])))
         low, high = panel.dataLim.intervaly
         if unit == "Reproduction number":
             panel.axhline(1, color="black", linewidth=0.7, linestyle=":")
         if -1e-6 * high <= low and high > 0 and (low < 0.6 * high or high - low < 1e-6 * high):
-            panel.set_ylim(0, 1.05 * high)
+            panel.set_ylim(-0.015 * high, 1.05 * high)
         if self.system.time.origin is None:
             panel.set_xlabel(time_label(self.system.time), fontsize=TEXT_SIZE + 1)
             panel.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10]))

@@ -7,8 +7,8 @@ from compartmentc.diagnostics import ModelError
 from compartmentc.ir import expr as ir
 from compartmentc.ir.expr import Expr, Number
 from compartmentc.ir.model import Assign, Event, Move, Parameter, When
-from compartmentc.report.diagram import flow_diagram
-from compartmentc.report.diagram.graph import graph_of
+from compartmentc.report.diagram import picture_of
+from compartmentc.report.diagram.svg import svg
 from compartmentc.report.document import Block, Bullets, Equations, Illustration, Paragraph, Table, Text
 from compartmentc.report.maths.equations import rates_of_change
 from compartmentc.report.maths.tree import Atom, Fence, Grid, Math, Ratio, letter, numeral, parts, related, row
@@ -20,7 +20,8 @@ MOST_ARRAY_VALUES = 20
 # A value that is typed has few figures. One with more is a quotient, such as 1/7.
 TYPED_FIGURES, ROUNDED_FIGURES = 10, 5
 LINE_STYLES = {
-    "shedding": " A dashed arrow adds to its target and takes nothing from its source.",
+    "shedding": " A dashed arrow between boxes adds to its target and takes nothing from its source.",
+    "influence": " A coloured line points to an infection that its compartment causes.",
     "pulse": " A dotted arrow is an amount that an event moves at once.",
 }
 
@@ -35,20 +36,17 @@ def derivative(symbol: Math) -> Math:
 
 def diagram(typeset: Typesetter) -> Iterator[Block]:
     try:
-        svg, graph = flow_diagram(typeset.system), graph_of(typeset.system)
+        picture = picture_of(typeset.system)
     except ModelError as error:
         yield Paragraph([f"There is no flow diagram, since {error.diagnostics[0].message}."])
         return
     caption = "Flows between the compartments, with their rates."
-    caption += " Infected compartments are shaded." * any(box.is_infected for box in graph.boxes)
-    caption += "".join(text for style, text in LINE_STYLES.items() if any(a.style == style for a in graph.arrows))
-    caption += " Square brackets name the groups that a flow leaves and enters." * any(
-        isinstance(part, Fence) and part.left == "["
-        for a in graph.arrows
-        for label in a.labels
-        for part in parts(label)
-    )
-    yield Illustration(svg, [caption], is_diagram=True)
+    caption += " Infected compartments are shaded." * any(box.is_infected for box, _ in picture.boxes)
+    caption += "".join(text for style, text in LINE_STYLES.items() if any(at.style == style for at in picture.lines))
+    pieces = (part for label in picture.labels for line in label.lines for part in parts(line))
+    if any(isinstance(part, Fence) and part.left == "[" for part in pieces):
+        caption += " Square brackets name the groups that a flow leaves and enters."
+    yield Illustration(svg(picture, typeset.system), [caption], is_diagram=True)
 
 
 def tables(typeset: Typesetter) -> Iterator[Block]:
