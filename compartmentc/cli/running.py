@@ -1,5 +1,6 @@
 """The commands that run a model."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -8,7 +9,7 @@ from typer import Option
 import compartmentc as cc
 from compartmentc.cli import options
 from compartmentc.cli.options import ModelName, Output, Plot, option, pairs, spare
-from compartmentc.cli.terminal import progress, say, show_table
+from compartmentc.cli.terminal import deliver, progress, say, show_tables
 
 Times = Annotated[str | None, option("The output times, in place of --to and --every.", "1,3.5")]
 Show = Annotated[list[str] | None, option("Compartments, lets, named flows and Rt.", "I,infection,Rt")]
@@ -94,6 +95,7 @@ def _run(
     from compartmentc.api.model import with_warnings
     from compartmentc.language import load_system
     from compartmentc.language.requests import with_params
+    from compartmentc.runtime.frame import Frame
     from compartmentc.studies.sweep import Request, Sweep
 
     system, output = with_params(with_warnings(load_system(model)), pairs(set, "--set")), spare(output, model)
@@ -102,9 +104,11 @@ def _run(
         study = Sweep(system, Request(progress=report, **request), summary=summary, extinction=extinction)
         for note in study.notes:
             say(f"note: {note}")
-        if not (plot or bands):
-            return show_table(study.frames(), output)
-        run = cc.Run(study)
-    if plot:
-        run.plot(plot)
-    return show_table([run.bands() if bands else run.summary() if summary else run.table()], output)
+        frames: Iterable[Frame] = study.frames()
+        if plot or bands:
+            run = cc.Run(study)
+            frames = [run.bands() if bands else run.summary() if summary else run.table()]
+            if plot:
+                run.plot(plot)
+        for_terminal = deliver(frames, output)
+    show_tables(for_terminal)

@@ -5,11 +5,14 @@ from __future__ import annotations
 import itertools
 import json
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+from compartmentc.diagnostics import ModelError
 
 if TYPE_CHECKING:
     from compartmentc.runtime.frame import Frame
@@ -17,6 +20,7 @@ if TYPE_CHECKING:
 SECONDS_BEFORE_PROGRESS = 1.0
 SECONDS_BETWEEN_LINES = 5.0
 ROWS_ON_A_TERMINAL = 400
+PIECES_ON_A_TERMINAL = 20
 
 
 def say(message: str) -> None:
@@ -34,42 +38,75 @@ def show_json(content: Any) -> None:
     print(json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False))
 
 
-def show_table(frames: Iterable[Frame], output: Path | None) -> None:
-    """CSV to a file or a pipe, and aligned columns on a terminal."""
+def deliver(frames: Iterable[Frame], output: Path | None) -> list[Frame]:
+    """Writes CSV to a file or a pipe as it comes. For a terminal, gives back what to show once the work is done."""
     from compartmentc.runtime.frame import save_csv, write_csv
 
     if output:
-        return save_csv(frames, output)
-    if not sys.stdout.isatty():
-        return write_csv(frames, sys.stdout)
-    rest = iter(frames)
-    first = list(itertools.islice(rest, 20))
-    whole, unseen = type(first[0]).joined(first), sum(map(len, rest))
-    show(whole.text(ROWS_ON_A_TERMINAL))
-    if unseen or len(whole) > ROWS_ON_A_TERMINAL:
-        say(f"note: the table has {len(whole) + unseen} rows; add -o FILE.csv to get them all")
-    return None
+        save_csv(frames, output)
+    elif not sys.stdout.isatty():
+        write_csv(frames, sys.stdout)
+    else:
+        rest = iter(frames)
+        first = list(itertools.islice(rest, PIECES_ON_A_TERMINAL))
+        if next(rest, None) is not None:
+            raise ModelError("the table is too large for a terminal", "add -o FILE.csv")
+        return [type(first[0]).joined(first)]
+    return []
+
+
+def show_tables(frames: Iterable[Frame]) -> None:
+    for frame in frames:
+        show(frame.text(ROWS_ON_A_TERMINAL))
+        if len(frame) > ROWS_ON_A_TERMINAL:
+            say(f"note: the table has {len(frame)} rows; add -o FILE.csv to get them all")
+
+
+class _Bar:
+    """Appears once the work proves long, even while the compiler or one long run gives no news."""
+
+    def __init__(self, what: str) -> None:
+        self._what, self._lock = what, threading.Lock()
+        self._latest: dict[str, Any] = {"completed": 0, "total": None}
+        self._bar: Any = None
+        self._timer = threading.Timer(SECONDS_BEFORE_PROGRESS, self._show)
+        self._timer.start()
+
+    def _show(self) -> None:
+        from rich.console import Console
+        from rich.progress import Progress
+
+        with self._lock:
+            self._bar = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
+            self._bar.add_task(self._what, **self._latest)
+            self._bar.start()
+
+    def update(self, done: int, total: int) -> None:
+        with self._lock:
+            self._latest = {"completed": done, "total": total if done else None}
+            if self._bar:
+                self._bar.update(self._bar.task_ids[0], **self._latest)
+
+    def close(self) -> None:
+        self._timer.cancel()
+        self._timer.join()
+        if self._bar:
+            self._bar.stop()
 
 
 @contextmanager
 def progress(what: str) -> Iterator[Callable[[int, int], None]]:
-    """Once the work proves long: a bar on a terminal, and a line now and then elsewhere."""
-    last, bar = time.monotonic(), None
+    """For long work: a bar on a terminal, and a line now and then elsewhere."""
+    if sys.stderr.isatty():
+        with closing(_Bar(what)) as bar:
+            yield bar.update
+        return
+    last = time.monotonic()
 
     def update(done: int, total: int) -> None:
-        nonlocal last, bar
-        waited = time.monotonic() - last
-        if bar:
-            bar.update(bar.task_ids[0], completed=done, total=total)
-        elif done < total and sys.stderr.isatty() and (waited > SECONDS_BEFORE_PROGRESS or total > 1000):
-            from rich.console import Console
-            from rich.progress import Progress
-
-            bar = stack.enter_context(Progress(console=Console(stderr=True), transient=True, redirect_stdout=False))
-            bar.add_task(what, completed=done, total=total)
-        elif done < total and waited > SECONDS_BETWEEN_LINES:
+        nonlocal last
+        if done < total and time.monotonic() - last > SECONDS_BETWEEN_LINES:
             last = time.monotonic()
             say(f"{what}: {done} of {total} ({done / total:.0%})")
 
-    with ExitStack() as stack:
-        yield update
+    yield update

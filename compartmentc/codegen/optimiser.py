@@ -88,6 +88,9 @@ class Optimiser:
         if expr.op in ("*", "/") and not is_exact:
             return self._chain("*", self._factors(expr))
         args = [inner(arg, is_exact or expr.op in ("floor", "mod", *ir.COMPARISONS)) for arg in expr.args]
+        if expr.op in ir.EXTREMES:
+            # Taken two at a time, and vector code has no rule for two plain numbers.
+            args.sort(key=lambda arg: isinstance(arg, Number))
         if expr.op in ("+", "*", "and", "or", *ir.EXTREMES):
             return self._chain(expr.op, args)
         is_root = expr.op == "sqrt" or (expr.op == "^" and not _is_whole(args[1]))
