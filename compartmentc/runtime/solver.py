@@ -37,6 +37,8 @@ class Settings:
     seed: int | None = None
     threads: int | None = None
     engine: Engine = "auto"
+    # Lowers the limit on the steps of a compiled run, for searches that try hopeless values.
+    most_steps: int | None = None
 
     def __post_init__(self) -> None:
         if self.method is not None and self.method not in METHODS:
@@ -144,7 +146,7 @@ class Solver:
         with self._lock:
             module = self._compiled = self._compiled or cache.load(self._kernel.compiled)
         in_lanes = settings.engine == "lanes" or (settings.engine == "auto" and len(arrays[1]) > 1)
-        out, reports = _call(module, arrays, settings, in_lanes=in_lanes, **options)
+        out, reports = _call(module, arrays, settings, in_lanes=in_lanes, limit=settings.most_steps, **options)
         entries = (getattr(module, f"_run_{name}", None) for name in ("explicit", "stiff", "lanes", "ssa", "leap"))
         if (loaded := sum(len(getattr(entry, "overloads", ())) for entry in entries)) != self._sealed:
             self._sealed = loaded
