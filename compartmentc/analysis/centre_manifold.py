@@ -27,17 +27,19 @@ class Crossing:
     b: float
 
 
-def rest_at(dynamics: Dynamics, values: Array) -> Array:
-    rows = dynamics.field.rows(values)
-    plan = dynamics.setting.planner.plan(rows)
-    state = plan.settler.settle(rows, plan.makeup.start(rows)).state[:, 0]
-    return state if dynamics.shared is None else state / state[dynamics.shared].sum()
+def rests_at(dynamics: Dynamics, sets: Array) -> Array:
+    """The disease-free equilibrium [state, set] of each parameter set."""
+    rows, states = dynamics.field.rows(sets), np.full((dynamics.field.size, len(sets)), np.nan)
+    for plan, served in dynamics.setting.planner.partition(rows):
+        if not plan.structure.fault:
+            states[:, served] = plan.settler.settle(rows[served], plan.makeup.start(rows[served])).state
+    return states if dynamics.shared is None else states / states[dynamics.shared].sum(axis=0)
 
 
 def crossing(dynamics: Dynamics, dial: Dial, value: float) -> Crossing | None:
     """For dynamics at the threshold. None unless 0 is a simple eigenvalue there."""
     row, core = dynamics.setting.row, dynamics.setting.plan.core
-    rest = rest_at(dynamics, row.p[0])
+    rest = rests_at(dynamics, row.p)[:, 0]
     if (
         (core & ~dynamics.varying).any()
         or not dynamics.is_at_rest(rest)
@@ -47,7 +49,7 @@ def crossing(dynamics: Dynamics, dial: Dial, value: float) -> Crossing | None:
     jacobian, others = linear[0], dynamics.varying & ~core
     inner, outer = jacobian[np.ix_(core, core)], dynamics.free & ~core
     sizes = np.sort(np.abs(np.linalg.eigvals(inner / np.diag(linear[1])[core, None].clip(1e-300))))
-    held = np.vstack([jacobian[outer], dynamics.law_matrix[:, :][dynamics.law_matrix[:, others].any(axis=1)]])
+    held = np.vstack([jacobian[outer], dynamics.law_matrix[dynamics.law_matrix[:, others].any(axis=1)]])
     held = held / np.abs(held[:, others]).max(axis=1, keepdims=True, initial=1e-300)
     if (
         len(sizes) > 1
@@ -90,8 +92,8 @@ def _eigenvalue_slope(dynamics: Dynamics, dial: Dial, value: float, left: Array,
     """b, with the disease-free state following the parameter."""
     step, ends = 1e-5 * (abs(value) or 1.0), []
     sides = np.clip([value - step, value + step], *dial.wide_bounds)
-    for values in dial.sets(sides):
-        linear = dynamics.jacobian(dynamics.field.rows(values), rest_at(dynamics, values))
+    for values, rest in zip(dial.sets(sides), rests_at(dynamics, dial.sets(sides)).T, strict=True):
+        linear = dynamics.jacobian(dynamics.field.rows(values), rest)
         ends.append(np.nan if linear is None else left @ linear[0] @ right)
     return float((ends[1] - ends[0]) / (sides[1] - sides[0]))
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from compartmentc.analysis.bifurcation import Bifurcator
-from compartmentc.analysis.centre_manifold import rest_at
+from compartmentc.analysis.centre_manifold import rests_at
 from compartmentc.analysis.derivation import finite
 from compartmentc.analysis.dials import Dial
 from compartmentc.analysis.dynamics import stability_of
@@ -182,7 +182,9 @@ class BranchBuilder:
         )  # fmt: skip
 
     def _below(self, points: list[BranchPoint]) -> list[tuple[float, BranchPoint]]:
-        numbers = self.bifurcator.radius(self.dial.sets([point.parameter for point in points]))
+        numbers = np.array([point.r0 for point in points], dtype=float)
+        if self.census.dynamics.shared is not None:
+            numbers = self.bifurcator.radius(self.dial.sets([point.parameter for point in points]))
         return [(number, point) for number, point in zip(numbers, points, strict=True) if number < 1 - 1e-9]
 
     def _special_points(self) -> tuple[list[BranchPoint], list[BranchPoint]]:
@@ -225,15 +227,12 @@ class BranchBuilder:
         inside = [value for value in self.bifurcator.critical if self.span[0] <= value <= self.span[1]]
         values = np.unique([*np.linspace(self.span[0], max([self.span[1], *reach]), 25), *inside])
         sets = self.dial.sets(values)
-        levels, numbers = self.bifurcator.radius(sets), self.census.setting.planner.numbers(sets)
+        numbers, states = self.census.setting.planner.numbers(sets), rests_at(self.census.dynamics, sets).T
+        levels = numbers if self.census.dynamics.shared is None else self.bifurcator.radius(sets)
         return tuple(
             BranchPoint(
-                float(value),
-                finite(number),
-                0.0,
-                tuple(rest_at(self.census.dynamics, each).tolist()),
-                None if value in inside else bool(level < 1),
+                float(value), finite(number), 0.0, tuple(state.tolist()), None if value in inside else bool(level < 1)
             )
-            for value, each, level, number in zip(values, sets, levels, numbers, strict=True)
+            for value, state, level, number in zip(values, states, levels, numbers, strict=True)
             if np.isfinite(level)
         )

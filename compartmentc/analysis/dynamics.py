@@ -49,7 +49,8 @@ class Dynamics:
         if len(hosts) != 1 or not self.setting.has_r0 or self.setting.outcome.at_start.any():
             return None
         is_born = self.wiring.gains[np.ix_(self.wiring.alive & ~self.wiring.has_source, hosts[0])].any()
-        if self.is_conserved(hosts[0] * 1.0) or not (is_born or self.setting.drifting_blocks):
+        has_fixed_size = any(self.is_conserved(members * 1.0) for members in self.populations)
+        if has_fixed_size or not (is_born or self.setting.drifting_blocks):
             return None
         scaled = self.field.rates(self.setting.row, states * 1024, self.wiring.alive)
         return hosts[0] if np.allclose(scaled, rates * 1024, rtol=1e-11, atol=0) else None

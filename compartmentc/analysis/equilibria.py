@@ -136,10 +136,9 @@ class Census:
         others.sort(key=lambda state: (state[dynamics.infected].sum(), -state.sum()))
         found: list[Array] = []
         for state in first + others:
-            is_blurred = ((state > 0) & (state < 1e-35 * state.max())).any()
             is_known = any(np.allclose(state[dynamics.varying], each[dynamics.varying], 1e-6, 0) for each in found)
             with np.errstate(all="ignore"):
-                found += [state] if not (is_blurred or is_known) and dynamics.is_at_rest(state) else []
+                found += [state] if not is_known and dynamics.is_at_rest(state) else []
         return found, complete
 
     def _stands_apart(self, state: Array) -> bool:

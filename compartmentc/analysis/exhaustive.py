@@ -125,11 +125,14 @@ def _doubtful(equations: list[PolyElement], case: _Case) -> int | None:
 
 
 def _value(poly: PolyElement, point: Point) -> Any:
-    total = sp.QQ(0)
+    """0 where the terms cancel to the precision of the roots."""
+    total, size = sp.QQ(0), sp.QQ(0)
     for powers, term in poly.items():
         for at, power in enumerate(powers):
             term *= point[at] ** power if power else 1
-        total += term
+        total, size = total + term, size + abs(term)
+    if abs(total) * 10**35 <= size:
+        return sp.QQ(0)
     # Rounding keeps the fractions from doubling in length at every step.
     return sp.QQ.from_sympy(sp.Rational(sp.Float(sp.QQ.to_sympy(total), 70)))
 

@@ -62,6 +62,7 @@ class _Survey:
         ]
         return all(formulas.algebra.sign(term) in (0, 1) for term in terms)
 
+    @np.errstate(all="ignore")
     def _falls_while_empty(self) -> Mask:
         random, size, row = np.random.default_rng(0), self.field.size, self.census.setting.row
         known = np.maximum(self.wiring.initial, self.dynamics.start(row)[:, 0])

@@ -92,20 +92,30 @@ def test_strains_coexist_by_superinfection():
     assert list(stable.state.values()) == pytest.approx(coexistence)
 
 
+def test_symmetric_strains_each_have_their_own_equilibrium():
+    text = (
+        "compartments S = 1, A, B, RA, RB, A2, B2, R\nlet a = 17*(A + A2)\nlet b = 17*(B + B2)\n-> S at 0.01\n"
+        "S -> A at a*S\nS -> B at b*S\nRB -> A2 at 0.8*a*RB\nRA -> B2 at 0.8*b*RA\nA -> RA at A\nB -> RB at B\n"
+        "A2, B2 -> R at 1 each\nRA, RB, R -> S at 0.05 each\nS, A, B, RA, RB, A2, B2, R -> at 0.01 each"
+    )
+    present = [(each.state["A"] > 0, each.state["B"] > 0) for each in analyze(parse_system(text)).equilibria.found]
+    assert sorted(present) == [(False, False), (False, True), (True, False), (True, True)]
+
+
 def test_hopf_point_of_immunity_in_stages():
     """Hethcote, Stech and van den Driessche 1981: three stages of immunity can make the endemic state oscillate."""
     text = (
         "compartments S = 0.99, I = 0.01, A, B, C\nparam beta = 10\nS -> I at beta*S*I\nI -> A at I\n"
-        "A -> B at 0.02*A\nB -> C at 0.02*B\nC -> S at 0.02*C"
+        "A -> B at 0.01*A\nB -> C at 0.01*B\nC -> S at 0.01*C"
     )
 
     def largest_real_part(beta):
-        force, w = (beta - 1) / 151, 0.02
+        force, w = (beta - 1) / 301, 0.01
         matrix = [[-force, -force, -force, -force], [1, -w, 0, 0], [0, w, -w, 0], [0, 0, w, -w]]
         return np.linalg.eigvals(matrix).real.max()
 
     found = [point.parameter for point in analyze(parse_system(text)).branch.hopf_points]
-    assert found[0] == pytest.approx(brentq(largest_real_part, 1.01, 2), rel=1e-5)
+    assert found[0] == pytest.approx(brentq(largest_real_part, 1.001, 1.15), rel=1e-5)
 
 
 def test_a_search_by_numbers_says_that_it_may_be_incomplete():
