@@ -63,8 +63,12 @@ class Lowering:
 
     def rates_use(self, *ops: str) -> bool:
         """Whether the part of the rates that changes has one of the operations. A negative number counts as `neg`."""
-        moving = (let.value for name, let in self.optimiser.lets.items() if name not in self.optimiser.fixed)
-        nodes = (Op("neg") if isinstance(node, ir.Number) and node.value < 0 else node for node in ir.walk(*moving))
+        lets = self.optimiser.lets
+        moving = replace(self.system, lets=tuple(let for name, let in lets.items() if name not in self.optimiser.fixed))
+        nodes = (
+            Op("neg") if isinstance(node, ir.Number) and node.value < 0 else node
+            for node in ir.walk(*moving.with_lets(*self.rates))
+        )
         return any(ir.is_op(node, *ops) for node in nodes)
 
     @property

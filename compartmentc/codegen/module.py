@@ -94,9 +94,10 @@ def _context(lowering: Lowering) -> dict[str, Any]:
     is_small = is_small and len(system.flows) <= MOST_FLOWS_IN_REGISTERS
     has_stops = bool(lowering.switches or lowering.events)
     derivative = flows.derivative(lowering, lowering.rates)
-    has_lanes = is_small and not has_stops and derivative.cost <= MOST_OPERATIONS_IN_LANES
+    has_lanes = is_small and not watched and derivative.cost <= MOST_OPERATIONS_IN_LANES
+    has_lanes = has_lanes and not lowering.rates_use("entry", "floor", "mod")
     jumps_freely = is_small and system.flows and not (watched or lowering.rates_use_time) and _never_overdraws(system)
-    jumps_in_lanes = has_lanes and jumps_freely and not lowering.rates_use("neg", "log", "sin", "cos")
+    jumps_in_lanes = has_lanes and jumps_freely and not has_stops and not lowering.rates_use("neg", "log", "sin", "cos")
     routines: dict[str, Any] = {
         "derivative": derivative,
         "tangent": flows.derivative(lowering, lowering.rate_tangents()),

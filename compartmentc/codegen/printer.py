@@ -111,6 +111,9 @@ class LanesPrinter(Printer):
     def _operation(self, op: str, args: tuple[Expr, ...]) -> tuple[str, int]:
         if op == "^" and isinstance(args[1], Number) and args[1].value in range(2, LARGEST_UNROLLED_POWER):
             return super()._operation("*", (args[0],) * int(args[1].value))
+        if op == "/":
+            inverse = Number(1 / args[1].value) if isinstance(args[1], Number) else Op("inverse", args[1:])
+            return super()._operation("*", (args[0], inverse))
         return super()._operation(op, args)
 
     def _logic(self, op: str, args: tuple[Expr, ...]) -> tuple[str, int]:

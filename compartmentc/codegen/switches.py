@@ -16,6 +16,8 @@ from compartmentc.ir.evaluate import evaluate
 from compartmentc.ir.expr import ONE, TIME, ZERO, Expr, Index, Lookup, Op, Ref
 from compartmentc.ir.model import Let, System
 
+# Conditions run in vector lanes, where a look-up does not.
+LONGEST_TABLE_AS_CONDITIONS = 6
 MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "==": "==", "!=": "!="}
 
 
@@ -169,9 +171,10 @@ class Smoother:
         return result
 
     def _table(self, table: Op, is_continuous: bool) -> Expr:
-        if not all(map(ir.is_constant, table.args)):
+        if len(table.args) <= 2 * LONGEST_TABLE_AS_CONDITIONS or not all(map(ir.is_constant, table.args)):
             times = [self.smooth(time) for time in table.args[::2]]
-            self.requirements += [Op("<=", pair) for pair in itertools.pairwise(times)]
+            rising = (Op("<=", pair) for pair in itertools.pairwise(times))
+            self.requirements += [test for test in rising if not ir.is_constant(test)]
             return self.smooth(table_as_conditions(table), is_continuous)
         numbers = [float(evaluate(entry, {})) for entry in table.args]
         at, values = tuple(numbers[::2]), tuple(numbers[1::2])

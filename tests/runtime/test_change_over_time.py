@@ -161,3 +161,19 @@ def test_a_calendar(parse):
     table = model.simulate().table()
     assert list(table["date"].astype(str)) == ["2020-02-27", "2020-03-05", "2020-03-12"]
     assert list(table["X"]) == [0, 1, 1]
+
+
+def test_lanes_pass_jumps_and_events_as_single_runs_do(parse):
+    model = parse(
+        SIR.replace("beta*S", "linear(day: 1, day + 9: 0.5)*steps(0: 1, 40: 1.5)*beta*S")
+        + "param day = 5, dose = 0.1\nevery 7 from day to 50: move dose*S from S to R\nat 60: move 3 to I\n"
+        "let share = I/N\nS -> R at share\nwhen t >= 2*day: set gamma = gamma + share/10"
+    )
+    vary = {"day": "0..30:31", "dose": "0..0.2:40"}
+    for options in ({}, {"dt": 0.3}):
+        options |= {"to": 60, "every": 4, "show": "S,I,gamma"}
+        runs = model.sweep(vary, **options)
+        for run in range(0, 1240, 177):
+            alone = model.simulate({name: runs[name][run] for name in vary}, **options)
+            for name in alone.names:
+                assert runs[name][run] == pytest.approx(alone[name], abs=1e-7 * alone[name].max())
