@@ -141,7 +141,7 @@ def _decimal(expr: sp.Expr, point: Mapping[sp.Symbol, float]) -> Decimal:
 
 def _unit(total: sp.Expr) -> sp.Expr:
     """The number that the terms of a sum are whole multiples of, if it is one of their coefficients."""
-    sizes = [abs(term.as_coeff_Mul()[0]) for term in total.args]
+    sizes = [abs(term.as_coeff_Mul()[0]) for term in total.args if not term.is_Number or abs(term) == 1]
     return min(sizes) if all((size / min(sizes)).is_Integer and size < 10 * min(sizes) for size in sizes) else sp.S.One
 
 

@@ -87,7 +87,8 @@ class Derivation:
             return Quantity(reason=setting.plan.structure.fault)
         found = setting.outcome.generations
         if not setting.has_r0:
-            return Quantity(reason=failure_reason(setting.plan, Failure(setting.outcome.failure[0]), found))
+            reason = failure_reason(setting.plan, Failure(setting.outcome.failure[0]), found)
+            return Quantity(reason=f"{self.lacking}, and at some values {reason}" if self.lacking else reason)
         return self.quantity(self.generation and self.generation.r0, found.radius[0], self._is_open)
 
     @cached_property

@@ -28,18 +28,22 @@ class Setting:
 
     @cached_property
     def row(self) -> Rows:
-        """Of several stand-ins, the first with which the population persists."""
-        tries = (self.planner.completed(self.given, seed) for seed in range(STAND_IN_TRIES))
-        first = self.planner.completed(self.given)
-        return next(filter(self._is_typical, tries), first) if self.missing else first
+        """Of several stand-ins, the first with which the population persists and, if any does, R0 is defined."""
+        tried = []
+        for seed in range(STAND_IN_TRIES if self.missing else 0):
+            row = self.planner.completed(self.given, seed)
+            tried.append((self._oddness(row), seed))
+            if not tried[-1][0]:
+                break
+        return self.planner.completed(self.given, min(tried, default=(0, 0))[1])
 
-    def _is_typical(self, row: Rows) -> bool:
+    def _oddness(self, row: Rows) -> int:
         plan = self.planner.plan(row)
         if plan.structure.fault:
-            return True
+            return 0
         outcome = plan.outcome(row)
         is_defined = outcome.failure[0] in (Failure.NONE, Failure.OPEN_TOTAL) and outcome.generations.radius[0] > 0
-        return bool(is_defined and (outcome.at_start == outcome.settled.emptied).all())
+        return 2 * bool((outcome.at_start != outcome.settled.emptied).any()) + (not is_defined)
 
     @cached_property
     def plan(self) -> Plan:
