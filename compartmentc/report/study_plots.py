@@ -90,7 +90,7 @@ def plot_sensitivity(study: sensitivity.Result) -> Figure:
     return figure
 
 
-def _draw_bars(panel: Axes, rows: Array, index: Array, height: float, colour: str) -> Any:
+def _draw_bars(panel: Axes, rows: Any, index: Array, height: float, colour: str) -> Any:
     value, low, high = np.nan_to_num(index)
     errors = np.maximum([value - low, high - value], 0)
     return panel.barh(rows, value, height, color=colour, xerr=errors, error_kw={"linewidth": 0.9})

@@ -159,7 +159,7 @@ class Fitter:
         profiles = profile(problem, optimum, self._reproduction, request.stage(share // 2, share))
         optimum, verdicts = profiles.optimum, Verdicts(problem, profiles, remarks)
         tell_search(problem, optimum, remarks)
-        estimates, r0 = verdicts.estimates(), verdicts.r0(self._reproduction)
+        estimates, r0 = verdicts.estimates(self._reproduction)
         if request.method == "posterior":
             return self._by_posterior(observations, problem, optimum, estimates)
         judged = self._judged(observations, problem, optimum, estimates)

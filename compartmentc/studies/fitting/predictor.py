@@ -1,6 +1,8 @@
 """What the model gives for each observation, and how that changes with the unknowns, for many points at once."""
 
+import copy
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -19,6 +21,8 @@ NUDGE = 1e-3
 CELLS_AT_ONCE = 4_000_000
 # Below this, starting threads costs more than they save.
 STATES_WORTH_THREADS = 40
+# The steps that a run may take, besides a few for each observation.
+HASTY_STEPS, PATIENT_STEPS = 3000, 100_000
 
 
 class Sampler:
@@ -42,11 +46,11 @@ class Sampler:
         self._sets_start = np.array([one.name in needed for one in system.parameters for _ in range(one.size)], bool)
         self._own_values, self._own_start = np.array(system.parameter_values)[self._sets_start], initial_state(system)
 
-    def solve(self, p: Array) -> Solution:
+    def solve(self, p: Array, settings: Settings | None = None) -> Solution:
         # Working out the initial values takes longer than a small batch of runs, and they seldom change.
         is_own = (p[:, self._sets_start] == self._own_values).all()
         y0 = np.tile(self._own_start, (len(p), 1)) if is_own else initial_state(self._system, p)
-        return self._solver.run(self._times, p, y0, self._settings)
+        return self._solver.run(self._times, p, y0, settings or self._settings)
 
     def read(self, p: Array, solution: Solution) -> Array:
         """[run, layer, observation], and NaN for a run that failed."""
@@ -57,9 +61,20 @@ class Sampler:
         found[list(solution.failures)] = np.nan
         return found
 
-    def __call__(self, p: Array) -> Array:
+    def __call__(self, p: Array, is_patient: bool = True) -> Array:
+        """Without patience, a run that is stiff or long counts as failed.
+
+        Far from the data most such runs are absurd, and each would take longer than the whole fit.
+        """
+        found = self._within(p, "adaptive", HASTY_STEPS)
+        if is_patient and len(failed := np.flatnonzero(np.isnan(found[:, 0, 0]))):
+            found[failed] = self._within(p[failed], None, PATIENT_STEPS)
+        return found
+
+    def _within(self, p: Array, method: str | None, steps: int) -> Array:
+        settings = replace(self._settings, method=method, most_steps=steps + 4 * len(self._times))
         pieces = (p[first : first + self._runs_at_once] for first in range(0, len(p), self._runs_at_once))
-        return np.concatenate([self.read(piece, self.solve(piece)) for piece in pieces])
+        return np.concatenate([self.read(piece, self.solve(piece, settings)) for piece in pieces])
 
 
 def plain_sampler(system: System, series: Sequence[Series], engine: Engine) -> Sampler:
@@ -83,6 +98,7 @@ class Predictor:
             ]
         self._twins = len(self._system.parameter_values) - len(unknowns.system.parameter_values)
         self._sampler = self.sampler_for(series)
+        self.is_patient = True
 
     def sampler_for(self, series: Sequence[Series]) -> Sampler:
         """It shares this predictor's compiled code, and takes the vectors that `parameters` gives."""
@@ -95,9 +111,14 @@ class Predictor:
     def parameters(self, values: Array) -> Array:
         return np.hstack([self.unknowns.parameters(values), np.zeros((len(values), self._twins))])
 
+    def hasty(self) -> "Predictor":
+        twin = copy.copy(self)
+        twin.is_patient = False
+        return twin
+
     def means(self, points: Array) -> Array:
         """[point, observation]."""
-        return self._sampler(self.parameters(self.unknowns.values(points)))[:, 0]
+        return self._sampler(self.parameters(self.unknowns.values(points)), self.is_patient)[:, 0]
 
     def linearised(self, points: Array) -> tuple[Array, Array]:
         """The means, and their slopes [point, coordinate, observation]."""
@@ -106,13 +127,12 @@ class Predictor:
         count, size = points.shape
         p = np.repeat(self.parameters(self.unknowns.values(points)), size, axis=0)
         p[np.arange(len(p)), self._directions * count] = NUDGE * self.unknowns.stretch(points).ravel()
-        found = self._sampler(p).reshape(count, size, 2, -1)
+        found = self._sampler(p, self.is_patient).reshape(count, size, 2, -1)
         means, slopes = found[:, 0, 0], found[:, :, 1] / NUDGE
         # A derivative can be infinite where the model is not, as with the root of an empty compartment.
-        if (failed := ~np.isfinite(slopes).all(axis=(1, 2))).any():
-            failed[failed] = np.isfinite(self.means(points[failed])).all(axis=1)
-            if failed.any():
-                means[failed], slopes[failed] = self._by_differences(points[failed])
+        failed = np.flatnonzero(~np.isfinite(slopes).all(axis=(1, 2)))
+        if len(failed) and len(failed := failed[np.isfinite(self.means(points[failed])).all(axis=1)]):
+            means[failed], slopes[failed] = self._by_differences(points[failed])
         return means, slopes
 
     def _by_differences(self, points: Array) -> tuple[Array, Array]:

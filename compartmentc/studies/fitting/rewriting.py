@@ -3,8 +3,10 @@
 import os
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from compartmentc.diagnostics import ComputationError, ModelError
 from compartmentc.ir.evaluate import Array, environment
@@ -47,7 +49,7 @@ def _edited(text: str, edits: Sequence[Edit]) -> str:
     return text
 
 
-def _is_same(first: Array, second: Array) -> Array:
+def _is_same(first: Array, second: Array) -> NDArray[np.bool_]:
     return np.isclose(first, second, rtol=1e-9, atol=0, equal_nan=True)
 
 
@@ -88,7 +90,7 @@ def _nested(texts: Sequence[str], shape: tuple[int, ...]) -> str:
 
 
 def _path_edit(call: Node, home: Path, folder: Path) -> Edit:
-    token = next(part for part in call.children[1:] if part.data == "string").children[0]
+    token: Any = next(part for part in call.children[1:] if part.data == "string").children[0]
     path = Path(token[1:-1].replace("\\", "/"))
     if not path.is_absolute():
         path = (home / path).resolve()

@@ -124,6 +124,8 @@ def check_residuals(likelihood: Likelihood, means: Array, estimated: int, remark
         if noise.spread_name and not noise.is_for_counts and spread <= 10 * noise.spread_bounds[0]:
             remarks.notes.append(f"The model matches {series.column} to within the accuracy of the solver.")
             continue
+        if noise.spread_name and spread >= 0.99 * noise.spread_bounds[1]:
+            remarks.notes.append(f"{series.column} scatters no more than Poisson counts, so its size is at its limit.")
         if type(noise) is Poisson:
             _check_dispersion(series, means[0, part], estimated, remarks)
         # Where next to nothing is expected or seen, residuals are all alike, and say nothing.

@@ -1,7 +1,7 @@
 """The search for the greatest likelihood."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,7 +12,8 @@ from compartmentc.studies.fitting.likelihood import Likelihood
 from compartmentc.studies.fitting.predictor import Predictor
 from compartmentc.studies.fitting.unknowns import Unknowns
 
-CANDIDATES_FOR_A_START = 8
+NO_START = "the model could not be run from any start; `simulate` shows why at its own values"
+CANDIDATES_FOR_A_START, LEADERS = 8, 3
 ROUGH_TOLERANCE, FINE_TOLERANCE = 1e-4, 1e-9
 ROUGH_STEPS, FINE_STEPS = 60, 500
 # Costs that differ by less than this are one optimum's.
@@ -31,6 +32,9 @@ class Problem:
     def cost(self, points: Array) -> Array:
         means = self.predictor.means(points)
         return self.likelihood.cost(means, self.likelihood.best_spreads(means))
+
+    def hasty(self) -> "Problem":
+        return replace(self, predictor=self.predictor.hasty())
 
     @property
     def allowance(self) -> float:
@@ -68,20 +72,26 @@ def default_starts(unknowns: Unknowns) -> int:
 def choose_starts(problem: Problem, count: int, seed: int) -> Array:
     """Half as they come and half the best of many, since the best alone may all lie where no epidemic takes off."""
     candidates = problem.unknowns.candidates(CANDIDATES_FOR_A_START * count, seed)
-    costs = problem.cost(candidates)
-    usable = np.flatnonzero(np.isfinite(costs))
+    costs = problem.hasty().cost(candidates)
+    # Slow runs are worth pursuing only where they fit better than all the quick ones, as in a model that is stiff.
+    tried = count if np.isfinite(costs).sum() < count else 1
+    if len(slow := np.flatnonzero(np.isinf(costs[:tried]))):
+        found = problem.cost(candidates[slow])
+        costs[slow] = np.where(found < costs.min(), found, np.inf)
+    if not len(usable := np.flatnonzero(np.isfinite(costs))):
+        raise ComputationError(NO_START)
     first, rest = np.split(usable, [(count + 1) // 2])
     return candidates[np.append(first, rest[np.argsort(costs[rest], kind="stable")][: count // 2])]
 
 
 def search(problem: Problem, starts: Array, progress: Callable[[float], None]) -> Optimum:
-    ends = problem.descend(starts, ROUGH_TOLERANCE, ROUGH_STEPS, progress) if len(starts) else None
-    if ends is None or not np.isfinite(ends.costs).any():
-        raise ComputationError("the model could not be run from any start; `simulate` shows why at its own values")
-    leaders = np.argsort(ends.costs)[:4]
-    if len(slow := leaders[~ends.converged[leaders]]):
-        further = problem.descend(ends.points[slow], ROUGH_TOLERANCE, FINE_STEPS, lambda _: progress(1))
-        ends.points[slow], ends.costs[slow] = further.points, further.costs
+    """In haste from every start; then with patience from the leaders, and from the starts that haste could not run."""
+    ends = problem.hasty().descend(starts, ROUGH_TOLERANCE, ROUGH_STEPS, progress)
+    again = np.union1d(np.argsort(ends.costs)[:LEADERS], np.flatnonzero(np.isinf(ends.costs)))
+    further = problem.descend(ends.points[again], ROUGH_TOLERANCE, FINE_STEPS, lambda _: progress(1))
+    ends.points[again], ends.costs[again] = further.points, further.costs
+    if np.isinf(ends.costs).all():
+        raise ComputationError(NO_START)
     # Among equals the first is taken, so that what the data leave open stays near the model's own values.
     best = np.argmax(ends.costs < ends.costs.min() + 10 * ROUGH_TOLERANCE)
     return refined(problem, ends.points[best], ends)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from compartmentc.diagnostics import ModelError
-from compartmentc.ir.evaluate import Array, initial_state
+from compartmentc.ir.evaluate import Array, environment, evaluate, initial_state
 from compartmentc.ir.model import Parameter, System
 from compartmentc.language.requests import INITIAL, split_element, with_inputs
 
@@ -107,15 +107,30 @@ def unknowns_of(system: System, names: Sequence[str], largest_datum: float) -> U
     system, columns = with_inputs(system, elements)
     population = max(float(np.nansum(np.abs(np.nan_to_num(initial_state(system), posinf=0)))), largest_datum, 1e-9)
     sizes = system.needed_by(*(compartment.start for compartment in system.compartments))
+    by_mass_action = _mass_action_names(system)
     owners = [parameter for parameter in system.parameters for _ in range(parameter.size)]
     each = []
     for name, (position,) in columns.items():
         parameter, given = owners[position], system.parameter_values[position]
         guesses = _guesses(parameter, given, population, is_size=parameter.name in sizes)
+        if parameter.name in by_mass_action and guesses[0] > 0 and not (parameter.bounds and parameter.bounds[0]):
+            guesses = min(guesses[0], 0.01 / population), guesses[1]
         reach = REACH_FACTOR * max(map(abs, guesses))
         bounds = parameter.bounds or (-reach if given < 0 else 0.0, reach)
         each.append(Unknown(name, parameter, position, given, bounds, guesses))
     return Unknowns(system, each)
+
+
+def _mass_action_names(system: System) -> set[str]:
+    """The names in rates that outgrow the population, where a parameter is of the order of one over its size."""
+    p, y = np.nan_to_num(system.parameter_values, nan=0.5), np.ones(len(system.state_names))
+    small, large = (environment(system, p, size * y) for size in (1, 2))
+    rates = [
+        flow.rate
+        for flow in system.flows
+        if evaluate(flow.rate, large, flow.indices).sum() > 3 * evaluate(flow.rate, small, flow.indices).sum()
+    ]
+    return system.needed_by(*rates)
 
 
 def _guesses(parameter: Parameter, given: float, population: float, is_size: bool) -> tuple[float, float]:
@@ -123,13 +138,11 @@ def _guesses(parameter: Parameter, given: float, population: float, is_size: boo
         low, high = parameter.bounds
         if low != 0:
             return low, high
-        # Under mass action, a transmission rate is of the order of one over the population.
-        smallest = given / GUESS_FACTOR if given > 0 else 0.1 / population
-        return min(smallest, high / 1000), high
+        return min(given / GUESS_FACTOR if given > 0 else high / 1e6, high / 1000), high
     if given < 0:
         return 3 * given, -3 * given
     if given > 0:
         return given / GUESS_FACTOR, given * GUESS_FACTOR
     if is_size:
         return min(0.1, 1e-6 * population), (1 if parameter.name.endswith(INITIAL) else 100) * population
-    return min(1e-3, 0.1 / population), GUESS_FACTOR
+    return 1e-4, GUESS_FACTOR

@@ -31,14 +31,23 @@ class Verdicts:
         ridges = _ridges(slopes[0] * weights)
         self._ridges = [ridge for at, ridge in ridges.items() if any(walker.is_flat for walker in self._walkers[at])]
         self._groups = _merged([set(np.flatnonzero(np.abs(ridge) > CARRIED).tolist()) for ridge in self._ridges])
+        self._leaning: dict[str, list[str]] = {}
         self._ties = {at for group in self._groups for at in group}
 
-    def estimates(self) -> dict[str, Estimate]:
+    def estimates(self, reproduction: Reproduction) -> tuple[dict[str, Estimate], Estimate | None]:
+        """Of the unknowns, and of R0 where it exists."""
         self._tell_ties()
         self._tell_rivals()
-        return {name: self._estimate(at) for at, name in enumerate(self._unknowns.names)}
+        found = {name: self._estimate(at) for at, name in enumerate(self._unknowns.names)}, self._r0(reproduction)
+        if self._leaning:
+            ranges = listing(dict.fromkeys(name for names in self._leaning.values() for name in names))
+            self._remarks.warnings.append(
+                f"For {listing(self._leaning)}, the interval depends on the range of {ranges}, and not on the data "
+                "alone."
+            )
+        return found
 
-    def r0(self, reproduction: Reproduction) -> Estimate | None:
+    def _r0(self, reproduction: Reproduction) -> Estimate | None:
         value = float(reproduction.at_values(self._values[None])[0])
         if not np.isfinite(value):
             return None
@@ -76,7 +85,7 @@ class Verdicts:
                 f"stopped at the bound {unknown.bounds[side]:g}. Give it a range, or fix its value."
             )
             return "runs off without bound"
-        advice = "Widen its range, or fix its value." if unknown.has_range else "Without a range it cannot be negative."
+        advice = "Widen its range, or fix its value." if unknown.bounds[side] else "The model fits as well without it."
         self._remarks.warnings.append(
             f"The estimate of {unknown.name} sits on its {SIDES[side]} bound, {unknown.bounds[side]:g}, so the best "
             f"fit may lie beyond it, and the other estimates depend on that bound. {advice}"
@@ -101,31 +110,26 @@ class Verdicts:
         if low is None and high is None:
             warn(f"The data cannot identify {name}: values from {reached[0]} to {reached[1]} fit about as well.")
             return Estimate(value, remark=NOT_IDENTIFIED)
-        self._tell_leaning(name, pair, own)
+        if leaning := self._bounds_met(pair, own):
+            self._leaning[name] = leaning
         for side, walker in enumerate(pair):
             if walker.end is None and side not in told:
                 warn(
                     f"The data cannot identify {name} from {('below', 'above')[side]}: its interval has no "
-                    f"{SIDES[side]} end, since values as far as {reached[side]}, where a bound stops them, fit about "
-                    "as well."
+                    f"{SIDES[side]} end, since values as far as {reached[side]} fit about as well."
                 )
                 return Estimate(value, low, high, f"no {SIDES[side]} limit from the data")
         return Estimate(value, low, high)
 
-    def _tell_leaning(self, name: str, pair: tuple[Walker, Walker], own: int | None) -> None:
-        """An end that exists only because another unknown has met its bound."""
-        for side, walker in enumerate(pair):
-            stopped = [
-                unknown.name
-                for at, unknown in enumerate(self._unknowns.each)
-                if walker.end and at != own and at not in self._ties and not self._sides_reached(self._point, at)
-                if unknown.has_range and any(unknown.bounds[s] for s in self._sides_reached(walker.end.point, at))
-            ]
-            if stopped:
-                self._remarks.warnings.append(
-                    f"The {SIDES[side]} end of the interval of {name} depends on the range of {listing(stopped)}, "
-                    "and not on the data alone."
-                )
+    def _bounds_met(self, pair: tuple[Walker, Walker], own: int | None) -> list[str]:
+        """The other unknowns that an end of an interval takes to a bound. The bound 0 is nature's, and no choice."""
+        ends = [walker.end.point for walker in pair if walker.end]
+        return [
+            unknown.name
+            for at, unknown in enumerate(self._unknowns.each)
+            if unknown.has_range and at != own and at not in self._ties and not self._sides_reached(self._point, at)
+            if any(unknown.bounds[side] for end in ends for side in self._sides_reached(end, at))
+        ]
 
     def _tell_ties(self) -> None:
         names = self._unknowns.names

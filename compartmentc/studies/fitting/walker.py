@@ -94,7 +94,10 @@ class Walker:
 
     def _cross_gap(self, outside: Stop, gap: float) -> None:
         """A profile that seems to jump may only have been searched from too far away, so it is tried again."""
-        if self._retries == RETRIES:
+        if math.isinf(outside.height):
+            # The model fails there, which is no evidence about the data.
+            self.is_done = True
+        elif self._retries == RETRIES:
             self._finish(outside, outside.place)
         else:
             self._outside, self._streak, self._retries = None, 0, self._retries + 1
