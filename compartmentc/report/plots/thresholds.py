@@ -57,7 +57,7 @@ def _span(analysis: Analysis, name: str) -> tuple[Array, bool]:
     """Values that take in the given one and the threshold, and whether they are spaced by ratio."""
     now, threshold = current_value(analysis.system, name), analysis.thresholds.get(name)
     marks = [now, *([threshold.value] if threshold and threshold.value is not None else [])]
-    points = 120 if len(analysis.system.state_names) <= 100 else 15
+    points = 120 if len(analysis.system.state_names) <= 100 else 9
     if min(marks) > 0 and max(marks) > WIDEST_RATIO * min(marks):
         return np.geomspace(min(marks) / 3, 3 * max(marks), points), True
     bounds = None if name.endswith(ALL_GROUPS) else declared_parameter(analysis.system, name).bounds
@@ -139,7 +139,8 @@ def plot_branch(analysis: Analysis) -> Figure:
     if critical is not None:
         number = r"$\mathcal{R}_p$" if analysis.growth_rate else R0_LABEL
         panel.plot(critical, 0, "D", color="black", markersize=5, label=f"{number} = 1, at {critical:.4g}")
-        if min(now, critical) > 0 and max(now, critical) > WIDEST_RATIO * min(now, critical):
+        lowest = min((point.parameter for point in branch.disease_free), default=0)
+        if 0 < lowest <= min(now, critical) and max(now, critical) > WIDEST_RATIO * min(now, critical):
             panel.set_xscale("log")
     panel.margins(x=0.01)
     infected = list(dict.fromkeys(name.partition("[")[0] for name in analysis.infected))

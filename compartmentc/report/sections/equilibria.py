@@ -27,7 +27,7 @@ from compartmentc.report.sections.writer import BASES, ELSEWHERE, MOST_ROWS, Wri
 
 MOST_COLUMNS = 5
 MOST_EIGENVALUES = 8
-MOST_TOTALS = 6
+MOST_TOTALS = 4
 MOST_TERMS_OF_GROUPS = 4
 CENTRE_MANIFOLD = (
     "At the threshold, with eigenvectors whose product is 1 and a right one whose infected parts sum to 1, the "
@@ -238,9 +238,8 @@ def final_size(writer: Writer) -> Iterator[Block]:
         yield Heading("The final size of the outbreak")
     if size.cases is not None:
         share = "" if size.share is None else f", or {100 * size.share:.4g}% of those at risk"
-        ends = [related(writer.names(name), "=", number(value)) for name, value in size.state.items()]
         yield Paragraph(["From the initial values, ", number(size.cases), f" more are infected{share}."])
-        yield from [Paragraph(["In the end ", *listed(ends), "."])] if ends else []
+        yield from [Paragraph(["In the end ", *writer.levels(size.state), "."])] if size.state else []
     if size.small_seed_share is not None:
         z = writer.names.spare("z")
         relation = related(

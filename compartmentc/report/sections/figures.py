@@ -104,7 +104,7 @@ def scenarios(writer: Writer, end: float | None) -> Iterator[Block]:
 
 def sensitivity_figures(writer: Writer) -> Iterator[Block]:
     if writer.analysis.r0.value is None:
-        yield from [Paragraph(["The figures of ", R0, " need its number."])] * writer.analysis.has_r0
+        yield from [Paragraph(["There are no figures of ", R0, ", since it has no number."])] * writer.analysis.has_r0
         return
     if curves := plot_r0_curves(writer.analysis):
         yield _illustration(curves, R0, " as one parameter varies, with the others as given.")

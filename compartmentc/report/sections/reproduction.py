@@ -16,7 +16,7 @@ from compartmentc.report.maths.tree import (
 )
 from compartmentc.report.sections.matrices import matrix_blocks
 from compartmentc.report.sections.writer import (
-    ELSEWHERE,
+    FEW,
     MOST_ROWS,
     Writer,
     beside_one,
@@ -30,7 +30,7 @@ NEXT_GENERATION = row(F, THIN, Script(V, high=numeral(-1)))
 
 
 def without_r0(writer: Writer) -> Paragraph:
-    return Paragraph(["This needs ", R0, ", which is not given: ", *writer.prose(writer.analysis.r0.reason), "."])
+    return Paragraph(["There is no ", R0, " to work from: ", *writer.prose(writer.analysis.r0.reason), "."])
 
 
 def derivation(writer: Writer) -> Iterator[Block]:
@@ -42,7 +42,7 @@ def derivation(writer: Writer) -> Iterator[Block]:
     yield Paragraph([R0, method])
     yield Heading("Step 1. The infected compartments and the new infections")
     yield Paragraph(
-        ["The infected compartments are ", *listed(map(writer.names, analysis.infected)), ". New infections are:"]
+        ["The infected compartments are ", *writer.compartments(analysis.infected), ". New infections are:"]
     )
     yield Bullets([writer.prose(flow) for flow in steps.new_infections[:MOST_ROWS]])
     yield Heading("Step 2. The disease-free state")
@@ -76,14 +76,15 @@ def _disease_free(writer: Writer) -> Iterator[Block]:
     if growth and (forms := writer.forms(growth)):
         yield Paragraph(["Without infection the population changes for ever, at the rate per head"])
         yield Equations([(writer.names.spare("g"), equal_to(*forms))])
-    shown = [(writer.names(name), each) for name, each in filled.items()][:MOST_ROWS]
-    if blocks := list(writer.equations(shown)):
-        yield Paragraph(["The shares settle at" if growth else "Without infection the state is"])
-        yield from blocks
-    if len(filled) > MOST_ROWS:
-        yield Paragraph([f"and so on: {ELSEWHERE} the other {len(filled) - MOST_ROWS}."])
-    elif len(filled) < len(state):
-        yield Paragraph(["with every other compartment empty." if filled else "Every compartment is empty."])
+    opening = "The shares settle at" if growth else "Without infection the state is"
+    numbers = {name: each.value for name, each in filled.items() if each.value is not None}
+    rest = ", with every other compartment empty." if len(filled) < len(state) else "."
+    if not filled:
+        yield Paragraph(["Every compartment is empty."])
+    elif len(filled) > FEW and len(numbers) == len(filled):
+        yield Paragraph([f"{opening} ", *writer.levels(numbers), rest])
+    elif blocks := list(writer.equations((writer.names(name), each) for name, each in filled.items())):
+        yield from (Paragraph([opening]), *blocks, *[Paragraph([rest[2:]])] * (rest != "."))
     for name, each in list(filled.items())[:MOST_ROWS]:
         if each.value is None and each.formula is None:
             yield Paragraph([writer.names(name), " is not given: ", *writer.prose(each.reason), "."])
@@ -117,7 +118,7 @@ def _parts(writer: Writer) -> Iterator[Block]:
         ]
         yield Paragraph([part for symbol, names in members for part in (symbol, " is that of ", *names, ". ")])
     if shares := list(analysis.group_shares.items()):
-        largest = shares if len(shares) <= MOST_ROWS else sorted(shares, key=lambda pair: -pair[1])[:MOST_ROWS]
+        largest = shares if len(shares) <= MOST_ROWS else sorted(shares, key=lambda pair: -pair[1])[:FEW]
         caption = "Each group's share of new cases, early in an outbreak." + " Only the largest are shown." * (
             largest != shares
         )

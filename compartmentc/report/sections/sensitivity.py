@@ -31,7 +31,7 @@ def sensitivity(writer: Writer) -> Iterator[Block]:
         yield Paragraph(["The thresholds that have a short closed form are"])
         yield from writer.equations((raised(writer.names(name), STAR), each) for name, each in short)
     if short := _short(writer, analysis.elasticities):
-        yield Paragraph(["The elasticities that have a short closed form are"])
+        yield Paragraph(["The elasticities ", writer.names.spare("Υ"), " that have a short closed form are"])
         yield from writer.equations(
             (row(writer.names.spare("Υ"), Fence(writer.names(name))), each) for name, each in short
         )

@@ -7,7 +7,7 @@ from compartmentc.report.document import ROOM, Block, Bullets, Equations, Paragr
 from compartmentc.report.levers import current_value, levers
 from compartmentc.report.maths.tree import R0, STAR, Math, numeral, raised, related
 from compartmentc.report.sections.model import exact
-from compartmentc.report.sections.writer import Writer, beside_one, equal_to, listed, number
+from compartmentc.report.sections.writer import Writer, beside_one, equal_to, number
 
 MOST_LEVERS = 4
 MOST_LEVELS = 5
@@ -46,7 +46,7 @@ def _in_symbols(writer: Writer) -> Iterator[Block]:
         yield Paragraph([R0, " passes through 1 where ", *writer.meaning(found.parameter), " is"])
         yield Equations([(raised(writer.names(found.parameter), STAR), equal_to(formula))])
     if found.direction == "forward" and found.basis == "proved":
-        yield Paragraph(["The bifurcation there is forward for all values: just above it, the disease persists."])
+        yield Paragraph(["The bifurcation is forward for all values: the disease persists with ", R0, " just above 1."])
 
 
 def _invasion(r0: float) -> str:
@@ -83,15 +83,11 @@ def _outlook(writer: Writer) -> Iterator[str | Math]:
         yield "No endemic equilibrium was found, though the search does not rule one out."
 
 
-def _levels(writer: Writer, state: dict[str, float]) -> Iterator[str | Math]:
-    totals: dict[str, float] = {}
-    for name in writer.analysis.infected:
-        totals[name.partition("[")[0]] = totals.get(name.partition("[")[0], 0) + state.get(name, 0)
-    if len(totals) > MOST_LEVELS:
-        yield from ("the infected compartments sum to ", number(sum(totals.values())), ".")
-        return
-    yield from listed(related(writer.names(name), "=", number(total)) for name, total in totals.items())
-    yield ", summed over the groups." if writer.system.is_grouped else "."
+def _levels(writer: Writer, state: dict[str, float]) -> Text:
+    infected = {name: state[name] for name in writer.analysis.infected if name in state}
+    if len({name.partition("[")[0] for name in infected}) > MOST_LEVELS:
+        return ["the infected compartments sum to ", number(sum(infected.values())), "."]
+    return [*writer.levels(infected), "."]
 
 
 def _remedies(writer: Writer) -> Iterator[Block]:

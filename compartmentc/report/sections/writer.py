@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -23,6 +24,7 @@ from compartmentc.report.maths.tree import (
     joined,
     numeral,
     raised,
+    related,
     row,
 )
 from compartmentc.report.maths.typeset import Typesetter
@@ -34,7 +36,7 @@ if TYPE_CHECKING:
 FIGURES = 4
 # In ems: about six lines.
 LONGEST_FORMULA = 6 * ROOM
-MOST_ROWS = 24
+FEW, MOST_ROWS = 8, 24
 BASES = {"proved": "proved for all values", "computed": "at the given values", "undecided": "not decided"}
 ELSEWHERE = "“compartmentc analyze --json” gives"
 # F and V as the matrices, where a sentence of the analysis cannot mean compartments of those names.
@@ -98,8 +100,23 @@ class Writer:
         if long := [left for left, forms, quantity in every if not forms and quantity.formula is not None]:
             yield Paragraph([f"{ELSEWHERE} what is too long to print here: ", *listed(long), "."])
 
+    def compartments(self, names: Sequence[str], before_last: str = " and ") -> Text:
+        """Many that make up whole arrays are named by those arrays."""
+        arrays = [self.system.declarations[base] for base in dict.fromkeys(name.partition("[")[0] for name in names)]
+        if len(names) > max(FEW, len(arrays)) and sum(array.size for array in arrays) == len(names):
+            return [*listed((self.flat(array.ref) for array in arrays), before_last), ", over all the groups"]
+        return listed(map(self.names, names), before_last)
+
     def order(self, matrix: Matrix) -> Text:
-        return listed(map(self.names, matrix.compartments), ", ")
+        return self.compartments(matrix.compartments, ", ")
+
+    def levels(self, state: Mapping[str, float]) -> Text:
+        """The value of each compartment, summed over its groups."""
+        totals: dict[str, float] = defaultdict(float)
+        for name, value in state.items():
+            totals[name.partition("[")[0]] += value
+        stated = listed(related(self.names(name), "=", number(total)) for name, total in totals.items())
+        return [*stated, ", summed over the groups" * (len(totals) < len(state))]
 
     def flow(self, flow: Flow) -> Text:
         def side(terms: tuple[Term, ...]) -> Math:
