@@ -43,7 +43,7 @@ class Census:
     def obstacle(self) -> str:
         """Why no equilibrium is given in numbers, or an empty string."""
         if self.setting.planner.is_too_large or self.field.size > MOST_STATES_LINEARISED:
-            return f"equilibria are skipped for a model of more than {MOST_STATES_LINEARISED} states"
+            return f"this step is skipped for a model of more than {MOST_STATES_LINEARISED} states"
         if self.derivation.lacking or self.setting.has_r0 and self.derivation.r0.value is None:
             return self.derivation.r0.reason or self.derivation.lacking
         if not self.dynamics.varying.any():
@@ -109,12 +109,12 @@ class Census:
         if balance and (solved := attempt(lambda: self._exact(balance))):
             if not solved[1]:
                 return solved[0], Claim(f"{COMPLETE}, by exact elimination", True, "computed")
-            doubt = "the list is not known to be complete: equilibria with cases form a continuum"
+            doubt = "the list of equilibria is not complete: those with cases form a continuum"
             return solved[0], Claim(doubt, None, "undecided")
         if self.field.size > MOST_STATES_SEARCHED:
             doubt = f"endemic equilibria are not sought past {MOST_STATES_SEARCHED} states"
-            return [], Claim(f"the list is not known to be complete: {doubt}", None, "undecided")
-        doubt = "the list is not known to be complete: it comes from a numerical search from many starts"
+            return [], Claim(f"the list of equilibria is not known to be complete: {doubt}", None, "undecided")
+        doubt = "the list of equilibria is not known to be complete: it comes from a numerical search from many starts"
         return newton.search(self.dynamics, self.strains, self.rest), Claim(doubt, None, "undecided")
 
     def _extinctions(self) -> Iterator[Array]:

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from compartmentc.analysis import terms
-from compartmentc.analysis.contraction import evaluate_sums
+from compartmentc.analysis.evaluation import evaluate_quickly
 from compartmentc.analysis.graphs import Mask, Positions
 from compartmentc.ir import expr as ir
 from compartmentc.ir.derivative import differentiate
@@ -145,16 +145,16 @@ class Field:
     def channel_rates(self, channel: Channel, values: dict[str, Array], expr: Expr, batch: tuple[int, ...]) -> Array:
         """An expression at each element of the channel, [element, *batch]."""
         indices = channel.flow.indices
-        found = evaluate_sums(expr, values, indices)
+        found = evaluate_quickly(expr, values, indices)
         if not indices:
-            return np.broadcast_to(found, (1, *batch))
+            return found[None] if found.shape == batch else np.broadcast_to(found, (1, *batch))
         found = np.broadcast_to(found, batch + found.shape[-len(indices) :]).reshape(*batch, -1)
         return np.moveaxis(found[..., channel.places], -1, 0)
 
     def values(self, rows: Rows, states: Array) -> dict[str, Array]:
         values = environment(self._without_lets, rows.p, states.T, rows.t)
         for let in self.system.lets:
-            values[let.name] = evaluate_sums(let.value, values, let.indices)
+            values[let.name] = evaluate_quickly(let.value, values, let.indices)
         return values
 
     def rates(self, rows: Rows, states: Array, wanted: Mask | None = None) -> Array:
@@ -194,7 +194,7 @@ class Field:
             directions = (positions[start : start + step, None, None] == np.arange(self.size)).astype(float)
             values |= {f"{name}'": value for name, value in self.unpack(directions).items()}
             for name, slope, indices in linear.lets:
-                values[name] = evaluate_sums(slope, values, indices)
+                values[name] = evaluate_quickly(slope, values, indices)
             for channel in channels:
                 block = self.channel_rates(channel, values, linear.rates[channel], (len(directions), length))
                 found[channel.elements, start : start + step] = block

@@ -32,7 +32,13 @@ def final_size(census: Census) -> FinalSize:
         return FinalSize("no cases are present at the start", small_seed_share=_small_seed_share(census))
     if (end := _run_out(census, initial)) is None:
         return FinalSize("the outbreak does not come to an end within the budget for steps")
-    state = dict(zip(system.state_names, np.maximum(end[:-1], 0).tolist(), strict=True))
+    state = dict(
+        zip(
+            system.state_names,
+            np.where(end[:-1] > 1e-8 * end[-1], end[:-1], np.maximum(end[:-1], 0) * ~structure.infected).tolist(),
+            strict=True,
+        )
+    )
     at_risk = initial[structure.susceptible].sum()
     return FinalSize(
         "", float(end[-1]), float(end[-1] / at_risk) if at_risk else None, state, _small_seed_share(census)

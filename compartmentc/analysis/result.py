@@ -224,11 +224,12 @@ class Analysis:
                 "no closed form was found within the budget" if self.is_small else "the model is too large for formulas"
             )
             notes.append(f"R0 comes from the numeric next-generation matrix: {why}.")
-        if any(name.endswith(ALL_GROUPS) for name in self.thresholds):
+        if self.has_r0 and any(name.endswith(ALL_GROUPS) for name in self.thresholds):
             notes.append(f"A name that ends in {ALL_GROUPS} is a factor on the whole array, which now stands at 1.")
         notes += self.equilibria.notes
         if not self.equilibria.complete.holds:
-            notes.append(f"Equilibria: {self.equilibria.complete.statement}.")
+            statement = self.equilibria.complete.statement
+            notes.append(f"{statement[0].upper()}{statement[1:]}.")
         if warning := self.threshold_warning:
             notes.append(warning)
         return (*notes, *(self.branch.notes if self.branch else ()))

@@ -106,16 +106,16 @@ def test_hopf_point_of_immunity_in_stages():
     """Hethcote, Stech and van den Driessche 1981: three stages of immunity can make the endemic state oscillate."""
     text = (
         "compartments S = 0.99, I = 0.01, A, B, C\nparam beta = 10\nS -> I at beta*S*I\nI -> A at I\n"
-        "A -> B at 0.01*A\nB -> C at 0.01*B\nC -> S at 0.01*C"
+        "A -> B at 0.002*A\nB -> C at 0.002*B\nC -> S at 0.002*C"
     )
 
     def largest_real_part(beta):
-        force, w = (beta - 1) / 301, 0.01
+        force, w = (beta - 1) / 1501, 0.002
         matrix = [[-force, -force, -force, -force], [1, -w, 0, 0], [0, w, -w, 0], [0, 0, w, -w]]
         return np.linalg.eigvals(matrix).real.max()
 
     found = [point.parameter for point in analyze(parse_system(text)).branch.hopf_points]
-    assert found[0] == pytest.approx(brentq(largest_real_part, 1.001, 1.15), rel=1e-5)
+    assert found[0] == pytest.approx(brentq(largest_real_part, 1.01, 1.05), rel=1e-5)
 
 
 def test_a_search_by_numbers_says_that_it_may_be_incomplete():

@@ -1,21 +1,26 @@
-"""Sums over many groups evaluated as matrix products, which is what makes a large Jacobian affordable."""
+"""Faster ways to the values of `ir.evaluate`: matrix products for sums over many groups, closures for the rest."""
 
 import string
+from collections.abc import Callable
+from functools import lru_cache, partial
+from operator import itemgetter
+from typing import Any
 
 import numpy as np
 
 from compartmentc.ir import expr as ir
-from compartmentc.ir.evaluate import Array, Values, evaluate
-from compartmentc.ir.expr import Expr, Index, Op, Ref, Sum
+from compartmentc.ir.evaluate import OPERATIONS, Array, Values, evaluate
+from compartmentc.ir.expr import Expr, Index, Number, Op, Ref, Sum
 
 # Below this many terms, planning a product costs more than adding them up.
 FEWEST_TERMS = 1000
 
 
-def evaluate_sums(expr: Expr, values: Values, axes: tuple[Index, ...]) -> Array:
+def evaluate_quickly(expr: Expr, values: Values, axes: tuple[Index, ...]) -> Array:
     """The same as `evaluate`."""
     if not axes:
-        return evaluate(expr, values)
+        with np.errstate(all="ignore"):
+            return np.asarray(_compiled(expr)(values), dtype=float)
     known = dict(values)
 
     def named(node: Expr) -> Expr | None:
@@ -30,6 +35,20 @@ def evaluate_sums(expr: Expr, values: Values, axes: tuple[Index, ...]) -> Array:
         return Ref("let", name, outer)
 
     return evaluate(ir.substitute(expr, named), known, axes)
+
+
+@lru_cache(maxsize=2**12)
+def _compiled(expr: Expr) -> Callable[[Values], Any]:
+    """Without groups, a call costs more than its arithmetic, so the walk over the tree is done once."""
+    if isinstance(expr, Ref) and not expr.subscripts:
+        return itemgetter(expr.name)
+    if isinstance(expr, Number):
+        constant = np.float64(expr.value)
+        return lambda _: constant
+    if not isinstance(expr, Op) or expr.op not in OPERATIONS:
+        return partial(evaluate, expr)
+    operation, parts = OPERATIONS[expr.op], [_compiled(arg) for arg in expr.args]
+    return lambda values: operation(*[part(values) for part in parts])
 
 
 def _factors(expr: Expr) -> tuple[list[Expr], list[Expr]]:
@@ -55,5 +74,5 @@ def _contracted(term: Expr, over: tuple[Index, ...], outer: tuple[Index, ...], v
         indices = tuple(index for index in letters if index in ir.free_indices(factor))
         groups[indices] = Op(op, (groups.get(indices, ir.ONE), factor))
     inputs = ",".join("..." + "".join(letters[index] for index in indices) for indices in groups)
-    arrays = (evaluate_sums(group, values, indices) for indices, group in groups.items())
+    arrays = (evaluate_quickly(group, values, indices) for indices, group in groups.items())
     return np.einsum(f"{inputs}->...{''.join(letters[index] for index in outer)}", *arrays, optimize=True)
