@@ -184,7 +184,7 @@ class _Subject:
         system = self._system
         if self._name == free_name("Rt", (*system.declarations, *system.flow_names)):
             return None
-        output, *others = resolve(system, [self._name], ["R0", "Rt"])[1]
+        output, *others = resolve(system, [self._name], ["Rt"] if self._measure else ["R0", "Rt"])[1]
         if others:
             raise ModelError(f"{self._name} stands for several groups", f"name one, as in {output.name}, or the total")
         if self._measure == "total" and not output.is_flow:

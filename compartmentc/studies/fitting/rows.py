@@ -86,7 +86,7 @@ def _table_of(columns: Any, dates: Any) -> Table:
     """Columns in memory pass through the reader of files, so that both obey the same rules."""
     try:
         names = list(getattr(columns, "columns", columns))
-        cells = [["" if cell is None else str(cell) for cell in columns[name]] for name in names]
+        cells = [["" if cell in ("None", "<NA>") else cell for cell in map(str, columns[name])] for name in names]
         rows = list(zip(*cells, strict=True))
     except (TypeError, ValueError, LookupError) as error:
         raise ModelError("the data must be a file's name, a data frame, or columns of one length by name") from error
