@@ -39,7 +39,7 @@ CLOSED_FORMS = {
     "sqird": lambda p: p.beta / (p.kappa + p.gamma + p.delta),
     "tb_reinfection": lambda p: p.beta * p.k / ((p.mu + p.k) * (p.mu + p.r)),
     "measles_seasonal": lambda p: p.beta_0 * p.sigma / ((p.sigma + p.mu) * (p.gamma + p.mu)),
-    "malaria": lambda p: (p.Lambda / p.mu / 1e4 * p.a**2 * p.b * p.c * p.sigma / (p.sigma + p.mu) / p.mu / p.r) ** 0.5,
+    "malaria": lambda p: (p.Lambda / p.N_h * p.b * p.c * p.sigma / (p.sigma + p.mu) / p.r) ** 0.5 * p.a / p.mu,
     "cholera": lambda p: p.a * p.xi * p.H / (p.K * p.delta * (p.gamma + p.mu)),
     "ebola": ebola_r0,
     "hiv_stages": hiv_r0,

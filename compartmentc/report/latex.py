@@ -91,4 +91,5 @@ def _columns(table: Table) -> str:
 def _table(table: Table) -> str:
     head, *rows = ("  " + " & ".join(map(_text, cells)) + r" \\" for cells in (table.head, *table.rows))
     opening = [rf"\begin{{longtable}}{{{_columns(table)}}}", rf"  \caption{{{_text(table.caption)}}} \\"]
-    return "\n".join([*opening, r"  \toprule", head, r"  \midrule", *rows, r"  \bottomrule", r"\end{longtable}"])
+    heads = [line for end in ("firsthead", "head") for line in (r"  \toprule", head, rf"  \midrule \end{end}")]
+    return "\n".join([*opening, *heads, *rows, r"  \bottomrule", r"\end{longtable}"])

@@ -50,3 +50,9 @@ def test_long_equations_and_descriptions_fit(parse, tmp_path):
     force = " + ".join(f"beta_{at}*I^{at + 1}" for at in range(40))
     model = parse(f"compartments S = 9, I = 1\n{parameters}\nS -> I at S*({force})/N\nI -> S at I")
     assert_compiles_and_fits(model.export("latex"), tmp_path)
+
+
+def test_a_formula_with_huge_exact_numbers_gives_way_to_its_value(parse):
+    terms = " + ".join(f"k/{at}" for at in range(1, 1001))
+    source = parse(f"compartments S = 1, I\nparam k = 1\nS -> I at S*I*({terms})\nI -> at I").export("latex")
+    assert f"= {sum(1 / at for at in range(1, 1001)):.3f}" in source

@@ -105,6 +105,5 @@ def tex(node: Math) -> str:
 
 def _grid(grid: Grid) -> str:
     lines = (" & ".join(r"\displaystyle " * is_tall(cell) + tex(cell) for cell in cells) for cells in grid.rows)
-    # The empty group stops a row that starts with a bracket from being read as a length.
-    between = r" \\[2.2ex] " if any(is_tall(cell) for cells in grid.rows for cell in cells) else r" \\{} "
+    between = r" \\[2.2ex] " if any(is_tall(cell) for cells in grid.rows for cell in cells) else r" \\ "
     return rf"\begin{{array}}{{{grid.align[0] * len(grid.rows[0])}}}{between.join(lines)}\end{{array}}"

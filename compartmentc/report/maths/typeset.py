@@ -58,6 +58,12 @@ def factors(expr: Expr) -> tuple[bool, list[Expr], list[Expr]]:
     return False, [expr], []
 
 
+def _is_tall(factor: Expr) -> bool:
+    """Such a factor stands beside a fraction, where it keeps its size, and not above the line."""
+    has_fraction = ir.is_op(factor, "+") and any(ir.is_op(node, "/") for node in ir.walk(factor))
+    return has_fraction or isinstance(factor, Sum) or ir.is_op(factor, "if", *CONDITIONS)
+
+
 def _kind(node: Math) -> str:
     """That of the symbol with which it starts."""
     first = parts(node)[0]
@@ -114,7 +120,7 @@ class Typesetter:
             divisor = self._product(below)
             is_single = len(below) == 1 and not isinstance(below[0], Sum)
             return row(self._product(above), Atom("mark", "/"), divisor if is_single else Fence(divisor))
-        outside = [factor for factor in above if isinstance(factor, Sum) or ir.is_op(factor, "if", *CONDITIONS)]
+        outside = [factor for factor in above if _is_tall(factor)]
         inside = [factor for factor in above if factor not in outside]
         top, bottom = (self(side[0]) if len(side) == 1 else self._product(side) for side in (inside, below))
         return row(Ratio(top, bottom), *([THIN, self._product(outside)] if outside else []))

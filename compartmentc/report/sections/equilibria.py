@@ -18,6 +18,7 @@ from compartmentc.report.maths.tree import (
     parts,
     raised,
     related,
+    reproduction_symbol,
     row,
 )
 from compartmentc.report.sections.matrices import matrix_blocks
@@ -203,7 +204,8 @@ def bifurcation(writer: Writer) -> Iterator[Block]:
     if not (found.direction and found.parameter):
         yield Paragraph(["No direction of bifurcation is given: ", *writer.prose(found.reason), "."])
         return
-    place = [] if found.critical is None else [", at ", number(found.critical), ","]
+    level = [" where ", reproduction_symbol("p") if analysis.growth_rate else R0, " = 1,"]
+    place = [] if found.critical is None else [", at ", number(found.critical), ",", *level]
     verdict = f" is {found.direction} ({BASES[found.basis]})."
     yield Paragraph(["The bifurcation along ", *writer.meaning(found.parameter), *place, verdict])
     coefficients = {name: writer.forms(each, ROOM - 10) for name, each in (("a", found.a), ("b", found.b))}

@@ -10,6 +10,7 @@ from compartmentc.report.maths.tree import (
     Fence,
     Script,
     numeral,
+    raised,
     related,
     reproduction_symbol,
     row,
@@ -108,7 +109,7 @@ def _parts(writer: Writer) -> Iterator[Block]:
     if analysis.routes:
         yield Paragraph([R0, " is the sum of what transmission from each compartment adds:"])
         routes = list(analysis.routes.items())[:MOST_ROWS]
-        yield from writer.equations((Script(R0, high=Fence(writer.names(name))), each) for name, each in routes)
+        yield from writer.equations((raised(R0, Fence(writer.names(name))), each) for name, each in routes)
     if analysis.strains:
         strains = dict(enumerate(analysis.strains[:MOST_ROWS], 1))
         yield Paragraph([R0, " is the largest of the numbers of the strains or groups that spread on their own:"])

@@ -84,7 +84,11 @@ class Writer:
 
     def formula(self, formula: Any, most: float = LONGEST_FORMULA) -> Math | None:
         """None where there is none, or it is too long to read."""
-        node = None if formula is None else self.typeset(self._notation.tree(formula))
+        try:
+            node = None if formula is None else self.typeset(self._notation.tree(formula))
+        except OverflowError:
+            # An exact fraction can have more digits than a float holds.
+            return None
         return node if node and width(node) <= most else None
 
     def forms(self, quantity: Quantity, most: float = LONGEST_FORMULA) -> list[Math]:
