@@ -196,7 +196,7 @@ class Analysis:
         if self._bifurcator:
             return self._bifurcator.bifurcation
         return records.Bifurcation(
-            self._along, reason="transmission has no parameter" if self.has_r0 else "there is no R0"
+            self._along, reason="no parameter can bring R0 to 1" if self.has_r0 else "there is no R0"
         )
 
     @cached_property

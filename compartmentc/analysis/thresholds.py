@@ -174,7 +174,8 @@ class Thresholds:
             return first
         if dials.crossings(self._radius, [first], [first.wide_bounds], dials.is_costly(self.setting))[0]:
             return first
-        return max((dial for dial in self.dials if self.values[dial.name].value), key=merit, default=first)
+        reaching = (dial for dial in self.dials if self.values[dial.name].value)
+        return max(reaching, key=merit, default=first if self.slopes[first.name] > 0 else None)
 
 
 def _elasticity_of(generation: Generation, symbol: sp.Symbol) -> sp.Expr:
