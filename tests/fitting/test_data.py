@@ -58,6 +58,7 @@ def test_scores_without_estimating(score):
     ("rows", "options", "words"),
     [
         ("t,made 1,1 2,1 5,1", {}, "unevenly spaced"),
+        ("deaths,X,day 2,1,1 5,1,2 3,1,3", {}, "--time"),
         ("t,X -1,1 2,1", {}, "before the model's start"),
         ("date,X 2020-03-01,1 2020-03-15,1", {}, "--origin"),
         ("t,X 1,1.5 2,1", {"noise": "poisson"}, "not a whole number"),

@@ -63,6 +63,12 @@ class Observations:
 
 def read_observations(system: System, request: Request, remarks: Remarks) -> Observations:
     rows = read_rows(request)
+    is_in_order = rows.order in (sorted(rows.order), sorted(rows.order, reverse=True))
+    if not (is_in_order or request.time) and isinstance(rows.moments[0], float):
+        remarks.warnings.append(
+            f"The first column, {rows.time_column}, is taken as time, though its numbers are out of order. "
+            "Name the right one with --time."
+        )
     clock = clock_for(system, rows.moments, request.origin, remarks)
     times = np.array([clock.time_of(moment) for moment in rows.moments])
     matches = _matches(system, rows, request, remarks)

@@ -25,7 +25,7 @@ def rewritten(system: System, folder: Path | None = None) -> str:
     span = system.compartments[0].span
     home = Path(span.file).parent if span else Path()
     source = Source(system.source, "the fitted model")
-    trees = [parse_tokens(tokens, source) for tokens in statements(source.text)]
+    trees: list[Any] = [parse_tokens(tokens, source) for tokens in statements(source.text)]
     nodes = {str(node.children[0].children[0]): node for tree in trees for node in tree.find_data("declared")}
     wanted, edits = environment(system), list[Edit]()
     # Parameters come first, so that an initial value that follows from them keeps its formula.
