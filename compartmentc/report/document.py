@@ -37,7 +37,7 @@ class Equations:
 
     def broken(self) -> Iterator[tuple[Math | None, Math]]:
         """Line by line. One that goes on from the last has no left side."""
-        room = max(ROOM / 2, ROOM - 1 - max(width(left) for left, _ in self.sides))
+        room = max(ROOM / 2, ROOM - 2 - max(width(left) for left, _ in self.sides))
         for left, right in self.sides:
             yield from ((None if at else left, line) for at, line in enumerate(lines(right, room)))
 

@@ -16,6 +16,7 @@ from compartmentc.report.maths.tree import (
     Root,
     Row,
     Script,
+    is_tall,
     joined,
     row,
 )
@@ -98,5 +99,5 @@ def width(node: Math) -> float:
         case Script(base, low, high):
             return width(base) + SCRIPT_SCALE * sum(width(part) for part in (low, high) if part)
         case Fence(body) | Root(body):
-            return width(body) + 0.9
+            return width(body) + (1.8 if is_tall(body) else 0.9)
     return sum(max(map(width, column)) + 1 for column in zip(*node.rows, strict=True))
