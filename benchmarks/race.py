@@ -14,7 +14,7 @@ from pathlib import Path
 # Before JAX is imported: a device for each core.
 os.environ["XLA_FLAGS"] = "--xla_force_host_platform_device_count=2"
 
-from racing import ensemble, groups, single, startup, stochastic  # noqa: E402
+from racing import assembly, ensemble, groups, single, startup, stochastic  # noqa: E402
 from racing.track import Track  # noqa: E402
 
 RACES = {
@@ -24,6 +24,7 @@ RACES = {
     "stochastic": stochastic.race,
     "startup": startup.race,
     "others": ensemble.race_other_models,
+    "assembly": assembly.race,
 }
 
 

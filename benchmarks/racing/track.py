@@ -26,6 +26,8 @@ class Track:
 
     def module(self, model: str | Path) -> ModuleType:
         name = f"raced_{Path(model).stem}"
+        if name in sys.modules:
+            return sys.modules[name]
         cc.load(model).compile(self.folder / f"{name}.py")
         sys.path.insert(0, str(self.folder))
         importlib.invalidate_caches()

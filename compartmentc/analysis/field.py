@@ -82,6 +82,8 @@ class Field:
         self.count = self.channels[-1].elements.stop if self.channels else 0
         costs = [cost_of(flow.rate, flow.indices) for flow in self.system.flows]
         self.cost = max([self.size, self.count, *costs, *(cost_of(let.value, let.indices) for let in self.system.lets)])
+        # What one row of a batch holds. Large sums are taken as matrix products, which hold far less than their terms.
+        self.width = max(self.size, self.count, self.cost // 50)
         self._without_lets = replace(self.system, lets=())
         self._derivatives: dict[frozenset[str], Linear] = {}
 
@@ -188,7 +190,7 @@ class Field:
         linear, values = linear or self.derivative(columns), self.values(rows, states)
         positions, length = np.flatnonzero(columns), states.shape[1]
         found = np.zeros((self.count, len(positions), length))
-        step = max(1, CHUNK_NUMBERS // (self.cost * length))
+        step = max(1, CHUNK_NUMBERS // (self.width * length))
         channels = [channel for channel in self.channels_of(wanted) if channel in linear.rates]
         for start in range(0, len(positions), step):
             directions = (positions[start : start + step, None, None] == np.arange(self.size)).astype(float)

@@ -134,6 +134,9 @@ class Generation:
         if trace == 0:
             return Root(members, sp.Pow(tidy(cycles), sp.S.Half, evaluate=False), tidy(cycles), 2)
         own = [tidy(block[i][i]) for i in range(size)]
+        if size == 2 and own[0] == own[1] and tidy(block[0][1]) == tidy(block[1][0]):
+            level = tidy(block[0][0] + block[0][1])
+            return Root(members, level, level, 1)
         product = sp.Add(*(own[i] * own[j] for i, j in pairs))
         spread = (
             (own[0] - own[1]) ** 2 + 4 * tidy(cycles) if size == 2 else tidy(trace) ** 2 + 4 * tidy(cycles - product)

@@ -49,7 +49,7 @@ class Wiring:
         field = self.field
         trials = np.zeros((1, field.size), dtype=bool) if added is None else added
         found = np.zeros((len(channel.places), len(trials)), dtype=bool)
-        step = max(1, CHUNK_NUMBERS // field.cost)
+        step = max(1, CHUNK_NUMBERS // field.width)
         for much, little in self._levels(channel):
             for start in range(0, len(trials), step):
                 states = np.where(present, much, little * trials[start : start + step]) * self._weights

@@ -110,8 +110,13 @@ class Experiment:
             cautions=(*solution.cautions, *self._unmet(solution)),
             has_infected=solution.states[:, skipped:, self.infected].sum(axis=2) > 0 if self.infected else None,
         )
-        extras = {free_name("R0", (*model.declarations, *model.flow_names)): _r0(model, p)} if self.peaks else {}
-        return replace(runs, extras=extras | _peaks(system, self.peaks, times, p, solution, runs))
+        if not self.peaks:
+            return runs
+        r0 = _r0(model, p)
+        extras = {free_name("R0", (*model.declarations, *model.flow_names)): r0}
+        undefined = [f"R0 is nan where it cannot be given; analyze says why ({np.isnan(r0).sum()} of {len(r0)} runs)"]
+        cautions = (*runs.cautions, *(undefined if np.isnan(r0).any() else ()))
+        return replace(runs, extras=extras | _peaks(system, self.peaks, times, p, solution, runs), cautions=cautions)
 
     def _unmet(self, solution: Solution) -> list[str]:
         unmet = len(solution.rows) - len(solution.failures) - int(solution.stopped.sum())

@@ -195,7 +195,10 @@ class _Troubles:
 
     def _tell_cautions(self) -> None:
         for text, count in self._cautions.values():
-            share = f" (the first of {count} such runs among {self._total})" if self._total > 1 else ""
+            first = (
+                ", and the time is the first one's" if count > 1 and "t = " in text and "not met" not in text else ""
+            )
+            share = f" ({count} of {self._total} runs{first})" if self._total > 1 else ""
             warnings.warn(text + share, ModelWarning, stacklevel=2)
 
     def tell(self) -> None:

@@ -50,8 +50,12 @@ def test_samples_from_a_file(tmp_path):
 
 def test_a_failed_run_is_marked_and_named(parse):
     model = parse("compartments X = 1\nparam k\n-> X at k*X^2")
-    with pytest.warns(cc.ModelWarning, match=r"1 of 2 runs failed(.|\n)*k = 1: the run blew up near t = 1:"):
+    with pytest.warns(cc.ModelWarning) as caught:
         summary = model.sweep_summary({"k": [0.25, 1]}, to=2)
+    undefined, failed = (str(warning.message) for warning in caught)
+    assert undefined.startswith("R0 is nan")
+    assert failed.startswith("1 of 2 runs failed")
+    assert "k = 1: the run blew up near t = 1:" in failed
     assert list(summary["failed"]) == [0, 1]
     assert summary["X"] == pytest.approx([2, np.nan], nan_ok=True)
 
