@@ -12,6 +12,7 @@ import compartmentc as cc
 def own_cache(tmp_path_factory):
     """One cache for all test processes, and never the user's."""
     base = tmp_path_factory.getbasetemp()
+    os.environ["COMPARTMENTC_DEBUG"] = "1"
     os.environ.setdefault(
         "COMPARTMENTC_CACHE", str((base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "cache")
     )

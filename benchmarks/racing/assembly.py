@@ -41,7 +41,7 @@ def race(track: Track) -> list[Row]:
     for lane in range(module._WIDTH):
         # Steps so short that the state stays among ordinary numbers throughout.
         board(lane, np.array([0, 1e9]), module.parameters(), start, np.inf, 1e-8, p, table)
-        table[[module._L_LONGEST, module._L_REACH], lane] = 1e-6
+        table[module._L_LONGEST, lane] = 1e-6
 
     def step(rows: Any) -> Any:
         module._expand(rows)

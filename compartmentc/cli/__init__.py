@@ -71,6 +71,11 @@ def main() -> None:
         _fail(f"error: the model or the request is too large to finish ({type(error).__name__})", 1)
     except OSError as error:
         _fail(f"error: {error}", 1)
+    except Exception as error:
+        if os.environ.get("COMPARTMENTC_DEBUG"):
+            raise
+        cause = f"{type(error).__name__}: {str(error)[:300]}"
+        _fail(f"error: a fault in compartmentc itself ({cause})\n  hint: COMPARTMENTC_DEBUG=1 shows where", 1)
     except SystemExit as stop:
         if stop.code in (128 + signal.SIGINT, 128 + signal.SIGTERM):
             # Threads in machine code cannot be interrupted, and a normal exit would wait for them.
