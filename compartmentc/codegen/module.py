@@ -137,7 +137,7 @@ def _context(lowering: Lowering) -> dict[str, Any]:
         "slots": slots | {"SIDES": lowering.sides, "DIRECTION": lowering.direction},
         "size": lowering.size,
         "parameter_count": parameters,
-        "room": layout.size,
+        "room": max([layout.size, *(len(index.dimension) for index in system.indices)]),
         "data": layout.data,
         "report_fields": REPORT_FIELDS,
         "reactions": flows.first_reactions(system.flows)[-1],

@@ -57,7 +57,8 @@ class Routine:
         """Runs over the indices, and skips the combinations at which one of `existing` does not exist."""
         depth, repeats = self._depth, self._repeats
         for index in indices:
-            self.line(f"for {self.layout.local(index)} in range({len(index.dimension)}):")
+            count = len(index.dimension) if len(indices) == 1 else f"_groups({len(index.dimension)}, p)"
+            self.line(f"for {self.layout.local(index)} in range({count}):")
             self._depth, self._repeats = self._depth + 1, self._repeats * len(index.dimension)
         guard = self.printer.exists(*existing)
         with self.block(guard and f"if {guard}"):

@@ -157,3 +157,20 @@ def test_groups_events_and_r0(folder):
     assert module.rhs(5, module.initial(p), p)[-1] == pytest.approx(0.4)
     assert module.simulate([0, 7], p)[-1, 2:4] == pytest.approx([10 * math.exp(-1.6)] * 2, rel=1e-6)
     assert p[-1] == 0.1
+
+
+def test_lanes_follow_a_deep_trough_and_say_when_it_is_too_deep(folder):
+    """log(X/(2 - X)) = k*(t^2/2 - t), so X is back at 1 when t = 2, from a trough of exp(-k/2)."""
+    module = compiled(folder, "trough", "compartments X = 1\nparam k = 1\n-> X at k*(t - 1)*X*(1 - X/2)")
+    with pytest.warns(RuntimeWarning, match=r"too sensitive to small changes \(1 of 2 runs\)"):
+        out = module.simulate_many(np.linspace(0, 3, 301), [[1100], [2000]])
+    assert out[0, 200, 0] == pytest.approx(1, rel=1e-6)
+    assert np.float64(1e-300) * 1e-10 > 0
+
+
+def test_a_result_is_not_overwritten_by_the_next_call(smooth, sets):
+    many = np.tile(sets, (15, 1))
+    kept = smooth.simulate_many(TIMES, many)[7]
+    copy = kept.copy()
+    smooth.simulate_many(TIMES, many[::-1])
+    assert (kept == copy).all()
