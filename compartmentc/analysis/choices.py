@@ -72,6 +72,8 @@ def _on_population(setting: Setting) -> Iterator[str]:
             yield f"The population keeps its total, with nobody yet infected: those in {start} go back to {back}."
     if field.system.is_grouped and any(not (is_open | settles)[homes].any() for homes, _ in makeup.moves):
         yield "Each population keeps its initial total, with nobody yet infected: its cases count as susceptible."
+    if len(makeup.populations) > 1 and not field.system.is_grouped and not settles.any():
+        yield "A total that the initial values fix enters the formulas as a number, and so does a ratio of totals."
     if makeup.total_position is not None:
         yield "No initial values are given, so the parameter N is taken as the size of the population."
     if outcome.at_start.any():

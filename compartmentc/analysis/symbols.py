@@ -13,8 +13,17 @@ from compartmentc.ir.model import System
 
 Decide = Callable[[Expr], float | None]
 
+HIGHEST_EXACT_POWER = 200
+
+
+def _power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
+    """An exact number to a huge power would have more digits than memory holds."""
+    is_huge = exponent.is_Rational and abs(exponent) > HIGHEST_EXACT_POWER
+    return sp.Pow(base, sp.Float(exponent) if is_huge else exponent)
+
+
 OPERATIONS: dict[str, Callable[..., Any]] = {
-    "+": sp.Add, "neg": lambda x: -x, "^": sp.Pow, "mod": sp.Mod, "floor": sp.floor, "abs": sp.Abs,
+    "+": sp.Add, "neg": lambda x: -x, "^": _power, "mod": sp.Mod, "floor": sp.floor, "abs": sp.Abs,
     "exp": sp.exp, "log": sp.log, "sqrt": sp.sqrt, "sin": sp.sin, "cos": sp.cos, "tanh": sp.tanh,
     "min": sp.Min, "max": sp.Max, "pi": lambda: sp.pi,
     "<": sp.Lt, "<=": sp.Le, ">": sp.Gt, ">=": sp.Ge, "==": sp.Eq, "!=": sp.Ne,

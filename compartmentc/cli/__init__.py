@@ -4,7 +4,10 @@ import gc
 import io
 import os
 import signal
+import socket
 import sys
+import threading
+import time
 import warnings
 from collections.abc import Callable
 from typing import Any, NoReturn
@@ -14,6 +17,8 @@ import typer
 from compartmentc.cli import describing, publishing, running, studying
 from compartmentc.cli.terminal import say
 from compartmentc.diagnostics import ComputationError, Diagnostic, ModelError, ModelWarning
+
+SECONDS_TO_STOP = 3
 
 app = typer.Typer(
     help="Compile, analyse, simulate and fit compartmental epidemic models.",
@@ -51,6 +56,23 @@ def _fail(message: str, status: int) -> NoReturn:
     sys.exit(status)
 
 
+def _exit_on_signals() -> None:
+    """A plain exit lets a half-written file be cleared away. Machine code cannot be interrupted, so a second thread
+    ends the process if that exit does not come."""
+    reader, writer = socket.socketpair()
+    writer.setblocking(False)
+
+    def watch(_kept_open: socket.socket) -> None:
+        while (number := reader.recv(1)[0]) not in (signal.SIGINT, signal.SIGTERM):
+            pass
+        time.sleep(SECONDS_TO_STOP)
+        os._exit(128 + number)
+
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
+    signal.set_wakeup_fd(writer.fileno(), warn_on_full_buffer=False)
+    threading.Thread(target=watch, args=(writer,), daemon=True).start()
+
+
 def main() -> None:
     # Imports make many objects and little garbage, so frequent collections would only slow the start.
     gc.set_threshold(100_000)
@@ -59,8 +81,7 @@ def main() -> None:
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
     warnings.showwarning = _show_warning
     warnings.simplefilter("default", ModelWarning)
-    # A plain exit lets a half-written file be cleared away.
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
+    _exit_on_signals()
     try:
         app(prog_name="compartmentc")
     except ModelError as error:
@@ -76,8 +97,3 @@ def main() -> None:
             raise
         cause = f"{type(error).__name__}: {str(error)[:300]}"
         _fail(f"error: a fault in compartmentc itself ({cause})\n  hint: COMPARTMENTC_DEBUG=1 shows where", 1)
-    except SystemExit as stop:
-        if stop.code in (128 + signal.SIGINT, 128 + signal.SIGTERM):
-            # Threads in machine code cannot be interrupted, and a normal exit would wait for them.
-            os._exit(int(stop.code))
-        raise

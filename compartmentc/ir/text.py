@@ -29,10 +29,13 @@ def _side(terms: Sequence[Term], system: System) -> str:
     return " + ".join(f"{term.count} " * (term.count != 1) + expr_text(term.compartment, system) for term in terms)
 
 
+def label_text(label: str) -> str:
+    return label if label.isidentifier() or label.isdigit() else f'"{label}"'
+
+
 def _subscript(subscript: Subscript, declared: Index) -> str:
     if isinstance(subscript, int):
-        label = declared.dimension.labels[subscript]
-        return label if label.isidentifier() or label.isdigit() else f'"{label}"'
+        return label_text(declared.dimension.labels[subscript])
     return subscript.name + (f" {'+-'[subscript.offset < 0]} {abs(subscript.offset)}" if subscript.offset else "")
 
 

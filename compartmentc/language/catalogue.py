@@ -34,7 +34,7 @@ LIMIT = Problem("E14", "The model is past one of the limits in the language refe
 SUBSCRIPT = Problem("E15", "A subscript is missing or extra, is of another dimension, or names no group.")
 SHAPE = Problem("E16", "An array does not have one number for each group.")
 DATA_FILE = Problem("E17", "A file named in `csv(…)` cannot be read as the table that is needed.")
-DATE = Problem("E18", "A date does not exist, or the time axis is not a calendar.")
+DATE = Problem("E18", "A date does not exist or is not year-month-day, or the time axis is not a calendar.")
 INCOMPLETE = Problem("E19", "Something required is missing, such as the compartments or the value of a `let`.")
 EQUATION = Problem("E20", "An equation is not `dX/dt = …` for one compartment that no flow changes.")
 
@@ -45,5 +45,6 @@ DEAD_IN_N = Problem("W04", "The default `N` takes in a compartment that looks li
 UNBALANCED = Problem("W05", "A loss and a gain in the equations nearly match, so people vanish or appear.")
 COUNTED_TWICE = Problem("W06", "A rate with `each` already has its source as a factor, or a flow is given twice.")
 SPARE_INDEX = Problem("W07", "An index stands in a rate but on neither side of the arrow, so the flow is repeated.")
+IDLE_EVENT = Problem("W08", "An event falls before the start, or a pulse moves a share where an amount is meant.")
 
 PROBLEMS = tuple(value for value in list(globals().values()) if isinstance(value, Problem))

@@ -4,6 +4,7 @@ import datetime
 import functools
 import itertools
 import math
+import re
 from collections.abc import Callable, Iterable
 from fractions import Fraction
 from typing import Any, TypeVar
@@ -22,6 +23,10 @@ from compartmentc.language.tokens import normal_name
 CONDITIONS = ("comparison", "conjunction", "disjunction", "negation_of")
 COMPARISON_SIGNS = {"≤": "<=", "≥": ">=", "≠": "!="}
 CALLABLE = (*ir.FUNCTIONS, *ir.EXTREMES, *ir.TABLES, "sum")
+
+# Dates in other spellings, which are also valid arithmetic.
+OTHER_DATE = re.compile(r"\d\d?([-/])\d\d?\1(19|20)\d\d|(19|20)\d\d/\d\d?/\d\d?")
+SHORT_DATE = re.compile(r"(19|20)\d\d[-/]\d\d?|0\d[-/]\d+([-/]\d\d)?|\d\d[-/]0\d([-/]\d\d)?")
 
 T = TypeVar("T")
 
@@ -54,6 +59,8 @@ class Reader:
         """A condition counts as 1 or 0."""
         if node.data in CONDITIONS:
             return Op("if", (self.condition(node), ONE, ZERO))
+        if node.data in ("sum", "product") and len(node.children) <= 5:
+            self._refuse_other_date(node)
         expr: Expr = getattr(self, f"_{node.data}")(node, *node.children)
         if node.data in ("power", "raised", "product", "call") and isinstance(expr, Op):
             self._check_arithmetic(expr, node)
@@ -102,6 +109,12 @@ class Reader:
             for word, side in zip(words, sides, strict=True)
         ]
 
+    def _refuse_other_date(self, node: Node) -> None:
+        text = self.scope.source.quote(node)
+        if OTHER_DATE.fullmatch(text) or (self.scope.time.origin and SHORT_DATE.fullmatch(text)):
+            hint = "write a date as 2024-04-01; for arithmetic, add spaces"
+            raise catalogue.DATE.error(self.span(node), f"{text} looks like a date, but would be arithmetic", hint)
+
     def _check_arithmetic(self, expr: Op, node: Node) -> None:
         if expr.op == "/" and is_constant(expr.args[1]) and evaluate(expr.args[1], {}) == 0:
             raise catalogue.BAD_VALUE.error(self.span(node), "this divides by zero")
@@ -120,7 +133,7 @@ class Reader:
 
     def date(self, token: Token) -> datetime.date:
         try:
-            return datetime.date.fromisoformat(token)
+            return datetime.date(*map(int, token.split("-")))
         except ValueError:
             raise catalogue.DATE.error(self.span(token), f"{token} is not a date", "write year-month-day") from None
 

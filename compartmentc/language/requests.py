@@ -131,6 +131,9 @@ def with_params(system: System, params: Mapping[str, Any] | None) -> System:
     for caution in values_out_of_range(changed):
         if caution not in system.warnings:
             warnings.warn(caution.message, ModelWarning, stacklevel=2)
+    for old, new in zip(system.parameters, changed.parameters, strict=True):
+        if not old.bounds and min(new.values) < 0 <= min(old.values):
+            warnings.warn(f"{new.name} is set to a negative value", ModelWarning, stacklevel=2)
     return changed
 
 

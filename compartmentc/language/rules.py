@@ -2,8 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
 from compartmentc.diagnostics import Diagnostic, Span
 from compartmentc.ir import expr as ir
+from compartmentc.ir.evaluate import Array, evaluate
 from compartmentc.ir.expr import Expr
 from compartmentc.ir.model import Equation, Schedule, System
 from compartmentc.language import catalogue, limits
@@ -16,6 +19,21 @@ def violations(system: System, equations: Sequence[Equation], file: str, is_whol
     yield from _sizes(system)
     yield from _fixed_values(system)
     yield from _repeats(system, equations)
+    yield from _constants(system)
+
+
+def _constants(system: System) -> Iterator[Diagnostic]:
+    """`let`s of numbers alone, which can pass the limit between them: let a = 9^9, b = 9^a."""
+    values: dict[str, Array] = {}
+    for let in system.lets:
+        leaves = (node for node in ir.walk(let.value) if not ir.children(node) and not ir.is_constant(node))
+        if let.indices or any(ir.is_op(node, *ir.TABLES) for node in ir.walk(let.value)):
+            continue
+        if all(isinstance(leaf, ir.Ref) and leaf.name in values for leaf in leaves):
+            if np.isinf(value := evaluate(let.value, values)):
+                yield catalogue.LIMIT.at(let.span, f"{let.name} is too large: the limit is 1.8e308")
+            else:
+                values[let.name] = value
 
 
 def _sizes(system: System) -> Iterator[Diagnostic]:

@@ -8,6 +8,7 @@ from lark import Token, Tree
 from compartmentc.diagnostics import ModelError, choices_hint, did_you_mean
 from compartmentc.ir.expr import EXTREMES, FUNCTIONS, Dimension, Index, Kind, Ref, Subscript
 from compartmentc.ir.model import System, TimeAxis
+from compartmentc.ir.text import label_text
 from compartmentc.language import catalogue
 from compartmentc.language.syntax import Node, Source
 from compartmentc.language.tokens import normal_name
@@ -90,6 +91,8 @@ class Scope:
         head, offset = node, 0
         if node.data == "sum" and len(node.children) == 3 and _word(node.children[2]).isdecimal():
             head, offset = node.children[0], int(_word(node.children[2])[:18]) * (1 if node.children[1] == "+" else -1)
+        if (whole := self.source.quote(node)) in dimension.labels and whole not in self.indices:
+            return dimension.labels.index(whole)
         word = _word(head)
         if (index := self.indices.get(word)) and head.data == "ref":
             if index.dimension != dimension:
@@ -102,7 +105,7 @@ class Scope:
             raise already_reported()
         own = [name for name, index in self.indices.items() if index.dimension == dimension]
         message = f"{self.source.quote(node)} is neither a group of {dimension.name} nor an index over it"
-        raise catalogue.SUBSCRIPT.error(span, message, choices_hint(word, [*own, *dimension.labels]))
+        raise catalogue.SUBSCRIPT.error(span, message, choices_hint(word, [*own, *map(label_text, dimension.labels)]))
 
     def index(self, name: Token) -> Index:
         if name in self.indices:

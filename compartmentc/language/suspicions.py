@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 from compartmentc.diagnostics import Diagnostic
 from compartmentc.ir import expr as ir
-from compartmentc.ir.evaluate import initial_state
+from compartmentc.ir.evaluate import environment, evaluate, initial_state
 from compartmentc.ir.expr import ZERO, Expr, Number, Op, Ref, Sum
-from compartmentc.ir.model import Flow, System
+from compartmentc.ir.model import Flow, Move, Schedule, System
 from compartmentc.ir.text import expr_text, number_text
 from compartmentc.language import catalogue
 
@@ -15,12 +15,14 @@ def warnings(system: System, used: set[str]) -> Iterator[Diagnostic]:
     # A `let` is not listed: it may be there only to be shown.
     for declared in (*system.compartments, *system.parameters):
         if declared.name not in used:
-            yield catalogue.UNUSED.at(declared.span, f"{declared.name} is never used", "use it, or remove it")
+            hint = "use it or remove it, unless it is there for fit --observe"
+            yield catalogue.UNUSED.at(declared.span, f"{declared.name} is never used", hint)
     fixed = system.needed_by(*system.expressions, *(c.value for s in system.scenarios for c in s.changes))
     for let in system.lets:
         if let.name not in used | fixed and not _changes_in_time(let.value, system) and not let.implicit:
             yield catalogue.UNUSED.at(let.span, f"{let.name} is never used", "use it, or remove it")
     yield from values_out_of_range(system)
+    yield from _about_events(system)
     seen = set()
     for flow in system.flows:
         if flow in seen:
@@ -49,6 +51,27 @@ def values_out_of_range(system: System) -> Iterator[Diagnostic]:
         start = system.offsets[compartment.name]
         if (lowest := state[start : start + compartment.size].min()) < 0:
             yield catalogue.OUT_OF_RANGE.at(compartment.span, f"{compartment.name} starts negative, at {lowest:g}")
+
+
+def _about_events(system: System) -> Iterator[Diagnostic]:
+    values = environment(system) if system.events else {}
+    for event in system.events:
+        if isinstance(event.trigger, Schedule) and (
+            last := event.trigger.end if event.trigger.period else event.trigger.start
+        ):
+            latest = evaluate(last, values, ir.free_indices(last)).max()
+            if latest < system.time.start - 1e-9:
+                message = (
+                    f"this event is at t = {latest:g}, before the start at {system.time.start:g}, so it never fires"
+                )
+                yield catalogue.IDLE_EVENT.at(event.span, message)
+        for move in (action for action in event.actions if isinstance(action, Move)):
+            if move.source and isinstance(move.amount, Number | Ref) and not _changes_in_time(move.amount, system):
+                amount = evaluate(move.amount, values, ir.free_indices(move.amount)).max()
+                if 0 < amount < 1 and values[move.source.name].max() >= 100:
+                    text, source = expr_text(move.amount, system), expr_text(move.source, system)
+                    hint = f"for a share, write move {text}*{source}"
+                    yield catalogue.IDLE_EVENT.at(event.span, f"this moves {amount:g} of one member of {source}", hint)
 
 
 def _about_rate(flow: Flow, system: System) -> Iterator[Diagnostic]:

@@ -115,6 +115,8 @@ def _explain(tokens: Sequence[Token], at: int, expected: set[str], source: Sourc
         return catalogue.SYNTAX.at(source.span(opener), f"this {opener} is never closed")
     wanted = " or ".join([spoken for kind, spoken in SPOKEN.items() if kind in expected][:3])
     hint = "compare with ==" if found == "=" and "COMPARE" in expected and "_ARROW" not in kinds else ""
+    if kinds[0] == "_DIMENSION" and found and found.type in ("PLUS", "MINUS"):
+        hint = 'such a label takes double quotes: "0-4", "65+"'
     if at == 0 and kinds[0] in ("PLUS", "MINUS", "TIMES", "OVER", "_AT"):
         hint = "to go on with the line above, end that line with the operator"
     return catalogue.SYNTAX.at(

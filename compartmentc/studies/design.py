@@ -61,6 +61,8 @@ def _values(system: System, name: str, values: Any) -> Array:
         if not (count.is_integer() and 2 <= count <= MOST_POINTS):
             raise ModelError(f"a range of {name} needs a whole number of values, from 2 to {MOST_POINTS:,}")
         return np.linspace(read_number(system, span[1], what), read_number(system, span[2], what), int(count))
+    if isinstance(values, str) and ":" in values:
+        raise ModelError(f"cannot read the values of {name}, {values}", f"write a range as {name}=0.1..0.5:50")
     listed = np.ravel(split_list(values) if isinstance(values, str) else values)
     if not len(listed):
         raise ModelError(f"no values are given for {name}", f"write {name}=0.1,0.2 or {name}=0.1..0.5:50")

@@ -116,6 +116,11 @@ class Experiment:
         extras = {free_name("R0", (*model.declarations, *model.flow_names)): r0}
         undefined = [f"R0 is nan where it cannot be given; analyze says why ({np.isnan(r0).sum()} of {len(r0)} runs)"]
         cautions = (*runs.cautions, *(undefined if np.isnan(r0).any() else ()))
+        for at, output in enumerate(outputs):
+            if output.is_flow:
+                totals = np.nansum(runs.values[:, :, at], axis=1)
+                totals[list(runs.failures)] = np.nan
+                extras[f"total:{output.name}"] = totals
         return replace(runs, extras=extras | _peaks(system, self.peaks, times, p, solution, runs), cautions=cautions)
 
     def _unmet(self, solution: Solution) -> list[str]:
@@ -143,7 +148,10 @@ class Experiment:
     def _with_averted(self, runs: Runs, baseline: Runs) -> Runs:
         """The last columns hold the cases so far, and become the baseline's less these."""
         values, counted = runs.values.copy(), slice(-len(self.cases), None)
-        values[:, :, counted] = baseline.values[:, :, counted] - values[:, :, counted]
+        cases = baseline.values[:, :, counted]
+        averted = cases - values[:, :, counted]
+        # A difference far within the error of the two runs is no finding.
+        values[:, :, counted] = np.where(np.abs(averted) <= 0.01 * self.settings.tol * np.abs(cases), 0.0, averted)
         values[runs.row_times() != baseline.row_times(), counted] = np.nan
         return replace(runs, values=values)
 

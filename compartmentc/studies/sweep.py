@@ -85,6 +85,7 @@ class Sweep:
             infected=tuple(analysis.infected_states(system)) if extinction else (),
         )
         counted, outputs = self.experiment.outputs_of(system)
+        self._flows_shown = [output.name for output in outputs if output.is_flow]
         if summary:
             peaks = [output.name for output in outputs] if show else infected_names(system)
             self.experiment = replace(self.experiment, peaks=tuple(peaks or (c.name for c in system.compartments)))
@@ -101,6 +102,11 @@ class Sweep:
         experiment, found = self.experiment, []
         if experiment.settings.is_random and self.request.seed is None:
             found.append(f"The seed is {experiment.settings.seed}.")
+        gaps = np.diff(experiment.times)
+        if self._flows_shown and self.request.times is None and len(gaps) > 1 and gaps[-1] < 0.999 * gaps[0]:
+            found.append(
+                f"The last row of {listing(self._flows_shown)} covers a time of {gaps[-1]:g}, not {gaps[0]:g}."
+            )
         for population, flows in experiment.cases.items():
             texts = [flow_text(experiment.system.flows[at], experiment.system).split(" at ")[0] for at in flows]
             name = f"averted:{population}".rstrip(":")
@@ -118,6 +124,7 @@ class Sweep:
             # Else a short last piece might be run by other code than the rest.
             experiment = replace(experiment, settings=replace(experiment.settings, engine="lanes"))
         _warn_of_ranges(experiment, self.design)
+        _warn_of_overrides(experiment)
         tasks = ((first, self.design.rows(first, size)) for first in range(0, total, size))
         troubles, progress = _Troubles(total * len(experiment.scenarios)), self.request.progress
         if progress:
@@ -168,6 +175,15 @@ def _warn_of_ranges(experiment: Experiment, design: Design) -> None:
         if bounds and not bounds[0] <= np.min(values) <= np.max(values) <= bounds[1]:
             message = f"some values of {name} are outside its range {bounds[0]:g}..{bounds[1]:g}"
             warnings.warn(message, ModelWarning, stacklevel=2)
+
+
+def _warn_of_overrides(experiment: Experiment) -> None:
+    system, varied = experiment.system, {name.partition("[")[0].removesuffix("(0)") for name in experiment.columns}
+    for scenario in system.scenarios:
+        for change in scenario.changes if scenario.name in experiment.scenarios and scenario.start is None else ():
+            if (name := change.target.name) in varied - system.needed_by(change.value):
+                message = f"the scenario {scenario.name} sets {name}, so the varied values of {name} do not act in it"
+                warnings.warn(message, ModelWarning, stacklevel=2)
 
 
 class _Troubles:

@@ -159,3 +159,10 @@ def test_rt_freezes_each_route_on_its_own():
 def test_rt_gives_its_reason():
     with pytest.raises(ModelError, match="no disease-free state"):
         effective_numbers(parse_system(UNDEFINED["imports"][0]), [0], [[990, 10, 0]], [0.3, 0.1])
+
+
+def test_symmetric_patches_and_huge_powers_give_short_formulas(parse):
+    patches = "compartments S1 = 1, I1, S2 = 1, I2\nparam b = 3, g = 1, m = 2\nI1 -> I2 at m each\nI2 -> I1 at m each\n"
+    flows = "S1 -> I1 at b*S1*I1\nS2 -> I2 at b*S2*I2\nI1, I2 -> at g each\n"
+    assert str(parse(patches + flows).r0) == "b/g"
+    assert parse(patches + flows + "I1 -> at 0.5^(10^9)*I1").analyze().r0.value == pytest.approx(3)

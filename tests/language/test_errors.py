@@ -58,6 +58,10 @@ ERRORS = [
     (HEAD + "param x = 1e999", "5:11", "E14", "limits"),
     (HEAD + "at 2020-03-01: set beta = 0", "5:4", "E18", "calendar"),
     (HEAD + "time from 2021-02-29", "5:11", "E18", "not a date"),
+    (HEAD + "at 01/04/2024: set beta = 0", "5:4", "E18", "looks like a date"),
+    (HEAD + "time from 2024-01-01 to 2024-06", "5:25", "E18", "looks like a date"),
+    (HEAD + "let a = 9^9\nlet b = 9^a", "6:5", "E14", "too large"),
+    ("dimension age = 0-4, 5+", "1:18", "E01", "double quotes"),
     (HEAD + "let x", "5:5", "E19", "no value"),
     (HEAD + "dI/dt = -I", "5:1", "E20", "both"),
     (HEAD + "compartments W\n-> W at I/N", "6:11", "E09", "let N = S + I"),
@@ -82,6 +86,8 @@ WARNINGS = [
     ("compartments S = 9, I = 1, R, D\nS -> I at S*I/N\nI -> R at I\nI -> D at I\nR -> S at R", "W04", "counts D"),
     (HEAD + "I -> at gamma*I each", "W06", "second time"),
     (HEAD + "I -> S at gamma*I", "W06", "twice"),
+    (HEAD + "time from 2024-01-01\nat 2023-4-1: set beta = 0", "W08", "t = -275"),
+    (HEAD + "compartments V = 500\nat 1: move 0.5 from V", "W08", "0.5*V"),
     (GROUPS + "S[a] -> at S[a]*S[b]", "W07", "sum("),
 ]
 

@@ -104,3 +104,8 @@ def test_a_conserved_total_is_not_confused_with_its_parts(parse):
 def test_a_group_total_moves_when_members_change_group(parse):
     model = parse(GROUPS + "let N[a] = X[a] + Y[a]\ncompartments Z\nX[a] -> Y[a + 1] at 1 each\n-> Z at N[child]")
     assert model.simulate(to=2)["Z"][-1] == pytest.approx(10 * (1 - np.exp(-2)), rel=1e-6)
+
+
+def test_a_label_such_as_0_4_needs_no_quotes_in_a_subscript(parse):
+    model = parse('dimension age = "0-4", "5+"\nindex a in age\ncompartments I[a] = 5\nI[0-4] -> at 1 each')
+    assert model.simulate(to=9, until="I[0-4] < 1").t[-1] == pytest.approx(np.log(5))

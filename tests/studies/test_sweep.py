@@ -111,3 +111,15 @@ def test_a_cluster_gives_the_same_numbers_though_a_worker_is_killed(monkeypatch)
                 model.sweep(every=100, cluster=cluster.scheduler_address, progress=kill_one, **study)["I"] == values
             ).all()
     assert killed == [True]
+
+
+def test_a_summary_totals_a_flow_and_a_short_last_row_is_noted():
+    model = cc.parse(SIR.replace("I -> R", "recovery: I -> R"))
+    options = {"params": {"beta": 1e-12}, "to": 10, "every": 4, "show": "recovery"}
+    assert model.sweep_summary({"I0": [5]}, **options)["total:recovery"] == pytest.approx([5 * (1 - math.exp(-1))])
+    assert model.simulate(**options).notes == ("The last row of recovery covers a time of 2, not 4.",)
+
+
+def test_a_scenario_that_overrides_a_varied_name_is_pointed_out():
+    with pytest.warns(cc.ModelWarning, match="the scenario low sets beta"):
+        cc.parse(SIR + "scenario low: beta = 0.1").sweep({"beta": [0.2, 0.3]}, scenario="low", to=1)

@@ -157,7 +157,7 @@ class Canvas:
             panel.set_xlabel(time_label(self.system.time), fontsize=TEXT_SIZE + 1)
             panel.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10]))
         else:
-            locator = dates.AutoDateLocator(minticks=2, maxticks=7 if panel.get_position().width > 0.5 else 5)
+            locator = dates.AutoDateLocator(minticks=3, maxticks=7 if panel.get_position().width > 0.5 else 5)
             panel.xaxis.set_major_locator(locator)
             panel.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
             panel.set_xlabel("Date", fontsize=TEXT_SIZE + 1)
