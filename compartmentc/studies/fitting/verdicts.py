@@ -7,6 +7,7 @@ import numpy as np
 
 from compartmentc.diagnostics import listing
 from compartmentc.ir.evaluate import Array
+from compartmentc.studies.fitting.noise import NOISES
 from compartmentc.studies.fitting.profiles import Profiles, Reproduction
 from compartmentc.studies.fitting.records import Estimate, Remarks
 from compartmentc.studies.fitting.search import SAME_COST, Optimum, Problem
@@ -18,6 +19,7 @@ NOT_IDENTIFIED = "not identifiable"
 MIMICRY = 1e-4
 # What moves by more than this, for a unit's step along a ridge of equal fits, is carried along with it.
 CARRIED = 0.01
+FEW_COUNTS = 50
 
 
 class Verdicts:
@@ -195,6 +197,8 @@ def tell_search(problem: Problem, optimum: Optimum, remarks: Remarks) -> None:
     )
     if free := [unknown.name for unknown in problem.unknowns.each if not unknown.has_range and not unknown.bounds[0]]:
         remarks.notes.append(f"With no range given, {listing(free)} may take any value from 0 up.")
+    if problem.likelihood.kind is NOISES["negbin"] and problem.likelihood.count < FEW_COUNTS:
+        remarks.notes.append("So few counts leave the dispersion uncertain, so the intervals may be a little narrow.")
     if optimum.agreeing < 2:
         remarks.warnings.append(
             f"No two starts agree on the best fit, so a better one may exist. Try --starts {4 * starts}, or narrower "
