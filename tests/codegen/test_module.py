@@ -78,7 +78,7 @@ def test_it_needs_only_numpy_and_numba_and_compiles_nothing_on_import(smooth, fo
     nodes = list(ast.walk(ast.parse((folder / "smooth.py").read_text(encoding="utf-8"))))
     imported = [node.module for node in nodes if isinstance(node, ast.ImportFrom)]
     imported += [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
-    assert {name.split(".")[0] for name in imported} - sys.stdlib_module_names == {"numpy", "numba", "llvmlite"}
+    assert {name.split(".")[0] for name in imported} - sys.stdlib_module_names == {"numpy", "numba"}
     script = "import smooth; assert not any(getattr(f, 'overloads', 0) for f in vars(smooth).values())"
     subprocess.run([sys.executable, "-c", script], cwd=folder, check=True)
 
