@@ -177,3 +177,14 @@ def test_lanes_pass_jumps_and_events_as_single_runs_do(parse):
             alone = model.simulate({name: runs[name][run] for name in vary}, **options)
             for name in alone.names:
                 assert runs[name][run] == pytest.approx(alone[name], abs=1e-7 * alone[name].max())
+
+
+def test_thresholds_and_sliding_work_in_a_job_large_enough_to_compile(parse):
+    """Doses run out at t = 100/doses, and decay is switched off at 500."""
+    model = parse(
+        "compartments S = 100, V, I = 1000\nparam doses = 1, k = 0.1\nS -> V at if S > 0 then doses else 0\n"
+        "-> S at 0.5\nI -> at k*I\nwhen I < 500: set k = 0"
+    )
+    runs = model.sweep({"doses": "5..9:20000"}, to=50, every=50)
+    assert runs["I"][:, -1] == pytest.approx(np.full(20000, 500), rel=1e-6)
+    assert runs["V"][:, -1] == pytest.approx(np.full(20000, 125), rel=1e-6)
