@@ -8,8 +8,8 @@ import numpy as np
 from compartmentc.analysis.graphs import Mask, mask_of, reached
 from compartmentc.analysis.reproduction import Failure, Planner, generations
 from compartmentc.analysis.setting import Setting
-from compartmentc.analysis.terms import uses_time
 from compartmentc.diagnostics import listing
+from compartmentc.ir.facts import uses_time
 from compartmentc.ir.text import number_text
 
 MOST_CHOICES_TRIED = 12

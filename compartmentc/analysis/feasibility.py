@@ -14,9 +14,9 @@ from compartmentc.analysis.makeup import TOTAL
 from compartmentc.analysis.polynomial import collected, factored, polynomials
 from compartmentc.analysis.records import Claim, Feasibility, Quantity, Total
 from compartmentc.analysis.symbols import right_hand_sides
-from compartmentc.analysis.terms import compartments_in, uses_time
 from compartmentc.diagnostics import listing
 from compartmentc.ir.evaluate import Array
+from compartmentc.ir.facts import compartments_in, uses_time
 from compartmentc.ir.model import Let
 
 STAYS = "every compartment stays non-negative"

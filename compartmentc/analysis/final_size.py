@@ -7,8 +7,8 @@ import numpy as np
 from compartmentc.analysis.equilibria import Census
 from compartmentc.analysis.graphs import Mask
 from compartmentc.analysis.records import FinalSize
-from compartmentc.analysis.terms import uses_time
 from compartmentc.ir.evaluate import Array
+from compartmentc.ir.facts import uses_time
 
 MOST_EVALUATIONS = 12_000
 

@@ -15,9 +15,9 @@ from compartmentc.analysis.makeup import TOTAL
 from compartmentc.analysis.polynomial import factored
 from compartmentc.analysis.setting import Setting
 from compartmentc.analysis.symbols import Translator, exact, right_hand_sides
-from compartmentc.analysis.terms import compartments_in
 from compartmentc.ir.evaluate import environment, evaluate
 from compartmentc.ir.expr import Expr, references
+from compartmentc.ir.facts import compartments_in
 from compartmentc.ir.unroll import unroll
 
 MOST_STATES = 120

@@ -17,10 +17,10 @@ from compartmentc.analysis.matrices import off_diagonal, solve_m_matrix, spectra
 from compartmentc.analysis.miniature import miniature
 from compartmentc.analysis.settling import Settled, Settler
 from compartmentc.analysis.structure import Structure, find_structure, in_play
-from compartmentc.analysis.terms import compartments_in
 from compartmentc.analysis.wiring import Wiring
 from compartmentc.ir import expr as ir
 from compartmentc.ir.evaluate import Array
+from compartmentc.ir.facts import compartments_in
 from compartmentc.ir.model import System
 
 MOST_STATES = 1700

@@ -5,19 +5,11 @@ from dataclasses import replace
 
 from compartmentc.ir import expr as ir
 from compartmentc.ir.expr import Expr, Number, Op, Ref, Sum
+from compartmentc.ir.facts import compartments_in
 from compartmentc.ir.model import Flow, System
 
 Signed = tuple[int, Expr]
 MOST_TERMS = 40
-
-
-def compartments_in(system: System, *roots: Expr) -> set[str]:
-    """The compartments that the expressions use, directly or through `let`s."""
-    return system.needed_by(*roots) & {compartment.name for compartment in system.compartments}
-
-
-def uses_time(system: System, *roots: Expr) -> bool:
-    return any(ir.is_op(node, "t", *ir.TABLES) for node in ir.walk(*system.with_lets(*roots)))
 
 
 def split(system: System) -> System:

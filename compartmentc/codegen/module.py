@@ -15,9 +15,9 @@ from compartmentc.codegen.lowering import Lowering
 from compartmentc.codegen.routine import Routine
 from compartmentc.ir import expr as ir
 from compartmentc.ir.expr import Dimension, Expr
+from compartmentc.ir.facts import vanishes_with
 from compartmentc.ir.model import Assign, System
 from compartmentc.ir.text import flow_text
-from compartmentc.language.suspicions import vanishes_with
 
 # Past these, code that keeps the state in registers compiles slowly and gains little.
 MOST_STATES_IN_REGISTERS = 24

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from compartmentc.diagnostics import Diagnostic
 from compartmentc.ir import expr as ir
 from compartmentc.ir.evaluate import environment, evaluate, initial_state
-from compartmentc.ir.expr import ZERO, Expr, Number, Op, Ref, Sum
+from compartmentc.ir.expr import Number, Op, Ref
+from compartmentc.ir.facts import is_fixed, seems_to_vanish_with
 from compartmentc.ir.model import Flow, Move, Schedule, System
 from compartmentc.ir.text import expr_text, number_text
 from compartmentc.language import catalogue
@@ -19,7 +20,7 @@ def warnings(system: System, used: set[str]) -> Iterator[Diagnostic]:
             yield catalogue.UNUSED.at(declared.span, f"{declared.name} is never used", hint)
     fixed = system.needed_by(*system.expressions, *(c.value for s in system.scenarios for c in s.changes))
     for let in system.lets:
-        if let.name not in used | fixed and not _changes_in_time(let.value, system) and not let.implicit:
+        if let.name not in used | fixed and is_fixed(system, let.value) and not let.implicit:
             yield catalogue.UNUSED.at(let.span, f"{let.name} is never used", "use it, or remove it")
     yield from values_out_of_range(system)
     yield from _about_events(system)
@@ -29,13 +30,6 @@ def warnings(system: System, used: set[str]) -> Iterator[Diagnostic]:
             yield catalogue.COUNTED_TWICE.at(flow.span, "this flow is given twice, so its rate is doubled")
         seen.add(flow)
         yield from _about_rate(flow, system)
-
-
-def _changes_in_time(expr: Expr, system: System) -> bool:
-    nodes = ir.walk(*system.with_lets(expr))
-    return any(
-        node.kind == "compartment" if isinstance(node, Ref) else ir.is_op(node, "t", *ir.TABLES) for node in nodes
-    )
 
 
 def values_out_of_range(system: System) -> Iterator[Diagnostic]:
@@ -66,7 +60,7 @@ def _about_events(system: System) -> Iterator[Diagnostic]:
                 )
                 yield catalogue.IDLE_EVENT.at(event.span, message)
         for move in (action for action in event.actions if isinstance(action, Move)):
-            if move.source and isinstance(move.amount, Number | Ref) and not _changes_in_time(move.amount, system):
+            if move.source and isinstance(move.amount, Number | Ref) and is_fixed(system, move.amount):
                 amount = evaluate(move.amount, values, ir.free_indices(move.amount)).max()
                 if 0 < amount < 1 and values[move.source.name].max() >= 100:
                     text, source = expr_text(move.amount, system), expr_text(move.source, system)
@@ -77,7 +71,7 @@ def _about_events(system: System) -> Iterator[Diagnostic]:
 def _about_rate(flow: Flow, system: System) -> Iterator[Diagnostic]:
     for source in (end for end, change in flow.changes.items() if change < 0):
         name = expr_text(source, system)
-        if not vanishes_with(flow.rate, source, system) and not _is_balanced(flow, system):
+        if not seems_to_vanish_with(flow.rate, source, system) and not _is_balanced(flow, system):
             rate = expr_text(flow.rate, system)[:60]
             hint = f"for a rate per head, write: at {rate} each"
             if system.from_equations:
@@ -101,44 +95,3 @@ def _is_balanced(flow: Flow, system: System) -> bool:
     """Whether the same rate also feeds the source, as where births replace deaths."""
     losses = {end for end, change in flow.changes.items() if change < 0}
     return any(other.rate == flow.rate and other.changes.get(end, 0) > 0 for other in system.flows for end in losses)
-
-
-def vanishes_with(expr: Expr, source: Ref, system: System) -> bool:
-    """Whether the expression is surely 0 when `source` is."""
-    vanishing: set[str] = set()
-
-    def vanishes(expr: Expr) -> bool:
-        match expr:
-            case Ref("let", name):
-                return name in vanishing
-            case Ref("compartment", name, subscripts):
-                return name == source.name and (subscripts == source.subscripts or is_in_let)
-            case Sum(body):
-                return vanishes(body)
-            case Op("*" | "min", args):
-                return any(map(vanishes, args))
-            case Op("+", (one, Op("neg", (Op("exp", (inner,)),)))) if one == ir.ONE:
-                return vanishes(inner)
-            case Op("+" | "max", args):
-                return all(map(vanishes, args))
-            case Op("if", (condition, then, otherwise)):
-                is_guarded = any(ref.name == source.name for ref in ir.references(condition))
-                return (any if is_guarded else all)(map(vanishes, (then, otherwise)))
-            case Op("/" | "^" | "neg" | "sqrt" | "abs" | "tanh" | "sin" | "floor" | "mod", args):
-                return vanishes(args[0])
-            case Op("log", (Op("+", args),)):
-                return [arg for arg in args if not vanishes(arg)] == [ir.ONE]
-            case Op("steps" | "linear", args):
-                return all(map(vanishes, args[1::2]))
-        return isinstance(expr, Number) and expr == ZERO
-
-    is_in_let = False
-    if vanishes(expr):
-        return True
-    # A `let` has its own indices, so inside it the name alone has to do.
-    is_in_let, needed = True, system.needed_by(expr)
-    for let in system.lets:
-        if let.name in needed and vanishes(let.value):
-            vanishing.add(let.name)
-    is_in_let = False
-    return vanishes(expr)

@@ -102,3 +102,13 @@ def test_groups_and_named_flows(parse):
 def test_fractions_are_refused():
     with pytest.raises(cc.ModelError, match="chance needs counts"):
         cc.load("seirs_malaysia").simulate(method="ssa")
+
+
+@pytest.mark.parametrize(
+    ("rate", "runs"), [("5*S^k", 1), ("5*S^k", 2000), ("if S > 1 then 0 else 5", 1), ("-min(S, k - 5)", 1)]
+)
+def test_a_rate_that_only_seems_to_vanish_takes_nobody_from_an_empty_source(parse, rate, runs):
+    model = parse(f"compartments S = 1, R\nparam k = 0\nS -> R at {rate}")
+    with pytest.warns(cc.ModelWarning, match="overdrawn"):
+        run = model.simulate(method="ssa", to=10, every=10, seed=1, runs=runs)
+    assert (run["S"][:, -1] == 0).all() and (run["R"][:, -1] == 1).all()

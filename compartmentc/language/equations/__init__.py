@@ -12,17 +12,17 @@ from dataclasses import replace
 
 from compartmentc.diagnostics import Diagnostic
 from compartmentc.ir import expr as ir
+from compartmentc.ir.facts import seems_to_vanish_with
+from compartmentc.ir.indices import renamed, renamed_ref
 from compartmentc.ir.model import Equation, Flow, System
 from compartmentc.ir.text import expr_text
 from compartmentc.language import catalogue
 from compartmentc.language.equations.algebra import Algebra
 from compartmentc.language.equations.assembly import flows_of
-from compartmentc.language.equations.indices import renamed, renamed_ref
 from compartmentc.language.equations.matching import Imbalance, Matcher, Matching, Reading
 from compartmentc.language.equations.pieces import Cell, Typed, cells_of, is_linear, pieces_of, typed_terms
 from compartmentc.language.equations.roles import Roles
 from compartmentc.language.equations.values import Values
-from compartmentc.language.suspicions import vanishes_with
 
 MOST_OTHER_READINGS = 6
 
@@ -94,7 +94,7 @@ class _Recovery:
     def _may_change_sign(self, cell: Cell) -> bool:
         bases = [base for base, power in cell.product.factors if power > 0]
         differences = [base for base in bases if self._is_difference(base)]
-        if not differences or not vanishes_with(cell.product.expr, cell.subject, self._system):
+        if not differences or not seems_to_vanish_with(cell.product.expr, cell.subject, self._system):
             return False
         if not all(map(self._algebra.state_in, differences)):
             return True

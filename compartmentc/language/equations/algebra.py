@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from compartmentc.ir import expr as ir
+from compartmentc.ir import facts
 from compartmentc.ir.expr import ONE, ZERO, Expr, Index, Lookup, Number, Op, Ref, Sum
+from compartmentc.ir.indices import only_if, renamed
 from compartmentc.ir.model import System
-from compartmentc.language.equations.indices import only_if, renamed
 
 MOST_TERMS = 256
 HIGHEST_POWER = 8
@@ -136,10 +137,7 @@ class Algebra:
 
     def definition(self, ref: Ref) -> Expr | None:
         """What a `let` stands for wherever its groups exist, unless it is better left as a name."""
-        if ref.name not in self._openable:
-            return None
-        let = self.system.definitions[ref.name]
-        return renamed(let.value, dict(zip(let.indices, ref.subscripts, strict=True)))
+        return facts.definition(self.system, ref) if ref.name in self._openable else None
 
     def meaning(self, expr: Expr) -> Expr:
         """What a `let` stands for, or else the expression itself."""

@@ -6,9 +6,8 @@ from dataclasses import dataclass
 
 from compartmentc.ir import expr as ir
 from compartmentc.ir.expr import Expr, Index, Ref
-from compartmentc.ir.model import Flow, Term
-from compartmentc.language.equations.algebra import Algebra, Product, sum_of
-from compartmentc.language.equations.indices import (
+from compartmentc.ir.facts import seems_to_vanish_with
+from compartmentc.ir.indices import (
     Ranges,
     only_if,
     renamed,
@@ -17,9 +16,10 @@ from compartmentc.language.equations.indices import (
     where_defined,
     within,
 )
+from compartmentc.ir.model import Flow, Term
+from compartmentc.language.equations.algebra import Algebra, Product, sum_of
 from compartmentc.language.equations.matching import Movement
 from compartmentc.language.equations.pieces import Cell, Piece, Typed, is_linear
-from compartmentc.language.suspicions import vanishes_with
 
 
 @dataclass(frozen=True)
@@ -91,7 +91,7 @@ def _flow(arrows: Sequence[Arrow], piece_count: int, algebra: Algebra) -> Flow:
     ends = [term.compartment for term in sources + targets]
     indices = ir.free_indices(*ends)
     rate = _as_typed(typed, arrows, indices) if len(arrows) == piece_count else None
-    if rate is None or not all(vanishes_with(rate, source.compartment, algebra.system) for source in sources):
+    if rate is None or not all(seems_to_vanish_with(rate, source.compartment, algebra.system) for source in sources):
         rate = _added([_rate(arrow, ends) for arrow in arrows], algebra)
     return Flow(sources, targets, rate, None, indices, typed.equation.span)
 

@@ -11,8 +11,7 @@ import numpy as np
 from compartmentc.ir import expr as ir
 from compartmentc.ir.evaluate import evaluate
 from compartmentc.ir.expr import ONE, Expr, Index, Number, Op, Ref, Sum
-from compartmentc.language.equations.algebra import MOST_TERMS, Algebra, Product, small_exponent, sum_of, switch
-from compartmentc.language.equations.indices import (
+from compartmentc.ir.indices import (
     Ranges,
     overlap,
     renamed,
@@ -20,6 +19,7 @@ from compartmentc.language.equations.indices import (
     where_defined,
     whole_range,
 )
+from compartmentc.language.equations.algebra import MOST_TERMS, Algebra, Product, small_exponent, sum_of, switch
 from compartmentc.language.equations.values import Values
 
 EITHER_SIGN = ("sin", "cos", "tanh", "log")

@@ -8,12 +8,12 @@ from fractions import Fraction
 
 from compartmentc.ir import expr as ir
 from compartmentc.ir.expr import Index, Op
+from compartmentc.ir.facts import seems_to_vanish_with
+from compartmentc.ir.indices import only_if, renamed, within
 from compartmentc.language.equations.algebra import Algebra, Product, switch_condition
-from compartmentc.language.equations.indices import only_if, renamed, within
 from compartmentc.language.equations.pieces import Cell, Piece, driver, is_linear
 from compartmentc.language.equations.roles import Roles
 from compartmentc.language.equations.values import Values
-from compartmentc.language.suspicions import vanishes_with
 
 # A loss and a gain nearly match where the smaller is at least this share of the larger.
 NEARLY = 0.8
@@ -108,7 +108,7 @@ class Matcher:
         return {key for key, _ in self._driving(cell)}
 
     def _is_own(self, loss: Cell) -> bool:
-        return vanishes_with(loss.product.expr, loss.subject, self._algebra.system)
+        return seems_to_vanish_with(loss.product.expr, loss.subject, self._algebra.system)
 
     def _joint_losses(self, losses: Sequence[Cell]) -> list[tuple[Cell, ...]]:
         """Equal losses act as one, as in `T + V -> I`. The most particular come first: `p*g*I` before `g*I`."""

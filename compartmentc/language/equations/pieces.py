@@ -11,12 +11,12 @@ from fractions import Fraction
 
 from compartmentc.ir import expr as ir
 from compartmentc.ir.expr import Dimension, Expr, Index, Ref
+from compartmentc.ir.facts import seems_to_vanish_with
+from compartmentc.ir.indices import Ranges, Renaming, renamed, renamed_ref, shifted, where_defined
 from compartmentc.ir.model import Equation
 from compartmentc.language.equations.algebra import Algebra, Monomial, Product
 from compartmentc.language.equations.expansion import Expander, Part
-from compartmentc.language.equations.indices import Ranges, Renaming, renamed, renamed_ref, shifted, where_defined
 from compartmentc.language.equations.values import Values
-from compartmentc.language.suspicions import vanishes_with
 
 MOST_CELLS = 20_000
 
@@ -138,7 +138,7 @@ def _gathered(pieces: Sequence[Piece], algebra: Algebra) -> list[Piece]:
 
 def _clusters(group: list[Piece], algebra: Algebra) -> Iterator[list[Piece]]:
     rate = driver(group[0].product, algebra)
-    is_per_head = is_linear(rate, algebra) and vanishes_with(rate.expr, group[0].subject, algebra.system)
+    is_per_head = is_linear(rate, algebra) and seems_to_vanish_with(rate.expr, group[0].subject, algebra.system)
     factors = {piece: algebra.monomial(piece.product) for piece in group}
     terms = {piece: algebra.polynomial(piece.product.expr).keys() for piece in group}
 
@@ -169,7 +169,7 @@ def _is_simpler_as_one(cluster: Sequence[Piece], algebra: Algebra) -> bool:
     if len({piece.product.coefficient > 0 for piece in cluster}) > 1:
         # The piece that all others are shares of must have symbols of its own: `-S*I + beta*S*I` is two flows.
         whole = _whole_of(cluster)
-        is_signed = vanishes_with(whole.expr, cluster[0].subject, algebra.system) or not whole.factors
+        is_signed = seems_to_vanish_with(whole.expr, cluster[0].subject, algebra.system) or not whole.factors
         return len(whole.factors) > len(driver(whole, algebra).factors) or not is_signed
     return len(algebra.polynomial(ir.add(*(piece.product.expr for piece in cluster)))) == 1
 

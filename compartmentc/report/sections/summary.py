@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from compartmentc.analysis.terms import uses_time
+from compartmentc.ir.facts import uses_time
 from compartmentc.report.document import ROOM, Block, Bullets, Equations, Paragraph, Text
 from compartmentc.report.levers import current_value, levers
 from compartmentc.report.maths.tree import R0, STAR, Math, numeral, raised, related
