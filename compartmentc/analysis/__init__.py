@@ -24,14 +24,14 @@ def analyze(system: System, along: str | None = None) -> Analysis:
 
 def infected_states(system: System) -> list[int]:
     """The positions of the infected compartments in the state vector."""
-    from compartmentc.analysis.reproduction import planner_of
+    from compartmentc.analysis.planning import planner_of
 
     return planner_of(system).infected().nonzero()[0].tolist()
 
 
 def reproduction_numbers(system: System, parameter_sets: ArrayLike) -> Array:
     """R0 for each row of [run, parameter]; NaN where it is undefined."""
-    from compartmentc.analysis.reproduction import planner_of
+    from compartmentc.analysis.planning import planner_of
 
     return planner_of(system).numbers(parameter_sets)
 

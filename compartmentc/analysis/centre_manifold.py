@@ -10,8 +10,8 @@ from compartmentc.analysis.balance import Balance
 from compartmentc.analysis.budget import OverBudget, bounded
 from compartmentc.analysis.dials import Dial
 from compartmentc.analysis.dynamics import Dynamics
-from compartmentc.analysis.field import TRACE
 from compartmentc.analysis.generation import Generation, Root
+from compartmentc.analysis.vector_field import TRACE
 from compartmentc.ir.evaluate import Array
 
 MOST_STATES = 14

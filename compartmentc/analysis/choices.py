@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from compartmentc.analysis.graphs import Mask, mask_of, reached
-from compartmentc.analysis.reproduction import Failure, Planner, generations
+from compartmentc.analysis.planning import ModelPlanner
+from compartmentc.analysis.reproduction import Failure, generations
 from compartmentc.analysis.setting import Setting
 from compartmentc.diagnostics import listing
 from compartmentc.ir.facts import uses_time
@@ -115,7 +116,7 @@ def _on_doubts(setting: Setting) -> Iterator[str]:
 def _on_recovered_flows(setting: Setting) -> Iterator[str]:
     system, own = setting.system, setting.outcome.r0[0]
     readings = system.alternative_flows[:MOST_CHOICES_TRIED]
-    values = [Planner(replace(system, flows=flows)).numbers(setting.row.p)[0] for flows in readings]
+    values = [ModelPlanner(replace(system, flows=flows)).numbers(setting.row.p)[0] for flows in readings]
     if others := sorted(
         {f"{value:.6g}" for value in values if np.isfinite(value) and not np.isclose(value, own, 1e-9, 0)}
     ):

@@ -11,7 +11,7 @@ from compartmentc.analysis.formulas import Formulas, fits_in_symbols
 from compartmentc.analysis.generation import Generation, Root
 from compartmentc.analysis.graphs import Positions, strong_components
 from compartmentc.analysis.matrices import perron_vector
-from compartmentc.analysis.reasons import failure_reason, size_reason
+from compartmentc.analysis.reasons import failure_reason, fault_reason, size_reason
 from compartmentc.analysis.records import Basis, Claim, Matrix, NextGeneration, Numbers, Quantity, Strain
 from compartmentc.analysis.reproduction import Failure
 from compartmentc.analysis.setting import Setting
@@ -84,7 +84,7 @@ class Derivation:
         if setting.planner.is_too_large:
             return Quantity(reason=size_reason(self.field))
         if setting.plan.structure.fault:
-            return Quantity(reason=setting.plan.structure.fault)
+            return Quantity(reason=fault_reason(setting.plan))
         found = setting.outcome.generations
         if not setting.has_r0:
             reason = failure_reason(setting.plan, Failure(setting.outcome.failure[0]), found)

@@ -4,9 +4,10 @@ from functools import cached_property
 
 import numpy as np
 
-from compartmentc.analysis.field import TRACE, Rows, irregular, tangent_of
+from compartmentc.analysis.field import tangent_of
 from compartmentc.analysis.graphs import Mask, components, mask_of, strong_components
 from compartmentc.analysis.setting import Setting
+from compartmentc.analysis.vector_field import TRACE, Rows, irregular
 from compartmentc.ir import expr as ir
 from compartmentc.ir.derivative import differentiate
 from compartmentc.ir.evaluate import Array, evaluate
@@ -166,8 +167,9 @@ class Dynamics:
             values[name] = evaluate(slope, values, indices)
             values[f"{name}'"] = evaluate(differentiate(slope, tangent), values, indices)
         bends = np.zeros(field.count)
-        for channel, slope in first.rates.items():
-            bends[channel.elements] = field.channel_rates(channel, values, differentiate(slope, tangent), (1,))[:, 0]
+        for channel in field.channels:
+            bend = differentiate(first.rates[channel.number], tangent)
+            bends[channel.elements] = field.at_elements(channel, values, bend, (1,))[:, 0]
         return self.changes * np.where(self.wiring.alive, bends, 0.0)
 
 

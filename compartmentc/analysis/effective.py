@@ -5,10 +5,10 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from compartmentc.analysis.field import TRACE, Rows, irregular
-from compartmentc.analysis.reasons import failure_reason, size_reason
-from compartmentc.analysis.reproduction import Failure, Generations, Plan, generations, planner_of
-from compartmentc.analysis.structure import NO_TRANSMISSION
+from compartmentc.analysis.planning import field_of, planner_of
+from compartmentc.analysis.reasons import failure_reason, fault_reason, size_reason
+from compartmentc.analysis.reproduction import Failure, Generations, Plan, generations
+from compartmentc.analysis.vector_field import TRACE, Rows, irregular
 from compartmentc.diagnostics import ModelError
 from compartmentc.ir import expr as ir
 from compartmentc.ir.derivative import differentiate
@@ -24,7 +24,7 @@ class Freezer:
     """Writes a rate as a sum over the infected, each times a factor that is then held fixed."""
 
     def __init__(self, plan: Plan) -> None:
-        self.plan, field = plan, plan.field
+        self.plan, field = plan, field_of(plan)
         healthy = irregular(field.size) * ~plan.structure.infected
         self._healthy = field.values(plan.wiring.row, healthy[:, None])
         self._mixed = field.values(plan.wiring.row, irregular(field.size)[:, None])
@@ -76,10 +76,10 @@ class Freezer:
         return ir.choose(Op("<", (Op("abs", (inner,)), SMALL)), differentiate(expr, tangent), secant)
 
     def generations(self, rows: Rows, states: Array) -> Generations:
-        plan, field = self.plan, self.plan.field
+        plan, field = self.plan, field_of(self.plan)
         floor = TRACE * np.abs(states).max(axis=0).clip(TRACE) * plan.core[:, None]
         states = np.maximum(states, floor)
-        slopes = field.slopes(rows, states, plan.core, plan.elements, self.linear)
+        slopes = field.along_columns(field.linearised(self.linear, rows, states), len(rows), plan.core, plan.elements)
         # A flow out of an infected compartment is a rate per head of that compartment, whatever else drives it.
         leaving = (plan.wiring.losses | plan.wiring.source)[np.ix_(plan.elements, plan.core)]
         leaving &= np.cumsum(leaving, axis=1) == 1
@@ -96,10 +96,8 @@ def along_run(system: System, times: ArrayLike, run: ArrayLike, parameter_sets: 
         raise ModelError(f"Rt is not computed: {size_reason(planner.field)}")
     found, reason = np.full(len(rows), np.nan), "a parameter has no value"
     for plan, served in planner.partition(rows):
-        if plan.structure.fault == NO_TRANSMISSION and planner.generic.new.any():
-            found[served] = 0.0
-        elif plan.structure.fault:
-            reason = plan.structure.fault
+        if plan.structure.fault:
+            reason = fault_reason(plan)
         else:
             freezer = Freezer(plan)
             for chunk in planner.field.chunks(served, int(plan.core.sum())):

@@ -8,9 +8,9 @@ import sympy as sp
 
 from compartmentc.analysis.budget import OverBudget, attempt, bounded
 from compartmentc.analysis.equilibria import MOST_STATES_LINEARISED, Census
+from compartmentc.analysis.field import TOTAL
 from compartmentc.analysis.formulas import Formulas
 from compartmentc.analysis.graphs import Mask, components, mask_of
-from compartmentc.analysis.makeup import TOTAL
 from compartmentc.analysis.polynomial import collected, factored, polynomials
 from compartmentc.analysis.records import Claim, Feasibility, Quantity, Total
 from compartmentc.analysis.symbols import right_hand_sides

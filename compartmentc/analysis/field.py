@@ -1,62 +1,37 @@
-"""A model's rates and their slopes in numbers, for many parameter sets at once.
-
-A channel is one term of a flow, and an element is a channel in one combination of groups. Batches of results have
-their rows on the last axis, so that numpy's inner loops run over them.
-"""
+"""The vector field of a checked model, evaluated from its expressions."""
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from compartmentc.analysis import terms
 from compartmentc.analysis.evaluation import evaluate_quickly
 from compartmentc.analysis.graphs import Mask, Positions
+from compartmentc.analysis.vector_field import Channel, Evaluator, Outline, Rows, Traits, VectorField
 from compartmentc.ir import expr as ir
 from compartmentc.ir.derivative import differentiate
 from compartmentc.ir.evaluate import Array, environment, evaluate, initial_state
 from compartmentc.ir.expr import Expr, Index, Ref
+from compartmentc.ir.facts import compartments_in
 from compartmentc.ir.model import Flow, System
+from compartmentc.ir.net_rates import NetRates, turned
 from compartmentc.ir.text import flow_text
 
-CHUNK_NUMBERS = 1_000_000
-# Far below any real amount, yet its square is still a float.
-TRACE = 1e-100
-
-
-@dataclass(frozen=True)
-class Rows:
-    """Parameter sets [row, parameter], each at a time [row]."""
-
-    p: Array
-    t: Array
-
-    def __len__(self) -> int:
-        return len(self.p)
-
-    def __getitem__(self, which: slice | Mask | Positions) -> "Rows":
-        return Rows(self.p[which], self.t[which])
-
-
-@dataclass(frozen=True, eq=False)
-class Channel:
-    """`places` are the combinations of groups at which the flow exists; `ends` has a state for each of them."""
-
-    flow: Flow
-    elements: slice
-    places: Positions
-    ends: dict[Ref, Positions]
-    uses: Mask
+# The parameter that is taken for the total of a population without initial values.
+TOTAL = "N"
+SWITCHING = ("if", "min", "max", "exp", "tanh", "floor")
+POWERS = ("sqrt", "log", "^", "if")
 
 
 @dataclass(frozen=True)
 class Linear:
-    """Rates as linear functions of a direction: the `let`s that they need, and one expression for each channel."""
+    """Rates as linear functions of a direction: the `let`s that they need, and one expression for each flow."""
 
     lets: tuple[tuple[str, Expr, tuple[Index, ...]], ...]
-    rates: dict[Channel, Expr]
+    rates: tuple[Expr, ...]
 
 
 def tangent_of(ref: Ref) -> Ref:
@@ -69,36 +44,81 @@ def cost_of(expr: Expr, indices: Iterable[Index]) -> int:
     return max([ir.combinations(inner), *(cost_of(child, inner) for child in ir.children(expr))])
 
 
-def irregular(size: int, seed: int = 0) -> Array:
-    """Numbers between 0.5 and 1 with no coincidences, and with so few bits that their sums are exact."""
-    return np.random.default_rng(seed).integers(2**23, 2**24, size) / 2**24
+class Field(VectorField):
+    """`system` has one flow for each term. `opens_all` is as for `NetRates`."""
 
-
-class Field:
-    def __init__(self, system: System) -> None:
-        self.system = terms.split(system)
-        self.size = sum(compartment.size for compartment in system.compartments)
-        self.channels = list(self._channels())
-        self.count = self.channels[-1].elements.stop if self.channels else 0
+    def __init__(self, system: System, opens_all: bool = False) -> None:
+        self.system, self.opens_all = terms.split(system, opens_all), opens_all
+        super().__init__(self._outline())
+        net_rates = NetRates(self.system)
+        for number, flow in enumerate(self.system.flows):
+            ends = [(self._positions(end, flow.indices), flow.changes.get(end, 0)) for end in dict.fromkeys(flow.ends)]
+            self.add_channel(number, ends, self._traits(flow, net_rates))
         costs = [cost_of(flow.rate, flow.indices) for flow in self.system.flows]
         self.cost = max([self.size, self.count, *costs, *(cost_of(let.value, let.indices) for let in self.system.lets)])
-        # What one row of a batch holds. Large sums are taken as matrix products, which hold far less than their terms.
+        # Large sums are taken as matrix products, which hold far less than their terms.
         self.width = max(self.size, self.count, self.cost // 50)
         self._without_lets = replace(self.system, lets=())
         self._derivatives: dict[frozenset[str], Linear] = {}
 
-    def _channels(self) -> Iterator[Channel]:
-        start = 0
-        for flow in self.system.flows:
-            ends = {end: self._positions(end, flow.indices) for end in flow.ends}
-            places = np.flatnonzero(np.all([positions >= 0 for positions in ends.values()], axis=0))
-            if len(places):
-                uses = self.states_of(terms.compartments_in(self.system, flow.rate))
-                ends = {end: positions[places] for end, positions in ends.items()}
-                yield Channel(flow, slice(start, start := start + len(places)), places, ends, uses)
+    def _outline(self) -> Outline:
+        system = self.system
+        sizes = {each.name: each.size for each in system.compartments}
+        infected = None
+        if system.infected is not None:
+            infected = np.zeros(sum(sizes.values()), dtype=bool)
+            for ref in system.infected:
+                positions = self._positions(ref, ir.free_indices(ref))
+                infected[positions[positions >= 0]] = True
+        has_total = any(each.name == TOTAL and not each.indices for each in system.parameters)
+        return Outline(
+            compartments=sizes,
+            parameters={each.name: (each.size, *(each.bounds or (0.0, 1.0))) for each in system.parameters},
+            start=system.time.start,
+            has_initial_value=np.repeat([each.initial is not None for each in system.compartments], [*sizes.values()]),
+            infected=infected,
+            names_infections=system.infections is not None,
+            total_position=system.offsets[TOTAL] if has_total else None,
+        )
+
+    def _traits(self, flow: Flow, net_rates: NetRates) -> Traits:
+        system = self.system
+        nodes = list(ir.walk(*system.with_lets(flow.rate)))
+        first, used = next(iter(flow.changes)), compartments_in(system, flow.rate)
+        is_everywhere = bool(first.subscripts) and all(isinstance(subscript, Index) for subscript in first.subscripts)
+        sizes = self.outline.compartments
+        is_alone = first.name in used and sum(sizes[name] for name in used) < 2 * sizes[first.name]
+        has_minus = net_rates.has_minus(flow)
+        has_one_sign = not has_minus or net_rates.has_one_shape(flow)
+        return Traits(
+            names=frozenset(system.needed_by(flow.rate) - set(system.definitions)),
+            switches=any(ir.is_op(node, *SWITCHING) for node in nodes),
+            has_powers=any(compartments_in(system, node) for node in nodes if ir.is_op(node, *POWERS)),
+            is_difference=has_minus and not self._has_plain_sign(flow.rate),
+            may_turn=has_one_sign and net_rates.could_run_backwards(flow.rate, flow),
+            has_room=net_rates.has_room_factor(flow),
+            is_between_groups=is_everywhere and is_alone,
+            is_named=flow.name in (system.infections or ()),
+        )
+
+    def _has_plain_sign(self, rate: Expr) -> bool:
+        """Whether the switches settle its sign, as they do for (1 - p)*k*E."""
+        sums = (node for node in ir.walk(*self.system.with_lets(rate)) if ir.is_op(node, "+"))
+        terms_with_state = (term for node in sums if compartments_in(self.system, node) for term in ir.children(node))
+        return not any(ir.is_op(node, "neg") for term in terms_with_state for node in ir.walk(term))
 
     def _positions(self, end: Ref, indices: tuple[Index, ...]) -> Positions:
-        return evaluate(end, self.unpack(np.arange(1.0, self.size + 1)), indices).astype(np.intp).ravel() - 1
+        return evaluate(end, self._numbered, indices).astype(np.intp).ravel() - 1
+
+    @cached_property
+    def _numbered(self) -> dict[str, Array]:
+        return self.unpack(np.arange(1.0, sum(each.size for each in self.system.compartments) + 1))
+
+    def turned(self, elements: Mask) -> Self:
+        field, numbers = super().turned(elements), {channel.number for channel in self.channels_of(elements)}
+        flows = (turned(flow) if at in numbers else flow for at, flow in enumerate(self.system.flows))
+        field.system, field._derivatives = replace(self.system, flows=tuple(flows)), {}
+        return field
 
     def unpack(self, states: Array) -> dict[str, Array]:
         found = {}
@@ -107,51 +127,17 @@ class Field:
             found[each.name] = states[..., start : start + each.size].reshape(states.shape[:-1] + shape)
         return found
 
-    def states_of(self, names: Iterable[str]) -> Mask:
-        wanted, every = set(names), self.system.compartments
-        return np.repeat([each.name in wanted for each in every], [each.size for each in every])
-
-    def names_of(self, states: Mask) -> frozenset[str]:
-        every, offsets = self.system.compartments, self.system.offsets
-        return frozenset(each.name for each in every if states[offsets[each.name] :][: each.size].any())
-
     def state_names(self, states: Mask | Positions) -> list[str]:
         return [self.system.state_names[at] for at in np.arange(self.size)[states]]
 
-    def channels_of(self, elements: Mask) -> list[Channel]:
-        return [channel for channel in self.channels if elements[channel.elements].any()]
-
-    def per_element(self, test: Callable[[Channel], bool]) -> Mask:
-        return np.repeat([test(each) for each in self.channels], [len(each.places) for each in self.channels]) > 0
+    def flows_of(self, elements: Mask) -> list[Flow]:
+        return [self.system.flows[channel.number] for channel in self.channels_of(elements)]
 
     def describe(self, elements: Mask) -> list[str]:
-        return list(dict.fromkeys(flow_text(channel.flow, self.system) for channel in self.channels_of(elements)))
-
-    @cached_property
-    def changes(self) -> Array:
-        """The stoichiometric matrix, [state, element]."""
-        matrix = np.zeros((self.size, self.count))
-        for channel in self.channels:
-            for end, change in channel.flow.changes.items():
-                matrix[channel.ends[end], np.arange(self.count)[channel.elements]] += change
-        return matrix
-
-    def rows(self, p: ArrayLike) -> Rows:
-        """Parameter sets at the model's start."""
-        sets = np.atleast_2d(np.asarray(p, dtype=float))
-        return Rows(sets, np.full(len(sets), self.system.time.start))
+        return list(dict.fromkeys(flow_text(flow, self.system) for flow in self.flows_of(elements)))
 
     def initial(self, rows: Rows) -> Array:
         return initial_state(self.system, rows.p).T
-
-    def channel_rates(self, channel: Channel, values: dict[str, Array], expr: Expr, batch: tuple[int, ...]) -> Array:
-        """An expression at each element of the channel, [element, *batch]."""
-        indices = channel.flow.indices
-        found = evaluate_quickly(expr, values, indices)
-        if not indices:
-            return found[None] if found.shape == batch else np.broadcast_to(found, (1, *batch))
-        found = np.broadcast_to(found, batch + found.shape[-len(indices) :]).reshape(*batch, -1)
-        return np.moveaxis(found[..., channel.places], -1, 0)
 
     def values(self, rows: Rows, states: Array) -> dict[str, Array]:
         values = environment(self._without_lets, rows.p, states.T, rows.t)
@@ -159,12 +145,18 @@ class Field:
             values[let.name] = evaluate_quickly(let.value, values, let.indices)
         return values
 
-    def rates(self, rows: Rows, states: Array, wanted: Mask | None = None) -> Array:
-        """[element, row] from states [state, row]. Elements that are not wanted are 0."""
-        values, found = self.values(rows, states), np.zeros((self.count, states.shape[1]))
-        for channel in self.channels if wanted is None else self.channels_of(wanted):
-            found[channel.elements] = self.channel_rates(channel, values, channel.flow.rate, states.shape[1:])
-        return found if wanted is None else np.where(wanted[:, None], found, 0.0)
+    def at_elements(self, channel: Channel, values: dict[str, Array], expr: Expr, batch: tuple[int, ...]) -> Array:
+        """An expression at each element of the channel, [element, *batch]."""
+        indices = self.system.flows[channel.number].indices
+        found = evaluate_quickly(expr, values, indices)
+        if not indices:
+            return found[None] if found.shape == batch else np.broadcast_to(found, (1, *batch))
+        found = np.broadcast_to(found, batch + found.shape[-len(indices) :]).reshape(*batch, -1)
+        return np.moveaxis(found[..., channel.places], -1, 0)
+
+    def evaluator(self, rows: Rows, states: Array) -> Evaluator:
+        values, flows = self.values(rows, states), self.system.flows
+        return lambda channel: self.at_elements(channel, values, flows[channel.number].rate, states.shape[1:])
 
     def linear(self, names: frozenset[str], change: Callable[[Expr, Callable[[Expr], Expr]], Expr]) -> Linear:
         """The rates linearised by `change`, along directions within the named compartments."""
@@ -177,39 +169,32 @@ class Field:
             if (slope := change(let.value, tangent)) != ir.ZERO:
                 moving.add(let.name)
                 lets.append((tangent_of(let.ref).name, slope, let.indices))
-        rates = {channel: change(channel.flow.rate, tangent) for channel in self.channels}
-        return Linear(tuple(lets), {channel: rate for channel, rate in rates.items() if rate != ir.ZERO})
+        return Linear(tuple(lets), tuple(change(flow.rate, tangent) for flow in self.system.flows))
 
     def derivative(self, columns: Mask) -> Linear:
         if (names := self.names_of(columns)) not in self._derivatives:
             self._derivatives[names] = self.linear(names, differentiate)
         return self._derivatives[names]
 
-    def slopes(self, rows: Rows, states: Array, columns: Mask, wanted: Mask, linear: Linear | None = None) -> Array:
-        """The slopes of the wanted elements by the states in `columns`, [element, column, row]."""
-        linear, values = linear or self.derivative(columns), self.values(rows, states)
-        positions, length = np.flatnonzero(columns), states.shape[1]
-        found = np.zeros((self.count, len(positions), length))
-        step = max(1, CHUNK_NUMBERS // (self.width * length))
-        channels = [channel for channel in self.channels_of(wanted) if channel in linear.rates]
-        for start in range(0, len(positions), step):
-            directions = (positions[start : start + step, None, None] == np.arange(self.size)).astype(float)
-            values |= {f"{name}'": value for name, value in self.unpack(directions).items()}
+    def differentiator(self, rows: Rows, states: Array, columns: Mask) -> Callable[[Array], Evaluator]:
+        return self.linearised(self.derivative(columns), rows, states)
+
+    def linearised(self, linear: Linear, rows: Rows, states: Array) -> Callable[[Array], Evaluator]:
+        at_states = self.values(rows, states)
+
+        def along(directions: Array) -> Evaluator:
+            values = at_states | {f"{name}'": value for name, value in self.unpack(directions[:, None]).items()}
             for name, slope, indices in linear.lets:
                 values[name] = evaluate_quickly(slope, values, indices)
-            for channel in channels:
-                block = self.channel_rates(channel, values, linear.rates[channel], (len(directions), length))
-                found[channel.elements, start : start + step] = block
-        return found if wanted.all() else found[wanted]
 
-    def jacobian(self, rows: Rows, states: Array, among: Mask, wanted: Mask) -> Array:
-        """[state, state, row] within `among`, from the wanted elements."""
-        return np.tensordot(self.changes[np.ix_(among, wanted)], self.slopes(rows, states, among, wanted), 1)
+            def slope_of(channel: Channel) -> Array:
+                if (slope := linear.rates[channel.number]) is ir.ZERO:
+                    return np.zeros(())
+                return self.at_elements(channel, values, slope, (len(directions), states.shape[1]))
 
-    def chunks(self, rows: Positions, columns: int) -> Iterator[Positions]:
-        """Parts of a batch that are small enough for their slopes to stay in the processor's cache."""
-        step = max(1, CHUNK_NUMBERS // 4 // (self.cost * max(1, columns)))
-        return (rows[start : start + step] for start in range(0, len(rows), step))
+            return slope_of
+
+        return along
 
     @cached_property
     def switches(self) -> tuple[Expr, ...]:
@@ -226,21 +211,8 @@ class Field:
             and not any(ref.name in varying for ref in ir.references(node))
         )
 
-    def signatures(self, rows: Rows) -> Array:
-        """[entry, row]: equal for two rows where the same flows vanish and the same compartments start empty."""
-        start = self.initial(rows)
-        values, parts = self.values(rows, start), [np.sign(start)]
+    def switch_values(self, rows: Rows, states: Array) -> Iterator[Array]:
+        values = self.values(rows, states)
         for switch in self.switches:
             indices = ir.free_indices(switch)
-            signs = np.sign(evaluate(switch, values, indices)).reshape(-1, ir.combinations(indices)).T
-            parts.append(np.broadcast_to(signs, (len(signs), len(rows))))
-        return np.nan_to_num(np.concatenate(parts), nan=2.0, copy=False)
-
-    def stand_ins(self, seed: int = 0) -> Array:
-        """Values with no coincidences, each inside its parameter's range."""
-        found: list[Array] = [np.zeros(0)]
-        for at, parameter in enumerate(self.system.parameters):
-            low, high = parameter.bounds or (0.0, 1.0)
-            shares = 1.8 * irregular(parameter.size, 1000 * seed + at + 1) - 0.85
-            found.append(low + (high - low) * shares if np.isfinite(high - low) else max(low, 0.0) + shares)
-        return np.concatenate(found)
+            yield evaluate(switch, values, indices).reshape(-1, ir.combinations(indices)).T

@@ -9,12 +9,12 @@ import sympy as sp
 from compartmentc.analysis.algebra import Algebra
 from compartmentc.analysis.budget import OverBudget, attempt
 from compartmentc.analysis.elimination import Pivot, PolyElement, as_polynomials, triangulate, unknowns_in
-from compartmentc.analysis.field import TRACE
+from compartmentc.analysis.field import TOTAL
 from compartmentc.analysis.graphs import Positions, components, joined
-from compartmentc.analysis.makeup import TOTAL
 from compartmentc.analysis.polynomial import factored
 from compartmentc.analysis.setting import Setting
 from compartmentc.analysis.symbols import Translator, exact, right_hand_sides
+from compartmentc.analysis.vector_field import TRACE
 from compartmentc.ir.evaluate import environment, evaluate
 from compartmentc.ir.expr import Expr, references
 from compartmentc.ir.facts import compartments_in

@@ -8,10 +8,10 @@ import sympy as sp
 
 from compartmentc.analysis.algebra import solve_linear
 from compartmentc.analysis.budget import OverBudget, attempt, bounded, nodes
-from compartmentc.analysis.field import irregular
 from compartmentc.analysis.formulas import Formulas
 from compartmentc.analysis.graphs import strong_components
 from compartmentc.analysis.symbols import exact
+from compartmentc.analysis.vector_field import irregular
 from compartmentc.ir import expr as ir
 
 Matrix = list[list[sp.Expr]]
@@ -42,7 +42,7 @@ class Generation:
     @cached_property
     def matrices(self) -> tuple[Matrix, Matrix]:
         """F and V."""
-        formulas, field, tidy = self.formulas, self.plan.field, self.algebra.tidy
+        formulas, field, tidy = self.formulas, self.formulas.setting.field, self.algebra.tidy
         if formulas.rest is None:
             raise OverBudget
         translator = formulas.translator(formulas.rest.values, formulas.near_rest)

@@ -8,11 +8,16 @@ from numpy.typing import NDArray
 # A boolean array. It is not typed as one, since numpy's stubs say that any(axis=0) may give a scalar.
 Mask: TypeAlias = Any
 Positions = NDArray[np.intp]
+# Past this many nodes, and below this share of edges, adding up rows beats a matrix product.
+FEW_NODES, SPARSE = 400, 0.01
 
 
 def joined(left: Mask, right: Mask) -> Mask:
     """The boolean matrix product."""
-    return left.astype(np.float32) @ right.astype(np.float32) > 0
+    if left.ndim != 2 or min(*left.shape, right.shape[-1]) < FEW_NODES or np.count_nonzero(left) > SPARSE * left.size:
+        return left.astype(np.float32) @ right.astype(np.float32) > 0
+    rows = np.ascontiguousarray(right)
+    return np.array([rows[picked].any(axis=0) for picked in np.ascontiguousarray(left)])
 
 
 def reached(edges: Mask, start: Mask) -> Mask:
@@ -40,9 +45,12 @@ def strong_components(edges: Mask) -> list[Positions]:
 
 def components(edges: Mask, among: Mask) -> list[Positions]:
     """The sets of nodes of `among` that edges between them join, in either direction."""
-    nodes = np.flatnonzero(among)
-    inner = edges[np.ix_(nodes, nodes)]
-    return [nodes[members] for members in strong_components(inner | inner.T)]
+    both_ways, waiting, found = (edges | edges.T) & among, among.copy(), []
+    while waiting.any():
+        members = reached(both_ways, mask_of([int(waiting.argmax())], len(among)))
+        waiting &= ~members
+        found.append(np.flatnonzero(members))
+    return found
 
 
 def mask_of(positions: Positions | list[int], size: int) -> Mask:

@@ -4,13 +4,10 @@ from functools import cached_property
 
 import numpy as np
 
-from compartmentc.analysis.field import Rows, irregular
 from compartmentc.analysis.graphs import Mask, Positions, components, joined, mask_of, paths, reached
 from compartmentc.analysis.structure import Structure
+from compartmentc.analysis.vector_field import Rows, irregular
 from compartmentc.ir.evaluate import Array
-
-# The parameter that is taken for the total of a population without initial values.
-TOTAL = "N"
 
 
 class Makeup:
@@ -22,11 +19,15 @@ class Makeup:
         # Pairs of compartments whose order of susceptibility was consulted.
         self.contests: list[tuple[int, int]] = []
         self._leads = paths(wiring.links)
-        self._drifts = paths(
-            joined(wiring.source[wiring.spontaneous].T, wiring.destinations[wiring.spontaneous]) & ~infected[:, None]
-        )
-        self.after_infection = self._leads[infected].any(axis=0)
-        self.present = self.roots = ~self.after_infection | self._first_susceptibles()
+        self._drifts = paths(wiring.moves(wiring.spontaneous) & ~infected[:, None])
+        # A predator must be there already in order to gain by eating, so eating cases is not how it is reached.
+        breeding = (wiring.gains & (wiring.drivers | wiring.source) & ~infected).any(axis=1)
+        needing_cases = wiring.alive & ~breeding & ~wiring.running(~infected)
+        entered = infected | structure.cut_off | wiring.destinations[needing_cases].any(axis=0)
+        self.after_infection = reached(wiring.moves(wiring.alive & ~breeding), entered)
+        renewed = wiring.gains[wiring.alive & (breeding | ~wiring.has_source)].any(axis=0)
+        can_fill = (wiring.initial != 0) | renewed | structure.susceptible
+        self.present = ~self.after_infection & can_fill | self._first_susceptibles()
         while True:
             self.natural = wiring.running(self.present) & wiring.alive
             more = reached(self._drifts, self.present | wiring.gains[self.natural].any(axis=0)) & ~infected
@@ -113,7 +114,7 @@ class Makeup:
     @cached_property
     def unknown(self) -> list[Positions]:
         """The sets of compartments whose total is open, because their population has no initial values."""
-        given = self.field.states_of(each.name for each in self.field.system.compartments if each.initial is not None)
+        given = self.field.outline.has_initial_value
         open_states = np.zeros(self.field.size, dtype=bool)
         for members in self.populations:
             open_states[members] = not given[members].any() and self.susceptible[members].any()
@@ -123,9 +124,7 @@ class Makeup:
     @cached_property
     def total_position(self) -> int | None:
         """Where the parameter N is, if it can stand for the one total that is open."""
-        system = self.field.system
-        declared = any(parameter.name == TOTAL and not parameter.indices for parameter in system.parameters)
-        return system.offsets[TOTAL] if declared and len(self.unknown) == 1 else None
+        return self.field.outline.total_position if len(self.unknown) == 1 else None
 
     def start(self, rows: Rows) -> Array:
         """[state, row]. An open total is given a stand-in."""

@@ -9,8 +9,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from compartmentc.analysis.dynamics import Dynamics
-from compartmentc.analysis.field import Rows
 from compartmentc.analysis.graphs import Mask
+from compartmentc.analysis.vector_field import Rows
 from compartmentc.ir.evaluate import Array
 
 MOST_STRAINS_COMBINED = 3

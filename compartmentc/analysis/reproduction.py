@@ -1,30 +1,22 @@
 """F, V and R0 in numbers, for many parameter sets at once."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from enum import IntEnum
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from compartmentc.analysis.field import TRACE, Field, Rows, irregular
 from compartmentc.analysis.graphs import Mask, Positions
 from compartmentc.analysis.makeup import Makeup
 from compartmentc.analysis.matrices import off_diagonal, solve_m_matrix, spectral_radius
-from compartmentc.analysis.miniature import miniature
 from compartmentc.analysis.settling import Settled, Settler
 from compartmentc.analysis.structure import Structure, find_structure, in_play
+from compartmentc.analysis.vector_field import NO_VALUE, TRACE, Rows, VectorField, irregular
 from compartmentc.analysis.wiring import Wiring
-from compartmentc.ir import expr as ir
 from compartmentc.ir.evaluate import Array
-from compartmentc.ir.facts import compartments_in
-from compartmentc.ir.model import System
 
-MOST_STATES = 1700
-MOST_WORK = 300_000_000
 MOST_PLANS = 256
 
 
@@ -98,8 +90,13 @@ class Plan:
     @cached_property
     def core(self) -> Mask:
         """The compartments of F and V."""
-        supplied = self.wiring.gains[self.wiring.spontaneous & ~self.wiring.has_source].any(axis=0)
-        return in_play(self.structure, (self.makeup.start(self.wiring.row)[:, 0] != 0) | supplied)
+        wiring, makeup = self.wiring, self.makeup
+        occupied = makeup.start(wiring.row)[:, 0] != 0
+        occupied |= wiring.gains[wiring.spontaneous & ~wiring.has_source].any(axis=0)
+        if not occupied[makeup.susceptible].all() and not self.settler.is_linear:
+            # A population that starts empty may yet establish itself.
+            occupied |= wiring.gains[makeup.natural & ~wiring.has_source].any(axis=0)
+        return in_play(self.structure, occupied)
 
     @cached_property
     def elements(self) -> Mask:
@@ -108,13 +105,7 @@ class Plan:
     @cached_property
     def has_powers(self) -> bool:
         """Whether a rate may go as a power of the infected other than a whole one."""
-        system = self.field.system
-        rates = [channel.flow.rate for channel in self.field.channels_of(self.elements)]
-        return any(
-            compartments_in(system, node)
-            for node in ir.walk(*system.with_lets(*rates))
-            if ir.is_op(node, "sqrt", "log", "^", "if")
-        )
+        return any(channel.traits.has_powers for channel in self.field.channels_of(self.elements))
 
     def slopes(self, rows: Rows, state: Array) -> Array:
         """[element, infected, row], taken at a trace of infection so that each is the slope from above."""
@@ -209,23 +200,17 @@ def _without_traces(slopes: Array) -> Array:
 class Planner:
     """The plans of one model, each made when a parameter set first needs it."""
 
-    def __init__(self, system: System) -> None:
-        self.field = Field(system)
+    def __init__(self, field: VectorField) -> None:
+        self.field = field
         self._plans: dict[bytes, list[Plan]] = {}
+        self._generic: dict[bytes, Structure] = {}
 
-    @property
-    def is_too_large(self) -> bool:
-        field = self.field
-        return field.size > MOST_STATES or field.size * max(field.cost, 8 * field.count) > MOST_WORK
-
-    @cached_property
-    def generic(self) -> Structure:
-        """The structure with no parameter at 0."""
-        return find_structure(Wiring(self.field, self.field.rows(self.field.stand_ins())))
-
-    def completed(self, p: Array, seed: int = 0) -> Rows:
-        """One parameter set, with stand-ins for the values that are missing."""
-        return self.field.rows(np.where(np.isnan(p), self.field.stand_ins(seed), p))
+    def generic(self, backwards: Mask) -> Structure:
+        """The structure with no parameter at 0, and with those elements turned round."""
+        if (key := backwards.tobytes()) not in self._generic:
+            field = self.field.turned(backwards) if backwards.any() else self.field
+            self._generic[key] = find_structure(Wiring(field, field.rows(field.stand_ins())))
+        return self._generic[key]
 
     def plan(self, row: Rows) -> Plan:
         if len(self._plans) > MOST_PLANS:
@@ -234,16 +219,18 @@ class Planner:
         for plan in known:
             if plan.applies(row)[0]:
                 return plan
-        wiring = Wiring(self.field, replace(row, p=row.p.copy()))
-        has_inflows = (wiring.alive & ~wiring.has_source & ~wiring.spontaneous).any()
-        known.append(Plan(find_structure(wiring, self.generic if has_inflows else None)))
+        backwards = self.field.backwards(row)
+        wiring = Wiring(self.field.turned(backwards) if backwards.any() else self.field, replace(row, p=row.p.copy()))
+        has_zeros = any((values == 0).any() for values in self.field.switch_values(row, self.field.initial(row)))
+        may_differ = has_zeros or not wiring.alive.all()
+        known.append(Plan(find_structure(wiring, self.generic(backwards) if may_differ else None)))
         return known[-1]
 
     def partition(self, rows: Rows) -> Iterator[tuple[Plan, Positions]]:
         """Each plan with the rows that it serves. Rows that lack a value which the rates use are left out."""
         signatures = self.field.signatures(rows)
-        signatures = signatures[(signatures != signatures[:, :1]).any(axis=1) | (signatures[:, 0] == 2)]
-        waiting = np.flatnonzero(~(signatures == 2).any(axis=0))
+        signatures = signatures[(signatures != signatures[:, :1]).any(axis=1) | (signatures[:, 0] == NO_VALUE)]
+        waiting = np.flatnonzero(~(signatures == NO_VALUE).any(axis=0))
         while len(waiting):
             plan = self.plan(rows[waiting[:1]])
             served = (signatures[:, waiting] == signatures[:, waiting[:1]]).all(axis=0)
@@ -253,48 +240,13 @@ class Planner:
             yield plan, waiting[served]
             waiting = waiting[~served]
 
-    def infected(self) -> Mask:
-        """At the model's own values. A model that is too large is judged by a few of its groups."""
-        field = self.field
-        if self.is_too_large and field.system.is_grouped:
-            small = Planner(miniature(field.system))
-            return field.states_of(small.field.names_of(small.own_plan().structure.infected))
-        return self.own_plan().structure.infected
-
-    def own_plan(self) -> Plan:
-        return self.plan(self.completed(np.array(self.field.system.parameter_values)))
-
     def numbers(self, sets: ArrayLike, in_shares: bool = False) -> Array:
         """R0 for each set or, `in_shares`, the persistence number."""
         rows = self.field.rows(sets)
         found = np.full(len(rows), np.nan)
-        if self.is_too_large or not len(rows):
-            return found
-        for plan, served in self.partition(rows):
+        for plan, served in self.partition(rows) if len(rows) else ():
             if not plan.structure.fault:
                 for chunk in self.field.chunks(served, int(plan.core.sum())):
                     outcome = plan.outcome(rows[chunk])
                     found[chunk] = plan.persistence(outcome) if in_shares else outcome.r0
         return found
-
-
-class _Identity:
-    """A system as a cache key. Hashing its arrays on every call would cost more than R0 does."""
-
-    def __init__(self, system: System) -> None:
-        self.system = system
-
-    def __hash__(self) -> int:
-        return id(self.system)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Identity) and other.system is self.system
-
-
-@lru_cache(maxsize=16)
-def _planner(key: _Identity) -> Planner:
-    return Planner(key.system)
-
-
-def planner_of(system: System) -> Planner:
-    return _planner(_Identity(system))

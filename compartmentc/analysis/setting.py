@@ -5,10 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from compartmentc.analysis.field import Rows
+from compartmentc.analysis.field import TOTAL, Field
 from compartmentc.analysis.graphs import Positions
-from compartmentc.analysis.makeup import TOTAL
-from compartmentc.analysis.reproduction import Failure, Outcome, Plan, planner_of
+from compartmentc.analysis.planning import field_of, planner_of
+from compartmentc.analysis.reproduction import Failure, Outcome, Plan
+from compartmentc.analysis.vector_field import Rows
 from compartmentc.ir import expr as ir
 from compartmentc.ir.expr import Expr, Op, Ref
 from compartmentc.ir.model import Compartment, System
@@ -21,9 +22,8 @@ class Setting:
 
     def __init__(self, system: System) -> None:
         self.system, self.planner = system, planner_of(system)
-        self.field = self.planner.field
         self.given = np.array(system.parameter_values)
-        used = self.field.system.needed_by(*self.field.system.expressions)
+        used = self.planner.field.system.needed_by(*self.planner.field.system.expressions)
         self.missing = [each.name for each in system.parameters if each.name in used and np.isnan(each.values).any()]
 
     @cached_property
@@ -48,6 +48,11 @@ class Setting:
     @cached_property
     def plan(self) -> Plan:
         return self.planner.plan(self.row)
+
+    @cached_property
+    def field(self) -> Field:
+        """With each flow the way round in which it runs at these values."""
+        return self.planner.field if self.planner.is_too_large else field_of(self.plan)
 
     @cached_property
     def outcome(self) -> Outcome:
@@ -102,7 +107,7 @@ def with_named_totals(setting: Setting) -> Setting:
 
 def _size_parameters(setting: Setting) -> list[str]:
     """N, and the parameters by which a transmission is divided."""
-    rates = [channel.flow.rate for channel in setting.field.channels_of(setting.plan.structure.transmissions)]
+    rates = [flow.rate for flow in setting.field.flows_of(setting.plan.structure.transmissions)]
     divisors = [
         node.args[1] for node in ir.walk(*setting.system.with_lets(*rates)) if isinstance(node, Op) and node.op == "/"
     ]

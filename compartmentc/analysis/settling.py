@@ -5,16 +5,21 @@ from functools import cached_property
 
 import numpy as np
 
-from compartmentc.analysis.field import TRACE, Rows, irregular
 from compartmentc.analysis.graphs import Mask, Positions, mask_of
 from compartmentc.analysis.makeup import Makeup
 from compartmentc.analysis.matrices import off_diagonal, solve_m_matrix
+from compartmentc.analysis.vector_field import TRACE, Rows, irregular
 from compartmentc.ir.evaluate import Array
 
 BALANCE = 1e-12
 NEGLIGIBLE = 1e-13
 FAR = 1e30
 MOST_STEPS = 500
+# A population that can invade starts at this share of the largest compartment, and one that died out at this multiple.
+INVADERS, PLENTY = 1e-3, 1e6
+MOST_INVASIONS = 3
+# A real part below this share of the largest eigenvalue is round-off.
+NEUTRAL = 1e-9
 
 
 @dataclass(frozen=True)
@@ -62,9 +67,8 @@ class Settler:
     @cached_property
     def _columns(self) -> Mask:
         """The parameters that act without infection."""
-        system = self.field.system
-        names = system.needed_by(*(channel.flow.rate for channel in self.field.channels_of(self.makeup.natural)))
-        return np.array([each.name in names for each in system.parameters for _ in each.values], dtype=bool)
+        channels = self.field.channels_of(self.makeup.natural)
+        return self.field.parameters_of(name for channel in channels for name in channel.traits.names)
 
     def settle(self, rows: Rows, start: Array) -> Settled:
         """Rows that differ only in what infection does are settled once."""
@@ -85,7 +89,7 @@ class Settler:
         growth, (drifting, emptied) = np.zeros_like(start), np.zeros((2, *start.shape), dtype=bool)
         if not self.blocks:
             return Settled(start, start, growth, drifting, emptied, np.zeros(len(rows), dtype=bool))
-        state, drifting = self._linear(rows, start) if self.is_linear else self._relax(rows, start)
+        state, drifting = self._linear(rows, start) if self.is_linear else self._persist(rows, start)
         net, gross = self._balance(rows, state)
         if not self.is_linear:
             gross[self.moving] += np.nan_to_num(np.abs(self._jacobian(rows, state)) * state[self.moving]).sum(axis=1)
@@ -126,6 +130,49 @@ class Settler:
                 state[part], drifting[part] = _long_run(matrix[..., rest], supply[part], start[part])
         return state, drifting
 
+    def _persist(self, rows: Rows, start: Array) -> tuple[Array, Mask]:
+        """The rest at which each population persists that can, even from nobody or from below an Allee threshold."""
+        state, drifting = self._relax(rows, start)
+        dying = np.zeros_like(drifting)
+        for block in self.blocks:
+            dying[block] = (state[block].sum(axis=0) < NEGLIGIBLE * start[block].sum(axis=0)) & drifting[block[0]]
+        self._try_again(rows, np.where(dying, PLENTY * start, start), dying.any(axis=0), state, drifting)
+        for _ in range(MOST_INVASIONS):
+            seeds = self._invaders(rows, state, drifting)
+            if not self._try_again(rows, self._seeded(state, seeds), seeds.any(axis=0), state, drifting):
+                break
+        return state, drifting
+
+    def _try_again(self, rows: Rows, start: Array, chosen: Mask, state: Array, drifting: Mask) -> bool:
+        """For the chosen rows, keeps the rest that is reached from another start. Says whether there was any."""
+        if not chosen.any():
+            return False
+        again, is_drifting = self._relax(rows[chosen], start[:, chosen])
+        rests = ~is_drifting.any(axis=0)
+        kept = np.flatnonzero(chosen)[rests]
+        state[:, kept], drifting[:, kept] = again[:, rests], False
+        return bool(rests.any())
+
+    def _invaders(self, rows: Rows, state: Array, drifting: Mask) -> Array:
+        """[state, row]: the make-up of a few who would multiply in compartments that are empty, or else 0."""
+        seeds, empty = np.zeros_like(state), (state == 0)[self.moving] & ~drifting.any(axis=0)
+        if len(at := np.flatnonzero(empty.any(axis=0))):
+            near = state[:, at] + TRACE * self.moving[:, None]
+            slopes = np.nan_to_num(self._jacobian(rows[at], near), posinf=0.0, neginf=0.0)
+            values, vectors = np.linalg.eig(np.moveaxis(slopes * empty[:, at] * empty[:, None, at], 2, 0))
+            fastest = np.abs(vectors[np.arange(len(at)), :, values.real.argmax(axis=1)]).T
+            grows = values.real.max(axis=1) > NEUTRAL * np.abs(slopes).max(axis=(0, 1))
+            seeds[np.ix_(self.moving, at)] = fastest * (fastest > NEGLIGIBLE) * grows
+        return seeds
+
+    def _seeded(self, state: Array, seeds: Array) -> Array:
+        """With the few taken from their own population, whose total may be conserved."""
+        seeded = state + INVADERS * seeds * np.where(state.any(axis=0), state.max(axis=0), 1.0)
+        for members in self.makeup.populations:
+            before = state[members].sum(axis=0)
+            seeded[members] *= np.where(before > 0, before / seeded[members].sum(axis=0), 1.0)
+        return seeded
+
     def _relax(self, rows: Rows, start: Array) -> tuple[Array, Mask]:
         """Implicit Euler steps that lengthen as the motion dies down, until they are Newton's."""
         members = np.array([mask_of(block, self.field.size)[self.moving] for block in self.blocks]) * 1.0
@@ -159,7 +206,7 @@ class Settler:
         slopes = np.nan_to_num(self._jacobian(rows, found.state), posinf=0.0, neginf=0.0)
         held = (found.state > 0)[self.moving] & ~found.drifting[self.moving]
         values = np.linalg.eigvals(np.moveaxis(slopes * held * held[:, None], 2, 0))
-        return values.real.max(axis=1) > 1e-9 * np.abs(values).max(axis=1)
+        return values.real.max(axis=1) > NEUTRAL * np.abs(values).max(axis=1)
 
 
 def _euler_step(slopes: Array, net: Array, now: Array, step: Array, members: Array) -> tuple[Array, Array]:

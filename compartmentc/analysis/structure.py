@@ -1,32 +1,39 @@
 """Which compartments are infected, and which flows are new infections."""
 
 from dataclasses import dataclass
+from enum import IntEnum
 
 import numpy as np
 
-from compartmentc.analysis.field import Channel
 from compartmentc.analysis.graphs import Mask, components, joined, mask_of, paths, reached
-from compartmentc.analysis.terms import has_room_factor
-from compartmentc.analysis.wiring import Wiring
-from compartmentc.diagnostics import listing
-from compartmentc.ir.evaluate import Array, evaluate
-from compartmentc.ir.expr import Index, free_indices
+from compartmentc.analysis.wiring import SAME_RATE, Wiring
+from compartmentc.ir.evaluate import Array
 
-NO_TRANSMISSION = (
-    "the model has no transmission at these values: no flow that needs cases in order to run leads to more cases"
-)
+
+class Fault(IntEnum):
+    """Why the flows allow no R0."""
+
+    NONE = 0
+    NO_TRANSMISSION = 1
+    CASES_ARISE = 2
+    CASES_REMOVED = 3
 
 
 @dataclass(frozen=True, eq=False)
 class Structure:
-    """`new` is the part of the stoichiometry, [state, element], that goes into F. `fault` says why there is no R0."""
+    """`new` is the part of the stoichiometry, [state, element], that goes into F.
+
+    `consumers` are taken for predators, and not for cases. `cut_off` are those that only a dropped infection enters.
+    """
 
     wiring: Wiring
     transmissions: Mask
     infected: Mask
     hosts: Mask
     new: Array
-    fault: str
+    consumers: Mask
+    cut_off: Mask
+    fault: Fault
 
     @property
     def inflows(self) -> Mask:
@@ -39,43 +46,75 @@ class Structure:
         catching = self.transmissions | self.new.any(axis=0)
         return self.wiring.source[catching].any(axis=0) & ~self.infected
 
+    @property
+    def is_silenced(self) -> bool:
+        """Whether a flow whose rate is 0 cuts the chain of infection."""
+        return bool(not self.fault and not self.transmissions.any() and self.cut_off.any())
+
 
 def find_structure(wiring: Wiring, generic: Structure | None = None) -> Structure:
-    """`generic` is the structure with no parameter at 0, which tells a silenced model from a reduced one."""
-    field, system = wiring.field, wiring.field.system
-    named = wiring.alive & field.per_element(lambda channel: channel.flow.name in (system.infections or ()))
+    """`generic` is the structure with no parameter at 0, which tells a silenced model from one without infection."""
+    field, outline = wiring.field, wiring.field.outline
+    named = wiring.alive & field.per_element(lambda channel: channel.traits.is_named)
     inflows = wiring.alive & ~wiring.has_source & ~wiring.spontaneous
-    seeds = (_infecting_inflows(wiring, inflows, generic) | named) & inflows
-    transmissions, infected = _transmissions(wiring, _contacts(wiring) | seeds)
-    if system.infected is not None:
-        infected = _declared_infected(wiring)
+    contacts, consumers = _without_predation(wiring, _contacts(wiring))
+    seeds = (_infecting_inflows(wiring, inflows, contacts, generic) | named) & inflows
+    transmissions, infected = _transmissions(wiring, contacts | seeds)
+    if outline.infected is not None:
+        infected, consumers = outline.infected, np.zeros_like(consumers)
+        transmissions = transmissions & wiring.gains[:, infected].any(axis=1)
     entering = wiring.alive & wiring.gains[:, infected].any(axis=1)
     caught = entering & (wiring.source[:, ~infected].any(axis=1) | seeds & transmissions)
+    # Infected eggs are hosts too, though no flow of hosts enters them.
     hosts = reached(wiring.links, wiring.gains[caught].any(axis=0))
-    if system.infections is None:
-        new = _new_infections(wiring, caught | _births(wiring, entering & inflows, hosts), infected, hosts)
-    else:
+    hosts |= reached((wiring.links & infected[:, None]).T, hosts & infected)
+    if outline.names_infections:
         new = np.maximum(field.changes, 0) * np.outer(infected, named)
-    return Structure(wiring, transmissions, infected, hosts, new, _fault(wiring, infected, new))
+    else:
+        new = _new_infections(wiring, caught | _births(wiring, entering & inflows, hosts), infected, hosts)
+    cut_off = np.zeros_like(infected)
+    if generic is not None and generic.new.any():
+        cut_off = generic.new.any(axis=1) & ~infected
+        if not new.any():
+            return _silenced(wiring, generic)
+    fault = _fault(wiring, infected) if new.any() else Fault.NO_TRANSMISSION
+    return Structure(wiring, transmissions, infected, hosts, new, consumers & ~infected, cut_off, fault)
 
 
-def _declared_infected(wiring: Wiring) -> Mask:
-    field = wiring.field
-    numbered = field.unpack(np.arange(1.0, field.size + 1))
-    numbers = [evaluate(ref, numbered, free_indices(ref)).ravel() for ref in field.system.infected or ()]
-    return np.isin(np.arange(1, field.size + 1), np.concatenate([np.zeros(0), *numbers]))
+def _silenced(wiring: Wiring, generic: Structure) -> Structure:
+    """The parts are those that they play at other values, and no case leads to another."""
+    infected = _leading_to(wiring, generic)
+    new = generic.new * wiring.alive * infected[:, None]
+    nothing = np.zeros_like(generic.transmissions)
+    cut_off = generic.new.any(axis=1)
+    return Structure(
+        wiring, nothing, infected, generic.hosts, new, generic.consumers, cut_off, _fault(wiring, infected)
+    )
+
+
+def _leading_to(wiring: Wiring, generic: Structure) -> Mask:
+    """The infected at other values, less those that are so only by a flow that is now dropped, such as relapse."""
+    if wiring.field.outline.infected is not None:
+        return generic.infected
+    catching = generic.new.any(axis=0) | generic.transmissions
+    ends = generic.new.any(axis=1) | generic.wiring.drivers[catching].any(axis=0)
+    downstream = reached(generic.wiring.edges(generic.wiring.alive & ~catching), generic.new.any(axis=1))
+    supplied = wiring.gains[wiring.running(~generic.infected)].any(axis=0)
+    return generic.infected & (ends | downstream & ~supplied)
 
 
 def _contacts(wiring: Wiring) -> Mask:
     """The flows that need a second compartment, apart from those where that is a resource and not a case."""
     contacts = wiring.alive & wiring.has_source & ~wiring.spontaneous & wiring.gains.any(axis=1)
+    if not contacts.any():
+        return contacts
     edges, exposed = wiring.edges(wiring.alive & ~contacts), wiring.source[contacts].any(axis=0)
     downstream = reached(edges, wiring.gains[contacts].any(axis=0))
     fed_back = wiring.drivers[:, downstream].any(axis=1)
     catalysed = ~fed_back & ~wiring.source[:, wiring.source[contacts & fed_back].any(axis=0)].any(axis=1)
-    largest = exposed & (wiring.initial > 0) & (wiring.initial == wiring.initial.max())
     constant = wiring.gains[wiring.spontaneous & ~wiring.has_source].any(axis=0)
-    supplied = reached(wiring.links & edges, constant | largest)
+    never_left = ~wiring.losses[wiring.alive].any(axis=0)
+    supplied = reached(wiring.links & edges, constant | never_left | _fullest(wiring, exposed))
     cases = downstream & ~supplied & ~wiring.gains[~wiring.has_source & wiring.alive].any(axis=0)
     cases &= wiring.gains[contacts].any(axis=0) | wiring.drivers[contacts].any(axis=0)
     acts_on_cases = wiring.drivers[:, supplied].any(axis=1) & wiring.source[:, cases].any(axis=1)
@@ -83,23 +122,63 @@ def _contacts(wiring: Wiring) -> Mask:
     return contacts & ~(catalysed & from_cases & (contacts & fed_back).any()) & ~acts_on_cases
 
 
-def _infecting_inflows(wiring: Wiring, inflows: Mask, generic: Structure | None) -> Mask:
+def _fullest(wiring: Wiring, among: Mask) -> Mask:
+    return among & (wiring.abundance == wiring.abundance[among].max())
+
+
+def _without_predation(wiring: Wiring, contacts: Mask) -> tuple[Mask, Mask]:
+    """A predator grows by contact as cases do, but what it eats does not turn into it one for one.
+
+    It is set aside only beside a transmission that does. Gives the other contacts, and the predators.
+    """
+    consumers = np.zeros(wiring.field.size, dtype=bool)
+    by_contact = wiring.alive & wiring.has_source & ~wiring.spontaneous
+    if not wiring.field.changes[:, by_contact].sum(axis=0).any():
+        return contacts, consumers
+    for eater in np.flatnonzero((wiring.gains & wiring.drivers)[contacts].any(axis=0)).tolist():
+        meetings = by_contact & wiring.drivers[:, eater]
+        eaten = np.flatnonzero(wiring.source[meetings & wiring.gains[:, eater]].any(axis=0)).tolist()
+        consumers[eater] = any(_is_lossy(wiring, meetings & wiring.source[:, prey], eater, prey) for prey in eaten)
+    others = contacts & ~wiring.gains[:, consumers].any(axis=1)
+    if consumers.any() and _transmissions(wiring, others)[0].any():
+        return others, consumers
+    return contacts, np.zeros_like(consumers)
+
+
+@np.errstate(all="ignore")
+def _is_lossy(wiring: Wiring, meetings: Mask, eater: int, prey: int) -> bool:
+    """Whether meetings of the two change the head count, both with and without the dead and the counters."""
+    field, meals = wiring.field, meetings & wiring.gains[:, eater]
+    symbols = {name for channel in field.channels_of(meals) for name in channel.traits.names}
+    symbols &= set(field.outline.parameters)
+    # A loss with other symbols, such as crowding, is no part of a meal that has its own loss.
+    related = meetings & field.per_element(lambda channel: channel.traits.names & symbols)
+    if wiring.losses[related].any():
+        meetings = related
+    states = wiring.scale * mask_of([eater, prey], field.size)[:, None]
+    effects = field.changes * field.rates(field.rows(field.stand_ins()), states, meetings)[:, 0]
+    totals = np.abs([effects.sum(), effects[~wiring.sinks].sum()])
+    return bool((totals > SAME_RATE * np.abs(effects).sum()).all())
+
+
+def _infecting_inflows(wiring: Wiring, inflows: Mask, contacts: Mask, generic: Structure | None) -> Mask:
     """The inflows that stand for a transmission whose susceptibles the model does not keep."""
     if generic is not None and generic.new.any():
         return generic.new.any(axis=0)
-    field, contacts = wiring.field, _contacts(wiring)
+    if not inflows.any():
+        return inflows
     crowding = wiring.alive & ~wiring.spontaneous & ~wiring.gains.any(axis=1)
-    crowded = (joined(wiring.gains, joined(wiring.source[crowding].T, wiring.drivers[crowding])) & wiring.drivers).any(
-        1
-    )
-    limited = inflows & (crowded | field.per_element(lambda channel: has_room_factor(channel.flow, field.system)))
+    crowders = joined(wiring.gains, joined(wiring.source[crowding].T, wiring.drivers[crowding]))
+    has_room = wiring.field.per_element(lambda channel: channel.traits.has_room)
+    limited = inflows & ((crowders & wiring.drivers).any(axis=1) | has_room)
     by_others = (wiring.drivers & ~wiring.gains).any(axis=1)
     transmissions, infected = _transmissions(wiring, contacts)
     # With a vector that is kept only as its infected share, the contacts form a cycle once that inflow is counted.
     susceptible_line = reached(wiring.links.T, wiring.source[contacts].any(axis=0))
     reduced = limited & ~wiring.gains[:, susceptible_line].any(axis=1)
     if transmissions.any():
-        return reduced & by_others & wiring.gains[:, infected].any(axis=1)
+        is_birth = (joined(wiring.gains, _kin(wiring)) & wiring.drivers).any(axis=1)
+        return reduced & by_others & ~is_birth & wiring.gains[:, infected].any(axis=1)
     if limited.any():
         return reduced | inflows & ~by_others & ~contacts.any()
     return inflows & ~wiring.gains[:, susceptible_line].any(axis=1)
@@ -124,27 +203,25 @@ def _leading_to_drivers(wiring: Wiring, transmissions: Mask) -> Mask:
         return infected
     # Where every susceptible of a population would count as infected, cases arise without infection.
     for members in components(wiring.links, ~wiring.sinks):
-        at_risk = members[exposed[members]]
-        if len(at_risk) and infected[at_risk].all():
-            edges[at_risk[wiring.initial[at_risk] == wiring.initial[at_risk].max()]] = False
+        at_risk = exposed & mask_of(members, len(exposed))
+        if at_risk.any() and infected[at_risk].all():
+            edges[_fullest(wiring, at_risk)] = False
     return reached(edges.T, drivers)
+
+
+def _kin(wiring: Wiring) -> Mask:
+    """[state, state]: whether two compartments are of one population."""
+    links = wiring.links & ~wiring.sinks
+    return paths(links | links.T)
 
 
 def _births(wiring: Wiring, inflows: Mask, hosts: Mask) -> Mask:
     """The inflows to infected hosts that members of the same population drive. The rest are shedding or migration."""
     if not inflows.any():
         return inflows
-    same_population = paths(wiring.links & ~wiring.sinks | (wiring.links & ~wiring.sinks).T)
-    parents = joined(wiring.gains & hosts, same_population) & wiring.drivers
-    between_groups = wiring.field.per_element(_is_between_groups) & (wiring.drivers & ~wiring.gains).any(axis=1)
-    return inflows & parents.any(axis=1) & ~between_groups
-
-
-def _is_between_groups(channel: Channel) -> bool:
-    """Whether an inflow fills every group of one compartment, from that compartment alone."""
-    (end, positions), *_ = channel.ends.items()
-    everywhere = bool(end.subscripts) and all(isinstance(subscript, Index) for subscript in end.subscripts)
-    return everywhere and bool(channel.uses[positions].all()) and channel.uses.sum() < 2 * len(positions)
+    parents = joined(wiring.gains & hosts, _kin(wiring)) & wiring.drivers
+    between_groups = wiring.field.per_element(lambda channel: channel.traits.is_between_groups)
+    return inflows & parents.any(axis=1) & ~(between_groups & (wiring.drivers & ~wiring.gains).any(axis=1))
 
 
 def _new_infections(wiring: Wiring, elements: Mask, infected: Mask, hosts: Mask) -> Array:
@@ -155,22 +232,15 @@ def _new_infections(wiring: Wiring, elements: Mask, infected: Mask, hosts: Mask)
     return gains * net / np.maximum(gains.sum(axis=0), 1)
 
 
-def _fault(wiring: Wiring, infected: Mask, new: Array) -> str:
-    system = wiring.field.system
-    if not new.any():
-        if system.infections is not None and infected.any():
-            return "none of the flows named in `infections` enters an infected compartment at these values"
-        return (
-            NO_TRANSMISSION if system.infected is None else "no flow brings new cases into the `infected` compartments"
-        )
-    touching = (wiring.gains | wiring.losses)[:, infected].any(axis=1)
-    if not (running := wiring.running(~infected) & touching).any():
-        return ""
-    flows = listing(wiring.field.describe(running), 3)
-    if not wiring.gains[np.ix_(running, infected)].any():
-        return f"cases are removed even when there are none ({flows}), so there is no disease-free state"
-    hint = "" if system.infected is None else "; `infected` may leave out a compartment that leads to infection"
-    return f"cases arise even when there are none ({flows}), so there is no disease-free state{hint}"
+def without_cases(wiring: Wiring, infected: Mask) -> Mask:
+    """The elements that change an infected compartment even when all of them are empty."""
+    return wiring.running(~infected) & (wiring.gains | wiring.losses)[:, infected].any(axis=1)
+
+
+def _fault(wiring: Wiring, infected: Mask) -> Fault:
+    if not (running := without_cases(wiring, infected)).any():
+        return Fault.NONE
+    return Fault.CASES_ARISE if wiring.gains[np.ix_(running, infected)].any() else Fault.CASES_REMOVED
 
 
 def in_play(structure: Structure, occupied: Mask) -> Mask:

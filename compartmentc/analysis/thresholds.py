@@ -153,8 +153,8 @@ class Thresholds:
         """The parameter that most plainly scales transmission alone, among those that can bring R0 to 1."""
         field, structure = self.setting.field, self.setting.plan.structure
         catching = structure.transmissions | structure.new.any(axis=0)
-        uses = [field.system.needed_by(channel.flow.rate) for channel in field.channels_of(catching)]
-        elsewhere = field.system.needed_by(*(channel.flow.rate for channel in field.channels_of(~catching)))
+        uses = [channel.traits.names for channel in field.channels_of(catching)]
+        elsewhere = {name for channel in field.channels_of(~catching) for name in channel.traits.names}
 
         def merit(dial: Dial) -> tuple[float, ...]:
             name, slope = dial.parameter.name, round(float(np.nan_to_num(self.slopes[dial.name])), 6)

@@ -1,6 +1,7 @@
 """Which compartments each flow needs in order to run, found by emptying them and looking at its rate.
 
-Trying the rate rather than reading it treats 1 - exp(-I), a `let` and a parameter of 0 all alike.
+Trying the rate rather than reading it treats 1 - exp(-I), a `let` and a parameter of 0 all alike. The initial values
+give only the size of the trials, and decide nothing.
 """
 
 from collections.abc import Iterator
@@ -8,10 +9,12 @@ from functools import cached_property
 
 import numpy as np
 
-from compartmentc.analysis.field import CHUNK_NUMBERS, Channel, Field, Rows, irregular
-from compartmentc.analysis.graphs import Mask, joined, mask_of
-from compartmentc.ir import expr as ir
+from compartmentc.analysis.graphs import Mask, components, joined, mask_of
+from compartmentc.analysis.vector_field import CHUNK_NUMBERS, RARE, Channel, Rows, VectorField, irregular
 from compartmentc.ir.evaluate import Array
+
+# Two rates that differ by less than this share are one.
+SAME_RATE = 1e-9
 
 
 class Wiring:
@@ -21,12 +24,12 @@ class Wiring:
     makes it run; otherwise any one of its `drivers` is needed too.
     """
 
-    def __init__(self, field: Field, row: Rows) -> None:
+    def __init__(self, field: VectorField, row: Rows) -> None:
         self.field, self.row = field, row
         self.initial = np.nan_to_num(field.initial(row)[:, 0])
         self.scale = 2.0 ** np.ceil(np.log2(np.abs(self.initial).max() or 1.0))
-        self.gains: Mask = field.changes.T > 0
-        self.losses: Mask = field.changes.T < 0
+        self.gains: Mask = np.ascontiguousarray(field.changes.T > 0)
+        self.losses: Mask = np.ascontiguousarray(field.changes.T < 0)
         self.alive = self.running(np.ones(field.size, dtype=bool)) & (self.gains | self.losses).any(axis=1)
         self.source: Mask = np.zeros_like(self.gains)
         self.drivers: Mask = np.zeros_like(self.gains)
@@ -38,11 +41,14 @@ class Wiring:
 
     def _levels(self, channel: Channel) -> list[tuple[float, float]]:
         """Sizes for what is present and for what is added to it. A rate with a switch needs several."""
-        nodes = ir.walk(*self.field.system.with_lets(channel.flow.rate))
-        if not any(ir.is_op(node, "if", "min", "max", "exp", "tanh", "floor") for node in nodes):
+        if not channel.traits.switches:
             return [(self.scale, self.scale)]
-        faint = self.scale * 2.0**-30
-        return [(self.scale, self.scale), (self.scale, faint), (faint, faint), (1.0, 1.0)]
+        faint = self.scale * RARE
+        return [(self.scale, self.scale), (self.scale, faint), (faint, faint), (1.0, 1.0), (1 / RARE, RARE)]
+
+    @cached_property
+    def _weights(self) -> Array:
+        return irregular(self.field.size)
 
     def _runs(self, channel: Channel, present: Mask, added: Mask | None = None) -> Mask:
         """[element, trial]: whether the rate is other than 0 with `present` and each row of `added` occupied."""
@@ -53,40 +59,39 @@ class Wiring:
         for much, little in self._levels(channel):
             for start in range(0, len(trials), step):
                 states = np.where(present, much, little * trials[start : start + step]) * self._weights
-                rates = field.channel_rates(
-                    channel, field.values(self.row, states.T), channel.flow.rate, (len(states),)
-                )
-                found[:, start : start + step] |= np.abs(rates) > 0
+                found[:, start : start + step] |= np.abs(field.evaluator(self.row, states.T)(channel)) > 0
         return found
-
-    @cached_property
-    def _weights(self) -> Array:
-        return irregular(self.field.size)
 
     def running(self, present: Mask) -> Mask:
         """The elements that run while only `present` is occupied."""
         found = np.zeros(self.field.count, dtype=bool)
+        rate_of = self.field.evaluator(self.row, (present * self.scale * self._weights)[:, None])
         for channel in self.field.channels:
-            found[channel.elements] = self._runs(channel, present)[:, 0]
+            runs = self._runs(channel, present) if channel.traits.switches else np.abs(rate_of(channel)) > 0
+            found[channel.elements] = runs[:, 0]
         return found
 
     @cached_property
-    def _abundance(self) -> Array:
-        """Higher for what looks like a stock of susceptibles than for cases, where a flow takes from both."""
+    def abundance(self) -> Array:
+        """Higher for what looks like a stock of susceptibles than for cases, or for what they shed."""
         field, moves = self.field, self.losses.any(axis=1)
+        uses = np.array([each.uses for each in field.channels for _ in each.places]).reshape(self.gains.shape)
         meets = self.alive & field.per_element(lambda channel: len(field.names_of(channel.uses)) > 1)
         supplied = self.gains[self.running(np.zeros(field.size, dtype=bool))].any(axis=0)
         consumed = self.losses[meets & ~self.gains.any(axis=1)].any(axis=0)
         caught = self.gains[meets & moves].any(axis=0)
-        uses = np.array([each.uses for each in field.channels for _ in each.places])
         fed = (self.gains & (moves[:, None] | ~uses))[self.alive].any(axis=0)
-        return 4.0 * supplied + 3.0 * consumed + 2.0 * ~fed - 2.0 * caught + self.initial / self.scale
+        renewed = (self.gains & uses)[self.alive & ~moves].any(axis=0)
+        shed = (self.gains & ~uses)[self.alive & ~moves & uses[:, caught].any(axis=1)].any(axis=0)
+        drained = self.losses[self.alive & ~meets].any(axis=0)
+        evidence = 4.0 * supplied + 3.0 * consumed + 2.0 * ~fed - 2.0 * caught
+        return evidence + 0.5 * (renewed | ~drained) + 0.25 * ~shed
 
     def _wire(self, channel: Channel) -> None:
         at, size = channel.elements, self.field.size
         source = self.losses[at] & self.alive[at, None]
         if source.sum(axis=1).max() > 1:
-            source &= np.where(source, self._abundance, -np.inf).argmax(axis=1)[:, None] == np.arange(size)
+            source &= np.where(source, self.abundance, -np.inf).argmax(axis=1)[:, None] == np.arange(size)
         present = source.any(axis=0)
         self.source[at] = source
         self.spontaneous[at] = self._runs(channel, present)[:, 0] & self.alive[at]
@@ -105,12 +110,13 @@ class Wiring:
 
     def _wire_joint(self, channel: Channel, present: Mask, driven: Mask) -> None:
         """For a rate such as S*I with no source: the scarcest factor drives it, and the most abundant feeds it."""
-        needs = sorted(self._needs(channel, present), key=lambda need: self._abundance[need.any(axis=0)].max())
+        plenty = self.abundance - 1.0 * self.gains[channel.elements].any(axis=0)
+        needs = sorted(self._needs(channel, present), key=lambda need: plenty[need.any(axis=0)].max())
         if needs:
             self.drivers[channel.elements] = needs[0] & driven[:, None]
         if len(needs) > 1 and not present.any():
-            plenty = np.where(needs[-1], self._abundance, -np.inf).argmax(axis=1)
-            self.source[channel.elements] = (plenty[:, None] == np.arange(self.field.size)) & driven[:, None]
+            fullest = np.where(needs[-1], plenty, -np.inf).argmax(axis=1)
+            self.source[channel.elements] = (fullest[:, None] == np.arange(self.field.size)) & driven[:, None]
 
     def _needs(self, channel: Channel, present: Mask) -> Iterator[Mask]:
         """The sets of states from each of which the rate needs one."""
@@ -124,6 +130,16 @@ class Wiring:
             yield need
             present = present | need.any(axis=0)
 
+    @cached_property
+    def _trial_states(self) -> Array:
+        return self.scale * np.stack([irregular(self.field.size, seed) for seed in (1, 2)], axis=1)
+
+    @cached_property
+    def trial_rates(self) -> Array:
+        """[element, 2], at states and values with no coincidences, so that equal rates are equal in symbols."""
+        return self.field.rates(self.field.rows(self.field.stand_ins()), self._trial_states)
+
+    @np.errstate(all="ignore")
     def _pair_gains_with_losses(self) -> Mask:
         """Gives an inflow the source whose outflow it repeats, and says which inflows those are."""
         field = self.field
@@ -131,24 +147,41 @@ class Wiring:
         paired = np.zeros(field.count, dtype=bool)
         if not lone.any():
             return paired
-        states = self.scale * np.stack([irregular(field.size, seed) for seed in (1, 2)], axis=1)
-        rates = field.rates(field.rows(field.stand_ins()), states)
-        names = [field.system.needed_by(each.flow.rate) for each in field.channels for _ in each.places]
-        for loss in np.flatnonzero(self.spontaneous & ~self.gains.any(axis=1)):
-            rivals = np.flatnonzero(lone & ~paired & self.drivers[:, self.source[loss]].any(axis=1))
-            with np.errstate(all="ignore"):
-                ratios = rates[rivals] / rates[loss]
-            shares = {int(at): a for at, (a, b) in zip(rivals, ratios, strict=True) if abs(a - b) < 1e-9 * abs(a)}
+        names = [each.traits.names for each in field.channels for _ in each.places]
+        outflows = self.spontaneous & ~self.gains.any(axis=1) & self.source.any(axis=1)
+        for loss in np.flatnonzero(outflows):
+            rivals = lone & ~paired & self.drivers[:, self.source[loss]].any(axis=1)
+            if rivals.any():
+                rivals &= ~self.gains[:, self._dying_alike(int(loss), outflows)].any(axis=1)
+            ratios = zip(np.flatnonzero(rivals), self.trial_rates[rivals] / self.trial_rates[loss], strict=True)
+            shares = {int(at): a for at, (a, b) in ratios if abs(a - b) < SAME_RATE * abs(a)}
             parts = [at for at in shares if names[at] >= names[loss]]
-            chosen = parts if abs(sum(shares[at] for at in parts) - 1) < 1e-9 else []
+            chosen = parts if abs(sum(shares[at] for at in parts) - 1) < SAME_RATE else []
             chosen += [
                 at
                 for at, a in shares.items()
-                if abs(a - 1) < 1e-9 or (a < 1 < len(names[at]) and names[at] < names[loss])
+                if abs(a - 1) < SAME_RATE or (a < 1 < len(names[at]) and names[at] < names[loss])
             ]
             paired |= mask_of(chosen, field.count)
         self.source[paired], self.drivers[paired], self.spontaneous[paired] = self.drivers[paired], False, True
         return paired
+
+    @cached_property
+    def _written_populations(self) -> Array:
+        """A label for each state, the same for those that the arrows join."""
+        labels, arrows = np.zeros(self.field.size), joined(self.losses[self.alive].T, self.gains[self.alive])
+        for label, members in enumerate(components(arrows, np.ones(self.field.size, dtype=bool))):
+            labels[members] = label
+        return labels
+
+    def _dying_alike(self, loss: int, outflows: Mask) -> Mask:
+        """The population of an outflow that others in it share per head. That is death, and a gain beside it births."""
+        sources, labels = self.source[outflows].argmax(axis=1), self._written_populations
+        own = int(self.source[loss].argmax())
+        per_head = self.trial_rates[outflows, 0] / self._trial_states[sources, 0]
+        is_equal = np.abs(per_head * self._trial_states[own, 0] / self.trial_rates[loss, 0] - 1) < SAME_RATE
+        is_shared = (is_equal & (sources != own) & (labels[sources] == labels[own])).any()
+        return (labels == labels[own]) & is_shared
 
     def edges(self, elements: Mask) -> Mask:
         """[state, state]: from the source of each element, or its drivers where it has none, to what it fills."""
@@ -168,15 +201,17 @@ class Wiring:
         """Where each element takes the members of its source. What else it fills is a by-product or a count."""
         found = np.zeros_like(self.gains)
         for channel in self.field.channels_of(self.alive):
-            entered = [end for end, change in channel.flow.changes.items() if change > 0]
-            if entered and channel.flow.changes[entered[0]] <= sum(
-                term.count for term in channel.flow.sources or channel.flow.targets[:1]
-            ):
-                found[np.arange(self.field.count)[channel.elements], channel.ends[entered[0]]] = True
+            entered = [(positions, change) for positions, change in channel.ends if change > 0]
+            taken = -sum(change for _, change in channel.ends if change < 0)
+            if entered and (not taken or entered[0][1] <= taken):
+                found[np.arange(self.field.count)[channel.elements], entered[0][0]] = True
         counts: Mask = ~self.losses.any(axis=1) & ~self.paired
         return found & self.has_source[:, None] & ~(counts[:, None] & self.sinks)
 
+    def moves(self, elements: Mask) -> Mask:
+        """[state, state]: the moves that hosts make by these elements."""
+        return joined(self.source[elements].T, self.destinations[elements])
+
     @cached_property
     def links(self) -> Mask:
-        """[state, state]: the moves that hosts make."""
-        return joined(self.source.T, self.destinations)
+        return self.moves(self.alive)

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 # What generated functions refer to without a leading underscore.
 TAKEN = frozenset((
     "t", "y", "p", "dy", "np", "math", "min", "max", "abs", "range", "len", "int", "float", "sum",
-    "exp", "log", "sqrt", "sin", "cos", "tanh", "floor", "inf", "nan",
+    "exp", "log", "sqrt", "sin", "cos", "tanh", "floor", "inf", "nan", "functools",
 ))  # fmt: skip
 
 

@@ -213,6 +213,9 @@ KNOWN = {
         2,
         "I[1] I[2]",
     ),
+    "silenced": Known(
+        f"compartments S = 9, I = 1, R\nparam beta = 0, gamma = 1\n{SIR}-> S at 0.2*N\nS, I, R -> at 0.1 each", 0, "I"
+    ),
     "tiny population": Known("compartments S = 0.99e-9, I = 1e-11, R\nS -> I at 3e8*S*I\nI -> R at 0.1*I", 3, "I"),
     "rates far apart": Known(
         "compartments S = 1e9, V, E, I = 1\n-> S at 1e3\nS -> V at 1e3*S\nV -> S at 1e3*V\n"
@@ -226,10 +229,6 @@ KNOWN = {
 # Each with words that its reason must have.
 UNDEFINED = {
     "no transmission": ("compartments I = 9, R\nI -> R at I", "no transmission"),
-    "silenced": (
-        f"compartments S = 9, I = 1, R\nparam beta = 0, gamma = 1\n{SIR}-> S at 0.2*N\nS, I, R -> at 0.1 each",
-        "no transmission",
-    ),
     "imports": (f"{CLOSED}{SIR}-> I at 0.5", "-> I at 0.5"),
     "spillover": (f"{CLOSED}{SIR}S -> I at 0.001*S", "S -> I at 0.001*S"),
     "power below one": (f"{CLOSED}S -> I at beta*S*I^0.9\nI -> R at gamma*I", "slope"),

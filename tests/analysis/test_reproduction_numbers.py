@@ -1,5 +1,6 @@
 """R0 by each of its three routes: the analysis, the batch function and the generated source."""
 
+import functools
 import math
 
 import numpy as np
@@ -16,6 +17,7 @@ from compartmentc.language import load_system, parse_system
 def generated(system):
     module = {
         "np": np,
+        "functools": functools,
         "math": math,
         "initial": lambda p: initial_state(system, p),
         "PARAMETERS": system.parameter_names,

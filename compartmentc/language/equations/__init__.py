@@ -12,19 +12,21 @@ from dataclasses import replace
 
 from compartmentc.diagnostics import Diagnostic
 from compartmentc.ir import expr as ir
-from compartmentc.ir.facts import seems_to_vanish_with
 from compartmentc.ir.indices import renamed, renamed_ref
 from compartmentc.ir.model import Equation, Flow, System
 from compartmentc.ir.text import expr_text
 from compartmentc.language import catalogue
 from compartmentc.language.equations.algebra import Algebra
 from compartmentc.language.equations.assembly import flows_of
+from compartmentc.language.equations.brackets import Openings, differences_in, netted
+from compartmentc.language.equations.expansion import Brackets
 from compartmentc.language.equations.matching import Imbalance, Matcher, Matching, Reading
 from compartmentc.language.equations.pieces import Cell, Typed, cells_of, is_linear, pieces_of, typed_terms
 from compartmentc.language.equations.roles import Roles
-from compartmentc.language.equations.values import Values
 
 MOST_OTHER_READINGS = 6
+# Brackets within brackets are opened one level at a time.
+MOST_OPENINGS = 3
 
 
 def with_equations(system: System, equations: Sequence[Equation]) -> System:
@@ -48,20 +50,23 @@ def with_equations(system: System, equations: Sequence[Equation]) -> System:
 class _Recovery:
     def __init__(self, system: System, equations: Sequence[Equation]) -> None:
         self._system, self._equations = system, equations
-        self._algebra, self._values = Algebra(system), Values(system)
+        self._algebra = Algebra(system)
         self._terms = [typed for equation in equations for typed in typed_terms(equation)]
-        self._cut(opened=set())
+        self._cut(Brackets(differences_in(equations, self._algebra)))
+        # The terms with a bracket whose parts the model needs as flows of their own.
+        self._kept_apart: set[Typed] = set()
 
-    def _cut(self, opened: set[Typed]) -> None:
-        self._pieces = pieces_of(self._terms, opened, self._algebra, self._values)
+    def _cut(self, brackets: Brackets) -> None:
+        self._brackets, self._pieces = brackets, pieces_of(self._terms, brackets, self._algebra)
         self._cells = cells_of(self._pieces, self._algebra)
         self._roles = Roles(self._equations, self._pieces, self._algebra)
 
     def match(self, reading: Reading) -> Matching:
-        return Matcher(self._algebra, self._values, self._roles, reading).match(self._cells)
+        return Matcher(self._algebra, self._algebra.values, self._roles, reading).match(self._cells)
 
     def flows(self, matching: Matching) -> tuple[Flow, ...]:
-        return (*self._system.flows, *flows_of(matching.movements, self._cells, self._algebra))
+        by_term = flows_of(matching.movements, self._cells, self._algebra)
+        return (*self._system.flows, *netted(by_term, self._kept_apart, self._algebra))
 
     def other_readings(self, matching: Matching) -> Iterator[Reading]:
         if matching.has_rivals:
@@ -82,30 +87,17 @@ class _Recovery:
                 yield Reading(unfed=gain.piece)
 
     def likeliest(self) -> Matching:
-        """`(b - mu)*S` and `r*S*(1 - S/K)` are births and deaths, unless another equation needs them whole."""
+        """A bracket is one rate, unless another equation has a part of it or the model cannot do without its parts."""
         matching = self.match(Reading())
-        matched = {cell for one in matching.movements if one.losses and one.gains for cell in one.losses + one.gains}
-        opened = {cell.piece.typed for cell in self._cells if cell not in matched and self._may_change_sign(cell)}
-        if not opened:
-            return matching
-        self._cut(opened)
-        return self.match(Reading())
-
-    def _may_change_sign(self, cell: Cell) -> bool:
-        bases = [base for base, power in cell.product.factors if power > 0]
-        differences = [base for base in bases if self._is_difference(base)]
-        if not differences or not seems_to_vanish_with(cell.product.expr, cell.subject, self._system):
-            return False
-        if not all(map(self._algebra.state_in, differences)):
-            return True
-        # As the only gain beside some loss, `beta*I*(1 - I)` keeps its compartment inside the room that it has.
-        others = [other for other in self._pieces if other.subject.name == cell.subject.name]
-        gains = [other for other in others if other.product.coefficient > 0]
-        is_full = any(self._values.extremes(difference)[0] < 0 for difference in differences)
-        return is_full or len(gains) == len(others) or any(gain.typed != cell.piece.typed for gain in gains)
-
-    def _is_difference(self, expr: ir.Expr) -> bool:
-        return len({coefficient > 0 for coefficient in self._algebra.polynomial(expr).values()}) > 1
+        for _ in range(MOST_OPENINGS):
+            openings = Openings(matching, self._cells, self._algebra)
+            needed, opened = openings.needed(), self._brackets.opened
+            if not (keys := openings.shared() | set(needed.values())) - opened:
+                break
+            self._kept_apart |= set(needed)
+            self._cut(replace(self._brackets, opened=opened | keys))
+            matching = self.match(Reading())
+        return matching
 
 
 def _indices(readings: Sequence[Sequence[Flow]]) -> Iterator[ir.Index]:

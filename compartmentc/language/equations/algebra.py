@@ -10,11 +10,13 @@ from compartmentc.ir import facts
 from compartmentc.ir.expr import ONE, ZERO, Expr, Index, Lookup, Number, Op, Ref, Sum
 from compartmentc.ir.indices import only_if, renamed
 from compartmentc.ir.model import System
+from compartmentc.ir.values import Values
 
 MOST_TERMS = 256
 HIGHEST_POWER = 8
 LARGEST_OPENED_LET = 5000
 DEEPEST_OPENED_LET = 60
+EITHER_SIGN = ("sin", "cos", "tanh", "log")
 
 Factors = tuple[tuple[Expr, int], ...]
 # Pairs of a key and its power.
@@ -104,7 +106,7 @@ class Algebra:
     """Gives expressions that are equal once multiplied out the same key. All expansion is bounded."""
 
     def __init__(self, system: System) -> None:
-        self.system = system
+        self.system, self.values = system, Values(system)
         self._keys: dict[Hashable, int] = {}
         self._examples: list[Expr] = []
         self._polynomials: dict[Expr, Polynomial] = {}
@@ -148,6 +150,10 @@ class Algebra:
     def is_switched(self, then: Expr, otherwise: Expr) -> bool:
         """Whether an `if` turns terms on and off. One that only picks a coefficient is a quantity of its own."""
         return ZERO in (then, otherwise) or bool(self.state_in(then) or self.state_in(otherwise))
+
+    def is_negative_constant(self, expr: Expr) -> bool:
+        """Whether it is a function of parameters that is below 0, as log(1 - q) is."""
+        return ir.is_op(expr, *EITHER_SIGN) and facts.is_fixed(self.system, expr) and self.values.is_negative(expr)
 
     def key(self, expr: Expr) -> int:
         polynomial = self.polynomial(expr)
@@ -237,6 +243,8 @@ class Algebra:
                 on = switch(condition)
                 return self.polynomial(ir.add(ir.multiply(on, then), ir.multiply(ir.subtract(ONE, on), otherwise)))
         keys = [self.key(arg) for arg in expr.args]
+        if self.is_negative_constant(expr):
+            return dict.fromkeys(self._atom(("neg", expr.op, *keys), ir.negate(expr)), Fraction(-1))
         return self._atom((expr.op, *(sorted(keys) if expr.op in ir.EXTREMES else keys)), expr)
 
     def _multiplied(self, factors: Sequence[Polynomial]) -> Polynomial | None:

@@ -34,7 +34,8 @@ class Arrow:
     is_whole_piece: bool
 
 
-def flows_of(movements: Sequence[Movement], cells: Sequence[Cell], algebra: Algebra) -> list[Flow]:
+def flows_of(movements: Sequence[Movement], cells: Sequence[Cell], algebra: Algebra) -> list[tuple[Typed, Flow]]:
+    """Each flow, with the term that it comes from."""
     by_piece: dict[Piece, list[Movement]] = {cell.piece: [] for cell in cells}
     for movement in movements:
         by_piece[_lead(movement).piece].append(movement)
@@ -45,7 +46,8 @@ def flows_of(movements: Sequence[Movement], cells: Sequence[Cell], algebra: Alge
             # Relapse and reinfection may join the same two compartments, and only one is a transmission.
             kind = bool(arrow.targets) and is_linear(arrow.rate, algebra)
             parallel[piece.typed, arrow.sources, arrow.targets, kind].append(arrow)
-    return [_flow(arrows, piece_counts[arrows[0].piece.typed], algebra) for arrows in parallel.values()]
+    by_term = [(arrows[0].piece.typed, arrows) for arrows in parallel.values()]
+    return [(typed, _flow(arrows, piece_counts[typed], algebra)) for typed, arrows in by_term]
 
 
 def _lead(movement: Movement) -> Cell:

@@ -11,6 +11,7 @@ import numpy as np
 from compartmentc.ir import expr as ir
 from compartmentc.ir.evaluate import evaluate
 from compartmentc.ir.expr import ONE, Expr, Index, Number, Op, Ref, Sum
+from compartmentc.ir.facts import is_fixed
 from compartmentc.ir.indices import (
     Ranges,
     overlap,
@@ -19,10 +20,15 @@ from compartmentc.ir.indices import (
     where_defined,
     whole_range,
 )
-from compartmentc.language.equations.algebra import MOST_TERMS, Algebra, Product, small_exponent, sum_of, switch
-from compartmentc.language.equations.values import Values
-
-EITHER_SIGN = ("sin", "cos", "tanh", "log")
+from compartmentc.language.equations.algebra import (
+    EITHER_SIGN,
+    MOST_TERMS,
+    Algebra,
+    Product,
+    small_exponent,
+    sum_of,
+    switch,
+)
 
 
 @dataclass(frozen=True)
@@ -47,12 +53,19 @@ def _whole(expr: Expr) -> list[Part]:
     return [Part(Product.of(expr))]
 
 
-class Expander:
-    """Expands the terms of one equation. With `opens_differences`, `(b - mu)*S` is a birth and a death."""
+@dataclass(frozen=True)
+class Brackets:
+    """The differences that the equations hold, each of which is one rate unless its key is among the `opened`."""
 
-    def __init__(self, algebra: Algebra, values: Values, subject: Ref, opens_differences: bool = False) -> None:
-        self._algebra, self._values, self._subject = algebra, values, subject
-        self._opens_differences = opens_differences
+    known: Sequence[Expr] = ()
+    opened: frozenset[int] = frozenset()
+
+
+class Expander:
+    """Expands the terms of one equation."""
+
+    def __init__(self, algebra: Algebra, subject: Ref, brackets: Brackets) -> None:
+        self._algebra, self._values, self._subject, self._brackets = algebra, algebra.values, subject, brackets
         self._taken = list(ir.free_indices(subject))
 
     def parts(self, expr: Expr, is_driven: bool = False) -> list[Part]:
@@ -83,6 +96,8 @@ class Expander:
                 return [Part(self._single(base) ** power)]
             case Op("if", (condition, then, otherwise)):
                 return self._choice(condition, then, otherwise, is_driven)
+            case Op() if self._algebra.is_negative_constant(expr):
+                return [Part(-Product.of(ir.negate(expr)))]
         return None
 
     def _name(self, ref: Ref, is_driven: bool) -> list[Part]:
@@ -136,13 +151,29 @@ class Expander:
             return parts if has_state else None
         if len({product.coefficient > 0 for product in products}) < 2:
             return parts
+        if (regrouped := self._with_known_bracket(expr)) is not None:
+            return self.parts(regrouped, is_driven)
+        is_opened = self._algebra.key(expr) in self._brackets.opened
         if self._algebra.state_in(expr):
-            return self._difference_of_states(expr, parts, is_driven)
+            return self._difference_of_states(expr, parts, is_driven, is_opened)
         if not all(part.is_plain for part in parts):
             return None
-        return self._share(expr, products) or (parts if self._opens_differences else self._oriented(expr))
+        return self._share(expr, products) or (parts if is_opened else self._oriented(expr))
 
-    def _difference_of_states(self, expr: Expr, parts: list[Part], is_driven: bool) -> list[Part] | None:
+    def _with_known_bracket(self, expr: Expr) -> Expr | None:
+        """`k1 - k2 + mu` as `(k1 - k2) + mu`, where another term has `k1 - k2`."""
+        terms, polynomial = ir.operands(expr, "+"), self._algebra.polynomial
+        for bracket in self._brackets.known:
+            inside = [term for term in terms if polynomial(term).keys() <= polynomial(bracket).keys()]
+            if 1 < len(inside) < len(terms):
+                for written in (bracket, ir.negate(bracket)):
+                    if polynomial(ir.add(*inside)) == polynomial(written):
+                        return Op("+", (written, *(term for term in terms if term not in inside)))
+        return None
+
+    def _difference_of_states(
+        self, expr: Expr, parts: list[Part], is_driven: bool, is_opened: bool
+    ) -> list[Part] | None:
         products = [part.product for part in parts]
         losses = [product for product in products if product.coefficient < 0]
         takes_others = any(self._algebra.state_in(loss.expr) - {self._subject.name} for loss in losses)
@@ -151,11 +182,21 @@ class Expander:
             rest = self._algebra.terms(expr)
             if all(term.coefficient > 0 for term in rest) and not is_driven:
                 return self.parts(sum_of(rest))
-        is_room = (is_driven or takes_others) and not self._opens_differences and self._is_room(products, is_driven)
-        return None if is_room else parts
+        if is_opened:
+            return parts
+        is_room = (is_driven or takes_others) and self._is_room(products, is_driven)
+        return None if is_room or is_driven and self._is_one_rate(parts) else parts
+
+    def _is_one_rate(self, parts: Sequence[Part]) -> bool:
+        """Whether the minus parts only lessen a rate as the state changes, as in `d1 - (d1 - d0)*h/(h + H)`."""
+        constants = [part.product for part in parts if not self._algebra.state_in(part.product.expr)]
+        if not any(each.coefficient > 0 for each in constants) or not all(part.is_plain for part in parts):
+            return False
+        return not self._values.is_negative(sum_of(constants))
 
     def _has_either_sign(self, product: Product) -> bool:
-        return any(ir.is_op(self._algebra.meaning(base), *EITHER_SIGN) for base, _ in product.factors)
+        meanings = (self._algebra.meaning(base) for base, _ in product.factors)
+        return any(ir.is_op(each, *EITHER_SIGN) and not is_fixed(self._algebra.system, each) for each in meanings)
 
     def _is_population(self, parts: Sequence[Part]) -> bool:
         """Whether this counts the subject and others: `mu*(S + I + R)` is births, and no transfer from I and R."""

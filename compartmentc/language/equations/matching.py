@@ -10,10 +10,10 @@ from compartmentc.ir import expr as ir
 from compartmentc.ir.expr import Index, Op
 from compartmentc.ir.facts import seems_to_vanish_with
 from compartmentc.ir.indices import only_if, renamed, within
+from compartmentc.ir.values import Values
 from compartmentc.language.equations.algebra import Algebra, Product, switch_condition
 from compartmentc.language.equations.pieces import Cell, Piece, driver, is_linear
 from compartmentc.language.equations.roles import Roles
-from compartmentc.language.equations.values import Values
 
 # A loss and a gain nearly match where the smaller is at least this share of the larger.
 NEARLY = 0.8

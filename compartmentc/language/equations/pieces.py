@@ -15,8 +15,7 @@ from compartmentc.ir.facts import seems_to_vanish_with
 from compartmentc.ir.indices import Ranges, Renaming, renamed, renamed_ref, shifted, where_defined
 from compartmentc.ir.model import Equation
 from compartmentc.language.equations.algebra import Algebra, Monomial, Product
-from compartmentc.language.equations.expansion import Expander, Part
-from compartmentc.language.equations.values import Values
+from compartmentc.language.equations.expansion import Brackets, Expander, Part
 
 MOST_CELLS = 20_000
 
@@ -68,12 +67,12 @@ def typed_terms(equation: Equation) -> list[Typed]:
     return [Typed(equation, term) for term in ir.operands(equation.change, "+")]
 
 
-def pieces_of(terms: Sequence[Typed], opened: set[Typed], algebra: Algebra, values: Values) -> list[Piece]:
+def pieces_of(terms: Sequence[Typed], brackets: Brackets, algebra: Algebra) -> list[Piece]:
     pieces = []
     for typed in terms:
         subject = typed.equation.subject
         exists = Part(Product(), where_defined([subject]))
-        for part in Expander(algebra, values, subject, typed in opened).parts(typed.expr):
+        for part in Expander(algebra, subject, brackets).parts(typed.expr):
             if all((part := exists * part).ranges.values()):
                 pieces.append(_neutral(typed, replace(part, product=algebra.tidied(part.product)), algebra))
     return _gathered(pieces, algebra)

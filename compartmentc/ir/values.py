@@ -1,4 +1,4 @@
-"""The sizes of coefficients at the model's own values. They guide the matching, and never change the ODEs."""
+"""The sizes and signs of coefficients at the model's own values. They say what a term is, and never change the ODEs."""
 
 import math
 from functools import cached_property
@@ -9,10 +9,12 @@ from compartmentc.ir import expr as ir
 from compartmentc.ir.evaluate import Array, environment, evaluate
 from compartmentc.ir.expr import Expr, Number
 from compartmentc.ir.model import System
-from compartmentc.language import limits
 
 # Small, so that several shares without values still add up to less than 1.
 STAND_IN = 0.1
+# Small, so that a crowded rate such as 1 - N/K has the sign that it has in an empty world.
+FEW_MEMBERS = 2.0**-30
+MOST_ELEMENTS = 25_000_000
 
 
 class Values:
@@ -24,13 +26,24 @@ class Values:
         return environment(self._system)
 
     @cached_property
-    def _guessed(self) -> dict[str, Array]:
+    def _filled(self) -> list[float]:
         filled = []
         for parameter in self._system.parameters:
             low, high = parameter.bounds or (0.0, 1.0)
             filled += [low + STAND_IN * (high - low) if math.isnan(value) else value for value in parameter.values]
+        return filled
+
+    def _with_members(self, members: float) -> dict[str, Array]:
         states = sum(compartment.size for compartment in self._system.compartments)
-        return environment(self._system, filled, np.ones(states))
+        return environment(self._system, self._filled, np.full(states, members))
+
+    @cached_property
+    def _guessed(self) -> dict[str, Array]:
+        return self._with_members(1.0)
+
+    @cached_property
+    def _sparse(self) -> dict[str, Array]:
+        return self._with_members(FEW_MEMBERS)
 
     def extremes(self, expr: Expr) -> tuple[float, float]:
         """The least and greatest value over all groups at the start. NaN where a parameter has no value."""
@@ -40,10 +53,15 @@ class Values:
         """With stand-ins for missing values, and one member in each compartment."""
         return _extremes(expr, self._guessed) if not isinstance(expr, Number) else (float(expr.value),) * 2
 
+    def is_negative(self, expr: Expr) -> bool:
+        """Whether it is below 0 in some group and above 0 in none, whatever the initial values."""
+        least, greatest = _extremes(expr, self._sparse)
+        return least < 0 and greatest <= 0
+
 
 def _extremes(expr: Expr, values: dict[str, Array]) -> tuple[float, float]:
     indices = ir.free_indices(expr)
-    if ir.combinations(indices) > limits.ARRAY_ELEMENTS:
+    if ir.combinations(indices) > MOST_ELEMENTS:
         return math.nan, math.nan
     found = evaluate(expr, values, indices)
     return float(np.min(found)), float(np.max(found))

@@ -1,0 +1,141 @@
+"""Brackets with a minus in them, such as `(k1 - k2)*I`: when one is opened, and how its parts are joined again."""
+
+from collections import defaultdict
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import replace
+
+from compartmentc.ir import expr as ir
+from compartmentc.ir.expr import Expr
+from compartmentc.ir.facts import seems_to_vanish_with
+from compartmentc.ir.model import Equation, Flow
+from compartmentc.ir.net_rates import NetRates, turned
+from compartmentc.language.equations.algebra import Algebra, Product
+from compartmentc.language.equations.matching import Matching
+from compartmentc.language.equations.pieces import Cell, Typed, driver, is_linear
+
+MOST_BRACKETS = 200
+
+
+def _is_difference(expr: Expr, algebra: Algebra) -> bool:
+    return len({coefficient > 0 for coefficient in algebra.polynomial(expr).values()}) > 1
+
+
+def differences_in(equations: Sequence[Equation], algebra: Algebra) -> list[Expr]:
+    """The brackets within the equations' terms, the longest first."""
+    terms = [term for equation in equations for term in ir.operands(equation.change, "+")]
+    sums = dict.fromkeys(node for node in ir.walk(*algebra.system.with_lets(*terms)) if ir.is_op(node, "+"))
+    found = [each for each in sums if _is_difference(each, algebra)][:MOST_BRACKETS]
+    return sorted(found, key=lambda bracket: -len(algebra.polynomial(bracket)))
+
+
+class Openings:
+    """The keys of the brackets that cannot stay whole, as one matching shows."""
+
+    def __init__(self, matching: Matching, cells: Sequence[Cell], algebra: Algebra) -> None:
+        self._cells, self._algebra = cells, algebra
+        self._transfers = [one for one in matching.movements if one.losses and one.gains]
+        matched = {cell for one in self._transfers for cell in one.losses + one.gains}
+        self._unmatched = [cell for cell in cells if cell not in matched]
+
+    def _brackets(self, cell: Cell) -> list[Expr]:
+        return [base for base, power in cell.product.factors if power > 0 and _is_difference(base, self._algebra)]
+
+    def shared(self) -> set[int]:
+        """Those with a part that is unmatched in another equation too, as `gamma*I` in `(gamma + m1 - m2)*I`."""
+        keys: set[int] = set()
+        for cell in (cell for cell in self._unmatched if self._brackets(cell)):
+            others = [part for other in self._unmatched if other.subject != cell.subject for part in self._parts(other)]
+            if any(self._could_feed(one, other) for one in self._parts(cell) for other in others):
+                # A bracket that is negative has been written the other way round.
+                written = (each for bracket in self._brackets(cell) for each in (bracket, ir.negate(bracket)))
+                keys.update(map(self._algebra.key, written))
+        return keys
+
+    def _parts(self, cell: Cell) -> list[Product]:
+        """The cell multiplied out, without those of its minus parts that only lessen it."""
+        terms, sign = self._algebra.terms(cell.product.expr), cell.product.coefficient
+        own_way = [term for term in terms if term.coefficient * sign > 0]
+        return own_way + [term for term in terms if term not in own_way and self._is_sound_gain_or_loss(term, cell)]
+
+    def _is_sound_gain_or_loss(self, term: Product, cell: Cell) -> bool:
+        """Whether it could be a contact, as `beta*S*I` in `(gamma - beta*S)*I`, and not only crowding by a total."""
+        names = self._algebra.state_in(driver(term, self._algebra).expr)
+        bare = [base for base, power in driver(term, self._algebra).factors if power > 0]
+        others = [each for each in self._algebra.terms(cell.product.expr) if each != term]
+        has_own_symbols = not any(self._symbols(term) & self._symbols(other) for other in others)
+        return len(names) > 1 and len(bare) > 1 and has_own_symbols
+
+    def _symbols(self, product: Product) -> frozenset[tuple[int, int]]:
+        return self._algebra.monomial(product) - self._algebra.monomial(driver(product, self._algebra))
+
+    def _could_feed(self, one: Product, other: Product) -> bool:
+        """Whether they are a loss and a gain with the same variables, of which one is a share of the other."""
+        rates = [self._algebra.monomial(driver(each, self._algebra)) for each in (one, other)]
+        if one.coefficient * other.coefficient > 0 or rates[0] != rates[1] or not rates[0]:
+            return False
+        fewer, more = sorted((self._symbols(one), self._symbols(other)), key=len)
+        return fewer <= more if fewer else not more and one.coefficient == -other.coefficient
+
+    def needed(self) -> dict[Typed, int]:
+        """Those that hide the only contact of the model, or the only way out of a compartment, by their terms."""
+        losses = [cell for cell in self._cells if cell.product.coefficient < 0]
+        has_contact = any(not self._brackets(cell) and self._is_contact(cell) for cell in losses)
+        emptied, found = {cell.subject.name for cell in losses}, {}
+        for cell in self._cells:
+            for bracket in self._brackets(cell):
+                is_only_exit = cell.subject.name not in emptied and cell in self._unmatched and self._is_per_head(cell)
+                if is_only_exit or not has_contact and self._hides_contact(cell, bracket):
+                    found[cell.piece.typed] = self._algebra.key(bracket)
+        return found
+
+    def _is_per_head(self, cell: Cell) -> bool:
+        return seems_to_vanish_with(cell.product.expr, cell.subject, self._algebra.system)
+
+    def _is_contact(self, cell: Cell) -> bool:
+        return not is_linear(cell.product, self._algebra) and len(self._algebra.state_in(cell.product.expr)) > 1
+
+    def _hides_contact(self, cell: Cell, bracket: Expr) -> bool:
+        """As `(gamma - beta*S)*I` does, in a flow from I to S or as the only term of I."""
+        names = self._algebra.state_in(bracket)
+        for transfer in self._transfers:
+            if cell in transfer.losses + transfer.gains:
+                return any(gain.subject.name in names for gain in transfer.gains) and is_linear(
+                    Product(factors=tuple(each for each in cell.product.factors if each[0] != bracket)), self._algebra
+                )
+        gains = [other for other in self._cells if other.product.coefficient > 0]
+        return bool(names) and all(gain.subject.name != cell.subject.name for gain in gains)
+
+
+def netted(flows: Sequence[tuple[Typed, Flow]], kept_apart: set[Typed], algebra: Algebra) -> list[Flow]:
+    """With each minus part of an opened bracket taken off the flow that it lessens."""
+    net_rates = NetRates(algebra.system)
+    groups: dict[Hashable, list[Flow]] = defaultdict(list)
+    terms: dict[Hashable, Typed] = {}
+    for at, (typed, flow) in enumerate(flows):
+        key = (typed, flow.ends, flow.indices) if len(flow.ends) == 1 and typed not in kept_apart else at
+        groups[key].append(flow)
+        terms[key] = typed
+    whole = [flow for key, group in groups.items() for flow in _net_of(group, terms[key], net_rates, algebra)]
+    return net_rates.without_strays(whole)
+
+
+def _net_of(flows: list[Flow], typed: Typed, net_rates: NetRates, algebra: Algebra) -> Iterator[Flow]:
+    """The inflows and outflows of one term, as far as they are one rate."""
+    if len({bool(flow.sources) for flow in flows}) < 2:
+        yield from flows
+        return
+    is_loss = _leading_minuses(typed.expr) % 2 == 1
+    same_way = [flow if bool(flow.sources) == is_loss else turned(flow) for flow in flows]
+    parts = net_rates.directed(replace(same_way[0], rate=ir.add(*(flow.rate for flow in same_way))))
+    if not any(map(net_rates.has_minus, parts)):
+        yield from flows
+        return
+    for part in parts:
+        is_backwards = net_rates.has_one_shape(part) and algebra.values.is_negative(part.rate)
+        yield turned(part) if is_backwards else part
+
+
+def _leading_minuses(expr: Expr) -> int:
+    if ir.is_op(expr, "neg"):
+        return 1 + _leading_minuses(ir.children(expr)[0])
+    return _leading_minuses(ir.children(expr)[0]) if ir.is_op(expr, "*", "/") else 0
