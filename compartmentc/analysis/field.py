@@ -94,18 +94,12 @@ class Field(VectorField):
             names=frozenset(system.needed_by(flow.rate) - set(system.definitions)),
             switches=any(ir.is_op(node, *SWITCHING) for node in nodes),
             has_powers=any(compartments_in(system, node) for node in nodes if ir.is_op(node, *POWERS)),
-            is_difference=has_minus and not self._has_plain_sign(flow.rate),
+            is_difference=has_minus and not net_rates.has_plain_sign(flow.rate),
             may_turn=has_one_sign and net_rates.could_run_backwards(flow.rate, flow),
             has_room=net_rates.has_room_factor(flow),
             is_between_groups=is_everywhere and is_alone,
             is_named=flow.name in (system.infections or ()),
         )
-
-    def _has_plain_sign(self, rate: Expr) -> bool:
-        """Whether the switches settle its sign, as they do for (1 - p)*k*E."""
-        sums = (node for node in ir.walk(*self.system.with_lets(rate)) if ir.is_op(node, "+"))
-        terms_with_state = (term for node in sums if compartments_in(self.system, node) for term in ir.children(node))
-        return not any(ir.is_op(node, "neg") for term in terms_with_state for node in ir.walk(term))
 
     def _positions(self, end: Ref, indices: tuple[Index, ...]) -> Positions:
         return evaluate(end, self._numbered, indices).astype(np.intp).ravel() - 1

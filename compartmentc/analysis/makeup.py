@@ -25,8 +25,10 @@ class Makeup:
         needing_cases = wiring.alive & ~breeding & ~wiring.running(~infected)
         entered = infected | structure.cut_off | wiring.destinations[needing_cases].any(axis=0)
         self.after_infection = reached(wiring.moves(wiring.alive & ~breeding), entered)
+        # Hosts that cases act on, whether or not they can then transmit.
+        self._exposed = structure.susceptible | wiring.source[needing_cases].any(axis=0) & ~infected
         renewed = wiring.gains[wiring.alive & (breeding | ~wiring.has_source)].any(axis=0)
-        can_fill = (wiring.initial != 0) | renewed | structure.susceptible
+        can_fill = (wiring.initial != 0) | renewed | self._exposed
         self.present = ~self.after_infection & can_fill | self._first_susceptibles()
         while True:
             self.natural = wiring.running(self.present) & wiring.alive
@@ -50,7 +52,7 @@ class Makeup:
 
     def _first_susceptibles(self) -> Mask:
         """The susceptibles that cases return to, as in SIS, apart from those that only cases become, as in SIRI."""
-        candidates = np.flatnonzero(self.structure.susceptible)
+        candidates = np.flatnonzero(self._exposed)
         force, leads = self.susceptibility(self.wiring.row)[:, 0], self._leads
         chosen = []
         for one in candidates[self.after_infection[candidates]]:
@@ -99,7 +101,8 @@ class Makeup:
         """[state, state]: the susceptibles to which those who start in each emptied compartment go back."""
         homes = np.zeros_like(self._leads)
         for members in self.populations:
-            homes[np.ix_(members, members)] = self.susceptible[members]
+            at_risk = self.susceptible if self.susceptible[members].any() else self._exposed & self.present
+            homes[np.ix_(members, members)] = at_risk[members]
         homes |= joined(self.wiring.links.T & self.wiring.sinks[:, None], homes)
         return homes & ~self.present[:, None]
 
@@ -107,9 +110,10 @@ class Makeup:
     def entrances(self) -> Mask:
         """Where people are put when nothing says how they are spread: upstream, and among the most susceptible."""
         force = self.susceptibility(self.wiring.row)[:, 0]
-        rivals = self._drifts & self.susceptible[:, None]
+        at_risk = self.returns.any(axis=0) | self.susceptible
+        rivals = self._drifts & at_risk[:, None]
         behind = rivals & (~self._drifts.T | (force[:, None] > force * (1 + 1e-9)))
-        return self.susceptible & ~behind.any(axis=0)
+        return at_risk & ~behind.any(axis=0)
 
     @cached_property
     def unknown(self) -> list[Positions]:

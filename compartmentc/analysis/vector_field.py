@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from compartmentc.analysis.graphs import Mask, Positions
+from compartmentc.analysis.matrices import ROUND_OFF
 from compartmentc.ir.evaluate import Array
 
 CHUNK_NUMBERS = 1_000_000
@@ -213,8 +214,10 @@ class VectorField:
         return found if wanted.all() else found[wanted]
 
     def jacobian(self, rows: Rows, states: Array, among: Mask, wanted: Mask) -> Array:
-        """[state, state, row] within `among`, from the wanted elements."""
-        return np.tensordot(self.changes[np.ix_(among, wanted)], self.slopes(rows, states, among, wanted), 1)
+        """[state, state, row] within `among`, from the wanted elements. Terms that cancel leave exactly 0."""
+        changes, slopes = self.changes[np.ix_(among, wanted)], self.slopes(rows, states, among, wanted)
+        net = np.tensordot(changes, slopes, 1)
+        return np.where(np.abs(net) < ROUND_OFF * np.tensordot(np.abs(changes), np.abs(slopes), 1), 0.0, net)
 
     def chunks(self, rows: Positions, columns: int) -> Iterator[Positions]:
         """Parts of a batch that are small enough for their slopes to stay in the processor's cache."""

@@ -42,6 +42,12 @@ class NetRates:
             return False
         return any(monomial.sign < 0 for monomial in self.expansion.monomials(flow.rate))
 
+    def has_plain_sign(self, rate: Expr) -> bool:
+        """Whether each minus lies within a coefficient, as in (1 - p)*k*E."""
+        sums = (node for node in ir.walk(*self._system.with_lets(rate)) if ir.is_op(node, "+"))
+        terms = (term for node in sums if self.expansion.has_state(node) for term in ir.children(node))
+        return all(monomial.sign > 0 for term in terms for monomial in self.expansion.monomials(term))
+
     def _needs(self, rate: Expr, flow: Flow, direction: int) -> bool:
         """Whether the rate vanishes with each compartment that the flow fills (1) or empties (-1)."""
         ends = (end for end, change in flow.changes.items() if change * direction > 0)
@@ -57,17 +63,18 @@ class NetRates:
         return all(shape == shapes[0] for shape in shapes)
 
     def without_strays(self, flows: Iterable[Flow]) -> list[Flow]:
-        """With each flow that makes no sense alone, such as `x -> at a*y*v`, taken off the one that it lessens."""
+        """With each flow that makes no sense alone, such as `x -> at a*y*v`, taken off those that it lessens."""
         kept = dict(enumerate(flows))
         for at in list(kept):
-            if (stray := self._as_minus_part(kept[at])) is None:
+            if at not in kept or (stray := self._as_minus_part(kept[at])) is None:
                 continue
             parts = self.expansion.monomials(stray.rate)
-            for other, host in kept.items():
-                if other != at and _is_parallel(host, stray) and self._lessens(parts, host):
-                    kept[other] = replace(host, rate=ir.add(host.rate, stray.rate))
-                    del kept[at]
-                    break
+            parallel = (other for other, host in kept.items() if other != at and _is_parallel(host, stray))
+            if hosts := [other for other in parallel if self._lessens(parts, kept[other])]:
+                first, *rest = (other for other in hosts if kept[other].name == kept[hosts[0]].name)
+                rate = ir.add(kept[first].rate, *(kept.pop(other).rate for other in rest), stray.rate)
+                kept[first] = replace(kept[first], rate=rate)
+                del kept[at]
         return list(kept.values())
 
     def _as_minus_part(self, flow: Flow) -> Flow | None:
@@ -103,7 +110,7 @@ class NetRates:
         monomials = self.expansion.monomials(flow.rate)
         backward = [each for each in monomials if each.sign < 0 and self._is_backward(each, monomials, flow)]
         forward = [each for each in monomials if each not in backward]
-        nets = self._nets_per_head(forward, flow)
+        nets = [] if self.has_plain_sign(flow.rate) else self._nets_per_head(forward, flow)
         rest = [each for each in forward if not any(each in net for net in nets)]
         parts = [part for part in (rest, *nets) if part]
         if len(parts) == 1 and not backward:

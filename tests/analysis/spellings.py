@@ -28,7 +28,7 @@ class Generated(NamedTuple):
 
 def generate(draw):
     def size(low=0.05, high=0.5):
-        return round(draw.uniform(low, high), 3)
+        return round(draw.uniform(low, high), 6)
 
     def sometimes(chance=0.35):
         return draw.random() < chance
@@ -55,7 +55,7 @@ def generate(draw):
     populations = {"N": hosts}
     if demography != "closed":
         mu, crowding = size(0.01, 0.04), "(1 - N/100)"
-        births = {"constant": (50 * mu, "1"), "replaced": (mu, "N"), "crowded births": (2 * mu, f"{crowding}*N")}
+        births = {"constant": (25 * mu, "2"), "replaced": (mu, "N"), "crowded births": (2 * mu, f"{crowding}*N")}
         arrows.append(Arrow(None, "S", *births.get(demography, (2 * mu, "N"))))
         arrows += [Arrow(x, None, mu, f"(1 + N/50)*{x}" if demography == "crowded deaths" else x) for x in hosts]
         if sometimes():
@@ -80,10 +80,10 @@ def generate(draw):
             populations["M"] += ["G", "Z"]
             infected.append("Z")
             hatching = size()
-            arrows += [Arrow(None, "G", size(20, 40), "1"), Arrow(None, "Z", size(0.005, 0.03), "Y", True)]
+            arrows += [Arrow(None, "G", size(10, 20), "2"), Arrow(None, "Z", size(0.005, 0.03), "Y", True)]
             arrows += [Arrow("G", "U", hatching, "G"), Arrow("Z", "Y", hatching, "Z")]
         else:
-            arrows.append(Arrow(None, "U", 200 * death, "1"))
+            arrows.append(Arrow(None, "U", 100 * death, "2"))
     return Generated(arrows, populations, infected, healthy)
 
 
@@ -105,8 +105,10 @@ def by_plain_numbers(model):
     )
     cases = [names.index(name) for name in model.infected]
     start = [model.healthy.get(name, 0.0) for name in names]
-    run = solve_ivp(lambda _, y: (gains - losses) @ rates_at(model, y), (0, 2e4), start, "LSODA", rtol=1e-11, atol=1e-13)
-    rest = run.y[:, -1]
+    is_healthy = ~np.isin(names, model.infected)
+    changes = (gains - losses) * is_healthy[:, None]
+    run = solve_ivp(lambda _, y: changes @ rates_at(model, y * is_healthy), (0, 5e3), start, "LSODA", rtol=1e-10, atol=1e-12)
+    rest = run.y[:, -1] * is_healthy
     slopes = np.transpose([rates_at(model, rest + 1e-30j * np.eye(len(names))[at]).imag * 1e30 for at in cases])
     new = (gains * [arrow.is_new for arrow in model.arrows])[cases]
     transitions = (new - (gains - losses)[cases]) @ slopes

@@ -26,7 +26,7 @@ from compartmentc.language.equations.roles import Roles
 
 MOST_OTHER_READINGS = 6
 # Brackets within brackets are opened one level at a time.
-MOST_OPENINGS = 3
+MOST_OPENINGS = 6
 
 
 def with_equations(system: System, equations: Sequence[Equation]) -> System:

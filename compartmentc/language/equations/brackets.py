@@ -3,10 +3,11 @@
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
+from functools import cache
 
 from compartmentc.ir import expr as ir
 from compartmentc.ir.expr import Expr
-from compartmentc.ir.facts import seems_to_vanish_with
+from compartmentc.ir.facts import Emptying, seems_to_vanish_with
 from compartmentc.ir.model import Equation, Flow
 from compartmentc.ir.net_rates import NetRates, turned
 from compartmentc.language.equations.algebra import Algebra, Product
@@ -43,27 +44,35 @@ class Openings:
     def shared(self) -> set[int]:
         """Those with a part that is unmatched in another equation too, as `gamma*I` in `(gamma + m1 - m2)*I`."""
         keys: set[int] = set()
+        parts = cache(self._parts)
         for cell in (cell for cell in self._unmatched if self._brackets(cell)):
-            others = [part for other in self._unmatched if other.subject != cell.subject for part in self._parts(other)]
-            if any(self._could_feed(one, other) for one in self._parts(cell) for other in others):
+            partners = [
+                other
+                for other in self._unmatched
+                if other.subject != cell.subject
+                and any(self._could_feed(one, two) for one in parts(cell) for two in parts(other))
+            ]
+            # The larger bracket goes first, since it may hold the smaller one whole.
+            if partners and not any(self._size(other) > self._size(cell) for other in partners):
                 # A bracket that is negative has been written the other way round.
                 written = (each for bracket in self._brackets(cell) for each in (bracket, ir.negate(bracket)))
                 keys.update(map(self._algebra.key, written))
         return keys
 
-    def _parts(self, cell: Cell) -> list[Product]:
-        """The cell multiplied out, without those of its minus parts that only lessen it."""
-        terms, sign = self._algebra.terms(cell.product.expr), cell.product.coefficient
-        own_way = [term for term in terms if term.coefficient * sign > 0]
-        return own_way + [term for term in terms if term not in own_way and self._is_sound_gain_or_loss(term, cell)]
+    def _size(self, cell: Cell) -> int:
+        return sum(len(self._algebra.polynomial(bracket)) for bracket in self._brackets(cell))
 
-    def _is_sound_gain_or_loss(self, term: Product, cell: Cell) -> bool:
-        """Whether it could be a contact, as `beta*S*I` in `(gamma - beta*S)*I`, and not only crowding by a total."""
-        names = self._algebra.state_in(driver(term, self._algebra).expr)
-        bare = [base for base, power in driver(term, self._algebra).factors if power > 0]
-        others = [each for each in self._algebra.terms(cell.product.expr) if each != term]
-        has_own_symbols = not any(self._symbols(term) & self._symbols(other) for other in others)
-        return len(names) > 1 and len(bare) > 1 and has_own_symbols
+    def _parts(self, cell: Cell) -> list[Product]:
+        """The cell with its brackets multiplied out, less the minus parts that only lessen it."""
+        brackets, sign = self._brackets(cell), cell.product.coefficient
+        rest = Product(sign, tuple(factor for factor in cell.product.factors if factor[0] not in brackets))
+        terms = [self._algebra.tidied(term * rest) for term in self._algebra.terms(ir.multiply(*brackets))]
+        return [term for term in terms if term.coefficient * sign > 0 or self._could_be_contact(term, terms)]
+
+    def _could_be_contact(self, term: Product, terms: Sequence[Product]) -> bool:
+        """As `beta*S*I` in `(gamma - beta*S)*I`. Crowding has the symbols of the rate that it lessens."""
+        meeting = [base for base, power in driver(term, self._algebra).factors if power > 0]
+        return len(meeting) > 1 and not any(self._symbols(term) & self._symbols(x) for x in terms if x != term)
 
     def _symbols(self, product: Product) -> frozenset[tuple[int, int]]:
         return self._algebra.monomial(product) - self._algebra.monomial(driver(product, self._algebra))
@@ -79,7 +88,7 @@ class Openings:
     def needed(self) -> dict[Typed, int]:
         """Those that hide the only contact of the model, or the only way out of a compartment, by their terms."""
         losses = [cell for cell in self._cells if cell.product.coefficient < 0]
-        has_contact = any(not self._brackets(cell) and self._is_contact(cell) for cell in losses)
+        has_contact = any(map(self._is_contact, losses))
         emptied, found = {cell.subject.name for cell in losses}, {}
         for cell in self._cells:
             for bracket in self._brackets(cell):
@@ -92,16 +101,16 @@ class Openings:
         return seems_to_vanish_with(cell.product.expr, cell.subject, self._algebra.system)
 
     def _is_contact(self, cell: Cell) -> bool:
-        return not is_linear(cell.product, self._algebra) and len(self._algebra.state_in(cell.product.expr)) > 1
+        others = Emptying(self._algebra.system, lambda ref: ref.name != cell.subject.name)
+        return self._is_per_head(cell) and others.vanishes(cell.product.expr)
 
     def _hides_contact(self, cell: Cell, bracket: Expr) -> bool:
         """As `(gamma - beta*S)*I` does, in a flow from I to S or as the only term of I."""
         names = self._algebra.state_in(bracket)
         for transfer in self._transfers:
             if cell in transfer.losses + transfer.gains:
-                return any(gain.subject.name in names for gain in transfer.gains) and is_linear(
-                    Product(factors=tuple(each for each in cell.product.factors if each[0] != bracket)), self._algebra
-                )
+                rest = Product(factors=tuple(factor for factor in cell.product.factors if factor[0] != bracket))
+                return is_linear(rest, self._algebra) and any(gain.subject.name in names for gain in transfer.gains)
         gains = [other for other in self._cells if other.product.coefficient > 0]
         return bool(names) and all(gain.subject.name != cell.subject.name for gain in gains)
 

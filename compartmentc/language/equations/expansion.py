@@ -153,12 +153,16 @@ class Expander:
             return parts
         if (regrouped := self._with_known_bracket(expr)) is not None:
             return self.parts(regrouped, is_driven)
-        is_opened = self._algebra.key(expr) in self._brackets.opened
+        is_opened = self._holds_opened_bracket(expr)
         if self._algebra.state_in(expr):
             return self._difference_of_states(expr, parts, is_driven, is_opened)
         if not all(part.is_plain for part in parts):
             return None
         return self._share(expr, products) or (parts if is_opened else self._oriented(expr))
+
+    def _holds_opened_bracket(self, expr: Expr) -> bool:
+        nodes = ir.walk(*self._algebra.system.with_lets(expr)) if self._brackets.opened else ()
+        return any(ir.is_op(node, "+") and self._algebra.key(node) in self._brackets.opened for node in nodes)
 
     def _with_known_bracket(self, expr: Expr) -> Expr | None:
         """`k1 - k2 + mu` as `(k1 - k2) + mu`, where another term has `k1 - k2`."""

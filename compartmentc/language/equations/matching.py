@@ -145,6 +145,10 @@ class Matcher:
         share = self._algebra.tidied(self._total(gain, loss) * self._left[loss] ** -1)
         if any(power < 0 and not self._is_sum(base) for base, power in share.factors):
             return None
+        # Nor is `b*I` the share b*D of `I/D`.
+        divisors = {self._algebra.key(base) for base, power in self._left[loss].factors if power < 0}
+        if any(power > 0 and self._algebra.key(base) in divisors for base, power in share.factors):
+            return None
         if not self._is_own(loss) and not loss.product.factors and share != Product():
             return None
         if share != Product() and self._roles.is_birth(loss, gain):

@@ -126,6 +126,8 @@ def _gathered(pieces: Sequence[Piece], algebra: Algebra) -> list[Piece]:
             # The sign stays outside, so that `-b*S*I + p*b*S*I` is still a loss.
             sign = Product(Fraction(1 if _whole_of(cluster).coefficient > 0 else -1))
             total = algebra.combined([piece.product * sign for piece in cluster]) * sign
+            if total.coefficient and algebra.values.is_negative((total * sign).expr):
+                total = algebra.combined([piece.product * -sign for piece in cluster]) * -sign
             replacements |= dict.fromkeys(cluster, [])
             if total.coefficient:
                 replacements[cluster[0]] = [replace(cluster[0], product=total)]
