@@ -93,6 +93,8 @@ class Algebra:
             return 1
         if expr.is_Pow or isinstance(expr, sp.tanh):
             return self._plain_sign(expr.args[0])
+        if isinstance(expr, sp.log):
+            return self.sign(expr.args[0] - 1) if self.sign(expr.args[0]) == 1 else None
         if _is_complement(expr):
             return 1 if self.ranges.get(1 - expr, (0, 2))[1] <= 1 else None
         if not (expr.is_Mul or expr.is_Add or isinstance(expr, sp.Min | sp.Max | sp.Piecewise)):
@@ -127,6 +129,8 @@ def _decimal(expr: sp.Expr, point: Mapping[sp.Symbol, float]) -> Decimal:
         return Decimal(repr(float(point[expr])))
     if expr.is_Rational:
         return Decimal(expr.p) / expr.q
+    if isinstance(expr, sp.Max):
+        return max(_decimal(arg, point) for arg in expr.args)
     if expr.is_Add or expr.is_Mul or expr.is_Pow:
         parts = [_decimal(arg, point) for arg in expr.args]
         return (

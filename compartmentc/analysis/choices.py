@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from compartmentc.analysis.graphs import Mask, mask_of, reached
+from compartmentc.analysis.graphs import Mask, Positions, mask_of
 from compartmentc.analysis.planning import ModelPlanner
 from compartmentc.analysis.reproduction import Failure, generations
 from compartmentc.analysis.setting import Setting
@@ -23,7 +23,11 @@ def choices(setting: Setting, has_rest: bool) -> Iterator[str]:
     field, plan = setting.field, setting.plan
     idle = field.per_element(lambda channel: not plan.wiring.alive[channel.elements].any())
     if idle.any():
-        yield f"Flows whose rate is 0 at these values are dropped, from the formulas too: {_flows(setting, idle)}."
+        yield f"Flows whose rate is 0 at these values are dropped: {_flows(setting, idle)}."
+    if plan.structure.is_silenced:
+        yield "A rate of 0 cuts the chain of infection, so R0 is 0."
+    if (turned := field.per_element(lambda channel: channel.sign < 0)).any():
+        yield f"A flow whose rate is negative runs the other way, and is taken so: {_flows(setting, turned)}."
     if has_rest:
         yield from _on_split(setting)
         yield from _on_population(setting)
@@ -50,10 +54,16 @@ def _on_split(setting: Setting) -> Iterator[str]:
     structure, wiring = plan.structure, plan.wiring
     new = structure.new.any(axis=0)
     how = "as `infections` says" if system.infections is not None else "all other flows of cases are transitions (V)"
-    yield f"New infections (F) are: {_flows(setting, new)}; {how}."
+    if new.any():
+        yield f"New infections (F) are: {_flows(setting, new)}; {how}."
+    if structure.consumers.any():
+        yield (
+            f"{listing(field.state_names(structure.consumers))} is taken as uninfected, like a predator, since what it "
+            "consumes does not turn into it one for one; `infected` can say otherwise."
+        )
     if system.infected is not None:
         yield "The infected compartments are those that `infected` names."
-    if (idle := structure.infected & ~plan.core).any():
+    if (idle := structure.infected & ~plan.core).any() and not structure.is_silenced:
         names = listing(field.state_names(idle))
         yield f"F and V leave out {names}, which can never transmit or whose population is empty."
     contacts = wiring.alive & ~wiring.spontaneous & wiring.has_source & ~structure.transmissions
@@ -64,18 +74,18 @@ def _on_split(setting: Setting) -> Iterator[str]:
 
 def _on_population(setting: Setting) -> Iterator[str]:
     field, makeup, outcome = setting.field, setting.plan.makeup, setting.outcome
-    births = makeup.wiring.gains[makeup.natural & ~makeup.wiring.has_source & makeup.wiring.spontaneous].any(axis=0)
-    is_open = reached(makeup.wiring.links, births)
-    settles = outcome.settled.drifting[:, 0] & ~outcome.at_start[:, 0]
-    for homes, movers in makeup.moves[:3]:
-        if not (is_open | settles)[homes].any() and not field.system.is_grouped:
-            back, start = (listing(field.state_names(each)) for each in (homes, movers))
-            yield f"The population keeps its total, with nobody yet infected: those in {start} go back to {back}."
-    if field.system.is_grouped and any(not (is_open | settles)[homes].any() for homes, _ in makeup.moves):
+    kept = [(homes, movers) for homes, movers in makeup.moves if setting.kept[_population(setting, homes)].any()]
+    if field.system.is_grouped and kept:
         yield "Each population keeps its initial total, with nobody yet infected: its cases count as susceptible."
-    if len(makeup.populations) > 1 and not field.system.is_grouped and not settles.any():
+    for homes, movers in kept[:3] if not field.system.is_grouped else ():
+        back, start = (listing(field.state_names(each)) for each in (homes, movers))
+        yield f"The population keeps its total, with nobody yet infected: those in {start} go back to {back}."
+    is_fixed = setting.kept & makeup.susceptible & (makeup.wiring.initial != 0)
+    if is_fixed.any() and len(makeup.populations) > 1 and not field.system.is_grouped:
         yield "A total that the initial values fix enters the formulas as a number, and so does a ratio of totals."
-    if makeup.total_position is not None:
+    if _has_another_rest(setting):
+        yield "The model has other stable disease-free states; the initial values decide which state R0 is taken at."
+    if makeup.total_position is not None and setting.kept.any():
         yield "No initial values are given, so the parameter N is taken as the size of the population."
     if outcome.at_start.any():
         lost = makeup.susceptible & (outcome.at_start & (outcome.state > 0))[:, 0]
@@ -89,6 +99,24 @@ def _on_population(setting: Setting) -> Iterator[str]:
             "state is given in shares. R0 above 1 means that the count of cases grows; the infected share grows where "
             "the persistence number is above 1."
         )
+
+
+def _population(setting: Setting, states: Positions) -> Positions:
+    return np.concatenate([states, *(each for each in setting.plan.makeup.populations if np.isin(states, each).any())])
+
+
+def _has_another_rest(setting: Setting) -> bool:
+    """Tried from starts in which one uninfected compartment far outnumbers the others."""
+    plan, outcome = setting.plan, setting.outcome
+    if not plan.settler.blocks or plan.settler.is_linear or setting.kept.any() or outcome.settled.drifting.any():
+        return False
+    rest, moving = outcome.state[:, 0], np.flatnonzero(plan.settler.moving)[:MOST_CHOICES_TRIED]
+    starts = rest.max() * np.where(np.arange(len(rest))[:, None] == moving, 100.0, 1e-3 * plan.settler.moving[:, None])
+    with np.errstate(all="ignore"):
+        found = plan.settler.settle(setting.row[np.zeros(len(moving), dtype=int)], starts)
+        is_stable = ~found.failed & ~found.drifting.any(axis=0) & ~plan.settler.is_unstable(setting.row, found)
+    differs = (np.abs(found.state - rest[:, None]) > 1e-4 * rest.max())[plan.settler.moving].any(axis=0)
+    return bool((is_stable & differs).any())
 
 
 def _on_doubts(setting: Setting) -> Iterator[str]:

@@ -1,5 +1,6 @@
 """Endemic equilibria followed along a parameter, round folds, by continuation in the logarithms of the state."""
 
+import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
@@ -103,6 +104,11 @@ class _Tracer:
         is_lost = np.abs(logs - first.place[:-1]).max() > 40
         return bool(is_lost or is_faint.any() and abs(point.tangent[-1]) < 1e-4)
 
+    def fold_between(self, before: _Point, after: _Point) -> _Point | None:
+        if before.tangent[-1] * after.tangent[-1] < 0 and abs(before.tangent[-1] - after.tangent[-1]) > 1e-7:
+            return self.locate(before, after, lambda each: each.tangent[-1] > 0)
+        return None
+
     def locate(self, before: _Point, after: _Point, test: Callable[[_Point], object]) -> _Point:
         for _ in range(24):
             middle = self.correct((before.place + after.place) / 2, before.tangent)
@@ -120,6 +126,7 @@ class BranchBuilder:
         self.span = max(low, -REACH * self.scale), high if high == 1 else min(high, REACH * self.scale)
         self._curves: list[tuple[_Tracer, list[_Point]]] = []
         self._notes: list[str] = []
+        self._trace()
 
     def _limits(self) -> tuple[float, float]:
         """A branch below the threshold is followed far, to find the fold at which it ends."""
@@ -163,7 +170,7 @@ class BranchBuilder:
                     return True
         return False
 
-    def build(self) -> Branch:
+    def _trace(self) -> None:
         for tracer, starts in self._starts():
             halves = [tracer.follow(start, self._limits()) for start in starts]
             backwards = [_Point(each.place, -each.tangent, each.eigenvalues) for each in halves[0][0][:0:-1]]
@@ -172,6 +179,32 @@ class BranchBuilder:
                 self._notes = ["A branch of endemic equilibria could not be followed to its end."]
             if len(self._curves) == MOST_CURVES:
                 break
+
+    def at_given_value(self) -> list[Array]:
+        """The states at which the curves pass the parameter's own value, those close to the threshold too."""
+        row, level, found = self.census.setting.row, np.arcsinh(self.dial.value / self.scale), []
+        for tracer, points in self._curves:
+            for before, after in itertools.pairwise(self._with_folds(tracer, points)):
+                if (before.place[-1] - level) * (after.place[-1] - level) <= 0:
+                    near = tracer.locate(before, after, lambda each: each.place[-1] > level)
+                    found += list(tracer.face.solve(row, near.place[:-1, None]).T)
+        for value, dynamics, crossing in self.bifurcator.crossings:
+            # A curve begins at a faint prevalence. Below that, the centre manifold says where the equilibrium lies.
+            if crossing and crossing.a and (size := 2 * crossing.b * (value - self.dial.value) / crossing.a) > 0:
+                face = Face(self.census.dynamics, dynamics.infected & (crossing.direction > 1e-14), row)
+                guess = (crossing.rest + size * crossing.direction)[face.support]
+                if (guess > 0).all():
+                    found += list(face.solve(row, np.log(guess)[:, None]).T)
+        return found
+
+    def _with_folds(self, tracer: _Tracer, points: list[_Point]) -> Iterator[_Point]:
+        yield points[0]
+        for before, after in itertools.pairwise(points):
+            if (fold := tracer.fold_between(before, after)) is not None:
+                yield fold
+            yield after
+
+    def branch(self) -> Branch:
         folds, hopf_points = self._special_points()
         curves = tuple(self._records(tracer, points) for tracer, points in self._curves)
         below = self._below([point for curve in curves for point in curve] + folds)
@@ -193,8 +226,8 @@ class BranchBuilder:
         for tracer, points in self._curves:
             for at in range(len(points) - 1):
                 before, after = points[at : at + 2]
-                if before.tangent[-1] * after.tangent[-1] < 0 and abs(before.tangent[-1] - after.tangent[-1]) > 1e-7:
-                    folds += self._records(tracer, [tracer.locate(before, after, lambda each: each.tangent[-1] > 0)])
+                if (fold := tracer.fold_between(before, after)) is not None:
+                    folds += self._records(tracer, [fold])
                 if (
                     abs(before.unstable - after.unstable) >= 2
                     or before.unstable != after.unstable

@@ -72,11 +72,10 @@ class Derivation:
     @cached_property
     def has_open_total(self) -> bool:
         """Whether the disease-free state depends on a size that is not given."""
-        plan, row = self.setting.plan, self.setting.row
+        plan = self.setting.plan
         if not plan.makeup.unknown or plan.makeup.total_position is not None:
             return False
-        larger = plan.settler.settle(row, 3 * plan.makeup.start(row)).state
-        return not np.allclose(larger, self.setting.outcome.settled.state, rtol=1e-6, atol=0)
+        return bool(self.setting.kept.any() or self.setting.drifting_blocks)
 
     @cached_property
     def r0(self) -> Quantity:
@@ -210,9 +209,12 @@ class Derivation:
         is_plain = (
             plan.settler.is_linear and not plan.field.changes[:, plan.makeup.natural & ~plan.wiring.spontaneous].any()
         )
-        settles = claim(
-            "the disease-free state is stable without infection", (lambda each: moves(each)[:0]) if is_plain else None
-        )
+
+        def natural_rates(each: Generation) -> list[sp.Expr]:
+            rates = each.formulas.rates(each.formulas.translator())
+            return [rates[at] for at in np.flatnonzero(plan.makeup.natural)]
+
+        settles = claim("the disease-free state is stable without infection", natural_rates if is_plain else None)
         if outcome.at_start.any():
             settles = Claim("the state at which R0 is taken is an equilibrium", False, "computed")
         return (

@@ -18,6 +18,7 @@ from compartmentc.ir.model import System
 
 Tangent = Callable[[Expr], Expr]
 SMALL = ir.number(1e-6)
+INNER = ir.Ref("let", "#inner")
 
 
 class Freezer:
@@ -69,11 +70,15 @@ class Freezer:
         inner = next((node for node in ir.walk(*expr.args) if self._needs_cases(node)), None)
         if inner is None or not set(ir.free_indices(inner)) <= set(ir.free_indices(expr)):
             return differentiate(expr, tangent)
-        secant = ir.multiply(ir.divide(expr, inner), self._per_case(inner, tangent))
+        cases = self._per_case(inner, tangent)
+        secant = ir.multiply(ir.divide(expr, inner), cases)
         if expr.op not in ("+", "log"):
             return secant
         # 1 - exp(-u) and log(1 + u) lose their digits near u = 0, where the slope is as good.
-        return ir.choose(Op("<", (Op("abs", (inner,)), SMALL)), differentiate(expr, tangent), secant)
+        of_inner = ir.substitute(expr, lambda node: INNER if node == inner else None)
+        slope = differentiate(of_inner, lambda leaf: ir.ONE if leaf == INNER else ir.ZERO)
+        slope = ir.multiply(ir.substitute(slope, lambda node: inner if node == INNER else None), cases)
+        return ir.choose(Op("<", (Op("abs", (inner,)), SMALL)), slope, secant)
 
     def generations(self, rows: Rows, states: Array) -> Generations:
         plan, field = self.plan, field_of(self.plan)

@@ -74,6 +74,8 @@ class Census:
         """Whether nothing ever refills the susceptibles, so that no transmission can go on at an equilibrium."""
         wiring, structure = self.setting.plan.wiring, self.setting.plan.structure
         catching = structure.new.any(axis=0) | structure.transmissions
+        if structure.is_silenced and not catching.any():
+            return False
         if not self.setting.has_r0 or not wiring.has_source[catching].all() or self.dynamics.shared is not None:
             return False
         is_lost = (wiring.source & wiring.losses)[catching].any(axis=1).all()
@@ -125,7 +127,12 @@ class Census:
 
     @cached_property
     def states(self) -> tuple[list[Array], Claim]:
-        dynamics, (candidates, complete) = self.dynamics, self._candidates()
+        candidates, complete = self._candidates()
+        return self._distinct(candidates), complete
+
+    def _distinct(self, candidates: list[Array]) -> list[Array]:
+        """The disease-free state, and then each candidate that is another equilibrium, by rising total of infected."""
+        dynamics = self.dynamics
         first = [] if self.rest is None else [self.rest]
         extinct = [
             state for state in self._extinctions() if self.rest is not None or not self.setting.plan.structure.new.any()
@@ -136,21 +143,21 @@ class Census:
         others.sort(key=lambda state: (state[dynamics.infected].sum(), -state.sum()))
         found: list[Array] = []
         for state in first + others:
-            is_known = any(np.allclose(state[dynamics.varying], each[dynamics.varying], 1e-6, 0) for each in found)
+            is_known = any(_are_one(state[dynamics.varying], each[dynamics.varying]) for each in found)
             with np.errstate(all="ignore"):
                 found += [state] if not is_known and dynamics.is_at_rest(state) else []
-        return found, complete
+        return found
 
     def _stands_apart(self, state: Array) -> bool:
         """Whether a disease-free state is more than another point of the continuum that the first one lies on."""
         return self.rest is None or not self.dynamics.is_at_rest((state + self.rest) / 2)
 
-    @cached_property
-    def equilibria(self) -> Equilibria:
+    def equilibria(self, further: list[Array]) -> Equilibria:
+        """`further` are candidates that were found in another way."""
         if self.obstacle:
             return Equilibria((), Claim(f"no equilibria are given in numbers: {self.obstacle}", None, "undecided"))
         states, complete = self.states
-        found = tuple(map(self._described, states))
+        found = tuple(map(self._described, self._distinct([*states, *further]) if further else states))
         return Equilibria(found, complete, self.dynamics.shared is not None, tuple(self._notes(found)))
 
     def _notes(self, found: tuple[Equilibrium, ...]) -> Iterator[str]:
@@ -196,6 +203,11 @@ class Census:
             _verdict(values, self.field.size - len(values)), as_numbers(linear[0] * dynamics.varying[:, None]),
             tuple(coefficients.tolist()), tuple(map(_determinant, _hurwitz_matrices(list(coefficients)))),
         )  # fmt: skip
+
+
+def _are_one(state: Array, other: Array) -> bool:
+    """A compartment that is all but empty, as near the threshold, is known to fewer digits."""
+    return bool((np.abs(state - other) <= np.minimum(1e-6 * other + 1e-14 * other.max(), 1e-2 * other)).all())
 
 
 def _rational(expr: sp.Expr) -> sp.Expr:

@@ -109,14 +109,14 @@ class _Survey:
             name = TOTAL
         if not (weights @ self.dynamics.changes).any():
             return Total(name, members, True, "proved", sp.S.Zero)
+        self._rests_on_values = False
         is_plain = formulas and set(members.values()) == {1.0}
         change, bound = is_plain and attempt(lambda: self._change(weights != 0, sp.Symbol(name))) or (None, None)
         if change == 0:
             return Total(name, members, True, "proved", change)
         is_conserved = not self.derivation.lacking and self.dynamics.is_conserved(weights)
-        return Total(
-            name, members, is_conserved, "computed" if is_conserved or change is None else "proved", change, bound
-        )
+        is_proved = not is_conserved and change is not None and not self._rests_on_values
+        return Total(name, members, is_conserved, "proved" if is_proved else "computed", change, bound)
 
     def _change(self, members: Mask, total: sp.Symbol) -> tuple[sp.Expr, Quantity | None]:
         """dN/dt as a function of N less what is never negative, and the level at which that function turns negative."""
@@ -137,13 +137,12 @@ class _Survey:
         slopes = [change.diff(symbol) for symbol in symbols]
         supply = change.xreplace(dict.fromkeys(symbols, sp.S.Zero))
         shown = sp.collect(change, symbols, algebra.tidy)
-        if any(each.has(*formulas.states, total) for each in (supply, *slopes)) or any(
-            algebra.sign(each) != -1 for each in slopes
-        ):
+        is_linear = not any(each.has(*formulas.states, total) for each in (supply, *slopes))
+        if not is_linear or algebra.sign(supply) != 1 or any(algebra.sign(each) != -1 for each in slopes):
             return shown, None
         rates = list(dict.fromkeys(-slope for slope in slopes))
         least = [rate for rate in rates if not any(algebra.sign(collected(rate - other)) == 1 for other in rates)]
-        return shown, self._quantity(supply / sp.Min(*least, evaluate=False)) if supply != 0 else None
+        return shown, self._quantity(supply / sp.Min(*least, evaluate=False))
 
     def _bound(self, main: sp.Expr, total: sp.Symbol) -> Quantity:
         assert self.formulas
@@ -158,6 +157,11 @@ class _Survey:
         slope, level = (factored(poly.coeff_wrt(0, power)) for power in (degree, degree - 1))
         if level == 0 or not (algebra.sign(slope) == -1 or not self.derivation.lacking and algebra.value(slope) < 0):
             raise OverBudget
+        if algebra.sign(slope) != -1 or algebra.sign(level) != 1:
+            # As K*(r - mu)/r, which bounds nothing where r < mu.
+            if self.derivation.lacking or algebra.value(level) < 0:
+                raise OverBudget
+            self._rests_on_values = True
         return self._quantity(algebra.tidy(-level / slope))
 
     def _quantity(self, formula: sp.Expr) -> Quantity:

@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from compartmentc.analysis.equilibria import Census
-from compartmentc.analysis.graphs import Mask
+from compartmentc.analysis.graphs import Mask, paths, reached
 from compartmentc.analysis.records import FinalSize
+from compartmentc.analysis.reproduction import Plan
 from compartmentc.ir.evaluate import Array
 from compartmentc.ir.facts import uses_time
 
@@ -32,13 +33,7 @@ def final_size(census: Census) -> FinalSize:
         return FinalSize("no cases are present at the start", small_seed_share=_small_seed_share(census))
     if (end := _run_out(census, initial)) is None:
         return FinalSize("the outbreak does not come to an end within the budget for steps")
-    state = dict(
-        zip(
-            system.state_names,
-            np.where(end[:-1] > 1e-8 * end[-1], end[:-1], np.maximum(end[:-1], 0) * ~structure.infected).tolist(),
-            strict=True,
-        )
-    )
+    state = dict(zip(system.state_names, np.maximum(end[:-1], 0).tolist(), strict=True))
     at_risk = initial[structure.susceptible].sum()
     return FinalSize(
         "", float(end[-1]), float(end[-1] / at_risk) if at_risk else None, state, _small_seed_share(census)
@@ -69,18 +64,24 @@ def _run_out(census: Census, initial: Array) -> Array | None:
     floor = 1e-13 * seed
     solver = LSODA(change, 0.0, np.append(initial, 0.0), np.inf, rtol=1e-9, atol=floor, jac=jacobian)
     # Cases that never transmit are still on their way when the last infectious one has gone.
-    passing = (
-        plan.core | plan.makeup.after_infection & wiring.source[wiring.spontaneous].any(axis=0) & ~plan.makeup.present
-    )
+    passing = plan.core | plan.makeup.after_infection & _drain_for_good(plan)
     try:
         while solver.status == "running" and np.isfinite(solver.y).all():
             before = solver.y[:-1][passing].sum()
             solver.step()
             if solver.y[:-1][passing].sum() < min(before, 1e-9 * (seed + solver.y[-1])):
-                return solver.y
+                return np.where(np.append(passing, False), 0.0, solver.y)
     except _TooLong:
         pass
     return None
+
+
+def _drain_for_good(plan: Plan) -> Mask:
+    """The compartments that empty once there are no cases: those whose members all leave, and never come back."""
+    wiring = plan.wiring
+    drifts = paths(wiring.moves(wiring.spontaneous))
+    leaving = wiring.source[wiring.spontaneous & ~wiring.destinations.any(axis=1)].any(axis=0)
+    return ((drifts & ~drifts.T) | drifts & leaving).any(axis=1) & ~plan.makeup.present
 
 
 def _small_seed_share(census: Census) -> float | None:
@@ -90,7 +91,7 @@ def _small_seed_share(census: Census) -> float | None:
     infecting: Mask = plan.structure.new.any(axis=0)
     if r0 is None or susceptible.sum() != 1 or (census.dynamics.changes[susceptible][0] != 0)[~infecting].any():
         return None
-    moved = plan.makeup.after_infection & ~plan.makeup.present & ~plan.wiring.sinks
+    moved = reached(plan.wiring.links, plan.structure.infected) & ~plan.makeup.present & ~plan.wiring.sinks
     lost = 0.1 * census.dynamics.changes[moved | susceptible].sum(axis=0).any()
     moved |= plan.core
     size = rest[susceptible].sum()

@@ -1,23 +1,26 @@
 """A model in symbols: its rates, its initial make-up and its disease-free state."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import sympy as sp
+from numpy.typing import ArrayLike
 
 from compartmentc.analysis.algebra import Algebra
 from compartmentc.analysis.budget import OverBudget, attempt
+from compartmentc.analysis.coincidences import Coincidences
 from compartmentc.analysis.elimination import Pivot, PolyElement, as_polynomials, triangulate, unknowns_in
 from compartmentc.analysis.field import TOTAL
-from compartmentc.analysis.graphs import Positions, components, joined
+from compartmentc.analysis.graphs import Positions, components, joined, mask_of
 from compartmentc.analysis.polynomial import factored
 from compartmentc.analysis.setting import Setting
 from compartmentc.analysis.symbols import Translator, exact, right_hand_sides
 from compartmentc.analysis.vector_field import TRACE
 from compartmentc.ir.evaluate import environment, evaluate
-from compartmentc.ir.expr import Expr, references
-from compartmentc.ir.facts import compartments_in
+from compartmentc.ir.expr import COMPARISONS, Expr, is_op, references
+from compartmentc.ir.facts import compartments_in, uses_time
 from compartmentc.ir.unroll import unroll
 
 MOST_STATES = 120
@@ -52,6 +55,25 @@ class Formulas:
         point = dict(zip(self.parameters, setting.row.p[0], strict=True)) | dict.fromkeys(self.states, 2.0**-10)
         self.algebra = Algebra(point, {symbol: ends for symbol, ends in ranges.items() if ends})
         self.follows_a_branch = False
+        self.coincidences = Coincidences(setting)
+
+    @cached_property
+    def has_parameter_conditions(self) -> bool:
+        tests = (each for each in self.setting.field.switches if is_op(each, *COMPARISONS))
+        system = self.setting.field.system
+        # At a start of 0, a condition such as t < onset is the same for all positive values.
+        return any(
+            system.needed_by(test) and not (uses_time(system, test) and system.time.start == 0) for test in tests
+        )
+
+    def holds(self, formulas: list[sp.Expr], numbers: Callable[[Setting], ArrayLike]) -> bool:
+        """Whether they give the numbers at the given values and near them, where a mere coincidence would show."""
+        for setting in (self.setting, self.coincidences.nearby):
+            values = dict(zip(self.parameters, setting.row.p[0], strict=True))
+            found = [self.algebra.value(formula, values) for formula in formulas]
+            if not np.allclose(found, numbers(setting), rtol=1e-6, atol=0):
+                return False
+        return True
 
     def fresh(self, *wanted: str) -> sp.Symbol:
         """A symbol under the first of the names that the model leaves free."""
@@ -142,7 +164,7 @@ class Formulas:
             solution, holds = self._solve(part, odes)
             values, is_general = [value.xreplace(solution) for value in values], is_general and holds
         values = [self.algebra.tidy(value) for value in values]
-        if not np.allclose([self.algebra.value(value) for value in values], numbers, rtol=1e-6, atol=0):
+        if not self.holds(values, lambda setting: setting.outcome.state[:, 0]):
             raise OverBudget
         return RestingState(values, bool(is_general))
 
@@ -157,7 +179,12 @@ class Formulas:
         is_general = (settler.is_linear or len(occupied) == 1) and (len(occupied) == len(part) or settler.is_linear)
         is_closed = not settler.changes[part].sum(axis=0).any()
         drifts = outcome.settled.drifting[occupied, 0].any()
-        if is_closed or drifts or _scales(equations, unknowns, self.algebra, point):
+        is_kept = is_closed or drifts or _scales(equations, unknowns, self.algebra, point)
+        if is_kept and not (is_closed or drifts) and (weights := self._weights(part)):
+            now = sp.Add(*(weights[at] * self.states[at] for at in occupied))
+            equations.append(now - sp.Add(*(weights[at] * self.start[at] for at in part)))
+            return solve_near(equations, unknowns, point, self.algebra), False
+        if is_kept:
             equations = [*equations, sp.Add(*unknowns) - sp.Add(*(self.start[at] for at in part))]
             is_general = is_general and (is_closed or drifts and len(occupied) == len(part))
         if len(equations) > len(unknowns) and not is_closed:
@@ -171,6 +198,29 @@ class Formulas:
             equations.append(sp.Add(*equations[:-1]))
             unknowns = [*unknowns, shifted]
         return solve_near(equations, unknowns, point, self.algebra), is_general
+
+    def _weights(self, part: Positions) -> dict[int, sp.Expr]:
+        """Where births balance deaths, what each compartment counts for in the sum that stays fixed.
+
+        A larva counts for its chance of growing up. Empty where all count alike, or the rates are not linear.
+        """
+        plan, members = self.plan, mask_of(part, len(self.states))
+        if not plan.settler.is_linear:
+            return {}
+        slopes = plan.field.jacobian(self.setting.row, members[:, None] * 1.0, members, plan.makeup.natural)[..., 0]
+        numbers = np.abs(np.linalg.svd(slopes)[0][:, -1])
+        numbers /= numbers.max()
+        if np.allclose(numbers, 1):
+            return {}
+        weights = [
+            sp.S.One if at == numbers.argmax() else sp.Dummy() if x > 1e-9 else 0 for at, x in enumerate(numbers)
+        ]
+        state = [symbol if is_in else sp.S.Zero for symbol, is_in in zip(self.states, members, strict=True)]
+        odes = right_hand_sides(self.system, self.rates(self.translator(state, self.near_rest)))
+        change = sp.Add(*(weight * odes[at] for weight, at in zip(weights, part, strict=True)))
+        point = {weight: x for weight, x in zip(weights, numbers, strict=True) if isinstance(weight, sp.Dummy)}
+        solution = solve_near([change.diff(self.states[at]) for at in part], list(point), point, self.algebra)
+        return {int(at): solution.get(weight, weight) for weight, at in zip(weights, part, strict=True)}
 
     @cached_property
     def growth(self) -> sp.Expr:

@@ -10,9 +10,11 @@ from compartmentc.analysis.algebra import solve_linear
 from compartmentc.analysis.budget import OverBudget, attempt, bounded, nodes
 from compartmentc.analysis.formulas import Formulas
 from compartmentc.analysis.graphs import strong_components
+from compartmentc.analysis.setting import Setting
 from compartmentc.analysis.symbols import exact
 from compartmentc.analysis.vector_field import irregular
 from compartmentc.ir import expr as ir
+from compartmentc.ir.evaluate import Array
 
 Matrix = list[list[sp.Expr]]
 MOST_NODES_AS_ROUTES = 150
@@ -156,10 +158,10 @@ class Generation:
         if radii is None:
             return None
         formula = sp.Max(*radii, evaluate=False) if len(radii) > 1 else radii[0] if radii else sp.S.Zero
-        value = max(map(self.algebra.value, radii), default=0.0)
-        outcome = self.formulas.setting.outcome
-        number = self.plan.persistence(outcome) if self.in_shares else outcome.generations.radius
-        return formula if np.isclose(value, number[0], rtol=1e-6, atol=0) else None
+        return formula if self.formulas.holds([formula], self._number) else None
+
+    def _number(self, setting: Setting) -> Array:
+        return setting.plan.persistence(setting.outcome) if self.in_shares else setting.outcome.generations.radius
 
     def leading(self, changes: dict[sp.Symbol, float] | None = None) -> Root:
         """The block with the largest radius."""

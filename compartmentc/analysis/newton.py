@@ -10,10 +10,12 @@ import numpy as np
 
 from compartmentc.analysis.dynamics import Dynamics
 from compartmentc.analysis.graphs import Mask
+from compartmentc.analysis.matrices import ROUND_OFF
 from compartmentc.analysis.vector_field import Rows
 from compartmentc.ir.evaluate import Array
 
 MOST_STRAINS_COMBINED = 3
+SETTLED_STEP = 1e-9
 
 
 class Face:
@@ -63,10 +65,14 @@ class Face:
             )
             size = np.abs(step).max(axis=0)
             logs = logs[:, sound] - step * np.minimum(1.0, 1.5 / size.clip(1e-300))
-            found.append(self.states(logs[:, size < 1e-9]))
-            if not (logs := logs[:, size >= 1e-9]).size:
+            # Near the threshold the step is all round-off, and the residual shows better that the root is reached.
+            is_done = (size < SETTLED_STEP) | (np.abs(residual[:, sound]).max(axis=0) < ROUND_OFF / 100)
+            found.append(self.states(logs[:, is_done]))
+            if not (logs := logs[:, ~is_done]).size:
                 break
-        return np.hstack(found)
+        states = np.hstack(found)
+        # With fewer cases than that, the equations cannot tell an equilibrium from the disease-free state.
+        return states[:, states[self.dynamics.infected].sum(axis=0) > ROUND_OFF * 10 * states.max(axis=0, initial=0)]
 
 
 def _lasts(dynamics: Dynamics) -> Mask:

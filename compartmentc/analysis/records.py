@@ -7,7 +7,8 @@ from typing import Literal
 
 import sympy as sp
 
-# "proved" holds for all values inside the parameters' ranges; "computed" holds at the given ones.
+# "proved" holds for all values inside the parameters' ranges that meet the equalities in `assumes`, such as "b = mu".
+# "computed" holds at the given values. A record can have such equalities where it `is_symbolic`.
 Basis = Literal["proved", "computed", "undecided"]
 Numbers = tuple[tuple[float, ...], ...]
 
@@ -19,6 +20,11 @@ class Quantity:
     formula: sp.Expr | None = None
     value: float | None = None
     reason: str = ""
+    assumes: tuple[str, ...] = ()
+
+    @property
+    def is_symbolic(self) -> bool:
+        return self.formula is not None
 
     @property
     def basis(self) -> Basis:
@@ -30,6 +36,11 @@ class Claim:
     statement: str
     holds: bool | None
     basis: Basis
+    assumes: tuple[str, ...] = ()
+
+    @property
+    def is_symbolic(self) -> bool:
+        return self.basis == "proved"
 
 
 @dataclass(frozen=True)
@@ -39,6 +50,11 @@ class Matrix:
     compartments: tuple[str, ...]
     formula: sp.ImmutableMatrix | None
     value: Numbers | None
+    assumes: tuple[str, ...] = ()
+
+    @property
+    def is_symbolic(self) -> bool:
+        return self.formula is not None
 
 
 @dataclass(frozen=True)
@@ -70,6 +86,11 @@ class Total:
     basis: Basis
     change: sp.Expr | None = None
     bound: Quantity | None = None
+    assumes: tuple[str, ...] = ()
+
+    @property
+    def is_symbolic(self) -> bool:
+        return self.basis == "proved" or self.change is not None
 
 
 @dataclass(frozen=True)
@@ -130,6 +151,11 @@ class EndemicPolynomial:
     implications: tuple[Claim, ...]
     state: dict[str, sp.Expr] = field(default_factory=dict)
     in_r0: sp.Expr | None = None
+    assumes: tuple[str, ...] = ()
+
+    @property
+    def is_symbolic(self) -> bool:
+        return any(each.formula is not None for each in self.coefficients)
 
 
 @dataclass(frozen=True)
@@ -161,6 +187,11 @@ class Stability:
     variable: sp.Symbol | None = None
     polynomial: sp.Expr | None = None
     factors: tuple[Factor, ...] = ()
+    assumes: tuple[str, ...] = ()
+
+    @property
+    def is_symbolic(self) -> bool:
+        return bool(self.factors)
 
 
 @dataclass(frozen=True)
@@ -177,6 +208,11 @@ class Bifurcation:
     a: Quantity = Quantity()
     b: Quantity = Quantity()
     condition: sp.Basic | None = None
+    assumes: tuple[str, ...] = ()
+
+    @property
+    def is_symbolic(self) -> bool:
+        return self.basis == "proved" or self.condition is not None
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,7 @@ from compartmentc.analysis.endemic import endemic_polynomials, thresholds_of
 from compartmentc.analysis.equilibria import Census
 from compartmentc.analysis.feasibility import feasibility
 from compartmentc.analysis.final_size import final_size
+from compartmentc.analysis.generality import Generality, Part, Steps, at_these_values
 from compartmentc.analysis.notation import Notation
 from compartmentc.analysis.records import Quantity
 from compartmentc.analysis.serialise import plain, to_json
@@ -24,7 +25,6 @@ from compartmentc.analysis.setting import Setting, with_named_totals
 from compartmentc.analysis.stability import local_stability
 from compartmentc.analysis.symbols import Odes, Translator, right_hand_sides
 from compartmentc.analysis.threshold_algebra import Threshold
-from compartmentc.analysis.thresholds import Thresholds
 from compartmentc.diagnostics import ModelError
 from compartmentc.ir.evaluate import Array
 from compartmentc.ir.model import System
@@ -44,6 +44,10 @@ class Analysis:
     def __repr__(self) -> str:
         return f"<Analysis of {self.system.title or self.system.name}: R0 = {plain(self.r0, self._notation)}>"
 
+    def __reduce__(self) -> tuple[type["Analysis"], tuple[System, str | None]]:
+        # What has been worked out holds closures, and is worked out again on demand.
+        return type(self), (self.system, self._along)
+
     def text(self, formula: sp.Basic) -> str:
         return self._notation.text(formula)
 
@@ -59,16 +63,28 @@ class Analysis:
         return with_named_totals(Setting(self.system))
 
     @cached_property
+    def _steps(self) -> Steps:
+        return Steps(self._setting)
+
+    @property
     def _derivation(self) -> Derivation:
-        return Derivation(self._setting)
+        return self._steps.derivation
 
-    @cached_property
+    @property
     def _census(self) -> Census:
-        return Census(self._derivation)
+        return self._steps.census
 
     @cached_property
-    def _thresholds(self) -> Thresholds:
-        return Thresholds(self._derivation)
+    def _generality(self) -> Generality:
+        return Generality(self._steps)
+
+    def _qualified(self, record: Part) -> Part:
+        """Nothing counts as proved from one branch of a condition, or without flows whose zero is not stated."""
+        formulas = self._derivation.formulas
+        if formulas:
+            return at_these_values(record) if formulas.has_parameter_conditions else record
+        drops_flows = not self._setting.planner.is_too_large and not self._setting.plan.wiring.alive.all()
+        return at_these_values(record) if drops_flows else record
 
     @cached_property
     def _strain_thresholds(self) -> list[Threshold | None]:
@@ -76,9 +92,12 @@ class Analysis:
 
     @cached_property
     def _bifurcator(self) -> Bifurcator | None:
+        return self._bifurcator_along(self._along)
+
+    def _bifurcator_along(self, along: str | None) -> Bifurcator | None:
         if not self.has_r0:
             return None
-        dial = find_dial(self._setting, self._along) if self._along else self._thresholds.natural
+        dial = find_dial(self._setting, along) if along else self._steps.thresholds.natural
         return Bifurcator(self._census, dial, self._strain_thresholds) if dial else None
 
     @cached_property
@@ -129,46 +148,46 @@ class Analysis:
         infected = setting.planner.infected() if setting.planner.is_too_large else setting.plan.structure.infected
         return tuple(setting.field.state_names(infected))
 
-    @property
+    @cached_property
     def disease_free(self) -> dict[str, Quantity]:
-        return self._derivation.disease_free
+        return self._generality.of_r0(lambda steps: steps.derivation.disease_free)
 
-    @property
+    @cached_property
     def next_generation(self) -> records.NextGeneration | None:
-        return self._derivation.next_generation
+        return self._qualified(self._generality.of_r0(lambda steps: steps.derivation.next_generation))
 
-    @property
+    @cached_property
     def r0(self) -> Quantity:
-        return self._derivation.r0
+        return self._generality.of_r0(lambda steps: steps.derivation.r0)
 
-    @property
+    @cached_property
     def persistence(self) -> Quantity:
-        return self._derivation.persistence
+        return self._generality.of_r0(lambda steps: steps.derivation.persistence)
 
-    @property
+    @cached_property
     def growth_rate(self) -> Quantity | None:
         """Of the disease-free population, where it grows or shrinks for ever."""
-        return self._derivation.growth_rate
+        return self._generality.of_r0(lambda steps: steps.derivation.growth_rate)
 
-    @property
+    @cached_property
     def routes(self) -> dict[str, Quantity]:
-        return self._derivation.routes
+        return self._generality.of_r0(lambda steps: steps.derivation.routes)
 
-    @property
+    @cached_property
     def strains(self) -> tuple[records.Strain, ...]:
-        return self._derivation.strains
+        return self._generality.of_r0(lambda steps: steps.derivation.strains)
 
     @property
     def group_shares(self) -> dict[str, float]:
         return self._derivation.group_shares
 
-    @property
+    @cached_property
     def thresholds(self) -> dict[str, Quantity]:
-        return self._thresholds.values
+        return self._generality.of_thresholds()
 
-    @property
+    @cached_property
     def elasticities(self) -> dict[str, Quantity]:
-        return self._thresholds.elasticities
+        return self._generality.of_r0(lambda steps: steps.thresholds.elasticities)
 
     def r0_along(self, parameter: str, values: ArrayLike) -> Array:
         """R0 at each value of one parameter, with the others as given; NaN where it is undefined."""
@@ -177,24 +196,34 @@ class Analysis:
 
     @cached_property
     def feasibility(self) -> records.Feasibility:
-        return feasibility(self._census)
+        return self._qualified(self._generality.of_flows(lambda steps: feasibility(steps.census)))
 
-    @property
+    @cached_property
     def equilibria(self) -> records.Equilibria:
-        return self._census.equilibria
+        return self._qualified(self._generality.stated(self._census.equilibria(self._from_branch())))
+
+    def _from_branch(self) -> list[Array]:
+        """The endemic states at the given values on a traced branch, where a search may have missed one."""
+        census = self._census
+        if not self.has_r0 or census.obstacle or census.states[1].holds:
+            return []
+        tracing = self._tracing if self._along is None else self._traced(self._bifurcator_along(None))
+        return tracing.at_given_value() if tracing else []
 
     @cached_property
     def endemic_polynomials(self) -> tuple[records.EndemicPolynomial, ...]:
-        return tuple(endemic_polynomials(self._census, self._strain_thresholds)) if self.has_r0 else ()
+        found = endemic_polynomials(self._census, self._strain_thresholds) if self.has_r0 else ()
+        return self._generality.stated(tuple(found))
 
     @cached_property
     def stability(self) -> records.Stability:
-        return local_stability(self._census, self._strain_thresholds)
+        found = local_stability(self._census, self._strain_thresholds)
+        return self._generality.stated(replace(found, verdict=self._qualified(found.verdict)))
 
     @cached_property
     def bifurcation(self) -> records.Bifurcation:
         if self._bifurcator:
-            return self._bifurcator.bifurcation
+            return self._generality.stated(self._qualified(self._bifurcator.bifurcation))
         return records.Bifurcation(
             self._along, reason="no parameter can bring R0 to 1" if self.has_r0 else "there is no R0"
         )
@@ -202,10 +231,16 @@ class Analysis:
     @cached_property
     def branch(self) -> records.Branch | None:
         """None where `bifurcation.reason` or `equilibria.complete` says why there is nothing to trace."""
-        bifurcator = self._bifurcator
+        return self._tracing.branch() if self._tracing else None
+
+    @cached_property
+    def _tracing(self) -> BranchBuilder | None:
+        return self._traced(self._bifurcator)
+
+    def _traced(self, bifurcator: Bifurcator | None) -> BranchBuilder | None:
         if not bifurcator or bifurcator.obstacle or self._census.obstacle:
             return None
-        return BranchBuilder(bifurcator).build()
+        return BranchBuilder(bifurcator)
 
     @cached_property
     def final_size(self) -> records.FinalSize:

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from compartmentc.analysis.field import TOTAL, Field
-from compartmentc.analysis.graphs import Positions
-from compartmentc.analysis.planning import field_of, planner_of
+from compartmentc.analysis.graphs import Mask, Positions
+from compartmentc.analysis.planning import ModelPlanner, field_of, planner_of
 from compartmentc.analysis.reproduction import Failure, Outcome, Plan
 from compartmentc.analysis.vector_field import Rows
 from compartmentc.ir import expr as ir
@@ -15,13 +15,16 @@ from compartmentc.ir.expr import Expr, Op, Ref
 from compartmentc.ir.model import Compartment, System
 
 STAND_IN_TRIES = 12
+# The share by which a start is enlarged, to see whether the disease-free state follows it.
+GROWN_START = 1e-2
 
 
 class Setting:
     """Missing values have stand-ins, which settle the structure and check formulas, and are never reported."""
 
-    def __init__(self, system: System) -> None:
-        self.system, self.planner = system, planner_of(system)
+    def __init__(self, system: System, planner: ModelPlanner | None = None, named_totals: tuple[str, ...] = ()) -> None:
+        """`named_totals` are the equalities by which initial values have been made to follow a parameter."""
+        self.system, self.planner, self.named_totals = system, planner or planner_of(system), named_totals
         self.given = np.array(system.parameter_values)
         used = self.planner.field.system.needed_by(*self.planner.field.system.expressions)
         self.missing = [each.name for each in system.parameters if each.name in used and np.isnan(each.values).any()]
@@ -75,34 +78,55 @@ class Setting:
             if drifting[block[0]] and self.plan.makeup.susceptible[block].any()
         ]
 
+    def settled_from(self, start: np.ndarray) -> np.ndarray:
+        """The state at which R0 would be taken, from another start."""
+        with np.errstate(all="ignore"):
+            return np.where(self.outcome.at_start, start, self.plan.settler.settle(self.row, start).state)[:, 0]
+
+    @cached_property
+    def kept(self) -> Mask:
+        """The compartments whose disease-free level follows the initial totals, as in a closed population."""
+        outcome = self.outcome
+        larger = self.settled_from(outcome.settled.start * (1 + GROWN_START))
+        is_settled = (outcome.at_start | ~outcome.settled.drifting)[:, 0]
+        return is_settled & (np.abs(larger - outcome.state[:, 0]) > GROWN_START**2 * outcome.state[:, 0])
+
     def at(self, values: np.ndarray) -> "Setting":
         """The same model with another parameter vector."""
+        return Setting(self._with_values(values), named_totals=self.named_totals)
+
+    def near(self, values: np.ndarray) -> "Setting":
+        """The same, for values so near the given ones that the planner serves them too."""
+        return Setting(self._with_values(values), self.planner, self.named_totals)
+
+    def _with_values(self, values: np.ndarray) -> System:
         offsets = self.system.offsets
         parameters = tuple(
             replace(each, values=tuple(values[offsets[each.name] :][: each.size].tolist()))
             for each in self.system.parameters
         )
-        return Setting(replace(self.system, parameters=parameters))
+        return replace(self.system, parameters=parameters)
 
 
 def with_named_totals(setting: Setting) -> Setting:
-    """Where a parameter such as N equals a population's initial total, the initial values are made to follow it."""
+    """Where a parameter such as N equals a closed population's total, the initial values are made to follow it."""
     system = setting.system
     if system.is_grouped or setting.planner.is_too_large or setting.plan.structure.fault:
         return setting
     compartments, populations = list(system.compartments), setting.plan.makeup.populations
-    totals = [setting.plan.wiring.initial[members].sum() for members in populations]
+    totals, equalities = [setting.plan.wiring.initial[members].sum() for members in populations], []
     for name in _size_parameters(setting):
         value = setting.given[system.offsets[name]]
         equal = [at for at, total in enumerate(totals) if value > 0 and abs(total - value) <= 1e-12 * value]
-        if len(equal) == 1 and (value != 1 or name == TOTAL):
-            _follow(compartments, populations[equal[0]], Ref("parameter", name), system)
+        if len(equal) == 1 and (value != 1 or name == TOTAL) and setting.kept[members := populations[equal[0]]].any():
+            total = ir.add(*(compartments[at].start for at in members))
+            if name not in system.needed_by(total):
+                _follow(compartments, members, total, Ref("parameter", name))
+                equalities.append(f"{name} = {' + '.join(f'{compartments[at].name}(0)' for at in members)}")
             totals[equal[0]] = 0.0
-    return (
-        setting
-        if tuple(compartments) == system.compartments
-        else Setting(replace(system, compartments=tuple(compartments)))
-    )
+    if not equalities:
+        return setting
+    return Setting(replace(system, compartments=tuple(compartments)), named_totals=tuple(equalities))
 
 
 def _size_parameters(setting: Setting) -> list[str]:
@@ -116,10 +140,8 @@ def _size_parameters(setting: Setting) -> list[str]:
     return [name for name in dict.fromkeys(names) if name in parameters]
 
 
-def _follow(compartments: list[Compartment], members: Positions, size: Ref, system: System) -> None:
-    total: Expr = ir.add(*(compartments[at].start for at in members))
-    if size.name not in system.needed_by(total):
-        for at in members:
-            if compartments[at].initial is not None:
-                share = ir.divide(compartments[at].start, total)
-                compartments[at] = replace(compartments[at], initial=ir.multiply(share, size))
+def _follow(compartments: list[Compartment], members: Positions, total: Expr, size: Ref) -> None:
+    for at in members:
+        if compartments[at].initial is not None:
+            share = ir.divide(compartments[at].start, total)
+            compartments[at] = replace(compartments[at], initial=ir.multiply(share, size))

@@ -128,7 +128,10 @@ class _Test:
             )
         # F - V has no negative entry off its diagonal, so below the threshold all its eigenvalues lie to the left.
         if threshold:
-            return Claim(f"holds wherever {threshold.symbol} < 1", holds, "proved")
+            steps = self.census.derivation.next_generation
+            is_proved = steps and all(each.basis == "proved" for each in steps.conditions[:2])
+            proviso = "" if is_proved else ", F has no negative entry and V is a non-singular M-matrix"
+            return Claim(f"holds wherever {threshold.symbol} < 1{proviso}", holds, "proved")
         if holds is None:
             return Claim("not decided", None, "undecided")
         return Claim(f"{'holds' if holds else 'fails'} at these values", holds, "computed")

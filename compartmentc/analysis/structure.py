@@ -1,6 +1,6 @@
 """Which compartments are infected, and which flows are new infections."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 
 import numpy as np
@@ -24,32 +24,25 @@ class Structure:
     """`new` is the part of the stoichiometry, [state, element], that goes into F.
 
     `consumers` are taken for predators, and not for cases. `cut_off` are those that only a dropped infection enters.
+    It `is_silenced` where a flow whose rate is 0 cuts every chain of infection.
     """
 
     wiring: Wiring
     transmissions: Mask
     infected: Mask
+    susceptible: Mask
     hosts: Mask
     new: Array
     consumers: Mask
     cut_off: Mask
     fault: Fault
+    is_silenced: bool = False
 
     @property
     def inflows(self) -> Mask:
         """The elements that fill an infected compartment without emptying one, whose role is a matter of choice."""
         wiring = self.wiring
         return wiring.alive & (~wiring.has_source | wiring.paired) & wiring.gains[:, self.infected].any(axis=1)
-
-    @property
-    def susceptible(self) -> Mask:
-        catching = self.transmissions | self.new.any(axis=0)
-        return self.wiring.source[catching].any(axis=0) & ~self.infected
-
-    @property
-    def is_silenced(self) -> bool:
-        """Whether a flow whose rate is 0 cuts the chain of infection."""
-        return bool(not self.fault and not self.transmissions.any() and self.cut_off.any())
 
 
 def find_structure(wiring: Wiring, generic: Structure | None = None) -> Structure:
@@ -78,21 +71,26 @@ def find_structure(wiring: Wiring, generic: Structure | None = None) -> Structur
         if not new.any():
             return _silenced(wiring, generic)
     fault = _fault(wiring, infected) if new.any() else Fault.NO_TRANSMISSION
-    return Structure(wiring, transmissions, infected, hosts, new, consumers & ~infected, cut_off, fault)
+    susceptible = wiring.source[transmissions | new.any(axis=0)].any(axis=0) & ~infected
+    return Structure(wiring, transmissions, infected, susceptible, hosts, new, consumers & ~infected, cut_off, fault)
 
 
 def _silenced(wiring: Wiring, generic: Structure) -> Structure:
-    """The parts are those that they play at other values, and no case leads to another."""
-    infected = _leading_to(wiring, generic)
-    new = generic.new * wiring.alive * infected[:, None]
-    nothing = np.zeros_like(generic.transmissions)
-    cut_off = generic.new.any(axis=1)
-    return Structure(
-        wiring, nothing, infected, generic.hosts, new, generic.consumers, cut_off, _fault(wiring, infected)
+    """The compartments play the parts that they do at other values, and no case leads to another."""
+    infected = _still_infected(wiring, generic)
+    return replace(
+        generic,
+        wiring=wiring,
+        transmissions=np.zeros_like(generic.transmissions),
+        infected=infected,
+        new=generic.new * wiring.alive * infected[:, None],
+        cut_off=generic.new.any(axis=1),
+        fault=_fault(wiring, infected),
+        is_silenced=True,
     )
 
 
-def _leading_to(wiring: Wiring, generic: Structure) -> Mask:
+def _still_infected(wiring: Wiring, generic: Structure) -> Mask:
     """The infected at other values, less those that are so only by a flow that is now dropped, such as relapse."""
     if wiring.field.outline.infected is not None:
         return generic.infected

@@ -14,7 +14,7 @@ class Threshold:
 
     def __init__(self, generation: Generation, root: Root, name: str) -> None:
         self.generation, self.algebra, self.level, self.name = generation, generation.algebra, root.level, name
-        self.symbol = generation.formulas.fresh(name, "R_0")
+        self.symbol = generation.formulas.fresh(name, "R_0" if name == "R0" else name)
         power = 1 if root.radius == root.level else root.rank if root.radius.is_Pow else None
         self._power = None if power is None else self.symbol**power
 

@@ -38,10 +38,14 @@ class Thresholds:
         used = system.needed_by(*system.expressions)
         relevant = [dial for dial in self.dials if dial.parameter.name in used]
         if solved and solved.formulas.rest and solved.formulas.rest.is_general and not system.is_grouped:
-            # A parameter at 0, or at the 1 of 1 - p, has dropped a flow and may be missing from the formula.
-            is_whole = self.setting.plan.wiring.alive.all() and not solved.formulas.follows_a_branch
-            return [dial for dial in relevant if not is_whole or dial.value == 0 or self._is_in_formula(dial)]
+            return [dial for dial in relevant if not self._is_whole or dial.value == 0 or self._is_in_formula(dial)]
         return relevant[:MOST_DIALS]
+
+    @cached_property
+    def _is_whole(self) -> bool:
+        """Whether the formula holds far from the given values. One that rests on p = 1 may lack a parameter."""
+        solved = self.derivation.solved
+        return bool(solved and not solved.formulas.coincidences.held.any() and not solved.formulas.follows_a_branch)
 
     def _is_in_formula(self, dial: Dial) -> bool:
         formula = self.derivation.solved.r0 if self.derivation.solved else None
@@ -105,8 +109,7 @@ class Thresholds:
     def _roots(self, relevant: list[Dial]) -> Iterator[tuple[Dial, list[float]]]:
         """Where the formula holds, it is searched in place of the matrices, which then confirm each root."""
         solved, is_costly = self.derivation.solved, dials.is_costly(self.setting)
-        is_whole = solved and self.setting.plan.wiring.alive.all() and not solved.formulas.follows_a_branch
-        quick = [dial for dial in relevant if is_whole and dial.value and self._is_in_formula(dial)]
+        quick = [dial for dial in relevant if self._is_whole and dial.value and self._is_in_formula(dial)]
         if others := [dial for dial in relevant if dial not in quick]:
             yield from zip(
                 others, dials.crossings(self._radius, others, [d.bounds for d in others], is_costly), strict=True

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from compartmentc import analysis, language
 from compartmentc.api.formats import exported
-from compartmentc.diagnostics import Diagnostic, ModelError, ModelWarning
+from compartmentc.diagnostics import Diagnostic, ModelError, ModelWarning, listing
 from compartmentc.files import write_text
 from compartmentc.ir.model import System
 from compartmentc.ir.text import flow_text
@@ -36,6 +36,10 @@ class Model:
 
     def __init__(self, system: System) -> None:
         self._system = system
+
+    def __reduce__(self) -> tuple[type[Model], tuple[System]]:
+        # What has been worked out holds closures, and is worked out again on demand.
+        return type(self), (self._system,)
 
     @property
     def title(self) -> str:
@@ -81,6 +85,8 @@ class Model:
         r0 = self._analysis.r0
         if r0.formula is None and r0.value is None:
             raise ModelError(f"R0 is not defined: {r0.reason}")
+        if special := [text for text in r0.assumes if text not in self._analysis._setting.named_totals]:
+            warnings.warn(f"this formula for R0 holds only where {listing(special)}", ModelWarning, stacklevel=2)
         return sympy.Float(r0.value) if r0.formula is None else r0.formula
 
     def with_values(self, params: Values | None = None, scenario: str | None = None) -> Model:

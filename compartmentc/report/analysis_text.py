@@ -4,13 +4,22 @@ from __future__ import annotations
 
 import textwrap
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from compartmentc.diagnostics import listing
 from compartmentc.ir.text import flow_text
 
 if TYPE_CHECKING:
-    from compartmentc.analysis.records import Claim, EndemicPolynomial, Equilibrium, Matrix, Quantity, Total
+    from compartmentc.analysis.records import (
+        Bifurcation,
+        Claim,
+        EndemicPolynomial,
+        Equilibrium,
+        Matrix,
+        Quantity,
+        Total,
+    )
     from compartmentc.analysis.result import Analysis
 
 WIDTH = 110
@@ -22,7 +31,7 @@ OUTCOMES = {
     0: "R0 is 1, so a few cases just replace themselves.",
     -1: "R0 is below 1, so a few cases die out.",
 }
-TAGS = {"proved": "[proved]", "computed": "[at these values]", "undecided": "[undecided]"}
+TAGS = {"computed": "[at these values]", "undecided": "[undecided]"}
 
 
 def analysis_text(analysis: Analysis) -> str:
@@ -59,8 +68,16 @@ def _number(value: float | complex | None) -> str:
     return "?" if value is None else f"{value:.6g}"
 
 
+def _where(assumes: Sequence[str]) -> str:
+    return f" where {listing(assumes)}" if assumes else ""
+
+
+def _tag(record: Claim | Total | Bifurcation) -> str:
+    return f"[proved{_where(record.assumes)}]" if record.basis == "proved" else TAGS[record.basis]
+
+
 def _claim(claim: Claim) -> str:
-    return _wrapped(f"{claim.statement[:1].upper()}{claim.statement[1:]}. {TAGS[claim.basis]}", "  ")
+    return _wrapped(f"{claim.statement[:1].upper()}{claim.statement[1:]}. {_tag(claim)}", "  ")
 
 
 def _few(lines: Iterable[str]) -> list[str]:
@@ -88,7 +105,8 @@ class _Page:
             _number(quantity.value) * (quantity.value is not None),
             self.formula(quantity.formula) * (not is_plain),
         ]
-        return " = ".join(filter(None, parts)) or f"none: {quantity.reason}"
+        text = " = ".join(filter(None, parts)) or f"none: {quantity.reason}"
+        return f"{text},{_where(quantity.assumes)}" if quantity.assumes and not is_plain else text
 
     def answer(self) -> Iterator[str]:
         analysis, r0 = self.analysis, self.analysis.r0
@@ -98,7 +116,7 @@ class _Page:
         if r0.value is not None:
             yield f"R0 = {_number(r0.value)}"
         if r0.formula is not None and not r0.formula.is_Number:
-            yield f"R0 = {analysis.text(r0.formula)}"
+            yield f"R0 = {analysis.text(r0.formula)}" + (f",{_where(r0.assumes)}" if r0.assumes else "")
         if r0.value is None:
             yield _wrapped(f"It has no number: {r0.reason}.")
         else:
@@ -125,15 +143,16 @@ class _Page:
         terms = [f"{weight:g}*{name}".removeprefix("1*") for name, weight in total.members.items()]
         written = " + ".join(terms if len(terms) <= MOST_ROWS else [*terms[:3], "…", terms[-1]]).replace("+ -", "- ")
         if total.conserved:
-            return f"{written} is conserved. {TAGS[total.basis]}"
+            return f"{written} is conserved. {_tag(total)}"
         if total.change is None:
             return f"{written} is not conserved."
         line = (
             f"With {total.name} = {written}, " * (len(terms) > 1) + f"d{total.name}/dt = {self.formula(total.change)}"
         )
+        line += f",{_where(total.assumes)}" if total.assumes else ""
         if total.bound:
-            bound = f"{total.name} ≤ {self.quantity(total.bound)}"
-            line += f"\n  so {bound} in the long run, and always if it starts so. {TAGS[total.basis]}"
+            bound = f"{total.name} ≤ {self.quantity(replace(total.bound, assumes=()))}"
+            line += f"\n  so {bound} in the long run, and always if it starts so. {_tag(total)}"
         return line
 
     def disease_free(self) -> list[str]:
@@ -158,7 +177,7 @@ class _Page:
             [[list(map(self.formula, row)) for row in matrix.formula.tolist()]] if matrix.formula is not None else []
         )
         tables += [[list(map(_number, row)) for row in matrix.value]] if matrix.value else []
-        yield from [f"{name} ="] * bool(tables)
+        yield from [f"{name},{_where(matrix.assumes)}, is" if matrix.assumes else f"{name} ="] * bool(tables)
         for cells in tables:
             lines = _table([["", *names], *([label, *row] for label, row in zip(names, cells, strict=True))])
             if max(map(len, lines)) > WIDTH:
@@ -217,6 +236,8 @@ class _Page:
     def endemic(self) -> Iterator[str]:
         for each in self.analysis.endemic_polynomials:
             yield from [f"With only {listing(each.infected)} infected:"] * bool(self.analysis.strains)
+            if each.assumes:
+                yield f"Where {listing(each.assumes)}:"
             yield from self._polynomial(each)
 
     def _polynomial(self, each: EndemicPolynomial) -> Iterator[str]:
@@ -261,9 +282,7 @@ class _Page:
             forms = {f"a{at}": each for at, each in enumerate(factor.coefficients, 1)}
             forms |= {each.name: each.formula for each in factor.conditions if each.name in forms}
             yield from (f"    {name} = {self.formula(each)}" for name, each in forms.items())
-            yield from (
-                f"    {each.name} > 0 {each.claim.statement}. {TAGS[each.claim.basis]}" for each in factor.conditions
-            )
+            yield from (f"    {each.name} > 0 {each.claim.statement}. {_tag(each.claim)}" for each in factor.conditions)
         yield _claim(stability.verdict)
 
     def bifurcation(self) -> Iterator[str]:
@@ -272,13 +291,14 @@ class _Page:
         found, branch = self.analysis.bifurcation, self.analysis.branch
         place = f" = {_number(found.critical)}" * (found.critical is not None)
         if found.direction:
-            yield f"{found.direction.capitalize()}, along {found.parameter}{place}. {TAGS[found.basis]}"
+            yield f"{found.direction.capitalize()}, along {found.parameter}{place}. {_tag(found)}"
         else:
             yield _wrapped(f"No direction is given: {found.reason}.", "  ")
         for name, each in (("a", found.a), ("b", found.b)):
             yield from [f"{name} = {self.quantity(each)}"] * (each.basis != "undecided")
         if found.condition is not None:
-            yield f"It is backward exactly where {self.formula(found.condition)}, at the threshold. [proved]"
+            tag = f"[proved{_where(found.assumes)}]"
+            yield f"It is backward exactly where {self.formula(found.condition)}, at the threshold. {tag}"
         for kind, points in (("Fold", branch.folds), ("Hopf point", branch.hopf_points)) if branch else ():
             for point in points:
                 where = f"R0 = {_number(point.r0)} and {_number(point.total_infected)} are infected"

@@ -1,12 +1,26 @@
 """Models of many kinds, each with the R0 that hand algebra gives and its infected compartments."""
 
+import functools
 import math
 from typing import NamedTuple
+
+import numpy as np
+
+from compartmentc.analysis import r0_source
+from compartmentc.ir.evaluate import initial_state
 
 SIR = "S -> I at beta*S*I/N\nI -> R at gamma*I\n"
 VALUES = "param beta = 0.3, gamma = 0.1\n"
 CLOSED = f"compartments S = 990, I = 10, R\n{VALUES}"
 MASS = "param beta = 0.0003, gamma = 0.1\nS -> I at beta*S*I\nI -> R at gamma*I\n"
+
+
+def generated(system):
+    """The part of the compiled module that gives R0, which needs no compiler."""
+    module = {"np": np, "math": math, "functools": functools, "PARAMETERS": system.parameter_names}
+    module["initial"] = lambda p: initial_state(system, p)
+    exec(r0_source(system), module)
+    return module
 
 
 class Known(NamedTuple):
@@ -213,6 +227,77 @@ KNOWN = {
         2,
         "I[1] I[2]",
     ),
+    "no progression": Known(
+        f"compartments S = 9, E, I = 1\n{VALUES}param k = 0\nS -> E at beta*S*I\nE -> I at k*E\nI -> S at gamma*I",
+        0,
+        "E I",
+    ),
+    "recovery as a negative inflow": Known(
+        f"{CLOSED}param q = 0.1\nlet N = S + I + R\nS -> I at beta*S*I/N\n-> I at log(1 - q)*I",
+        -0.3 / math.log(0.9),
+        "I",
+    ),
+    "recovery at a negative parameter": Known(
+        "compartments S = 990, I = 10\nparam r = -0.1\nS -> I at 0.3*S*I/N\n-> I at r*I", 3, "I"
+    ),
+    "net rate the other way": Known(f"compartments S = 990, I = 10\n{VALUES}I -> S at (gamma - beta*S/N)*I", 3, "I"),
+    "net rate in equations": Known(
+        f"compartments S = 990, I = 10\n{VALUES}dS/dt = (gamma - beta*S/N)*I\ndI/dt = -(gamma - beta*S/N)*I", 3, "I"
+    ),
+    "net growth of cases": Known(f"compartments I = 1\n{VALUES}dI/dt = (beta - gamma)*I", 3, "I"),
+    "logistic sis": Known(f"compartments x = 0.1\n{VALUES}-> x at (beta - gamma)*x - beta*x^2", 3, "x"),
+    "reduced sis with deaths": Known(
+        f"compartments x = 0.1\n{VALUES}-> x at beta*x*(1 - x) - gamma*x\nx -> at 0.05*x", 2, "x"
+    ),
+    "incidence in three flows": Known(
+        "compartments x = 0.1, v = 0.3\n-> v at 0.25\nv -> at v\n-> x at 0.4*y\nx -> at 0.4*y*v\nx -> at 0.4*y*x\n"
+        "x -> at 0.1*x\ncompartments y\n-> y at 0.6*x*(1 - y)\ny -> at 0.2*y",
+        3,
+        "x y",
+    ),
+    "births as shares of the deaths": Known(
+        "compartments S = 9, E, I = 1\nparam mu = 0.1, p = 0.5\n-> S at mu*(S + E)\n-> S at (1 - p)*mu*I\n"
+        "-> E at p*mu*I\nS -> E at 0.5*S*I/N\nE -> I at 0.1*E\nS, E, I -> at mu each",
+        0.55 * 0.5 / 0.1,
+        "E I",
+    ),
+    "infected eggs": Known(
+        "compartments U = 9, Y = 1, G, Z\nparam m = 0.2, mu = 0.1\n-> G at 2\n-> Z at 0.06*Y\nG -> U at m*G\n"
+        "Z -> Y at m*Z\nG, Z -> at 0.2 each\nU -> Y at 0.02*U*Y\nU, Y -> at mu each",
+        (0.2 + 0.03) / 0.1,
+        "Y Z",
+    ),
+    "a predator that starts at 0": Known(
+        "compartments S = 20, I = 5, P\nparam a = 0.02, e = 0.4\n-> S at 3*S*(1 - (S + I)/45)\nS -> I at 0.02*S*I\n"
+        "I -> at 0.24*I\nS -> at a*S*P\nI -> at 0.05*I*P\n-> P at e*a*S*P + e*0.05*I*P\nP -> at 0.09*P + 0.01*P^2",
+        0.02 * (3.18 / (1 / 15 + 0.016)) / (0.24 + 0.05 * (0.8 * 3.18 / (1 / 15 + 0.016) - 9)),
+        "I",
+    ),
+    "a disease of predators": Known(
+        "compartments X = 5, S = 1, I = 1\nparam a = 0.1, e = 0.5\ndX/dt = X*(1 - X/10) - a*X*S\n"
+        "dS/dt = e*a*X*S - 0.1*S*I - 0.2*S\ndI/dt = 0.1*S*I - 0.3*I",
+        2,
+        "I",
+    ),
+    "below an allee threshold": Known(
+        "compartments S = 30, I = 1, R\n-> S at 0.1*S*(S/200 - 1)*(1 - S/1000)\nR -> S at 0.01*R\n" + MASS, 3, "I"
+    ),
+    "mostly infected cells": Known(
+        "compartments T = 3, I = 4e5, V = 4e6\n-> T at 10*T/(T + I) + 0.1*I\nT -> at 0.01*T\nV + T -> I at 1e-4*T*V\n"
+        "I -> at 0.5*I\n-> V at 50*I\nV -> at 3*V",
+        0.1 * 100 / 3.1,
+        "I V",
+    ),
+    "immune through tracing": Known(
+        f"compartments S = 499, I = 1, Q, R = 500\n{VALUES}{SIR}S -> Q at 0.1*S*I/N\nQ -> R at Q", 3, "I"
+    ),
+    "one-way travel": Known(
+        "dimension g = 1..2\nindex a, b in g\nparam m[a, b] = [[0, 0], [0.1, 0]], beta[a] = [0.3, 0]\n"
+        "compartments S[a] = 10*a, I[a]\nS[a] -> I[a] at beta[a]*S[a]*I[a]/15\nI[a] -> S[a] at 0.1 each\n"
+        "S[a] -> S[b] at m[a, b] each\nI[a] -> I[b] at m[a, b] each",
+        6,
+        "I[1] I[2]",
+    ),
     "silenced": Known(
         f"compartments S = 9, I = 1, R\nparam beta = 0, gamma = 1\n{SIR}-> S at 0.2*N\nS, I, R -> at 0.1 each", 0, "I"
     ),
@@ -230,6 +315,8 @@ KNOWN = {
 UNDEFINED = {
     "no transmission": ("compartments I = 9, R\nI -> R at I", "no transmission"),
     "imports": (f"{CLOSED}{SIR}-> I at 0.5", "-> I at 0.5"),
+    "visitors in the force": (f"{CLOSED}S -> I at beta*S*(I + 0.5)/N\nI -> R at gamma*I", "even when there are none"),
+    "life stages": ("compartments E = 9, L\n-> E at 6 - 0.4*E\n-> L at 0.3*E - 0.2*L - 0.01*L^2", "no transmission"),
     "spillover": (f"{CLOSED}{SIR}S -> I at 0.001*S", "S -> I at 0.001*S"),
     "power below one": (f"{CLOSED}S -> I at beta*S*I^0.9\nI -> R at gamma*I", "slope"),
     "no exit": ("compartments S = 9, I = 1\nS -> I at S*I", "no exit"),

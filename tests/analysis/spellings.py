@@ -107,7 +107,9 @@ def by_plain_numbers(model):
     start = [model.healthy.get(name, 0.0) for name in names]
     is_healthy = ~np.isin(names, model.infected)
     changes = (gains - losses) * is_healthy[:, None]
-    run = solve_ivp(lambda _, y: changes @ rates_at(model, y * is_healthy), (0, 5e3), start, "LSODA", rtol=1e-10, atol=1e-12)
+    run = solve_ivp(
+        lambda _, y: changes @ rates_at(model, y * is_healthy), (0, 5e3), start, "LSODA", rtol=1e-10, atol=1e-12
+    )
     rest = run.y[:, -1] * is_healthy
     slopes = np.transpose([rates_at(model, rest + 1e-30j * np.eye(len(names))[at]).imag * 1e30 for at in cases])
     new = (gains * [arrow.is_new for arrow in model.arrows])[cases]
@@ -188,7 +190,9 @@ def initial_values(model, draw):
         total = sum(model.healthy.get(name, 0) for name in members) or draw.choice([0, 1e6])
         weights = [draw.choice([0, 1, 1000]) for _ in members]
         weights[0] = weights[0] or 1
-        yield from (f"{name} = {total * weight / sum(weights)!r}" for name, weight in zip(members, weights, strict=True))
+        yield from (
+            f"{name} = {total * weight / sum(weights)!r}" for name, weight in zip(members, weights, strict=True)
+        )
 
 
 def spelled(model, draw, form):

@@ -165,3 +165,23 @@ def test_odes_by_name_and_unknown_parameter():
     assert r"\frac{dS}{dt}" in sp.latex(analysis.odes)
     with pytest.raises(ModelError, match="did you mean beta"):
         analyze(analysis.system, "bta")
+
+
+@pytest.mark.parametrize("gap", [1e-2, 1e-4, 1e-7, 1e-10])
+@pytest.mark.parametrize("along", [None, "g"])
+def test_the_unstable_equilibrium_just_below_a_backward_bifurcation_is_found(gap, along):
+    """Equilibria solve beta*(1 - I)*exp(3*I) = g, which no elimination can."""
+    text = f"compartments S = 1, I\nparam beta = {1 - gap}, g = 1\nS -> I at beta*S*I*exp(3*I)\nI -> S at g*I"
+    roots = [
+        brentq(lambda x: math.log1p(-gap) + math.log1p(-x) + 3 * x, *ends, xtol=1e-20)
+        for ends in ((0, 0.5), (0.5, 0.999))
+    ]
+    found = analyze(parse_system(text), along).equilibria.found
+    assert [each.state["I"] for each in found] == pytest.approx([0, *roots], rel=1e-4, abs=0)
+    assert [each.stable for each in found] == [True, False, True]
+
+
+def test_nobody_stays_in_a_passing_compartment_when_an_outbreak_is_over():
+    text = "compartments S = 999900, I = 100, Q, R\nS -> I at 0.35*S*I/N\nI -> Q at 0.08*I\nI, Q -> R at 0.1 each"
+    state = analyze(parse_system(text)).final_size.state
+    assert (state["I"], state["Q"], state["S"] + state["R"]) == (0, 0, pytest.approx(1e6))

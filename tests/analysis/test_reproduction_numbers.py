@@ -1,29 +1,18 @@
 """R0 by each of its three routes: the analysis, the batch function and the generated source."""
 
-import functools
+import ast
 import math
 
 import numpy as np
 import pytest
 import sympy as sp
-from analysis.epidemic_models import CLOSED, KNOWN, MASS, SIR, UNDEFINED
+from analysis.epidemic_models import CLOSED, KNOWN, MASS, SIR, UNDEFINED, generated
 
 from compartmentc.analysis import analyze, effective_numbers, infected_states, r0_source, reproduction_numbers
+from compartmentc.analysis.source import core_text
 from compartmentc.diagnostics import ModelError
 from compartmentc.ir.evaluate import initial_state
 from compartmentc.language import load_system, parse_system
-
-
-def generated(system):
-    module = {
-        "np": np,
-        "functools": functools,
-        "math": math,
-        "initial": lambda p: initial_state(system, p),
-        "PARAMETERS": system.parameter_names,
-    }
-    exec(r0_source(system), module)
-    return module
 
 
 def same_function(text, expected, names):
@@ -168,3 +157,47 @@ def test_symmetric_patches_and_huge_powers_give_short_formulas(parse):
     flows = "S1 -> I1 at b*S1*I1\nS2 -> I2 at b*S2*I2\nI1, I2 -> at g each\n"
     assert str(parse(patches + flows).r0) == "b/g"
     assert parse(patches + flows + "I1 -> at 0.5^(10^9)*I1").analyze().r0.value == pytest.approx(3)
+
+
+def test_a_sweep_turns_a_flow_round_where_its_rate_changes_sign():
+    system = parse_system(CLOSED + SIR + "param r = 0.05\n-> I at r*I")
+    sets, expected = [[0.3, 0.1, r] for r in (0.05, 0, -0.05)], [3.5, 3, 2]
+    assert reproduction_numbers(system, sets) == pytest.approx(expected)
+    assert generated(system)["r0"](sets) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("name", "keeps_total", "fixes_total"),
+    [
+        ("sir", True, False),
+        ("logistic hosts", False, False),
+        ("cholera", False, False),
+        ("vector and contact", False, True),
+    ],
+)
+def test_only_a_closed_population_is_said_to_keep_its_total(name, keeps_total, fixes_total):
+    notes = " ".join(analyze(parse_system(KNOWN[name].text)).r0_notes)
+    assert ("keeps its total" in notes, "that the initial values fix" in notes) == (keeps_total, fixes_total)
+
+
+def test_a_predator_and_a_second_disease_free_state_are_pointed_out():
+    assert "P is taken as uninfected" in " ".join(
+        analyze(parse_system(KNOWN["a predator that starts at 0"].text)).r0_notes
+    )
+    rivals = (
+        "compartments S = 9, C = 1, I\n-> S at S*(1 - (S + 2*C)/10)\n-> C at C*(1 - (C + 2*S)/10)\n"
+        "S -> I at 0.1*S*I\nI -> at 0.5*I"
+    )
+    analysis = analyze(parse_system(rivals))
+    assert analysis.r0.value == pytest.approx(2)
+    assert "other stable disease-free states" in " ".join(analysis.r0_notes)
+
+
+def test_the_core_has_no_two_names_alike():
+    """The module gets its files one after another, where a later name would hide an earlier one."""
+    names = [
+        getattr(node, "name", None) or ast.unparse(getattr(node, "targets", [getattr(node, "target", None)])[0])
+        for node in ast.parse(core_text()).body
+        if not isinstance(node, ast.Import | ast.ImportFrom)
+    ]
+    assert len(names) == len(set(names))

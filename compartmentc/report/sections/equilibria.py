@@ -24,7 +24,7 @@ from compartmentc.report.maths.tree import (
 from compartmentc.report.sections.matrices import matrix_blocks
 from compartmentc.report.sections.model import derivative
 from compartmentc.report.sections.reproduction import without_r0
-from compartmentc.report.sections.writer import BASES, ELSEWHERE, MOST_ROWS, Writer, equal_to, listed, number
+from compartmentc.report.sections.writer import ELSEWHERE, MOST_ROWS, Writer, basis_of, equal_to, listed, number
 
 MOST_COLUMNS = 5
 MOST_EIGENVALUES = 8
@@ -56,7 +56,7 @@ def _total(writer: Writer, total: Total) -> Iterator[Block]:
     written, symbol = row(*[first] * (first != PLUS), *rest), writer.names(total.name)
     is_long = writer.system.is_grouped and len(terms) > MOST_TERMS_OF_GROUPS
     if total.conserved or is_long or not (change := writer.formula(total.change)):
-        verdict = f"conserved ({BASES[total.basis]})" if total.conserved else "not conserved"
+        verdict = f"conserved ({basis_of(total)})" if total.conserved else "not conserved"
         bound = total.bound and total.bound.value
         limit = [", and in the long run is at most ", number(bound)] if bound and not total.conserved else []
         yield Paragraph(["The total ", written, f" is {verdict}", *limit, "."])
@@ -66,6 +66,7 @@ def _total(writer: Writer, total: Total) -> Iterator[Block]:
     if total.bound and (forms := writer.forms(total.bound)):
         ceiling = related(symbol, "≤", related(forms[0], "=", *forms[1:]))
         yield Paragraph(["so that ", ceiling, " in the long run, and always if it starts so."])
+    yield from writer.proviso(total.assumes)
 
 
 def equilibria(writer: Writer) -> Iterator[Block]:
@@ -147,6 +148,7 @@ def _endemic(writer: Writer, each: EndemicPolynomial) -> Iterator[Block]:
         yield from writer.equations(zip(symbols, forms, strict=True))
     yield from [Paragraph(["The compartments are then"])] * bool(state and each.in_r0 is None)
     yield from writer.equations((writer.names(name), Quantity(value)) for name, value in state.items())
+    yield from writer.proviso(each.assumes)
     yield from [Bullets(list(map(writer.claim, each.implications)))] * bool(each.implications)
 
 
@@ -161,6 +163,7 @@ def stability(writer: Writer) -> Iterator[Block]:
         yield from matrix_blocks(writer, "J", matrix)
     if found.factors:
         yield from _characteristic(writer, writer.names(str(found.variable)), found.factors)
+        yield from writer.proviso(found.assumes)
 
 
 def _characteristic(writer: Writer, variable: Math, factors: Sequence[Factor]) -> Iterator[Block]:
@@ -206,7 +209,7 @@ def bifurcation(writer: Writer) -> Iterator[Block]:
         return
     level = [" where ", reproduction_symbol("p") if analysis.growth_rate else R0, " = 1,"]
     place = [] if found.critical is None else [", at ", number(found.critical), ",", *level]
-    verdict = f" is {found.direction} ({BASES[found.basis]})."
+    verdict = f" is {found.direction} ({basis_of(found)})."
     yield Paragraph(["The bifurcation along ", *writer.meaning(found.parameter), *place, verdict])
     coefficients = {name: writer.forms(each, ROOM - 10) for name, each in (("a", found.a), ("b", found.b))}
     if sides := [(writer.names.spare(name), equal_to(*forms)) for name, forms in coefficients.items() if forms]:
@@ -214,6 +217,7 @@ def bifurcation(writer: Writer) -> Iterator[Block]:
         yield Equations(sides)
     if condition := writer.formula(found.condition, ROOM):
         yield Paragraph(["It is backward exactly where ", condition, " at the threshold."])
+    yield from writer.proviso((*found.a.assumes, *found.b.assumes, *(found.assumes if condition else ())))
     yield from _special_points(writer, writer.names(found.parameter))
 
 

@@ -32,6 +32,8 @@ def matrix_blocks(writer: Writer, name: str, matrix: Matrix) -> Iterator[Block]:
     yield Equations([(bold(name), equal_to(*dict.fromkeys(forms)))])
     if named:
         yield from (Paragraph(["where"]), Equations([(symbol, equal_to(entry)) for symbol, entry in named.items()]))
+    if symbols:
+        yield from writer.proviso(matrix.assumes)
 
 
 def _in_symbols(writer: Writer, matrix: Matrix) -> Cells:

@@ -97,6 +97,8 @@ def _radius(writer: Writer) -> Iterator[Block]:
     value = [] if r0.value is None else [beside_one(r0.value)]
     radius = row(writer.names.spare("ρ"), Fence(K))
     yield Equations([(R0, equal_to(radius, *filter(None, [formula]), *value))])
+    if formula:
+        yield from writer.proviso(r0.assumes)
     if r0.formula is None:
         yield Paragraph(["No closed form is given for it", "; the number is that of the matrix." if value else "."])
     if writer.forms(persistence):

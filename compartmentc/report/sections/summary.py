@@ -18,19 +18,20 @@ AT_ONE = 1e-10
 def summary(writer: Writer) -> Iterator[Block]:
     analysis, r0 = writer.analysis, writer.analysis.r0
     formula = None if r0.formula is None or r0.formula.is_Number else writer.formula(r0.formula, 2 * ROOM)
+    stated_formula = [Equations([(R0, equal_to(formula))]), *writer.proviso(r0.assumes)] if formula else []
     if r0.value is None and r0.formula is None:
         yield Paragraph(["The basic reproduction number ", R0, " is not given: ", *writer.prose(r0.reason), "."])
         if stable := [each for each in analysis.equilibria.found if each.stable and each.total_infected]:
             yield Paragraph(["There is a stable equilibrium at which ", *_levels(writer, stable[-1].state)])
     elif r0.value is None:
         yield Paragraph(["A few cases spread where the basic reproduction number ", R0, " is above 1."])
-        yield from [Equations([(R0, equal_to(formula))])] if formula else []
+        yield from stated_formula
         yield Paragraph(["It has no number here, since ", *writer.prose(r0.reason), "."])
         yield from _in_symbols(writer)
     else:
         stated = related(R0, "=", beside_one(r0.value))
         yield Paragraph(["The basic reproduction number is ", stated, ". ", _invasion(r0.value), *_outlook(writer)])
-        yield from [Equations([(R0, equal_to(formula))])] if formula else []
+        yield from stated_formula
         yield from _remedies(writer) if r0.value > 1 + AT_ONE else ()
     if analysis.has_r0 and analysis.threshold_warning:
         yield Paragraph(writer.sentence(analysis.threshold_warning), is_caution=True)
@@ -45,7 +46,8 @@ def _in_symbols(writer: Writer) -> Iterator[Block]:
     if found.parameter and threshold and (formula := writer.formula(threshold.formula, ROOM)):
         yield Paragraph([R0, " passes through 1 where ", *writer.meaning(found.parameter), " is"])
         yield Equations([(raised(writer.names(found.parameter), STAR), equal_to(formula))])
-    if found.direction == "forward" and found.basis == "proved":
+        yield from writer.proviso(threshold.assumes)
+    if found.direction == "forward" and found.basis == "proved" and not found.assumes:
         yield Paragraph(["The bifurcation is forward for all values: the disease persists with ", R0, " just above 1."])
 
 

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from compartmentc.analysis.dials import ALL_GROUPS
 from compartmentc.analysis.notation import Notation
+from compartmentc.diagnostics import listing
 from compartmentc.ir.model import Flow, Term
 from compartmentc.ir.text import flow_text
 from compartmentc.report.document import ROOM, Block, Bullets, Equations, Paragraph, Text
@@ -30,7 +31,7 @@ from compartmentc.report.maths.tree import (
 from compartmentc.report.maths.typeset import Typesetter
 
 if TYPE_CHECKING:
-    from compartmentc.analysis.records import Claim, Matrix, Quantity
+    from compartmentc.analysis.records import Bifurcation, Claim, Matrix, Quantity, Total
     from compartmentc.analysis.result import Analysis
 
 FIGURES = 4
@@ -45,6 +46,12 @@ NAME = r"(?<![\w`-])[^\W\d]\w*(?:\[[^\]]*\])?"
 IN_PROSE = re.compile(rf"(?P<matrix>{MATRIX})|(?P<name>{NAME})(?:\^(?P<power>\d+))?|`(?P<keyword>\w+)`")
 COEFFICIENT = re.compile(r"[aA]\d+")
 TYPOGRAPHY = {"->": "→", "<=": "≤", ">=": "≥", "*": "\N{THIN SPACE}", "Routh-H": "Routh–H"}
+
+
+def basis_of(record: Claim | Total | Bifurcation) -> str:
+    if record.basis == "proved" and record.assumes:
+        return f"proved wherever {listing(record.assumes)}"
+    return BASES[record.basis]
 
 
 def bold(name: str) -> Math:
@@ -101,6 +108,7 @@ class Writer:
         every = [(left, self.forms(quantity), quantity) for left, quantity in quantities]
         if sides := [(left, equal_to(*forms)) for left, forms, _ in every if forms]:
             yield Equations(sides)
+            yield from self.proviso(text for _, forms, quantity in every if forms for text in quantity.assumes)
         if long := [left for left, forms, quantity in every if not forms and quantity.formula is not None]:
             yield Paragraph([f"{ELSEWHERE} what is too long to print here: ", *listed(long), "."])
 
@@ -147,7 +155,12 @@ class Writer:
         return [Bullets(items)] if items else []
 
     def claim(self, claim: Claim) -> Text:
-        return self.sentence(f"{claim.statement} ({BASES[claim.basis]})")
+        return self.sentence(f"{claim.statement} ({basis_of(claim)})")
+
+    def proviso(self, assumes: Iterable[str]) -> Iterator[Block]:
+        """For the formulas just shown."""
+        if equalities := list(dict.fromkeys(assumes)):
+            yield Paragraph(self.sentence(f"in symbols, this holds where {listing(equalities)}"))
 
     def sentence(self, text: str) -> Text:
         first, *rest = self.prose(text.rstrip(".") + ".")
