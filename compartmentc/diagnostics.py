@@ -1,6 +1,7 @@
 """Places in a file, messages about them, and the exceptions that carry them."""
 
 import difflib
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from importlib import import_module
@@ -8,6 +9,13 @@ from types import ModuleType
 from typing import Literal
 
 EXCERPT_WIDTH = 110
+# Control codes but for the tab and the line end, and the marks that turn the direction of text.
+CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+
+
+def printable(text: str) -> str:
+    """A model's or a table's own text may hold codes that would drive a terminal."""
+    return CONTROL.sub(" ", text)
 
 
 @dataclass(frozen=True)
@@ -47,7 +55,7 @@ class Diagnostic:
             lines.append(self.span.excerpt())
         if self.hint:
             lines.append(f"  hint: {self.hint}")
-        return "\n".join(lines)
+        return printable("\n".join(lines))
 
 
 class ModelError(ValueError):
@@ -64,9 +72,15 @@ class ModelError(ValueError):
 class ComputationError(RuntimeError):
     """A computation that could not be finished. The command line exits with 1."""
 
+    def __str__(self) -> str:
+        return printable(super().__str__())
+
 
 class ModelWarning(UserWarning):
     """A result that stands, with a caveat that its user should read."""
+
+    def __str__(self) -> str:
+        return printable(super().__str__())
 
 
 def did_you_mean(word: str, known: Iterable[str]) -> str:

@@ -1,9 +1,14 @@
 """Reading text as people save it, writing without losing what was there, and finding the package's data."""
 
 import codecs
+import glob
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
+import re
+import shutil
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from importlib.util import cache_from_source
 from pathlib import Path
 
 from compartmentc.diagnostics import ModelError
@@ -15,6 +20,13 @@ MARKED_ENCODINGS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+MODEL_SUFFIX = ".cmp"
+# Where the system shows a process its own open files, as /dev/stdout leads to.
+DESCRIPTOR = re.compile(r"/(?:dev|proc/[^/]+(?:/task/\d+)?)/fd/(\d+)")
+MOST_LINKS = 16
+
+# The files that are half written.
+_drafts: set[Path] = set()
 
 
 def bundled(folder: str) -> Path:
@@ -64,6 +76,45 @@ def read_text(path: Path, limit: int) -> str:
     return decode(read_bytes(path, limit), str(path))
 
 
+def _descriptor(path: Path) -> int | None:
+    for _ in range(MOST_LINKS):
+        if found := DESCRIPTOR.fullmatch((path.parent.resolve() / path.name).as_posix()):
+            return int(found[1])
+        if not path.is_symlink():
+            break
+        path = path.parent / path.readlink()
+    return None
+
+
+@contextmanager
+def _draft(beside: Path) -> Iterator[Path]:
+    draft = beside.with_name(f".{beside.name[:40]}.{os.urandom(4).hex()}.partial")
+    _drafts.add(draft)
+    try:
+        draft.touch()
+        yield draft
+    finally:
+        draft.unlink(missing_ok=True)
+        _drafts.discard(draft)
+
+
+def discard_drafts() -> None:
+    """For a process that must end without unwinding."""
+    for draft in list(_drafts):
+        with suppress(OSError):
+            draft.unlink()
+
+
+def refuse_input(path: str | os.PathLike[str], inputs: Iterable[Path | None]) -> None:
+    if Path(path).is_file() and any(each and each.is_file() and each.samefile(path) for each in inputs):
+        raise ModelError(f"{path} is an input, which this would overwrite", "write to another file")
+
+
+def refuse_model_name(path: str | os.PathLike[str], what: str) -> None:
+    if Path(path).suffix.lower() == MODEL_SUFFIX:
+        raise ModelError(f"{path} is the name of a model, and this writes {what}", "choose another ending")
+
+
 @contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     """A draft to write to, which takes the place of `path` only when the block ends without an exception."""
@@ -73,16 +124,19 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
             # A device or a pipe cannot be replaced; a folder fails when it is opened.
             yield target
             return
+        if (descriptor := _descriptor(target)) is not None:
+            # A file that the shell opened, as with `-o /dev/stdout >> log`, is written to as it was opened.
+            with _draft(Path(tempfile.gettempdir(), "compartmentc")) as draft:
+                yield draft
+                with draft.open("rb") as content, open(descriptor, "wb", closefd=False) as stream:
+                    shutil.copyfileobj(content, stream)
+            return
         target = target.resolve()
-        draft = target.with_name(f".{target.name[:100]}.{os.urandom(4).hex()}.partial")
-        try:
-            draft.touch()
+        with _draft(target) as draft:
             yield draft
             if target.exists():
                 draft.chmod(target.stat().st_mode)
             draft.replace(target)
-        finally:
-            draft.unlink(missing_ok=True)
     except BrokenPipeError:
         raise
     except OSError as error:
@@ -92,3 +146,16 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
 def write_text(path: str | os.PathLike[str], text: str) -> None:
     with replacing(path) as draft:
         draft.write_text(text, encoding="utf-8", errors="backslashreplace")
+
+
+def write_module(path: str | os.PathLike[str], source: str) -> None:
+    """Python knows its bytecode to be current by the second and the size, which two versions may share."""
+    write_text(path, source)
+    for module in {Path(path), Path(path).resolve()}:
+        stale = [
+            *module.parent.glob(f"__pycache__/{glob.escape(module.stem)}.*.pyc"),
+            Path(cache_from_source(str(module))),
+        ]
+        for file in stale:
+            with suppress(OSError):
+                file.unlink()

@@ -29,6 +29,13 @@ def infected_states(system: System) -> list[int]:
     return planner_of(system).infected().nonzero()[0].tolist()
 
 
+def new_infection_ends(system: System) -> set[tuple[frozenset[str], frozenset[str]]]:
+    """For each flow of new infections, at these values or others, the compartments that it empties and fills."""
+    from compartmentc.analysis.planning import planner_of
+
+    return planner_of(system).new_infection_ends()
+
+
 def reproduction_numbers(system: System, parameter_sets: ArrayLike) -> Array:
     """R0 for each row of [run, parameter]; NaN where it is undefined."""
     from compartmentc.analysis.planning import planner_of

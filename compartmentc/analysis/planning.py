@@ -60,6 +60,21 @@ class ModelPlanner(Planner):
             return self.field.states_of(small.field.names_of(small.own_plan().structure.infected))
         return self.own_plan().structure.infected
 
+    def new_infection_ends(self) -> set[tuple[frozenset[str], frozenset[str]]]:
+        if self._has_miniature:
+            return ModelPlanner(miniature(self._system)).new_infection_ends()
+        plan = self.own_plan()
+        field, own = field_of(plan), plan.structure
+        # A scenario may start an infection whose rate is 0 here.
+        generic = self.generic(field.per_element(lambda channel: channel.sign < 0))
+        found = set()
+        for flow in field.flows_of(own.new.any(axis=0) | generic.new.any(axis=0)):
+            emptied, filled = (
+                frozenset(end.name for end, change in flow.changes.items() if change * side > 0) for side in (-1, 1)
+            )
+            found.add((emptied, filled))
+        return found
+
     def numbers(self, sets: ArrayLike, in_shares: bool = False) -> Array:
         if self.is_too_large:
             return np.full(len(self.field.rows(sets)), np.nan)

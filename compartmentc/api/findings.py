@@ -4,6 +4,8 @@ import os
 from typing import Any
 
 from compartmentc.analysis.result import Analysis
+from compartmentc.diagnostics import printable
+from compartmentc.report import drawing
 from compartmentc.report.analysis_text import analysis_text
 
 
@@ -12,13 +14,14 @@ class Findings(Analysis):
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> Any:
         """The bifurcation diagram as a matplotlib figure, saved as PNG, SVG or PDF where a path is given."""
-        from compartmentc.report.plots.thresholds import plot_bifurcation
-        from compartmentc.report.style import save_figure
+        with drawing():
+            from compartmentc.report.plots.thresholds import plot_bifurcation
+            from compartmentc.report.style import save_figure
 
-        return save_figure(plot_bifurcation(self), path)
+            return save_figure(plot_bifurcation(self), path)
 
     def __repr__(self) -> str:
-        return analysis_text(self)
+        return printable(analysis_text(self))
 
     def _repr_html_(self) -> str:
         from compartmentc.report.notebook import analysis_html

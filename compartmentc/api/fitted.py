@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from compartmentc.api.model import FilePath, Model, written
-from compartmentc.diagnostics import ModelError
+from compartmentc.diagnostics import ModelError, printable
+from compartmentc.report import drawing
 from compartmentc.report.study_text import fit_json, fit_summary
 from compartmentc.runtime.frame import Frame
 from compartmentc.studies.fitting.records import Estimate, Result
@@ -62,13 +63,14 @@ class Fit:
 
     def plot(self, path: FilePath | None = None) -> Any:
         """Fit and data as a matplotlib figure, saved as PNG, SVG or PDF where a path is given."""
-        from compartmentc.report.study_plots import plot_fit
-        from compartmentc.report.style import save_figure
+        with drawing():
+            from compartmentc.report.study_plots import plot_fit
+            from compartmentc.report.style import save_figure
 
-        return save_figure(plot_fit(self._result), path)
+            return save_figure(plot_fit(self._result), path)
 
     def text(self, with_warnings: bool = True) -> str:
-        return fit_summary(self._result).text(with_warnings)
+        return printable(fit_summary(self._result).text(with_warnings))
 
     def __repr__(self) -> str:
         return self.text()

@@ -3,6 +3,8 @@
 from typing import Any
 
 from compartmentc.api.model import FilePath
+from compartmentc.diagnostics import printable
+from compartmentc.report import drawing
 from compartmentc.report.study_text import INDICES, sensitivity_json, sensitivity_summary
 from compartmentc.runtime.frame import Frame
 from compartmentc.studies.sensitivity import Result
@@ -32,13 +34,14 @@ class Sensitivity:
 
     def plot(self, path: FilePath | None = None) -> Any:
         """A matplotlib figure, saved as PNG, SVG or PDF where a path is given."""
-        from compartmentc.report.study_plots import plot_sensitivity
-        from compartmentc.report.style import save_figure
+        with drawing():
+            from compartmentc.report.study_plots import plot_sensitivity
+            from compartmentc.report.style import save_figure
 
-        return save_figure(plot_sensitivity(self._result), path)
+            return save_figure(plot_sensitivity(self._result), path)
 
     def text(self, with_warnings: bool = True) -> str:
-        return sensitivity_summary(self._result).text(with_warnings)
+        return printable(sensitivity_summary(self._result).text(with_warnings))
 
     def __repr__(self) -> str:
         return self.text()

@@ -11,12 +11,13 @@ from typing import TYPE_CHECKING, Any
 
 from compartmentc import analysis, language
 from compartmentc.api.formats import exported
-from compartmentc.diagnostics import Diagnostic, ModelError, ModelWarning, listing
-from compartmentc.files import write_text
+from compartmentc.diagnostics import Diagnostic, ModelError, ModelWarning, listing, printable
+from compartmentc.files import refuse_input, refuse_model_name, write_module, write_text
 from compartmentc.ir.model import System
 from compartmentc.ir.text import flow_text
 from compartmentc.language.requests import with_params
 from compartmentc.language.scenarios import with_scenario
+from compartmentc.report import drawing
 
 if TYPE_CHECKING:
     from compartmentc.analysis.result import Analysis
@@ -129,6 +130,7 @@ class Model:
         """A sweep of any size, written as it goes."""
         from compartmentc.runtime.frame import save_csv
 
+        refuse_input(path, self._system.files)
         save_csv(self._sweep(vary, params, options, summary=summary).frames(), path)
 
     def _sweep(self, vary: Values | None, params: Values | None, options: Values, **wanted: bool) -> Sweep:
@@ -163,17 +165,29 @@ class Model:
         """The source of the stand-alone module, also written to `path` where one is given."""
         from compartmentc.codegen.module import standalone
 
-        return written(standalone(self._system, analysis.r0_source(self._system)), path)
+        self._check_output(path, "Python")
+        source = standalone(self._system, analysis.r0_source(self._system))
+        if path is not None:
+            write_module(path, source)
+        return source
+
+    def _check_output(self, path: FilePath | None, what: str) -> None:
+        if path is not None:
+            refuse_input(path, self._system.files)
+            refuse_model_name(path, what)
 
     def export(self, to: str, path: FilePath | None = None) -> str:
         """The model as sbml or latex, or its flow diagram as dot or svg; also written to `path` where one is given."""
+        self._check_output(path, to)
         return written(exported(self._system, to), path)
 
     def report(self, path: FilePath | None = None, *, along: str | None = None, to: Any = None) -> str:
         """One HTML page with the analysis and the figures, also written to `path` where one is given."""
-        from compartmentc.report.page import report_page
+        self._check_output(path, "HTML")
+        with drawing():
+            from compartmentc.report.page import report_page
 
-        return written(report_page(analysis.analyze(self._system, along), to), path)
+            return written(report_page(analysis.analyze(self._system, along), to), path)
 
     def _repr_html_(self) -> str:
         from compartmentc.report.notebook import model_html
@@ -181,7 +195,7 @@ class Model:
         return model_html(self._system)
 
     def __repr__(self) -> str:
-        return "\n  ".join([f"Model {self.title or self._system.name}", *self.flows])
+        return printable("\n  ".join([f"Model {self.title or self._system.name}", *self.flows]))
 
 
 def written(text: str, path: FilePath | None) -> str:

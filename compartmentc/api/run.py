@@ -7,8 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from compartmentc.diagnostics import ModelError, choices_hint
+from compartmentc.files import refuse_input
 from compartmentc.ir.evaluate import Array
 from compartmentc.language.requests import split_element
+from compartmentc.report import drawing
 from compartmentc.runtime.frame import Frame
 from compartmentc.studies.sweep import Sweep
 
@@ -79,14 +81,16 @@ class Run:
         return self.table().to_pandas()
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
+        refuse_input(path, self._system.files)
         self.table().to_csv(path)
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> Any:
         """A matplotlib figure, saved as PNG, SVG or PDF where a path is given."""
-        from compartmentc.report.plots import plot_runs
-        from compartmentc.report.style import save_figure
+        with drawing():
+            from compartmentc.report.plots import plot_runs
+            from compartmentc.report.style import save_figure
 
-        return save_figure(plot_runs(self._system, self._runs, self._scenario), path)
+            return save_figure(plot_runs(self._system, self._runs, self._scenario), path)
 
     def __repr__(self) -> str:
         return repr(self.table())

@@ -10,6 +10,7 @@ import threading
 import time
 import warnings
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, NoReturn
 
 import typer
@@ -17,6 +18,7 @@ import typer
 from compartmentc.cli import describing, publishing, running, studying
 from compartmentc.cli.terminal import say
 from compartmentc.diagnostics import ComputationError, Diagnostic, ModelError, ModelWarning
+from compartmentc.files import discard_drafts
 
 SECONDS_TO_STOP = 3
 
@@ -57,7 +59,7 @@ def _fail(message: str, status: int) -> NoReturn:
 
 
 def _exit_on_signals() -> None:
-    """A plain exit lets a half-written file be cleared away. Machine code cannot be interrupted, so a second thread
+    """A plain exit lets a half-written file be cleared away. The compiler may not heed a signal, so a second thread
     ends the process if that exit does not come."""
     reader, writer = socket.socketpair()
     writer.setblocking(False)
@@ -66,6 +68,7 @@ def _exit_on_signals() -> None:
         while (number := reader.recv(1)[0]) not in (signal.SIGINT, signal.SIGTERM):
             pass
         time.sleep(SECONDS_TO_STOP)
+        discard_drafts()
         os._exit(128 + number)
 
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
@@ -73,9 +76,20 @@ def _exit_on_signals() -> None:
     threading.Thread(target=watch, args=(writer,), daemon=True).start()
 
 
+def _flush() -> None:
+    """A reader that has left, as `head` does, is no fault. Unflushed text would be reported as one at exit."""
+    for stream in (sys.stdout, sys.stderr):
+        try:
+            stream.flush()
+        except BrokenPipeError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
 def main() -> None:
     # Imports make many objects and little garbage, so frequent collections would only slow the start.
     gc.set_threshold(100_000)
+    # A stream that the shell has closed is None.
+    sys.stdout, sys.stderr = (stream or Path(os.devnull).open("w") for stream in (sys.stdout, sys.stderr))  # noqa: SIM115
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
@@ -83,7 +97,10 @@ def main() -> None:
     warnings.simplefilter("default", ModelWarning)
     _exit_on_signals()
     try:
-        app(prog_name="compartmentc")
+        try:
+            app(prog_name="compartmentc")
+        finally:
+            _flush()
     except ModelError as error:
         _fail(str(error), 2)
     except ComputationError as error:

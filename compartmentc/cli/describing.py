@@ -7,8 +7,8 @@ from typer import Argument, Option
 
 import compartmentc as cc
 from compartmentc.cli import options
-from compartmentc.cli.options import ModelName, Output, pairs, spare
-from compartmentc.cli.terminal import say, show, show_json
+from compartmentc.cli.options import ModelName, Output, check_outputs, pairs
+from compartmentc.cli.terminal import say, show, show_file, show_json
 
 
 def models() -> None:
@@ -58,13 +58,14 @@ def compile_module(
     model: ModelName, output: Output = None, set: options.Set = None, scenario: options.Scenario = None
 ) -> None:
     """Write a stand-alone Python module that needs only numpy and numba."""
-    source = cc.load(model).with_values(pairs(set, "--set"), scenario).compile(spare(output, model))
+    source = cc.load(model).with_values(pairs(set, "--set"), scenario).compile(output)
     if not output:
-        show(source)
+        show_file(source)
 
 
 def import_sbml(file: Annotated[Path, Argument(metavar="FILE.xml", readable=False)], output: Output = None) -> None:
     """Turn an SBML file into a model."""
-    text = cc.import_sbml(file, spare(output, file))
+    check_outputs([output], [file])
+    text = cc.import_sbml(file, output)
     if not output:
-        show(text)
+        show_file(text)

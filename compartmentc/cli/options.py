@@ -7,6 +7,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from compartmentc.diagnostics import ModelError
+from compartmentc.files import refuse_input
 
 FIGURE_FORMATS = (".png", ".svg", ".pdf")
 
@@ -54,8 +55,12 @@ def pairs(texts: Sequence[str] | None, flag: str) -> dict[str, str]:
     return found
 
 
-def spare(output: Path | None, *inputs: Path | None) -> Path | None:
-    """The output, unless writing it would destroy one of the inputs."""
-    if output and output.is_file() and any(path and path.is_file() and path.samefile(output) for path in inputs):
-        raise ModelError(f"{output} is an input of this command", "write to another file")
-    return output
+def check_outputs(outputs: Sequence[Path | None], inputs: Sequence[Path | None]) -> None:
+    """Before the work, so that no long study ends in these errors."""
+    paths = [path for path in outputs if path]
+    for at, path in enumerate(paths):
+        refuse_input(path, inputs)
+        if path.is_dir() or not path.parent.is_dir():
+            raise ModelError(f"cannot write {path}: {'it is a folder' if path.is_dir() else 'no such folder'}")
+        if path.resolve() in map(Path.resolve, paths[:at]):
+            raise ModelError(f"{path} is named for two outputs")

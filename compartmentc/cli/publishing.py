@@ -5,8 +5,8 @@ from typing import Annotated
 
 import compartmentc as cc
 from compartmentc.cli import options
-from compartmentc.cli.options import ModelName, Output, option, pairs, spare
-from compartmentc.cli.terminal import say, show
+from compartmentc.cli.options import ModelName, Output, option, pairs
+from compartmentc.cli.terminal import say, show_file
 
 
 def report(
@@ -21,8 +21,8 @@ def report(
         raise cc.ModelError("a report needs a file to go to", f"add -o {model.stem}.html")
     if output and output.suffix.lower() in (".pdf", ".docx", ".tex"):
         raise cc.ModelError("a report is an HTML page", "end its name in .html; a browser prints it to PDF")
-    page = cc.load(model).with_values(pairs(set, "--set")).report(spare(output, model), along=along, to=to)
-    say(f"Wrote {output}.") if output else show(page)
+    page = cc.load(model).with_values(pairs(set, "--set")).report(output, along=along, to=to)
+    say(f"Wrote {output}.") if output else show_file(page)
 
 
 def export(
@@ -33,6 +33,6 @@ def export(
     scenario: options.Scenario = None,
 ) -> None:
     """Write a model as SBML or LaTeX, or its flow diagram as dot or SVG."""
-    text = cc.load(model).with_values(pairs(set, "--set"), scenario).export(to, spare(output, model))
+    text = cc.load(model).with_values(pairs(set, "--set"), scenario).export(to, output)
     if not output:
-        show(text)
+        show_file(text)

@@ -8,8 +8,9 @@ from typer import Option
 
 import compartmentc as cc
 from compartmentc.cli import options
-from compartmentc.cli.options import ModelName, Output, Plot, option, pairs, spare
+from compartmentc.cli.options import ModelName, Output, Plot, check_outputs, option, pairs
 from compartmentc.cli.terminal import deliver, progress, say, show_tables
+from compartmentc.files import refuse_model_name
 
 Times = Annotated[str | None, option("The output times, in place of --to and --every.", "1,3.5")]
 Show = Annotated[list[str] | None, option("Compartments, lets, named flows and Rt.", "I,infection,Rt")]
@@ -79,7 +80,7 @@ def sweep(
         raise cc.ModelError("a sweep needs something to vary", "add --vary beta=0.1..0.5:50 or --samples FILE.csv")
     if summary and bands:
         raise cc.ModelError("choose one of --summary and --bands")
-    given.update(vary=pairs(vary, "--vary"), output=spare(output, samples))
+    given.update(vary=pairs(vary, "--vary"))
     _run(**given)
 
 
@@ -98,7 +99,10 @@ def _run(
     from compartmentc.runtime.frame import Frame
     from compartmentc.studies.sweep import Request, Sweep
 
-    system, output = with_params(with_warnings(load_system(model)), pairs(set, "--set")), spare(output, model)
+    system = with_params(with_warnings(load_system(model)), pairs(set, "--set"))
+    check_outputs([output, plot], [*system.files, request.get("samples")])
+    if output:
+        refuse_model_name(output, "a table")
     extinction = bands and request["method"] in ("ssa", "leap")
     with progress("runs") as report:
         study = Sweep(system, Request(progress=report, **request), summary=summary, extinction=extinction)

@@ -8,8 +8,9 @@ from typer import Argument
 
 import compartmentc as cc
 from compartmentc.cli import options
-from compartmentc.cli.options import ModelName, Plot, option, pairs, spare
+from compartmentc.cli.options import ModelName, Plot, check_outputs, option, pairs
 from compartmentc.cli.terminal import progress, show, show_json
+from compartmentc.files import refuse_model_name
 
 Texts = list[str] | None
 Seed = Annotated[int, option("Chooses the random numbers. The default is 0, so results repeat.", "K")]
@@ -53,8 +54,9 @@ def fit(
         raise cc.ModelError("--draws needs --method posterior")
     if output and output.suffix.lower() in (".csv", ".json", *options.FIGURE_FORMATS):
         raise cc.ModelError(f"-o writes the fitted model, which {output} is no name for", "see --table, --json, --plot")
-    _check_outputs([plot, output, draws, table], model, data)
     loaded = cc.load(model)
+    check_outputs([plot, output, draws, table], [*loaded._system.files, data])
+    _check_tables(draws, table)
     with progress("fit") as report:
         found = loaded.fit(params=pairs(set, "--set"), progress=report, **request)
     _show(found, json)
@@ -90,8 +92,9 @@ def sensitivity(
     """Rank the parameters by their influence over their ranges: PRCC and Sobol indices."""
     own = ("model", "set", "json", "plot", "output", "own")
     request = {name: value for name, value in locals().items() if name not in own}
-    _check_outputs([plot, output], model)
     loaded = cc.load(model)
+    check_outputs([plot, output], loaded._system.files)
+    _check_tables(output)
     with progress("runs") as report:
         found = loaded.sensitivity(params=pairs(set, "--set"), progress=report, **request)
     _show(found, json)
@@ -101,14 +104,9 @@ def sensitivity(
         found.plot(plot)
 
 
-def _check_outputs(outputs: list[Path | None], *inputs: Path) -> None:
-    """Before the work, so that no long study ends in these errors."""
-    paths = [path for path in outputs if path and spare(path, *inputs)]
-    for at, path in enumerate(paths):
-        if path.is_dir() or not path.parent.is_dir():
-            raise cc.ModelError(f"cannot write {path}: {'it is a folder' if path.is_dir() else 'no such folder'}")
-        if path.resolve() in map(Path.resolve, paths[:at]):
-            raise cc.ModelError(f"{path} is named for two outputs")
+def _check_tables(*paths: Path | None) -> None:
+    for path in filter(None, paths):
+        refuse_model_name(path, "a table")
 
 
 def _show(found: Any, as_json: bool) -> None:

@@ -12,7 +12,7 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from compartmentc.diagnostics import ModelError
+from compartmentc.diagnostics import CONTROL, ModelError, printable
 
 if TYPE_CHECKING:
     from compartmentc.runtime.frame import Frame
@@ -24,18 +24,21 @@ PIECES_ON_A_TERMINAL = 20
 
 
 def say(message: str) -> None:
-    print(message, file=sys.stderr)
+    print(printable(message), file=sys.stderr)
 
 
 def show(text: str) -> None:
-    """A model's own text may hold codes that would drive the terminal."""
-    if sys.stdout.isatty():
-        text = "".join(letter if letter.isprintable() or letter in "\n\t" else " " for letter in text)
-    print(text.rstrip("\n"))
+    print(printable(text).rstrip("\n"))
+
+
+def show_file(text: str) -> None:
+    """The content of a file: whole for a pipe, and harmless for a terminal."""
+    print((printable(text) if sys.stdout.isatty() else text).rstrip("\n"))
 
 
 def show_json(content: Any) -> None:
-    print(json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False))
+    text = json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False)
+    print(CONTROL.sub(lambda code: f"\\u{ord(code[0]):04x}", text))
 
 
 def deliver(frames: Iterable[Frame], output: Path | None) -> list[Frame]:

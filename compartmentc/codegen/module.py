@@ -1,6 +1,7 @@
 """Renders the generated module, whole for its user or as the bare solvers for the runtime."""
 
 import functools
+import hashlib
 import math
 import textwrap
 from collections.abc import Sequence
@@ -25,6 +26,8 @@ MOST_FLOWS_IN_REGISTERS = 60
 MOST_OPERATIONS_IN_LANES = 600
 MOST_OPERATIONS_INLINED = 400
 MOST_SLIDES = 64
+# Stands for the hash of the text until the text is whole. In a model's own text it would be escaped.
+HASH_PLACE = "\0"
 REPORT_FIELDS = (
     "status",
     "time",
@@ -37,6 +40,7 @@ REPORT_FIELDS = (
     "capped_at",
     "reversed_at",
     "rounded",
+    "rounded_away",
 )
 
 
@@ -147,6 +151,7 @@ def _context(lowering: Lowering) -> dict[str, Any]:
         "slides": slides,
         "has_stops": has_stops,
         "is_light": is_small and derivative.cost <= MOST_OPERATIONS_INLINED,
+        "step_cost": _step_cost(derivative.cost, lowering.size),
         "series_order": series.ORDER,
         # A Taylor series would run straight on through a corner.
         "is_analytic": has_lanes and not lowering.rates_use("abs", *ir.EXTREMES),
@@ -154,6 +159,11 @@ def _context(lowering: Lowering) -> dict[str, Any]:
         "watches_time": lowering.watches_time,
         "bends_with_time": lowering.smoother.bends_with_time,
     }
+
+
+def _step_cost(rates: int, size: int) -> int:
+    """Operations in one step of the dearest solver, at most."""
+    return 20 * rates + 100 * size + size * rates + size**3 // 3
 
 
 def _never_overdraws(system: System) -> bool:
@@ -202,4 +212,6 @@ def _environment() -> Environment:
 
 
 def _render(template: str, context: dict[str, Any]) -> str:
-    return _environment().get_template(template).render(context)
+    text = _environment().get_template(template).render(context, source_hash=HASH_PLACE)
+    before, _, after = text.rpartition(HASH_PLACE)
+    return before + hashlib.sha256(text.encode(errors="replace")).hexdigest()[:12] + after if before else text

@@ -8,6 +8,7 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any, ClassVar
 
 from compartmentc.diagnostics import Diagnostic, Span
@@ -251,6 +252,8 @@ class System:
     from_equations: bool = False
     warnings: tuple[Diagnostic, ...] = field(default=(), compare=False)
     source: str = field(default="", compare=False, repr=False)
+    # The files that it was read from: its own, and the tables that it names.
+    files: tuple[Path, ...] = field(default=(), compare=False)
 
     @cached_property
     def declarations(self) -> dict[str, Compartment | Parameter | Let]:

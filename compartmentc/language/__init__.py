@@ -1,5 +1,6 @@
 """The `.cmp` language: text to syntax trees to a checked model."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from compartmentc.diagnostics import ModelError, choices_hint
@@ -37,4 +38,5 @@ def locate(model: str | Path) -> Path:
 
 def load_system(model: str | Path) -> System:
     path = locate(model)
-    return parse_system(read_text(path, limits.FILE_BYTES), str(path), path.parent)
+    system = parse_system(read_text(path, limits.FILE_BYTES), str(path), path.parent)
+    return replace(system, files=(path.absolute(), *system.files))

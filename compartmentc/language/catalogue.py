@@ -46,5 +46,6 @@ UNBALANCED = Problem("W05", "A loss and a gain in the equations nearly match, so
 COUNTED_TWICE = Problem("W06", "A rate with `each` already has its source as a factor, or a flow is given twice.")
 SPARE_INDEX = Problem("W07", "An index stands in a rate but on neither side of the arrow, so the flow is repeated.")
 IDLE_EVENT = Problem("W08", "An event falls before the start, or a pulse moves a share where an amount is meant.")
+NO_EFFECT = Problem("W09", "A change during the run sets what only the start uses, or a rate is on for one instant.")
 
 PROBLEMS = tuple(value for value in list(globals().values()) if isinstance(value, Problem))

@@ -62,7 +62,7 @@ class Checker:
             self.errors += population.ambiguity(system, self.span(self.scope.default_n))
         if self.errors:
             raise ModelError(_tidy(self.errors))
-        system = population.described(system)
+        system = replace(population.described(system), files=tuple(self.scope.files))
         return replace(system, warnings=_tidy([*system.warnings, *suspicions.warnings(system, self.scope.used)]))
 
     @property

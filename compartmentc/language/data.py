@@ -66,6 +66,7 @@ def _opened(node: Node, scope: Scope) -> Iterator[tuple[Path, str | None, "table
     path = scope.folder / texts[0]
     if "\\" in texts[0] and not path.exists():
         path = scope.folder / texts[0].replace("\\", "/")
+    scope.files.append(path.absolute())
     try:
         yield path, (*texts, None)[1], tables.TableOptions(**options, option_style='{name}: "{value}"')
     except ModelError as error:

@@ -38,6 +38,7 @@ class Scope:
     # Names in statements that failed: they may have been declared there, so their uses are not faulted too.
     doubtful: set[str] = field(default_factory=set)
     used: set[str] = field(default_factory=set)
+    files: list[Path] = field(default_factory=list)
     default_n: Token | None = None
     bare_is_total: bool = False
 

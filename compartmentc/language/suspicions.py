@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from compartmentc.diagnostics import Diagnostic
 from compartmentc.ir import expr as ir
 from compartmentc.ir.evaluate import environment, evaluate, initial_state
-from compartmentc.ir.expr import Number, Op, Ref
+from compartmentc.ir.expr import Expr, Number, Op, Ref
 from compartmentc.ir.facts import is_fixed, seems_to_vanish_with
-from compartmentc.ir.model import Flow, Move, Schedule, System
+from compartmentc.ir.model import Assign, Flow, Move, Schedule, System
 from compartmentc.ir.text import expr_text, number_text
 from compartmentc.language import catalogue
 
@@ -24,6 +24,7 @@ def warnings(system: System, used: set[str]) -> Iterator[Diagnostic]:
             yield catalogue.UNUSED.at(let.span, f"{let.name} is never used", "use it, or remove it")
     yield from values_out_of_range(system)
     yield from _about_events(system)
+    yield from _late_changes(system)
     seen = set()
     for flow in system.flows:
         if flow in seen:
@@ -68,7 +69,52 @@ def _about_events(system: System) -> Iterator[Diagnostic]:
                     yield catalogue.IDLE_EVENT.at(event.span, f"this moves {amount:g} of one member of {source}", hint)
 
 
+def _late_changes(system: System) -> Iterator[Diagnostic]:
+    """Of parameters that only initial values use."""
+    late = [(event.span, event.actions) for event in system.events]
+    late += [(scenario.span, scenario.changes) for scenario in system.scenarios if scenario.start is not None]
+    reads = [flow.rate for flow in system.flows]
+    reads += [part for event in system.events for part in event.trigger.expressions]
+    reads += [action.expressions[-1] for _, actions in late for action in actions]
+    reads += [let.value for let in system.lets if late and not is_fixed(system, let.value)]
+    only_at_start = system.needed_by(*(each.start for each in system.compartments)) - system.needed_by(*reads)
+    for span, actions in late:
+        for name in {each.target.name for each in actions if isinstance(each, Assign)} & only_at_start:
+            message = f"only initial values use {name}, so setting it during the run changes nothing"
+            yield catalogue.NO_EFFECT.at(span, message, "set the compartment itself, or move members into it")
+
+
+def _is_instant(test: Expr, system: System) -> bool:
+    """Whether time passes through it without stopping, unlike floor(t) == 5."""
+    waiting = [test]
+    seen: set[Expr] = set()
+    while waiting:
+        for leaf in set(_unrounded(waiting.pop())) - seen:
+            seen.add(leaf)
+            waiting += [system.definitions[leaf.name].value] if isinstance(leaf, Ref) and leaf.kind == "let" else []
+    # t - mod(t, 1) stands still between whole times.
+    times = [node for node in ir.walk(*system.with_lets(test)) if node == ir.TIME]
+    return ir.TIME in seen and len(times) == 1
+
+
+def _unrounded(*roots: Expr) -> Iterator[Expr]:
+    """The names and times in the expressions, apart from those under a step or a corner."""
+    for root in roots:
+        if isinstance(root, Ref) or root == ir.TIME:
+            yield root
+        elif not ir.is_op(root, "floor", "if", *ir.EXTREMES, *ir.TABLES):
+            yield from _unrounded(*ir.children(root))
+
+
+def _instants(flow: Flow, system: System) -> Iterator[Diagnostic]:
+    for node in ir.walk(*system.with_lets(flow.rate)):
+        if ir.is_op(node, "==") and _is_instant(node, system):
+            message = f"{expr_text(node, system)} holds only for an instant, in which a rate moves nobody"
+            yield catalogue.NO_EFFECT.at(flow.span, message, "for a pulse, write: at 5: move 100 to I")
+
+
 def _about_rate(flow: Flow, system: System) -> Iterator[Diagnostic]:
+    yield from _instants(flow, system)
     for source in (end for end, change in flow.changes.items() if change < 0):
         name = expr_text(source, system)
         if not seems_to_vanish_with(flow.rate, source, system) and not _is_balanced(flow, system):

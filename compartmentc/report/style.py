@@ -27,7 +27,7 @@ SUPERSCRIPTS = str.maketrans("−-0123456789", "⁻⁻⁰¹²³⁴⁵⁶⁷⁸�
 # Without a date, the same figure gives the same file.
 METADATA: dict[str, dict[str, Any]] = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
 # Journals refuse the Type 3 fonts that matplotlib embeds by default.
-SAVING: Any = {"pdf.fonttype": 42, "svg.hashsalt": "compartmentc"}
+SAVING: Any = {"pdf.fonttype": 42, "svg.hashsalt": "compartmentc", "text.usetex": False}
 
 
 class NotebookFigure(Figure):

@@ -9,8 +9,8 @@ from typing import Any, TextIO
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from compartmentc.diagnostics import ModelError, choices_hint, import_extra
-from compartmentc.files import replacing
+from compartmentc.diagnostics import ModelError, choices_hint, import_extra, printable
+from compartmentc.files import refuse_model_name, replacing
 from compartmentc.tables import spreadsheet_text
 
 CELLS_AT_ONCE = 200_000
@@ -58,7 +58,7 @@ class Frame:
         body = [[_readable(column[row]) for column in self._columns.values()] for row in rows]
         if is_cut:
             body.insert(len(body) // 2, ["…"] * len(self._columns))
-        return [list(self.columns), *body]
+        return [list(map(printable, self.columns)), *body]
 
     def text(self, most: int | None = ROWS_SHOWN) -> str:
         cells = self.cells(most)
@@ -87,7 +87,7 @@ class Frame:
 
 def _readable(cell: Any) -> str:
     if not isinstance(cell, float):
-        return str(cell)
+        return printable(str(cell))
     return f"{cell:.0f}" if 1e6 <= abs(cell) < 1e12 else f"{cell:.7g}"
 
 
@@ -107,5 +107,6 @@ def write_csv(frames: Iterable[Frame], stream: TextIO) -> None:
 
 def save_csv(frames: Iterable[Frame], path: str | os.PathLike[str]) -> None:
     """The file appears only when it is whole."""
+    refuse_model_name(path, "a table")
     with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as stream:
         write_csv(frames, stream)

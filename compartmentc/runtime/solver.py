@@ -39,6 +39,8 @@ class Settings:
     engine: Engine = "auto"
     # Lowers the limit on the steps of a compiled run, for searches that try hopeless values.
     most_steps: int | None = None
+    # Runs of other models draw the same random numbers. Not every model can run in lanes, which draw otherwise.
+    shares_chance: bool = False
 
     def __post_init__(self) -> None:
         if self.method is not None and self.method not in METHODS:
@@ -129,10 +131,7 @@ class Solver:
             return None
         module, began = self._plain, time.perf_counter()
         try:
-            with np.errstate(all="ignore"):
-                out, reports = _call(
-                    module, arrays, replace(settings, threads=1), in_lanes=False, limit=limit, **options
-                )
+            out, reports = _call(module, arrays, replace(settings, threads=1), in_lanes=False, limit=limit, **options)
         except ArithmeticError:
             # Python's own floats raise where machine code gives infinity.
             return None
@@ -146,6 +145,7 @@ class Solver:
         with self._lock:
             module = self._compiled = self._compiled or cache.load(self._kernel.compiled)
         in_lanes = settings.engine == "lanes" or (settings.engine == "auto" and len(arrays[1]) > 1)
+        in_lanes = in_lanes and not settings.shares_chance
         out, reports = _call(module, arrays, settings, in_lanes=in_lanes, limit=settings.most_steps, **options)
         entries = (getattr(module, f"_run_{name}", None) for name in ("explicit", "stiff", "lanes", "ssa", "leap"))
         if (loaded := sum(len(getattr(entry, "overloads", ())) for entry in entries)) != self._sealed:

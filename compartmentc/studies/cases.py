@@ -1,7 +1,9 @@
 """Which flows make new cases, for counting those that a scenario averts."""
 
 from compartmentc import analysis
+from compartmentc.ir.facts import Emptying
 from compartmentc.ir.model import Flow, System
+from compartmentc.ir.net_rates import NetRates
 from compartmentc.language.population import populations
 
 
@@ -12,21 +14,17 @@ def infected_names(system: System) -> list[str]:
 
 
 def case_flows(system: System) -> dict[str, list[int]]:
-    """The numbers of the flows, by population. With several, as with hosts and vectors, each is named by its cases."""
-    infected = set(infected_names(system))
+    """The numbers of the flows, by population. With several, as with hosts and vectors, each is named by its cases.
+
+    It is empty where there are none, or where one is a net rate, whose amount would be cases less recoveries.
+    """
     if system.infections:
         found = [at for at, flow in enumerate(system.flows) if flow.name in system.infections]
     else:
-        # Cases that never transmit count too, where cases that do can turn into them.
-        later = {name for flow in system.flows if _ends(flow, -1) & infected for name in _ends(flow, 1)}
-        driven = [
-            (at, flow)
-            for at, flow in enumerate(system.flows)
-            if system.needed_by(flow.rate) & infected and not _ends(flow, -1) & infected
-        ]
-        susceptible = {name for _, flow in driven if _ends(flow, 1) & infected for name in _ends(flow, -1)}
-        found = [at for at, flow in driven if _ends(flow, -1) & susceptible and _ends(flow, 1) & (infected | later)]
-        found = found or [at for at, flow in driven if _ends(flow, 1) & infected]
+        found = _Cases(system).flows()
+    net_rates = NetRates(system)
+    if any(part.changes != system.flows[at].changes for at in found for part in net_rates.directed(system.flows[at])):
+        return {}
     groups = [[at for at in found if _ends(system.flows[at], 1) & set(members)] for members in populations(system)]
     groups = [group for group in groups if group]
     return {min(_ends(system.flows[group[0]], 1)) if len(groups) > 1 else "": group for group in groups}
@@ -34,3 +32,56 @@ def case_flows(system: System) -> dict[str, list[int]]:
 
 def _ends(flow: Flow, direction: int) -> set[str]:
     return {end.name for end, change in flow.changes.items() if change * direction > 0}
+
+
+class _Cases:
+    """The new infections of R0, and those that R0 leaves out: reinfections, and cases that never transmit."""
+
+    def __init__(self, system: System) -> None:
+        self._system, self._infected = system, set(infected_names(system))
+        self._without_cases = Emptying(system, lambda ref: ref.name in self._infected)
+        arrows = analysis.new_infection_ends(system)
+        self._new = [flow for flow in system.flows if (frozenset(_ends(flow, -1)), frozenset(_ends(flow, 1))) in arrows]
+        self._susceptible = {name for flow in self._new for name in _ends(flow, -1)} - self._infected
+        self._symbols = self._parameters(*self._new)
+
+    def flows(self) -> list[int]:
+        counted = [flow for flow in self._system.flows if flow in self._new or self._is_other_infection(flow)]
+        names = {flow.name for flow in counted if flow.name}
+        return [at for at, flow in enumerate(self._system.flows) if flow in counted or flow.name in names]
+
+    def _parameters(self, *flows: Flow) -> set[str]:
+        return self._system.needed_by(*(flow.rate for flow in flows)) & {each.name for each in self._system.parameters}
+
+    def _is_contact(self, flow: Flow) -> bool:
+        sources = _ends(flow, -1)
+        others = Emptying(self._system, lambda ref: ref.name in self._infected - sources)
+        return bool(sources) and others.vanishes(flow.rate)
+
+    def _after(self, names: set[str], barred: set[str]) -> set[str]:
+        """These and all that they turn into without contact, short of the `barred`."""
+        found = names - barred
+        moves = [flow for flow in self._system.flows if not self._is_contact(flow)]
+        while more := {name for flow in moves if _ends(flow, -1) & found for name in _ends(flow, 1)} - found - barred:
+            found |= more
+        return found
+
+    def _is_other_infection(self, flow: Flow) -> bool:
+        """A contact at the force of infection, whose outcome is that of a case. Fear and quarantine are none."""
+        sources, targets = _ends(flow, -1), _ends(flow, 1)
+        if not targets or not self._is_contact(flow) or self._symbols and not self._symbols & self._parameters(flow):
+            return False
+        entries = {name for each in self._new for name in _ends(each, 1)}
+        if not sources <= self._susceptible:
+            transmitters = {name for name in self._infected if self._transmits(name)}
+            recovered = self._after(transmitters, self._susceptible) - transmitters - entries
+            return bool(targets & entries) and sources <= recovered
+        # What the susceptible turn into by themselves, such as the dead, says nothing of a case.
+        outcomes = self._after(self._infected, self._susceptible)
+        healthy = self._after(self._susceptible, set()) - targets
+        return bool(self._after(targets, self._susceptible) & outcomes - healthy)
+
+    def _transmits(self, name: str) -> bool:
+        """Whether a new infection runs with no other cases than these."""
+        others = Emptying(self._system, lambda ref: ref.name in self._infected - {name})
+        return any(self._without_cases.vanishes(flow.rate) and not others.vanishes(flow.rate) for flow in self._new)

@@ -1,17 +1,31 @@
 """Doing the pieces of a study here, or on a Dask cluster."""
 
+import functools
+import hashlib
 import logging
 import os
+import pickle
+import sys
+import time
+import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
+from importlib import metadata
+from pathlib import Path
+from types import ModuleType
 from typing import Any, TypeVar
 
-from compartmentc.diagnostics import ComputationError, ModelError, import_extra
+from compartmentc.diagnostics import ComputationError, ModelError, ModelWarning, import_extra
 
 T = TypeVar("T")
 SECONDS_TO_CONNECT = 10
 SECONDS_FOR_A_WORKER = 60
+# Time enough for Dask to start a worker again.
+SECONDS_WITHOUT_WORKERS = 20
+SECONDS_BETWEEN_LOOKS = 2
+SAME_VERSION = "install the same version of compartmentc on each worker"
 
 
 def in_order(work: Callable[..., T], pieces: Iterable[tuple[Any, ...]], cluster: Any = None) -> Iterator[T]:
@@ -26,42 +40,106 @@ def in_order(work: Callable[..., T], pieces: Iterable[tuple[Any, ...]], cluster:
         window = 2 * max(1, sum(client.nthreads().values()))
         waiting: deque[Any] = deque()
         for piece in pieces:
-            waiting.append(client.submit(_Task(work, piece), pure=False, key=f"compartmentc-{os.urandom(8).hex()}"))
+            task = pickle.dumps(_Task(work, piece))
+            waiting.append(client.submit(pickle.loads, task, pure=False, key=f"compartmentc-{os.urandom(8).hex()}"))
             if len(waiting) > window:
-                yield _result(waiting.popleft())
+                yield _result(waiting.popleft(), client)
         while waiting:
-            yield _result(waiting.popleft())
+            yield _result(waiting.popleft(), client)
 
 
 class _Task:
-    """Keeps Dask from looking inside the arguments for tasks of its own."""
+    """Does its work as it is unpickled. Dask so carries only bytes, and a worker that lacks the package fails the task
+    with an error, where otherwise it would drop it and leave the study waiting."""
 
     def __init__(self, work: Callable[..., Any], piece: tuple[Any, ...]) -> None:
         self.work, self.piece = work, piece
 
-    def __call__(self) -> Any:
-        return self.work(*self.piece)
+    def __reduce__(self) -> tuple[Callable[..., Any], tuple[Any, ...]]:
+        return _work_as_asked, (_edition(), pickle.dumps((self.work, self.piece)))
 
 
-def _result(future: Any) -> Any:
+@functools.cache
+def _edition() -> tuple[str | None, str]:
+    """The version, where the package is installed, and the hash of its code."""
+    digest, package = hashlib.sha256(), Path(__file__).parent.parent
+    for file in sorted([*package.rglob("*.py"), *package.rglob("*.j2")], key=Path.as_posix):
+        digest.update(file.read_bytes().replace(b"\r\n", b"\n"))
+    try:
+        return metadata.version("compartmentc"), digest.hexdigest()
+    except metadata.PackageNotFoundError:
+        return None, digest.hexdigest()
+
+
+def _work_as_asked(edition: tuple[str | None, str], task: bytes) -> Any:
+    (asked, asked_code), (own, own_code) = edition, _edition()
+    if asked_code != own_code or asked and own and asked != own:
+        raise ModelError("a worker of the cluster has another version of compartmentc", SAME_VERSION)
+    work, piece = pickle.loads(task)
+    return work(*piece)
+
+
+def _result(future: Any, client: Any) -> Any:
+    _wait_for(future, client)
     try:
         return future.result()
     except (ModelError, ComputationError):
         raise
     except Exception as error:
+        if isinstance(error, ImportError):
+            raise ModelError(f"a worker of the cluster cannot load compartmentc: {error}", SAME_VERSION) from error
+        if isinstance(error, AttributeError) and _work_as_asked.__name__ in str(error):
+            raise ModelError("a worker of the cluster has another version of compartmentc", SAME_VERSION) from error
         raise ComputationError(f"the cluster could not finish the work: {type(error).__name__}: {error}") from error
+
+
+def _wait_for(future: Any, client: Any) -> None:
+    """Dask itself would wait for ever for a worker to come."""
+    last_seen = time.monotonic()
+    while not future.done():
+        try:
+            future.exception(SECONDS_BETWEEN_LOOKS)
+        except TimeoutError:
+            last_seen = time.monotonic() if _has_workers(client) else last_seen
+        except CancelledError:
+            return
+        if time.monotonic() - last_seen > SECONDS_WITHOUT_WORKERS:
+            raise ComputationError(f"the cluster has had no worker for {SECONDS_WITHOUT_WORKERS} seconds")
+
+
+def _has_workers(client: Any) -> bool:
+    try:
+        return client.status == "running" and bool(client.nthreads())
+    except OSError:
+        return False
+
+
+def _distributed() -> ModuleType:
+    return import_extra("distributed", "dask[distributed]", "a cluster")
+
+
+@contextmanager
+def _without_main() -> Iterator[None]:
+    """A new process runs the user's script again, to learn what it defines. The workers need nothing of it."""
+    main, sys.modules["__main__"] = sys.modules["__main__"], ModuleType("__main__")
+    try:
+        yield
+    finally:
+        sys.modules["__main__"] = main
 
 
 @contextmanager
 def _client(cluster: Any) -> Iterator[Any]:
     if not isinstance(cluster, str):
+        _await_first_worker(cluster)
         yield cluster
         return
-    distributed = import_extra("distributed", "dask[distributed]", "a cluster")
+    distributed = _distributed()
     with ExitStack() as stack:
         target = cluster
         if cluster == "local":
             options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.CRITICAL}
+            stack.enter_context(_without_main())
             target = stack.enter_context(distributed.LocalCluster(threads_per_worker=1, **options))
         try:
             client = stack.enter_context(distributed.Client(target, timeout=SECONDS_TO_CONNECT, set_as_default=False))
@@ -70,3 +148,10 @@ def _client(cluster: Any) -> Iterator[Any]:
             hint = 'give the address of a running Dask scheduler with workers, or "local"'
             raise ModelError(f"cannot use the cluster at {cluster}: {error}", hint) from error
         yield client
+
+
+def _await_first_worker(client: Any) -> None:
+    """A cluster that grows on demand starts a worker only for a task, and its queue may be long."""
+    if not _has_workers(client) and client.cluster is not None:
+        warnings.warn("the cluster has no worker yet, so this waits for one", ModelWarning, stacklevel=2)
+        client.submit(int, pure=False).result()

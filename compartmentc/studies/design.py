@@ -10,15 +10,21 @@ from typing import Any
 
 import numpy as np
 
-from compartmentc.diagnostics import ModelError
+from compartmentc.diagnostics import ModelError, did_you_mean
 from compartmentc.ir.evaluate import Array
 from compartmentc.ir.model import System
-from compartmentc.language.requests import read_number, split_list
+from compartmentc.language.requests import INITIAL, read_number, split_element, split_list
+from compartmentc.language.tokens import normal_name
 from compartmentc.tables import TableOptions, read_table
+from compartmentc.tables.cells import is_missing
+from compartmentc.tables.numerals import is_number
+from compartmentc.tables.table import Table
 
 DEFAULT_POINTS = 11
 MOST_POINTS = 100_000_000
 MOST_RUNS = 10_000_000_000
+# What the table reader, pandas and R call a column that has no heading.
+NAMELESS = re.compile(r"column \d+|Unnamed: \d+|X|\.\.\.\d+|")
 
 Samples = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -30,6 +36,8 @@ class Design:
     names: tuple[str, ...] = ()
     factors: tuple[Array, ...] = ()
     repeats: int = 1
+    # The columns beside the samples that set nothing.
+    passed_over: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return math.prod(map(len, self.factors)) * self.repeats
@@ -44,14 +52,14 @@ class Design:
 def design_of(
     system: System, vary: Mapping[str, Any], samples: Samples | None, repeats: int, options: TableOptions
 ) -> Design:
-    drawn = {} if samples is None else _read_samples(system, samples, options)
+    drawn, passed_over = ({}, ()) if samples is None else _read_samples(system, samples, options)
     factors = [_values(system, name, values)[:, None] for name, values in vary.items()]
     factors += [np.column_stack(list(drawn.values()))] if drawn else []
     if repeats < 1:
         raise ModelError("there must be at least one run")
     if (runs := math.prod(map(len, factors)) * repeats) > MOST_RUNS:
         raise ModelError(f"that makes {runs:.3g} runs, past the limit of {MOST_RUNS:,}")
-    return Design((*vary, *drawn), tuple(factors), repeats)
+    return Design((*vary, *drawn), tuple(factors), repeats, passed_over)
 
 
 def _values(system: System, name: str, values: Any) -> Array:
@@ -71,20 +79,55 @@ def _values(system: System, name: str, values: Any) -> Array:
     return np.array([read_number(system, value, what) for value in listed.tolist()])
 
 
-def _read_samples(system: System, samples: Samples, options: TableOptions) -> dict[str, Array]:
-    if not isinstance(samples, str | os.PathLike):
-        columns = {name: _values(system, name, samples[name]) for name in getattr(samples, "columns", samples)}
-        if len(set(map(len, columns.values()))) != 1:
-            raise ModelError("the samples must have one or more columns, all of one length")
-        return columns
-    table = read_table(Path(samples), options)
-    by_lower_case = {name.lower(): name for name in (*system.state_names, *system.parameter_names)}
-    columns = {}
-    for column in table.columns:
-        values = np.array(table.numbers(column))
-        if np.isnan(values).any():
-            raise ModelError(
-                f"{samples} has no value in row {table.row_numbers[np.isnan(values).argmax()]} of {column}"
-            )
-        columns[column if column in by_lower_case.values() else by_lower_case.get(column.lower(), column)] = values
-    return columns
+def _read_samples(system: System, samples: Samples, options: TableOptions) -> tuple[dict[str, Array], tuple[str, ...]]:
+    """The values under the names that they set, and the headings of the columns that are passed over."""
+    table = read_table(Path(samples), options) if isinstance(samples, str | os.PathLike) else None
+    given: Any = samples
+    columns, passed_over = {}, []
+    for heading in getattr(table or given, "columns", given):
+        name = _name_set_by(system, str(heading))
+        cells = table.texts(heading) if table else np.ravel(given[heading]).astype(str).tolist()
+        if name is None and _is_no_sample(system, str(heading), cells):
+            passed_over.append(str(heading))
+        elif name in columns:
+            raise ModelError(f"two columns of the samples set {name}", "remove one")
+        else:
+            columns[name or heading] = _numbers(table, heading) if table else _values(system, heading, given[heading])
+    if len(set(map(len, columns.values()))) != 1:
+        raise ModelError("the samples must have one or more columns of values for the model, all of one length")
+    return columns, tuple(passed_over)
+
+
+def _numbers(table: Table, heading: str) -> Array:
+    values = np.array(table.numbers(heading))
+    if np.isnan(values).any():
+        raise ModelError(
+            f"the samples have no value in row {table.row_numbers[np.isnan(values).argmax()]} of {heading}"
+        )
+    return values
+
+
+def _name_set_by(system: System, heading: str) -> str | None:
+    """The heading where it is the model's own name, and otherwise the one name that differs from it only in case."""
+    if split_element(heading.strip().removesuffix(INITIAL))[0] in system.declarations:
+        return heading
+    states = [each.name for each in system.compartments] + list(system.state_names)
+    known = {*states, *(name + INITIAL for name in states), *system.parameter_names, *system.declarations}
+    alike = sorted(name for name in known if name.casefold() == normal_name(heading).casefold())
+    if len(alike) > 1:
+        raise ModelError(f"the column {heading} could set {' or '.join(alike)}", "spell it as the model does")
+    return alike[0] if alike else None
+
+
+def _is_no_sample(system: System, heading: str, cells: list[str]) -> bool:
+    """Whether it holds text or the numbers of rows. Other numbers under an unknown name are more likely a slip."""
+    filled = [cell for cell in cells if not is_missing(cell)]
+    if 2 * sum(map(is_number, filled)) <= len(filled):
+        return True
+    if not all(cell.isdecimal() for cell in filled):
+        return False
+    numbers = [int(cell) for cell in filled]
+    if NAMELESS.fullmatch(heading):
+        return True
+    counts_rows = numbers[0] <= 1 and numbers == list(range(numbers[0], numbers[0] + len(numbers)))
+    return counts_rows and not did_you_mean(heading, system.declarations)

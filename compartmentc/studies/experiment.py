@@ -90,25 +90,25 @@ class Experiment:
         names = tuple(output.name for output in outputs)
         if self.rt_name in names:
             values[:, :, names.index(self.rt_name)] = _effective_numbers(model, times, p, solution)
+        totals = {f"total:{each.name}": values[:, :, at] for at, each in enumerate(outputs) if each.is_flow}
+        totals = {name: np.nansum(amounts, axis=1) for name, amounts in totals.items() if self.peaks}
         if skipped:
-            # A run that stopped before the first output time still has its crossing to show.
-            early = solution.stopped & (solution.rows == 1)
-            values[early, 1] = values[early, 0]
-            values[:, 1, [output.is_flow for output in outputs]] *= 0
+            values = _from_first_output(values, solution)
+            values[:, 0, [output.is_flow for output in outputs]] *= 0
         counts = np.where(solution.stopped, np.maximum(solution.rows - skipped, 1), len(self.times))
         keys, roles = self._keys(scenario, first_run, rows, names)
         runs = Runs(
             axis=system.time,
             times=self.times,
             names=names,
-            values=values[:, skipped:],
+            values=values,
             keys=keys,
             roles=roles,
             rows=counts,
             ends=np.where(solution.stopped, solution.ends, self.times[-1]),
             failures=solution.failures,
             cautions=(*solution.cautions, *self._unmet(solution)),
-            has_infected=solution.states[:, skipped:, self.infected].sum(axis=2) > 0 if self.infected else None,
+            died_out=self._died_out(solution)[:, skipped:] if self.infected else None,
         )
         if not self.peaks:
             return runs
@@ -116,12 +116,27 @@ class Experiment:
         extras = {free_name("R0", (*model.declarations, *model.flow_names)): r0}
         undefined = [f"R0 is nan where it cannot be given; analyze says why ({np.isnan(r0).sum()} of {len(r0)} runs)"]
         cautions = (*runs.cautions, *(undefined if np.isnan(r0).any() else ()))
-        for at, output in enumerate(outputs):
-            if output.is_flow:
-                totals = np.nansum(runs.values[:, :, at], axis=1)
-                totals[list(runs.failures)] = np.nan
-                extras[f"total:{output.name}"] = totals
-        return replace(runs, extras=extras | _peaks(system, self.peaks, times, p, solution, runs), cautions=cautions)
+        for column in totals.values():
+            column[list(runs.failures)] = np.nan
+        for name in self.peaks:
+            is_shown = name in names
+            course = (
+                runs.values[:, :, names.index(name)] if is_shown else self._course(system, name, times, p, solution)
+            )
+            totals |= _peak(name, runs, course)
+        return replace(runs, extras=extras | totals, cautions=cautions)
+
+    def _course(self, system: System, name: str, times: Array, p: Array, solution: Solution) -> Array:
+        """[run, time] for a name that is not among the outputs."""
+        values = shown.output_values(system, shown.resolve(system, [name])[1], times, p, solution)[:, :, 0]
+        return _from_first_output(values, solution) if len(times) > len(self.times) else values
+
+    def _died_out(self, solution: Solution) -> Array:
+        """[run, time]: 1 or 0, and NaN after a failure. A run that has stopped stays as it was then."""
+        cases = solution.states[:, :, self.infected].sum(axis=2)
+        last = np.where(solution.stopped, cases[np.arange(len(cases)), solution.rows - 1], np.nan)
+        cases = np.where(np.arange(cases.shape[1]) < solution.rows[:, None], cases, last[:, None])
+        return np.where(np.isnan(cases), np.nan, cases <= 0)
 
     def _unmet(self, solution: Solution) -> list[str]:
         unmet = len(solution.rows) - len(solution.failures) - int(solution.stopped.sum())
@@ -153,7 +168,10 @@ class Experiment:
         # A difference far within the error of the two runs is no finding.
         values[:, :, counted] = np.where(np.abs(averted) <= 0.01 * self.settings.tol * np.abs(cases), 0.0, averted)
         values[runs.row_times() != baseline.row_times(), counted] = np.nan
-        return replace(runs, values=values)
+        extras = dict(runs.extras)
+        for at, name in enumerate(runs.names[counted], -len(self.cases)):
+            extras |= _peak(name, runs, values[:, :, at]) if name in self.peaks else {}
+        return replace(runs, values=values, extras=extras)
 
 
 def _r0(system: System, p: Array) -> Array:
@@ -175,20 +193,17 @@ def _effective_numbers(system: System, times: Array, p: Array, solution: Solutio
     return found
 
 
-def _peaks(system: System, names: Sequence[str], times: Array, p: Array, solution: Solution, runs: Runs) -> Any:
+def _from_first_output(values: Array, solution: Solution) -> Array:
+    """Without the row of the model's start. A run that stopped before the first output still shows its crossing."""
+    early = solution.stopped & (solution.rows == 1)
+    values[early, 1] = values[early, 0]
+    return values[:, 1:]
+
+
+def _peak(name: str, runs: Runs, course: Array) -> dict[str, Array]:
     """The highest value at an output time, and that time."""
-    found, row_times = {}, runs.row_times() if names else times
-    for name in names:
-        if name in runs.names:
-            values = runs.values[:, :, runs.names.index(name)]
-        else:
-            values = shown.output_values(system, shown.resolve(system, [name])[1], times, p, solution)
-            values = values[:, -len(runs.times) :, 0]
-        highest = (
-            np.arange(len(runs)),
-            (np.nan_to_num(values, nan=-np.inf) if solution.stopped.any() else values).argmax(axis=1),
-        )
-        found[f"peak:{name}"], found[f"peak_time:{name}"] = values[highest], row_times[highest]
-        for column in found[f"peak:{name}"], found[f"peak_time:{name}"]:
-            column[list(runs.failures)] = np.nan
-    return found
+    known = np.nan_to_num(course, nan=-np.inf) if (runs.rows < len(runs.times)).any() else course
+    highest = np.arange(len(runs)), known.argmax(axis=1)
+    height, time = course[highest], runs.row_times()[highest]
+    height[list(runs.failures)] = np.nan
+    return {f"peak:{name}": height, f"peak_time:{name}": np.where(np.isnan(height), np.nan, time)}

@@ -32,9 +32,9 @@ class Runs:
     ends: Array
     failures: dict[int, str] = field(default_factory=dict)
     cautions: tuple[str, ...] = ()
-    # Where asked for: columns of the summary [run], and whether any infected are left [run, time].
+    # Where asked for: columns of the summary [run], and whether no infected are left [run, time], as 1 or 0.
     extras: dict[str, Array] = field(default_factory=dict)
-    has_infected: NDArray[np.bool_] | None = None
+    died_out: Array | None = None
 
     def __len__(self) -> int:
         return len(self.values)
@@ -44,7 +44,7 @@ class Runs:
         if len(parts) == 1:
             return parts[0]
         first, starts = parts[0], np.cumsum([0, *map(len, parts)])
-        arrays = ("values", "rows", "ends", *(["has_infected"] if first.has_infected is not None else []))
+        arrays = ("values", "rows", "ends", *(["died_out"] if first.died_out is not None else []))
         changes: dict[str, Any] = {name: np.concatenate([getattr(part, name) for part in parts]) for name in arrays}
         return replace(
             first,
@@ -115,6 +115,6 @@ class Runs:
                 )
                 columns[f"mean:{name}"] = np.nanmean(values, axis=0)
                 columns |= {f"{label}:{name}": row for label, row in zip(QUANTILES, quantiles, strict=True)}
-            if self.has_infected is not None:
-                columns["died_out"] = (is_there & ~self.has_infected[runs]).sum(axis=0) / is_there.sum(axis=0)
+            if self.died_out is not None:
+                columns["died_out"] = np.nanmean(self.died_out[runs], axis=0)
         return Frame(columns if is_there.all() else columns | {"runs": is_there.sum(axis=0)})

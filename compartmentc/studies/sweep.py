@@ -19,6 +19,7 @@ from compartmentc.runtime.frame import Frame
 from compartmentc.runtime.solver import DEFAULT_TOLERANCE, Settings
 from compartmentc.runtime.times import output_times
 from compartmentc.studies.cases import case_flows, infected_names
+from compartmentc.studies.cautions import cautions
 from compartmentc.studies.cluster import in_order
 from compartmentc.studies.design import Design, Samples, design_of
 from compartmentc.studies.experiment import Experiment
@@ -75,7 +76,7 @@ class Sweep:
         self.experiment = Experiment(
             system=system,
             times=output_times(system, request.to, request.every, request.times),
-            settings=_settings(system, request),
+            settings=_settings(system, request, compares=len(scenarios) > 1),
             columns=columns,
             show=show,
             until=None if request.until is None else read_condition(system, request.until, "the condition to stop at"),
@@ -102,6 +103,14 @@ class Sweep:
         experiment, found = self.experiment, []
         if experiment.settings.is_random and self.request.seed is None:
             found.append(f"The seed is {experiment.settings.seed}.")
+        if passed_over := self.design.passed_over:
+            found.append(
+                f"These columns of the samples hold text or row numbers, and set nothing: {listing(passed_over)}."
+            )
+        if len(experiment.scenarios) > 1 and not experiment.cases:
+            found.append(
+                "There is no column averted, since no flow stands for new cases alone; `infections` can name one."
+            )
         gaps = np.diff(experiment.times)
         if self._flows_shown and self.request.times is None and len(gaps) > 1 and gaps[-1] < 0.999 * gaps[0]:
             found.append(
@@ -123,8 +132,8 @@ class Sweep:
         if total > size:
             # Else a short last piece might be run by other code than the rest.
             experiment = replace(experiment, settings=replace(experiment.settings, engine="lanes"))
-        _warn_of_ranges(experiment, self.design)
-        _warn_of_overrides(experiment)
+        for caution in cautions(experiment, self.design):
+            warnings.warn(caution, ModelWarning, stacklevel=2)
         tasks = ((first, self.design.rows(first, size)) for first in range(0, total, size))
         troubles, progress = _Troubles(total * len(experiment.scenarios)), self.request.progress
         if progress:
@@ -156,9 +165,10 @@ def _scenarios(system: System, given: str | Sequence[str] | None) -> tuple[str, 
     return tuple(names) if len(names) == 1 else tuple(dict.fromkeys([BASELINE, *names]))
 
 
-def _settings(system: System, request: Request) -> Settings:
+def _settings(system: System, request: Request, compares: bool) -> Settings:
     dt = None if request.dt is None else read_number(system, request.dt, "dt")
     settings = Settings(request.method, dt, DEFAULT_TOLERANCE, request.seed, request.threads)
+    settings = replace(settings, shares_chance=compares and settings.is_random)
     if not settings.is_random and request.runs is not None and request.runs > 1:
         raise ModelError("repeated runs of the equations would all be the same", "add --method ssa or --method leap")
     if request.tol is not None:
@@ -166,24 +176,6 @@ def _settings(system: System, request: Request) -> Settings:
             warnings.warn("the tolerance has no effect on this method and step", ModelWarning, stacklevel=2)
         settings = replace(settings, tol=request.tol)
     return replace(settings, seed=secrets.randbits(31)) if settings.is_random and request.seed is None else settings
-
-
-def _warn_of_ranges(experiment: Experiment, design: Design) -> None:
-    varied = (column for factor in design.factors for column in factor.T)
-    for name, values in zip(experiment.columns, varied, strict=True):
-        bounds = getattr(experiment.system.declarations.get(name.partition("[")[0]), "bounds", None)
-        if bounds and not bounds[0] <= np.min(values) <= np.max(values) <= bounds[1]:
-            message = f"some values of {name} are outside its range {bounds[0]:g}..{bounds[1]:g}"
-            warnings.warn(message, ModelWarning, stacklevel=2)
-
-
-def _warn_of_overrides(experiment: Experiment) -> None:
-    system, varied = experiment.system, {name.partition("[")[0].removesuffix("(0)") for name in experiment.columns}
-    for scenario in system.scenarios:
-        for change in scenario.changes if scenario.name in experiment.scenarios and scenario.start is None else ():
-            if (name := change.target.name) in varied - system.needed_by(change.value):
-                message = f"the scenario {scenario.name} sets {name}, so the varied values of {name} do not act in it"
-                warnings.warn(message, ModelWarning, stacklevel=2)
 
 
 class _Troubles:

@@ -10,6 +10,12 @@ from compartmentc.tables.cells import folded, quoted
 
 WHOLE_NUMBER = re.compile(r"0*(\d{1,18})(?:[.,]00?)?")
 LEADING_NUMBER = re.compile(r"\D*(\d{1,18})")
+DIGITS_ONWARD = re.compile(r"\d.*")
+# What may stand before the number of a band, as in [5,18) and <5.
+SIGNS = " []()<>=≤≥"
+BAND = re.compile(r"\d\s*(?:[-–—,;_+]|to\b|and\b|or\b|plus)|^(?:[<>≤≥]|under)")
+# The number of such a band is its end.
+LOWEST_BAND = re.compile(r"\D*(?:[<≤]|under)")
 SHORTEST_STEM = 3
 
 
@@ -78,9 +84,15 @@ def _refuse_doubtful_order(foreign: Sequence[str], own: Sequence[str], place: st
     """Foreign labels go by position, unless they show that their position is not their group."""
     hint = f"put them in the dimension's order, or use its labels: {shown(own)}"
     texts = [folded(label) for label in foreign]
-    starts = [int(match[1]) for text in texts if (match := LEADING_NUMBER.match(text))]
-    if len(starts) == len(texts) and texts == sorted(texts) and starts != sorted(starts) and texts[0][0].isdigit():
-        raise ModelError(f"{place}: the labels {shown(foreign)} are sorted as text, not by number", hint)
+    starts = [
+        0 if LOWEST_BAND.match(text) else int(match[1]) for text in texts if (match := LEADING_NUMBER.match(text))
+    ]
+    if len(starts) == len(texts) and starts != sorted(starts):
+        openings = {DIGITS_ONWARD.sub("", text).strip(SIGNS) for text in texts}
+        if texts == sorted(texts) and (texts[0].lstrip(SIGNS)[0].isdigit() or len(openings) == 1):
+            raise ModelError(f"{place}: the labels {shown(foreign)} are sorted as text, not by number", hint)
+        if all(map(BAND.search, texts)) and len(openings - {"", "under"}) <= 1:
+            raise ModelError(f"{place}: the bands {shown(foreign)} are not sorted from the lowest up", hint)
     stems = [folded(label) for label in own]
     words = [stem for stem in stems if stem.isalpha() and len(stem) >= SHORTEST_STEM]
     for label, text, stem in zip(foreign, texts, stems, strict=False):

@@ -67,6 +67,10 @@ MEANINGS = {
         [species("X", more="conversionFactor='a'"), parameter("a", 3), reaction("r", {}, {"X": 2}, "1")],
         {"X": 10 + 6 * T},
     ),
+    "rateOf as COPASI defines it": (
+        [*DECAY, function("rateOf", "lambda(x, notanumber)"), A, rule("a", "2*rateOf(X)")],
+        {"a": -20 * np.exp(-T)},
+    ),
     "rateOf": ([*DECAY, A, rule("a", "rateOf(X)")], {"a": -10 * np.exp(-T)}),
     "piecewise": ([A, rate("a", "piecewise(1, time < 1, 3, time < 2, 0)")], {"a": [0, 0.5, 2.5, 4, 4]}),
     "nothing has a rate": ([A, rule("a", "time^2")], {"a": T**2}),
@@ -243,3 +247,37 @@ def test_an_external_entity_is_never_read(tmp_path):
 def test_ordinary_encodings_read_alike(declared, saved, tmp_path):
     content = GOOD.replace("UTF-8", declared).replace("\n", "\r\n").encode(saved)
     assert imported_text(content, tmp_path) == imported_text(GOOD, tmp_path)
+
+
+LEVEL_2 = f"""<sbml xmlns='http://www.sbml.org/sbml/level2/version4' level='2' version='4'><model id='m'>
+<listOfCompartments><compartment id='C' size='1'/></listOfCompartments>
+<listOfSpecies><species id='X' compartment='C' initialAmount='10'/></listOfSpecies>
+<listOfReactions><reaction id='decay' reversible='false'>
+<listOfReactants><speciesReference species='X'/></listOfReactants><kineticLaw>{mathml("X")}</kineticLaw>
+</reaction></listOfReactions></model></sbml>"""
+LAYOUT, RENDER = (
+    f"xmlns:{name}='http://www.sbml.org/sbml/level3/version1/{name}/version1'" for name in ("layout", "render")
+)
+STYLES = """<render:listOfGlobalRenderInformation><render:renderInformation render:id='é'>
+<render:listOfUnheardOf/></render:renderInformation></render:listOfGlobalRenderInformation>"""
+OLD_STYLES = """<annotation><listOfLayouts xmlns='http://projects.eml.org/bcb/sbml/level2'><annotation>
+<listOfGlobalRenderInformation xmlns='http://projects.eml.org/bcb/sbml/render/level2'><unheardOf/>
+</listOfGlobalRenderInformation></annotation></listOfLayouts></annotation>"""
+DRAWN = {
+    "a flag of level 3 in level 2": LEVEL_2.replace("level='2'", f"{LAYOUT} layout:required='false' level='2'"),
+    "unknown styles in level 2": LEVEL_2.replace("<model id='m'>", f"<model id='m'>{OLD_STYLES}"),
+    "unknown styles in level 3": GOOD.replace(
+        "level='3'", f"{LAYOUT} {RENDER} layout:required='false' render:required='false' level='3'"
+    ).replace("</model>", f"<layout:listOfLayouts>{STYLES}</layout:listOfLayouts></model>"),
+}
+
+
+@pytest.mark.parametrize("xml", DRAWN.values(), ids=DRAWN)
+def test_a_fault_in_a_drawing_is_no_fault_of_the_model(xml, tmp_path):
+    assert imported(xml, tmp_path).simulate(times=T)["X"] == pytest.approx(10 * np.exp(-T), rel=1e-5)
+
+
+def test_a_constant_given_by_a_rule_is_a_parameter(tmp_path):
+    model = imported(document(species("X"), A, rule("a", "1/4"), reaction("r", {"X": 1}, {}, "a*X")), tmp_path)
+    assert model.parameters["a"] == 0.25
+    assert model.simulate({"a": 2}, times=T)["X"] == pytest.approx(10 * np.exp(-2 * T), abs=1e-5)

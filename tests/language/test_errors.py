@@ -89,9 +89,16 @@ WARNINGS = [
     (HEAD + "time from 2024-01-01\nat 2023-4-1: set beta = 0", "W08", "t = -275"),
     (HEAD + "compartments V = 500\nat 1: move 0.5 from V", "W08", "0.5*V"),
     (GROUPS + "S[a] -> at S[a]*S[b]", "W07", "sum("),
+    (
+        HEAD + "param seeds = 2\ncompartments E = seeds\nE -> I at E\nat 5: set seeds = 9",
+        "W09",
+        "only initial values use seeds",
+    ),
+    (HEAD + "-> I at if t == 5 then 100 else 0", "W09", "only for an instant"),
 ]
 
 QUIET = [
+    HEAD + "-> I at if floor(t) == 5 then 100 else 0",
     "compartments S = 9, I = 1, R\nS -> I at S*I/N\nI -> R at I",
     "compartments S = 9, I = 1, R, V\nS -> I at S*I/N\nI -> R at I\nS -> V at S",
     "compartments S = 9, I = 1, Q, R\nS -> I at S*I/N\nI -> R at I\nI -> Q at I\nQ -> R at Q",

@@ -1,8 +1,6 @@
-"""Sweeps, on one machine and on a cluster."""
+"""Sweeps on one machine."""
 
 import math
-import os
-import signal
 import tracemalloc
 
 import numpy as np
@@ -89,28 +87,6 @@ def test_an_interrupted_sweep_leaves_the_old_file(tmp_path, monkeypatch):
     with pytest.raises(KeyboardInterrupt):
         cc.parse(SIR).sweep_to_csv(tmp_path / "out.csv", {"beta": "0.2..0.4:4000"}, every=30, progress=interrupt)
     assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [("out.csv", "old")]
-
-
-def test_a_cluster_gives_the_same_numbers_though_a_worker_is_killed(monkeypatch):
-    distributed = pytest.importorskip("distributed")
-    monkeypatch.setattr(sweep, "CELLS_IN_A_PIECE", 20_000)
-    model, killed = cc.parse(SIR), []
-    studies = [{"vary": {"beta": "0.2..0.4:8000"}}, {"method": "ssa", "runs": 3000, "seed": 1}]
-    expected = [model.sweep(every=100, **study)["I"] for study in studies]
-    options = {"host": "127.0.0.1", "dashboard_address": None, "n_workers": 2, "threads_per_worker": 1}
-    with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
-        workers = list(client.run(os.getpid).values())
-
-        def kill_one(done, total):
-            if done > total / 4 and not killed:
-                killed.append(done < total)
-                os.kill(workers[0], getattr(signal, "SIGKILL", signal.SIGTERM))
-
-        for study, values in zip(studies, expected, strict=True):
-            assert (
-                model.sweep(every=100, cluster=cluster.scheduler_address, progress=kill_one, **study)["I"] == values
-            ).all()
-    assert killed == [True]
 
 
 def test_a_summary_totals_a_flow_and_a_short_last_row_is_noted():

@@ -1,5 +1,6 @@
 """An SBML file as libsbml's document, or a plain reason why it is not one."""
 
+import itertools
 import re
 from pathlib import Path
 from types import ModuleType
@@ -17,6 +18,10 @@ DECLARATION = re.compile(r"<\?xml\s[^>]*\?>")
 DECLARED_ENCODING = re.compile(rb"""\s*<\?xml\s[^>]*encoding\s*=\s*["']([\w.-]+)["']""")
 PACKAGE = re.compile(r"sbml\.org/sbml/level3/version\d+/(\w+)/version")
 DESCRIPTIVE_PACKAGES = ("layout", "render", "groups", "req")
+# Where level 2 keeps its layouts and their styles, inside annotations.
+LEVEL_2_DRAWINGS = "projects.eml.org/bcb/sbml"
+PACKAGE_ADDRESS = re.compile(r"https?://www\.sbml\.org/sbml/level3/version\d+/(\w+)/version\d+")
+REQUIRED_FLAG = re.compile(r"""[\w.-]+:required\s*=\s*("[^"]*"|'[^']*')""")
 DESCRIPTIVE_ELEMENTS = {"annotation", "listOfPorts", "listOfUncertainties"}
 # Faults in metaids, SBO terms, units, annotations, notes and the order of lists. None bears on the numbers.
 HARMLESS_ERRORS = {*range(10307, 10310), 10311, *range(10401, 10405), *range(10801, 10806), 20202, *range(99401, 99407)}
@@ -34,8 +39,9 @@ def read_document(path: Path) -> Any:
     text = _text(read_bytes(path, FILE_BYTES), str(path))
     # The text is decoded already, so whatever encoding it declares no longer holds.
     body = DECLARATION.sub(lambda found: "\n" * found[0].count("\n"), text, count=1)
-    _Screen(body, str(path)).check()
-    document = libsbml().readSBMLFromString(f'<?xml version="1.0" encoding="UTF-8"?>{body}')
+    screen = _Screen(body, str(path))
+    screen.check()
+    document = libsbml().readSBMLFromString(f'<?xml version="1.0" encoding="UTF-8"?>{screen.without_drawings()}')
     errors = (document.getError(at) for at in range(document.getNumErrors()))
     if faults := [_diagnostic(error, body, str(path)) for error in errors if _matters(error)]:
         raise ModelError(faults[:10])
@@ -85,6 +91,10 @@ class _Screen:
         self._text, self._file = text, file
         self._child_counts: list[int] = []
         self._names: list[str] = []
+        self._level = ""
+        # The bytes at which each drawing begins and ends, and the depth of the one that is open.
+        self._cuts: list[int] = []
+        self._drawing_depth: int | None = None
         self._parser = expat.ParserCreate(namespace_separator=" ")
         self._parser.StartDoctypeDeclHandler = self._doctype
         self._parser.StartElementHandler = self._open
@@ -97,6 +107,27 @@ class _Screen:
             span = _span(self._text, self._file, error.lineno, error.offset + 1)
             message = f"this is not well-formed XML: {expat.ErrorString(error.code)}"
             raise ModelError([Diagnostic(message, span, "the file may be cut short, or not be SBML")]) from None
+
+    def without_drawings(self) -> str:
+        """Tools write layouts and styles loosely, and libsbml faults them, though they say nothing of the numbers."""
+        content, ends = self._text.encode(), [0, *self._cuts, None]
+        parts = (content[start:stop] for start, stop in itertools.pairwise(ends))
+        text = b"".join(b"\n" * part.count(b"\n") if at % 2 else part for at, part in enumerate(parts)).decode()
+        if self._level == "2":
+            # Level 2 has no packages, yet some files carry the flags of those that level 3 has.
+            return PACKAGE_ADDRESS.sub(r"urn:unused:\1", REQUIRED_FLAG.sub("", text))
+        return text
+
+    def _note_cuts(self, namespace: str | None = None) -> None:
+        """At each tag. A drawing ends where the first tag after it begins."""
+        if self._drawing_depth is not None:
+            return
+        if len(self._cuts) % 2:
+            self._cuts.append(self._parser.CurrentByteIndex)
+        package = PACKAGE.search(namespace or "")
+        if package and package[1] in DESCRIPTIVE_PACKAGES or LEVEL_2_DRAWINGS in (namespace or ""):
+            self._cuts.append(self._parser.CurrentByteIndex)
+            self._drawing_depth = len(self._names)
 
     def _fault(self, message: str, hint: str = "") -> ModelError:
         span = _span(self._text, self._file, self._parser.CurrentLineNumber, self._parser.CurrentColumnNumber + 1)
@@ -112,20 +143,25 @@ class _Screen:
         else:
             self._child_counts[-1] += self._names[-1] == "apply"
             self._package(namespace, name)
+            self._note_cuts(namespace)
         self._names.append(name)
         self._child_counts.append(0)
         if len(self._names) > DEEPEST_ELEMENT or max(self._child_counts[-2:]) > MOST_TERMS:
             raise self._fault(f"this is past the limit of {DEEPEST_ELEMENT} levels or {MOST_TERMS} terms")
 
     def _close(self, qualified: str) -> None:
+        self._note_cuts()
         self._names.pop()
         self._child_counts.pop()
+        if self._drawing_depth == len(self._names):
+            self._drawing_depth = None
 
     def _root(self, name: str, attributes: dict[str, str]) -> None:
         if name != "sbml":
             raise self._fault(f"this is not SBML: its outermost element is <{name}>")
-        if (level := attributes.get("level", "").strip()) not in ("2", "3"):
-            raise self._fault(f"SBML level {level or '(none)'} is not read", "convert it to level 2 or 3")
+        self._level = attributes.get("level", "").strip()
+        if self._level not in ("2", "3"):
+            raise self._fault(f"SBML level {self._level or '(none)'} is not read", "convert it to level 2 or 3")
 
     def _package(self, namespace: str, name: str) -> None:
         """A package is refused where it is used, so that a file may still declare one in vain."""

@@ -20,6 +20,7 @@ DEEPEST_FORMULA = 25
 LARGEST_FORMULA = 2000
 MOST_NODES = 1_000_000
 SMALLEST_NUMBER = 1e-307
+DERIVATIVE = "wikipedia.org/wiki/Derivative"
 Bound = Mapping[str, Expr]
 
 
@@ -66,7 +67,9 @@ class Formulas:
         if kind == "name":
             name = node.getName().strip()
             return bound[name] if name in bound else self._quantities.value_of(name, self._where)
-        if kind == "rate_of" and node.getNumChildren() == 1:
+        if node.getNumChildren() == 1 and (
+            kind == "rate_of" or kind == "function" and self._is_rate_of(node.getName())
+        ):
             return self._quantities.rate_of(self._node(node.getChild(0), bound), self._where)
         if kind == "piecewise":
             return self._piecewise(node, bound)
@@ -117,6 +120,14 @@ class Formulas:
         except (ValueError, ArithmeticError):
             value = math.nan
         return finite_number(value, f"{name} in {self._where}")
+
+    def _is_rate_of(self, name: str) -> bool:
+        """Before SBML had `rateOf`, COPASI and others defined a function without a value, and marked it as that."""
+        definition = self._model.getFunctionDefinition(name)
+        if definition is None:
+            return False
+        has_no_value = definition.getBody() is None or definition.getBody().isNaN()
+        return DERIVATIVE in definition.getAnnotationString() or name == "rateOf" and has_no_value
 
     def _call(self, name: str, args: list[Expr]) -> Expr:
         definition = self._model.getFunctionDefinition(name)
