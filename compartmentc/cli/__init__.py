@@ -16,7 +16,7 @@ from typing import Any, NoReturn
 import typer
 
 from compartmentc.cli import describing, publishing, running, studying
-from compartmentc.cli.terminal import say
+from compartmentc.cli.terminal import flush, say
 from compartmentc.diagnostics import ComputationError, Diagnostic, ModelError, ModelWarning
 from compartmentc.files import discard_drafts
 
@@ -76,15 +76,6 @@ def _exit_on_signals() -> None:
     threading.Thread(target=watch, args=(writer,), daemon=True).start()
 
 
-def _flush() -> None:
-    """A reader that has left, as `head` does, is no fault. Unflushed text would be reported as one at exit."""
-    for stream in (sys.stdout, sys.stderr):
-        try:
-            stream.flush()
-        except BrokenPipeError:
-            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
-
-
 def main() -> None:
     # Imports make many objects and little garbage, so frequent collections would only slow the start.
     gc.set_threshold(100_000)
@@ -100,7 +91,7 @@ def main() -> None:
         try:
             app(prog_name="compartmentc")
         finally:
-            _flush()
+            flush(sys.stdout)
     except ModelError as error:
         _fail(str(error), 2)
     except ComputationError as error:

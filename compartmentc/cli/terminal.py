@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import itertools
 import json
+import os
 import sys
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TextIO
 
 from compartmentc.diagnostics import CONTROL, ModelError, printable
 
@@ -24,7 +25,17 @@ PIECES_ON_A_TERMINAL = 20
 
 
 def say(message: str) -> None:
-    print(printable(message), file=sys.stderr)
+    with suppress(BrokenPipeError):
+        print(printable(message), file=sys.stderr)
+    flush(sys.stderr)
+
+
+def flush(stream: TextIO) -> None:
+    """A reader that has left, as `head` does, is no fault. Unflushed text would be reported as one at exit."""
+    try:
+        stream.flush()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 def show(text: str) -> None:

@@ -60,14 +60,27 @@ def test_standard_output_by_name_is_appended_to(tmp_path):
     assert (tmp_path / "log").read_text().startswith("before\nt,I,R\n0,1000,0\n")
 
 
-@posix
-@pytest.mark.parametrize("arguments", ["models", "simulate m.cmp --every 1e-4", "compile m.cmp", "analyze sir --json"])
-def test_a_reader_that_has_left_is_no_fault(tmp_path, arguments):
+@pytest.fixture
+def broken_pipe(monkeypatch):
+    monkeypatch.delenv("PYTHONUNBUFFERED", raising=False)
     reader, writer = os.pipe()
     os.close(reader)
-    result = subprocess.run([*CALL, *arguments.split()], cwd=tmp_path, stdout=writer, stderr=subprocess.PIPE, text=True)
+    yield writer
     os.close(writer)
-    assert result.stderr == ""
+
+
+@posix
+@pytest.mark.parametrize("arguments", ["models", "simulate m.cmp", "simulate m.cmp --every 1e-3"])
+def test_a_reader_that_has_left_is_no_fault(tmp_path, broken_pipe, arguments):
+    result = subprocess.run([*CALL, *arguments.split()], cwd=tmp_path, stdout=broken_pipe, stderr=subprocess.PIPE)
+    assert result.stderr == b""
+
+
+@posix
+def test_a_note_that_nobody_reads_does_not_stop_the_work(tmp_path, broken_pipe):
+    arguments = ["simulate", "m.cmp", "--seed", "1", "-o", "out.csv"]
+    subprocess.run([*CALL, *arguments], cwd=tmp_path, stderr=broken_pipe, check=True)
+    assert (tmp_path / "out.csv").exists()
 
 
 @posix

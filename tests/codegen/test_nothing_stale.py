@@ -25,13 +25,14 @@ def python(script, folder, **environment):
 def test_a_reloaded_module_runs_the_new_model(tmp_path):
     """Each version is first compiled in a process of its own, where numba numbers its functions alike."""
     script = f"""
-import importlib, subprocess, sys
+import importlib, os, subprocess, sys
 import compartmentc as cc
 for factor in (1, 2):
     cc.parse({DECAY!r}.format(factor)).compile("decay.py")
-    subprocess.run([sys.executable, "-c", "import decay; decay.simulate([0.0, 1])"], check=True)
+    os.utime("decay.py", (factor, factor))
+    subprocess.run([sys.executable, "-c", "import decay; decay.simulate([0.0, 1], method='adaptive')"], check=True)
     decay = importlib.reload(decay) if factor > 1 else importlib.import_module("decay")
-    print(decay.simulate([0.0, 1])[-1, 0])
+    print(decay.simulate([0.0, 1], method="adaptive")[-1, 0])
 """
     assert python(script, tmp_path) == pytest.approx(np.exp([-1, -2]), rel=1e-6)
 

@@ -67,10 +67,6 @@ MEANINGS = {
         [species("X", more="conversionFactor='a'"), parameter("a", 3), reaction("r", {}, {"X": 2}, "1")],
         {"X": 10 + 6 * T},
     ),
-    "rateOf as COPASI defines it": (
-        [*DECAY, function("rateOf", "lambda(x, notanumber)"), A, rule("a", "2*rateOf(X)")],
-        {"a": -20 * np.exp(-T)},
-    ),
     "rateOf": ([*DECAY, A, rule("a", "rateOf(X)")], {"a": -10 * np.exp(-T)}),
     "piecewise": ([A, rate("a", "piecewise(1, time < 1, 3, time < 2, 0)")], {"a": [0, 0.5, 2.5, 4, 4]}),
     "nothing has a rate": ([A, rule("a", "time^2")], {"a": T**2}),
@@ -281,3 +277,9 @@ def test_a_constant_given_by_a_rule_is_a_parameter(tmp_path):
     model = imported(document(species("X"), A, rule("a", "1/4"), reaction("r", {"X": 1}, {}, "a*X")), tmp_path)
     assert model.parameters["a"] == 0.25
     assert model.simulate({"a": 2}, times=T)["X"] == pytest.approx(10 * np.exp(-2 * T), abs=1e-5)
+
+
+def test_rate_of_as_copasi_defines_it(tmp_path):
+    parts = function("slope", "lambda(x, notanumber)"), A, rule("a", "2*slope(X)")
+    run = imported(document(*DECAY, *parts).replace("slope", "rateOf"), tmp_path).simulate(times=T, show="a")
+    assert run["a"] == pytest.approx(-20 * np.exp(-T), rel=1e-5)

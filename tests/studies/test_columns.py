@@ -36,6 +36,15 @@ CASES = {
         "I -> R at gamma*I\nA -> R at gamma*A",
         "a,b",
     ),
+    "a case that is isolated at once is one": (
+        "compartments S = 990, I = 10, Q, R\na: S -> I at (1 - k)*beta*S*I/N\nb: S -> Q at k*beta*S*I/N\n"
+        "I, Q -> R at gamma each",
+        "a,b",
+    ),
+    "visitors infect too": (
+        "compartments S = 1000, I, R\na: S -> I at beta*S*(I + k)/N\nI -> R at gamma*I",
+        "a",
+    ),
     "a latent case is not counted again": (
         "compartments S = 990, E, I = 10, R\na: S -> E at beta*S*I/N\nE -> I at E/50 + k*beta*E*I/N\nI -> R at gamma*I",
         "a",
