@@ -97,6 +97,7 @@ def _context(lowering: Lowering) -> dict[str, Any]:
     is_small = not system.is_grouped and lowering.size <= MOST_STATES_IN_REGISTERS
     is_small = is_small and len(system.flows) <= MOST_FLOWS_IN_REGISTERS
     has_stops = bool(lowering.switches or lowering.events)
+    has_corners = lowering.rates_use("abs", *ir.EXTREMES)
     derivative = flows.derivative(lowering, lowering.rates)
     has_lanes = is_small and not watched and derivative.cost <= MOST_OPERATIONS_IN_LANES
     has_lanes = has_lanes and not lowering.rates_use("entry", "floor", "mod")
@@ -154,7 +155,8 @@ def _context(lowering: Lowering) -> dict[str, Any]:
         "step_cost": _step_cost(derivative.cost, lowering.size),
         "series_order": series.ORDER,
         # A Taylor series would run straight on through a corner.
-        "is_analytic": has_lanes and not lowering.rates_use("abs", *ir.EXTREMES),
+        "is_analytic": has_lanes and not has_corners,
+        "has_corners": has_corners,
         "rates_use_time": lowering.rates_use_time,
         "watches_time": lowering.watches_time,
         "bends_with_time": lowering.smoother.bends_with_time,

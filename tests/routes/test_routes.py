@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from routes.features import CORNERS, FEATURES, POSITIVE, SMOOTH, START, TIMED, TIMES, WATCHED, made
+from routes.features import FEATURES, POSITIVE, SMOOTH, START, TIMED, TIMES, WATCHED, made
 
 import compartmentc as cc
 from compartmentc import codegen
@@ -19,7 +19,7 @@ MODELS = {
     "chance in lanes": made(POSITIVE, "flows", 1),
     "events in lanes": made([*SMOOTH, *TIMED], "equations", 2),
     "series over groups": made(["quotient", "every", "long linear"], "groups", 3),
-    "switches": made([*CORNERS, *WATCHED], "flows", 4),
+    "switches": made(["long steps", "floor", "mod", *WATCHED], "flows", 4),
 }
 MORE_MODELS = {
     "corners in lanes": made(["abs", "min and max", *TIMED], "flows", 5),
@@ -41,7 +41,7 @@ def models(usual):
     return [pytest.param(name, marks=() if name in usual else pytest.mark.exhaustive) for name in ALL_MODELS]
 
 
-def assert_follows(found, model, ks, error=2e-6 * START):
+def assert_follows(found, model, ks, error=1e-6 * START):
     errors = np.abs(found - np.array([model.expected(k) for k in ks])).max(axis=(0, 1))
     assert errors.max() < error, model.features[np.nan_to_num(errors, nan=np.inf).argmax() // len(model.weights)]
 
@@ -144,6 +144,12 @@ def test_one_seed_draws_one_run_compiled_or_not(parse, monkeypatch, method):
         monkeypatch.setattr(solver, "SECONDS_BEFORE_COMPILING", seconds)
         found.append(states(parse, model, [0.2], method=method, seed=1))
     assert (found[0] == found[1]).all()
+
+
+@pytest.mark.parametrize("method", [None, "rk4"])
+def test_a_sweep_keeps_the_tolerance_across_corners(parse, method):
+    model, ks = made(["abs", "min and max", "at", "linear"], "flows", 5), np.linspace(0.15, 0.3, 31)
+    assert_follows(states(parse, model, ks, method=method), model, ks)
 
 
 POLICY = made(["when", "sliding", "steps"], "flows", 9)
