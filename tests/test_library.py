@@ -150,3 +150,36 @@ def test_indonesia():
     table_2 = at(runs, "I", 2020)[0], at(runs, "I", 2050)[0], at(runs, "I", 2030)[1]
     assert table_2 == approx((344420, 205440, 32005), rel=1e-3)
     assert model.simulate(scenario="more_treatment")["I"][-1] == approx(45986, rel=1e-3)
+
+
+def lockdowns_by_scipy(times, beta):
+    def slopes(t, y, contacts):
+        _, exposed, mild, ill, in_hospital, _ = y
+        cases = contacts * beta * y[0] * (ill + mild / 2) / 1e6
+        changes = [
+            cases - exposed / 4,
+            0.1 * exposed - mild / 6,
+            0.15 * exposed - ill / 6,
+            ill / 150 - in_hospital / 10,
+        ]
+        return [-cases, *changes, cases - sum(changes)]
+
+    def crossing(t, y, contacts):
+        return y[4] - (300 if contacts == 1 else 100)
+
+    crossing.terminal, found = True, []
+    t, y, contacts = 0, [999_950, 50, 0, 0, 0, 0], 1
+    while t < times[-1]:
+        options = {"events": crossing, "args": (contacts,), "rtol": 1e-11, "atol": 1e-9, "max_step": 2}
+        piece = solve_ivp(slopes, (t, times[-1]), y, "DOP853", dense_output=True, **options)
+        t, y, contacts = piece.t[-1], piece.y[:, -1], 1.25 - contacts
+        found += [piece.sol(time) for time in times[len(found) :] if time <= t]
+    return np.array(found)
+
+
+def test_a_sweep_keeps_the_tolerance_through_many_lockdowns():
+    run = cc.load("covid_lockdown").sweep({"beta": "0.3..0.8:400"})
+    for at in range(0, 400, 57):
+        expected = lockdowns_by_scipy(run.t, run["beta"][at])
+        found = np.transpose([run[name][at] for name in "SEAIHR"])
+        assert (np.abs(found - expected) / expected.max(axis=0)).max() < 1e-6

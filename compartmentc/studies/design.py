@@ -17,6 +17,7 @@ from compartmentc.language.requests import INITIAL, read_number, split_element, 
 from compartmentc.language.tokens import normal_name
 from compartmentc.tables import TableOptions, read_table
 from compartmentc.tables.cells import is_missing
+from compartmentc.tables.labels import WHOLE_NUMBER
 from compartmentc.tables.numerals import is_number
 from compartmentc.tables.table import Table
 
@@ -124,9 +125,10 @@ def _is_no_sample(system: System, heading: str, cells: list[str]) -> bool:
     filled = [cell for cell in cells if not is_missing(cell)]
     if 2 * sum(map(is_number, filled)) <= len(filled):
         return True
-    if not all(cell.isdecimal() for cell in filled):
+    matches = [WHOLE_NUMBER.fullmatch(cell) for cell in filled]
+    numbers = [int(match[1]) for match in matches if match]
+    if len(numbers) < len(filled):
         return False
-    numbers = [int(cell) for cell in filled]
     if NAMELESS.fullmatch(heading):
         return True
     counts_rows = numbers[0] <= 1 and numbers == list(range(numbers[0], numbers[0] + len(numbers)))

@@ -1,6 +1,6 @@
 """What is to be run and shown, and doing that for one piece of a design."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,7 +10,7 @@ from compartmentc import analysis
 from compartmentc.diagnostics import ModelError
 from compartmentc.ir.evaluate import Array
 from compartmentc.ir.expr import ZERO, Expr
-from compartmentc.ir.model import System
+from compartmentc.ir.model import Assign, System
 from compartmentc.language.scenarios import under_scenario
 from compartmentc.runtime import outputs as shown
 from compartmentc.runtime.frame import free_name
@@ -107,7 +107,7 @@ class Experiment:
             rows=counts,
             ends=np.where(solution.stopped, solution.ends, self.times[-1]),
             failures=solution.failures,
-            cautions=(*solution.cautions, *self._unmet(solution)),
+            cautions=(*solution.cautions, *self._unmet(solution), *self._overruled(system, p, solution)),
             died_out=self._died_out(solution)[:, skipped:] if self.infected else None,
         )
         if not self.peaks:
@@ -146,6 +146,16 @@ class Experiment:
         return [
             f"the condition to stop at was not met by t = {self.times[-1]:g}, so the last row is no crossing{share}"
         ]
+
+    def _overruled(self, system: System, p: Array, solution: Solution) -> Iterator[str]:
+        """Of varied parameters that an event sets anew before the run has begun."""
+        settings = [action for event in system.events for action in event.actions if isinstance(action, Assign)]
+        kept = {each.target.name for each in settings if each.target.name in system.needed_by(each.value)}
+        for name, positions in self.columns.items():
+            if name.partition("[")[0] not in kept and positions[0] in solution.changed_positions:
+                at_start = solution.changed[:, 0, solution.changed_positions.index(positions[0])]
+                if count := (np.abs(at_start - p[:, positions[0]]) > 0).sum():
+                    yield f"an event sets {name} at the start, in place of its varied value ({count} of {len(p)} runs)"
 
     def _keys(self, scenario: str, first_run: int, rows: Array, names: Sequence[str]) -> tuple[Any, dict[str, str]]:
         taken = (*names, *self.columns)

@@ -124,7 +124,7 @@ def test_columns_that_differ_only_in_case_are_kept_apart(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "text", [",k / 0,1 / 1,3", '"",k / "1",1 / "2",3', "draw,k / 1,1 / 2,3", "k,source / 1,Lee 2020 / 3,own"]
+    "text", [",k / 0,1 / 1,3", '"",k / "1",1 / "2",3', "draw,k / 1.0,1 / 2.0,3", "k,source / 1,Lee 2020 / 3,own"]
 )
 def test_row_numbers_and_text_are_passed_over_with_a_note(tmp_path, text):
     run = sampled(tmp_path, text)
@@ -151,6 +151,7 @@ def test_a_slip_in_the_samples_is_an_error(tmp_path, text, words):
     [
         ("", {"vary": {"k": [1, 2]}}, "varying k has no effect"),
         ("scenario late from 500: beta = 0", {"scenario": "late"}, "after the run's end"),
+        ("when I < 50: set beta = 0.4", {"vary": {"beta": [1, 2]}}, "an event sets beta at the start"),
         ("", {"seed": 1}, "the seed has no effect"),
     ],
 )
@@ -170,3 +171,4 @@ def test_what_acts_only_through_a_scenario_or_an_output_gets_none(parse):
         warnings.simplefilter("error")
         parse(SIR + "scenario less: beta = k").sweep({"k": [0.1, 0.2]}, scenario="less")
         parse(SIR + "let seen = k*I").sweep({"k": [0.1, 0.2]}, show="seen")
+        parse(SIR + "at 0: set beta = 2*beta\nat 1: set gamma = 1").sweep({"beta": [0.1, 0.2], "gamma": [0.1, 0.2]})
