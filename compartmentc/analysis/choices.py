@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from compartmentc.analysis.graphs import Mask, Positions, mask_of
+from compartmentc.analysis.graphs import Mask, Positions, joined, mask_of, paths
 from compartmentc.analysis.planning import ModelPlanner
 from compartmentc.analysis.reproduction import Failure, generations
 from compartmentc.analysis.setting import Setting
@@ -59,17 +59,31 @@ def _on_split(setting: Setting) -> Iterator[str]:
     if structure.consumers.any():
         yield (
             f"{listing(field.state_names(structure.consumers))} is taken as uninfected, like a predator, since what it "
-            "consumes does not turn into it one for one; `infected` can say otherwise."
+            "consumes does not turn into it one for one, or is not crowded by it; `infected` can say otherwise."
+        )
+    if system.infected is None and (takers := _superinfecting(setting)).any():
+        yield (
+            f"{listing(field.state_names(takers))} is taken as a strain that takes over other cases. If it is a "
+            "predator, R0 is another number; `infected` can say so."
         )
     if system.infected is not None:
         yield "The infected compartments are those that `infected` names."
     if (idle := structure.infected & ~plan.core).any() and not structure.is_silenced:
         names = listing(field.state_names(idle))
         yield f"F and V leave out {names}, which can never transmit or whose population is empty."
-    contacts = wiring.alive & ~wiring.spontaneous & wiring.has_source & ~structure.transmissions
+    contacts = wiring.alive & ~wiring.spontaneous & wiring.has_source & ~structure.transmissions & ~structure.meals
     contacts &= wiring.drivers[:, structure.infected].any(axis=1) & ~wiring.source[:, structure.infected].any(axis=1)
     if (contacts := contacts & wiring.gains.any(axis=1) & ~new).any():
         yield f"These flows lead to no case that transmits, so they are not in R0: {_flows(setting, contacts)}."
+
+
+def _superinfecting(setting: Setting) -> Mask:
+    """Among hosts that breed, a predator that turns its prey into itself one for one looks just so."""
+    structure, wiring = setting.plan.structure, setting.plan.wiring
+    breeding = wiring.alive & ~wiring.has_source & (wiring.gains & wiring.drivers)[:, structure.susceptible].any(axis=1)
+    taking = structure.transmissions & wiring.source[:, structure.infected].any(axis=1) & breeding.any()
+    stages = paths(wiring.moves(wiring.spontaneous))
+    return (wiring.gains & wiring.drivers & ~joined(wiring.source, stages))[taking].any(axis=0)
 
 
 def _on_population(setting: Setting) -> Iterator[str]:

@@ -226,7 +226,8 @@ class BranchBuilder:
         for tracer, points in self._curves:
             for at in range(len(points) - 1):
                 before, after = points[at : at + 2]
-                if (fold := tracer.fold_between(before, after)) is not None:
+                # Where the parameter is 0, a line of equilibria may appear, which round-off makes look like a fold.
+                if (fold := tracer.fold_between(before, after)) and abs(tracer.value(fold.place)) > 1e-9 * self.scale:
                     folds += self._records(tracer, [fold])
                 if (
                     abs(before.unstable - after.unstable) >= 2

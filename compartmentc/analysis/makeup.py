@@ -21,7 +21,7 @@ class Makeup:
         self._leads = paths(wiring.links)
         self._drifts = paths(wiring.moves(wiring.spontaneous) & ~infected[:, None])
         # A predator must be there already in order to gain by eating, so eating cases is not how it is reached.
-        breeding = (wiring.gains & (wiring.drivers | wiring.source) & ~infected).any(axis=1)
+        breeding = (wiring.gains & (wiring.drivers | wiring.source) & ~infected).any(axis=1) | structure.meals
         needing_cases = wiring.alive & ~breeding & ~wiring.running(~infected)
         entered = infected | structure.cut_off | wiring.destinations[needing_cases].any(axis=0)
         self.after_infection = reached(wiring.moves(wiring.alive & ~breeding), entered)

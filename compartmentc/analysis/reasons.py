@@ -66,7 +66,10 @@ def failure_reason(plan: Plan, failure: Failure, found: Generations) -> str:
             Failure.NEGATIVE_TRANSITIONS: (off_diagonal(found.transitions) > 0).any(axis=0),
         }.get(failure, ~found.exits)
     names = field_of(plan).state_names(np.flatnonzero(plan.core)[culprits[:, 0]])
-    return REASONS[failure].format(names=listing(names, 6))
+    reason, structure = REASONS[failure].format(names=listing(names, 6)), plan.structure
+    if reason and structure.infected.all() and plan.field.size > 1 and plan.field.outline.infected is None:
+        return f"{reason}; all compartments look infected, and `infected` can choose"
+    return reason
 
 
 def size_reason(field: Field) -> str:

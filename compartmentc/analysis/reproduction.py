@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from compartmentc.analysis.graphs import Mask, Positions
 from compartmentc.analysis.makeup import Makeup
 from compartmentc.analysis.matrices import off_diagonal, solve_m_matrix, spectral_radius
+from compartmentc.analysis.predation import leftovers
 from compartmentc.analysis.settling import Settled, Settler
 from compartmentc.analysis.structure import Structure, find_structure, in_play
 from compartmentc.analysis.vector_field import NO_VALUE, TRACE, Rows, VectorField, irregular
@@ -219,7 +220,9 @@ class Planner:
         for plan in known:
             if plan.applies(row)[0]:
                 return plan
-        backwards = self.field.backwards(row)
+        if (backwards := self.field.backwards(row)).any():
+            as_written = self.generic(np.zeros_like(backwards))
+            backwards = backwards & ~leftovers(as_written.wiring, as_written.meals)
         wiring = Wiring(self.field.turned(backwards) if backwards.any() else self.field, replace(row, p=row.p.copy()))
         has_zeros = any((values == 0).any() for values in self.field.switch_values(row, self.field.initial(row)))
         may_differ = has_zeros or not wiring.alive.all()

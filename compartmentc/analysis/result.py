@@ -276,11 +276,15 @@ class Analysis:
         if not (is_backward or branch and branch.persists_below_threshold):
             return ""
         number = "A persistence number below 1" if self.equilibria.in_shares and self.growth_rate else "R0 < 1"
+        if branch and not is_backward and not self.equilibria.in_shares:
+            points = (point for curve in branch.endemic for point in curve)
+            if all(point.stable is False for point in points if point.r0 is not None and point.r0 < 1):
+                return "Endemic equilibria exist where R0 < 1 too, though none that was found there is stable."
         cause = "the bifurcation is backward" if is_backward else "endemic equilibria exist below the threshold"
         start = f"{number} does not suffice to end an established infection, since {cause}"
         if not branch or not branch.persists_below_threshold:
             return f"{start}."
         if (fold := branch.eradication) is None:
-            return f"{start}; no value of {branch.parameter} that was tried removes the endemic equilibria."
+            return f"{start}; no fold that ends the endemic branch was found along {branch.parameter}."
         side = "below" if (self.bifurcation.b.value or 0) > 0 else "above"
         return f"{start}: {branch.parameter} must go {side} {fold.parameter:.6g}, where R0 = {fold.r0:.6g}."

@@ -138,8 +138,10 @@ class Settler:
             dying[block] = (state[block].sum(axis=0) < NEGLIGIBLE * start[block].sum(axis=0)) & drifting[block[0]]
         self._try_again(rows, np.where(dying, PLENTY * start, start), dying.any(axis=0), state, drifting)
         for _ in range(MOST_INVASIONS):
-            seeds = self._invaders(rows, state, drifting)
-            if not self._try_again(rows, self._seeded(state, seeds), seeds.any(axis=0), state, drifting):
+            # Predators that starve may yet live, once their prey has come.
+            gone = dying & drifting
+            seeds = self._invaders(rows, state * ~gone, drifting & ~gone)
+            if not self._try_again(rows, self._seeded(state * ~gone, seeds), seeds.any(axis=0), state, drifting):
                 break
         return state, drifting
 

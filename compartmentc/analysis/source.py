@@ -20,8 +20,8 @@ from compartmentc.ir.model import Declaration, Flow, System
 
 # Each after those that it imports. They need numpy alone, and no two have a name in common.
 CORE = (
-    "graphs", "matrices", "vector_field", "generated_field", "wiring", "structure", "makeup", "settling",
-    "reproduction",
+    "graphs", "matrices", "vector_field", "generated_field", "wiring", "predation", "structure", "makeup",
+    "settling", "reproduction",
 )  # fmt: skip
 NAMES_IN_A_LINE = 6
 

@@ -6,7 +6,9 @@ from enum import IntEnum
 import numpy as np
 
 from compartmentc.analysis.graphs import Mask, components, joined, mask_of, paths, reached
-from compartmentc.analysis.wiring import SAME_RATE, Wiring
+from compartmentc.analysis.predation import meals_among
+from compartmentc.analysis.vector_field import RARE, irregular
+from compartmentc.analysis.wiring import Wiring
 from compartmentc.ir.evaluate import Array
 
 
@@ -23,7 +25,8 @@ class Fault(IntEnum):
 class Structure:
     """`new` is the part of the stoichiometry, [state, element], that goes into F.
 
-    `consumers` are taken for predators, and not for cases. `cut_off` are those that only a dropped infection enters.
+    `meals` are predation and no transmission, and the `consumers` who eat them are no cases.
+    `cut_off` are those that only a dropped infection enters.
     It `is_silenced` where a flow whose rate is 0 cuts every chain of infection.
     """
 
@@ -33,6 +36,7 @@ class Structure:
     susceptible: Mask
     hosts: Mask
     new: Array
+    meals: Mask
     consumers: Mask
     cut_off: Mask
     fault: Fault
@@ -50,11 +54,14 @@ def find_structure(wiring: Wiring, generic: Structure | None = None) -> Structur
     field, outline = wiring.field, wiring.field.outline
     named = wiring.alive & field.per_element(lambda channel: channel.traits.is_named)
     inflows = wiring.alive & ~wiring.has_source & ~wiring.spontaneous
-    contacts, consumers = _without_predation(wiring, _contacts(wiring))
+    contacts = _contacts(wiring)
+    meals = meals_among(wiring, contacts) | (contacts & generic.meals if generic is not None else False)
+    contacts, meals = _without_predation(wiring, contacts, meals)
+    inflows &= ~_growth_of_hosts(wiring, inflows)
     seeds = (_infecting_inflows(wiring, inflows, contacts, generic) | named) & inflows
     transmissions, infected = _transmissions(wiring, contacts | seeds)
     if outline.infected is not None:
-        infected, consumers = outline.infected, np.zeros_like(consumers)
+        infected = outline.infected
         transmissions = transmissions & wiring.gains[:, infected].any(axis=1)
     entering = wiring.alive & wiring.gains[:, infected].any(axis=1)
     caught = entering & (wiring.source[:, ~infected].any(axis=1) | seeds & transmissions)
@@ -72,7 +79,8 @@ def find_structure(wiring: Wiring, generic: Structure | None = None) -> Structur
             return _silenced(wiring, generic)
     fault = _fault(wiring, infected) if new.any() else Fault.NO_TRANSMISSION
     susceptible = wiring.source[transmissions | new.any(axis=0)].any(axis=0) & ~infected
-    return Structure(wiring, transmissions, infected, susceptible, hosts, new, consumers & ~infected, cut_off, fault)
+    consumers = wiring.gains[meals].any(axis=0) & (outline.infected is None)
+    return Structure(wiring, transmissions, infected, susceptible, hosts, new, meals, consumers, cut_off, fault)
 
 
 def _silenced(wiring: Wiring, generic: Structure) -> Structure:
@@ -124,39 +132,31 @@ def _fullest(wiring: Wiring, among: Mask) -> Mask:
     return among & (wiring.abundance == wiring.abundance[among].max())
 
 
-def _without_predation(wiring: Wiring, contacts: Mask) -> tuple[Mask, Mask]:
-    """A predator grows by contact as cases do, but what it eats does not turn into it one for one.
-
-    It is set aside only beside a transmission that does. Gives the other contacts, and the predators.
-    """
-    consumers = np.zeros(wiring.field.size, dtype=bool)
-    by_contact = wiring.alive & wiring.has_source & ~wiring.spontaneous
-    if not wiring.field.changes[:, by_contact].sum(axis=0).any():
-        return contacts, consumers
-    for eater in np.flatnonzero((wiring.gains & wiring.drivers)[contacts].any(axis=0)).tolist():
-        meetings = by_contact & wiring.drivers[:, eater]
-        eaten = np.flatnonzero(wiring.source[meetings & wiring.gains[:, eater]].any(axis=0)).tolist()
-        consumers[eater] = any(_is_lossy(wiring, meetings & wiring.source[:, prey], eater, prey) for prey in eaten)
-    others = contacts & ~wiring.gains[:, consumers].any(axis=1)
-    if consumers.any() and _transmissions(wiring, others)[0].any():
-        return others, consumers
-    return contacts, np.zeros_like(consumers)
+def _without_predation(wiring: Wiring, contacts: Mask, meals: Mask) -> tuple[Mask, Mask]:
+    """The other contacts, and the meals: those beside a transmission that themselves make no cases."""
+    declared = wiring.field.outline.infected
+    if not meals.any() or declared is None and not _transmissions(wiring, contacts & ~meals)[0].any():
+        return contacts, np.zeros_like(meals)
+    infected = _transmissions(wiring, contacts & ~meals)[1] if declared is None else declared
+    meals = meals & ~wiring.gains[:, infected].any(axis=1)
+    return contacts & ~meals, meals
 
 
 @np.errstate(all="ignore")
-def _is_lossy(wiring: Wiring, meetings: Mask, eater: int, prey: int) -> bool:
-    """Whether meetings of the two change the head count, both with and without the dead and the counters."""
-    field, meals = wiring.field, meetings & wiring.gains[:, eater]
-    symbols = {name for channel in field.channels_of(meals) for name in channel.traits.names}
-    symbols &= set(field.outline.parameters)
-    # A loss with other symbols, such as crowding, is no part of a meal that has its own loss.
-    related = meetings & field.per_element(lambda channel: channel.traits.names & symbols)
-    if wiring.losses[related].any():
-        meetings = related
-    states = wiring.scale * mask_of([eater, prey], field.size)[:, None]
-    effects = field.changes * field.rates(field.rows(field.stand_ins()), states, meetings)[:, 0]
-    totals = np.abs([effects.sum(), effects[~wiring.sinks].sum()])
-    return bool((totals > SAME_RATE * np.abs(effects).sum()).all())
+def _growth_of_hosts(wiring: Wiring, inflows: Mask) -> Mask:
+    """Logistic growth looks like infection in a model without susceptibles, but not where another inflow needs the
+    grown as its hosts, as beta*(N - I)*I/N needs N."""
+    field, found = wiring.field, np.zeros_like(inflows)
+    growths = inflows & (wiring.gains == wiring.drivers).all(axis=1) & (wiring.gains.sum(axis=1) == 1)
+    for host in np.flatnonzero(wiring.gains[growths].any(axis=0)).tolist():
+        others = inflows & ~wiring.gains[:, host] & ~wiring.drivers[:, host]
+        others &= (joined(wiring.gains, paths(wiring.links)) & wiring.drivers).any(axis=1)
+        if others.any():
+            states = np.tile(wiring.scale * irregular(field.size)[:, None], 2)
+            states[host] *= (RARE, 1 / RARE)
+            scarce, plenty = field.rates(wiring.row, states, others).T
+            found |= growths & wiring.gains[:, host] & ((scarce < 0) & (plenty > 0)).any()
+    return found
 
 
 def _infecting_inflows(wiring: Wiring, inflows: Mask, contacts: Mask, generic: Structure | None) -> Mask:

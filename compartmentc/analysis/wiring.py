@@ -78,7 +78,8 @@ class Wiring:
         uses = np.array([each.uses for each in field.channels for _ in each.places]).reshape(self.gains.shape)
         meets = self.alive & field.per_element(lambda channel: len(field.names_of(channel.uses)) > 1)
         supplied = self.gains[self.running(np.zeros(field.size, dtype=bool))].any(axis=0)
-        consumed = self.losses[meets & ~self.gains.any(axis=1)].any(axis=0)
+        eaten = np.flatnonzero(self.losses[meets & ~self.gains.any(axis=1)].any(axis=0))
+        consumed = mask_of([at for at in eaten.tolist() if self._is_consumed(at, meets)], field.size)
         caught = self.gains[meets & moves].any(axis=0)
         fed = (self.gains & (moves[:, None] | ~uses))[self.alive].any(axis=0)
         renewed = (self.gains & uses)[self.alive & ~moves].any(axis=0)
@@ -86,6 +87,13 @@ class Wiring:
         drained = self.losses[self.alive & ~meets].any(axis=0)
         evidence = 4.0 * supplied + 3.0 * consumed + 2.0 * ~fed - 2.0 * caught
         return evidence + 0.5 * (renewed | ~drained) + 0.25 * ~shed
+
+    def _is_consumed(self, state: int, meets: Mask) -> bool:
+        """Whether some loss of it is no greater for the lack of all else, as a burden P^2/H is."""
+        losses, weights = meets & self.losses[:, state] & ~self.gains.any(axis=1), self.scale * self._weights
+        states = np.stack([weights, np.where(np.arange(self.field.size) == state, weights, RARE * weights)], axis=1)
+        among_others, alone = np.abs(self.field.rates(self.row, states, losses)[losses]).T
+        return bool((alone < among_others / RARE**0.5).any())
 
     def _wire(self, channel: Channel) -> None:
         at, size = channel.elements, self.field.size

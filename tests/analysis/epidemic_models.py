@@ -18,6 +18,7 @@ MASS = "param beta = 0.0003, gamma = 0.1\nS -> I at beta*S*I\nI -> R at gamma*I\
 def generated(system):
     """The part of the compiled module that gives R0, which needs no compiler."""
     module = {"np": np, "math": math, "functools": functools, "PARAMETERS": system.parameter_names}
+    module["_in_order"] = np.asarray
     module["initial"] = lambda p: initial_state(system, p)
     exec(r0_source(system), module)
     return module
