@@ -1,16 +1,56 @@
-"""Which flows make new cases, for counting those that a scenario averts."""
+"""Who is infected during a study, and which flows make new cases, for counting those that a scenario averts."""
+
+from collections.abc import Iterable
+from dataclasses import replace
 
 from compartmentc import analysis
-from compartmentc.ir.facts import Emptying
-from compartmentc.ir.model import Flow, System
+from compartmentc.ir import expr as ir
+from compartmentc.ir.expr import Expr, Op
+from compartmentc.ir.facts import Emptying, uses_time
+from compartmentc.ir.model import Assign, Flow, System
 from compartmentc.ir.net_rates import NetRates
 from compartmentc.language.population import populations
 
+# Stands for any value that a parameter of 0 may come to have, and is too small to turn a difference round.
+SWITCHED_ON = 1e-6
 
-def infected_names(system: System) -> list[str]:
+
+def _switched_on(system: System, varied: Iterable[str]) -> System:
+    """With the flows running that time, an event, a scenario or a sweep may start."""
+    changes = [action for event in system.events for action in event.actions if isinstance(action, Assign)]
+    changes += [change for scenario in system.scenarios for change in scenario.changes]
+    changing = {change.target.name for change in changes} | {name.partition("[")[0] for name in varied}
+
+    def opened(expr: Expr) -> Expr:
+        expr = ir.map_children(expr, opened)
+        if isinstance(expr, Op) and expr.op in ir.TABLES:
+            return Op("max", (ir.ZERO, *dict.fromkeys(expr.args[1::2])))
+        if isinstance(expr, Op) and expr.op == "if" and uses_time(system, expr.args[0]):
+            return Op("max", expr.args[1:])
+        return expr
+
+    parameters = (
+        replace(old, values=tuple(value or SWITCHED_ON for value in old.values)) if old.name in changing else old
+        for old in system.parameters
+    )
+    return replace(
+        system,
+        parameters=tuple(parameters),
+        lets=tuple(replace(let, value=opened(let.value)) for let in system.lets),
+        flows=tuple(replace(flow, rate=opened(flow.rate)) for flow in system.flows),
+    )
+
+
+def infected_states(system: System, varied: Iterable[str] = ()) -> list[int]:
+    """Those of R0, and those of a strain that transmits only later, or at other values."""
+    later = _switched_on(system, varied)
+    return sorted({*analysis.infected_states(system), *(analysis.infected_states(later) if later != system else ())})
+
+
+def infected_names(system: System, varied: Iterable[str] = ()) -> list[str]:
     """The compartments of which any group is infected."""
     owners = [compartment.name for compartment in system.compartments for _ in range(compartment.size)]
-    return list(dict.fromkeys(owners[at] for at in analysis.infected_states(system)))
+    return list(dict.fromkeys(owners[at] for at in infected_states(system, varied)))
 
 
 def case_flows(system: System) -> dict[str, list[int]]:
@@ -40,7 +80,7 @@ class _Cases:
     def __init__(self, system: System) -> None:
         self._system, self._infected = system, set(infected_names(system))
         self._without_cases = Emptying(system, lambda ref: ref.name in self._infected)
-        arrows = analysis.new_infection_ends(system)
+        arrows = analysis.new_infection_ends(system) | analysis.new_infection_ends(_switched_on(system, ()))
         self._new = [flow for flow in system.flows if (frozenset(_ends(flow, -1)), frozenset(_ends(flow, 1))) in arrows]
         self._susceptible = {name for flow in self._new for name in _ends(flow, -1)} - self._infected
         self._symbols = self._parameters(*self._new)

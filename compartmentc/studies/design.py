@@ -17,7 +17,7 @@ from compartmentc.language.requests import INITIAL, read_number, split_element, 
 from compartmentc.language.tokens import normal_name
 from compartmentc.tables import TableOptions, read_table
 from compartmentc.tables.cells import is_missing
-from compartmentc.tables.labels import WHOLE_NUMBER
+from compartmentc.tables.labels import WHOLE_NUMBER, label_key
 from compartmentc.tables.numerals import is_number
 from compartmentc.tables.table import Table
 
@@ -88,7 +88,9 @@ def _read_samples(system: System, samples: Samples, options: TableOptions) -> tu
     for heading in getattr(table or given, "columns", given):
         name = _name_set_by(system, str(heading))
         cells = table.texts(heading) if table else np.ravel(given[heading]).astype(str).tolist()
-        if name is None and _is_no_sample(system, str(heading), cells):
+        # A column i that counts the rows is no initial value of I.
+        is_counter = name not in (None, heading) and len(cells) > 1 and _counts_rows(cells)
+        if is_counter or name is None and _is_no_sample(system, str(heading), cells):
             passed_over.append(str(heading))
         elif name in columns:
             raise ModelError(f"two columns of the samples set {name}", "remove one")
@@ -125,11 +127,10 @@ def _is_no_sample(system: System, heading: str, cells: list[str]) -> bool:
     filled = [cell for cell in cells if not is_missing(cell)]
     if 2 * sum(map(is_number, filled)) <= len(filled):
         return True
-    matches = [WHOLE_NUMBER.fullmatch(cell) for cell in filled]
-    numbers = [int(match[1]) for match in matches if match]
-    if len(numbers) < len(filled):
-        return False
     if NAMELESS.fullmatch(heading):
-        return True
-    counts_rows = numbers[0] <= 1 and numbers == list(range(numbers[0], numbers[0] + len(numbers)))
-    return counts_rows and not did_you_mean(heading, system.declarations)
+        return all(map(WHOLE_NUMBER.fullmatch, filled))
+    return _counts_rows(filled) and not did_you_mean(heading, system.declarations)
+
+
+def _counts_rows(cells: list[str]) -> bool:
+    return any(list(map(label_key, cells)) == [str(first + at) for at in range(len(cells))] for first in (0, 1))

@@ -138,14 +138,15 @@ class Experiment:
         cases = np.where(np.arange(cases.shape[1]) < solution.rows[:, None], cases, last[:, None])
         return np.where(np.isnan(cases), np.nan, cases <= 0)
 
-    def _unmet(self, solution: Solution) -> list[str]:
-        unmet = len(solution.rows) - len(solution.failures) - int(solution.stopped.sum())
-        if self.until is None or not unmet:
-            return []
-        share = f" ({unmet} of {len(solution.rows)} runs)" if len(solution.rows) > 1 else ""
-        return [
-            f"the condition to stop at was not met by t = {self.times[-1]:g}, so the last row is no crossing{share}"
-        ]
+    def _unmet(self, solution: Solution) -> Iterator[str]:
+        runs = len(solution.rows)
+        counts = {
+            f"was not met by t = {self.times[-1]:g}": runs - len(solution.failures) - int(solution.stopped.sum()),
+            "holds from the start": int((solution.stopped & (solution.ends == self.system.time.start)).sum()),
+        }
+        for words, count in counts.items() if self.until is not None else ():
+            if count:
+                yield f"the condition to stop at {words}, so the last row is no crossing ({count} of {runs} runs)"
 
     def _overruled(self, system: System, p: Array, solution: Solution) -> Iterator[str]:
         """Of varied parameters that an event sets anew before the run has begun."""

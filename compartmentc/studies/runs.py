@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from compartmentc.diagnostics import ModelWarning
 from compartmentc.ir.evaluate import Array
 from compartmentc.ir.model import TimeAxis
 from compartmentc.runtime.frame import Frame, free_name
@@ -98,6 +99,9 @@ class Runs:
 
     def bands(self) -> Frame:
         """A row for each scenario and time, over the runs that reach it."""
+        if early := int((self.ends < self.times[-1]).sum()):
+            message = f"{early} of {len(self)} runs stop early, and the means and quantiles after that leave them out"
+            warnings.warn(f"{message}; the column runs counts the rest", ModelWarning, stacklevel=2)
         return Frame.joined(self._band(name, runs) for name, runs in self.by_scenario())
 
     def _band(self, scenario: str, runs: NDArray[np.intp]) -> Frame:

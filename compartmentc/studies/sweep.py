@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from compartmentc import analysis
 from compartmentc.diagnostics import ComputationError, ModelError, ModelWarning, listing
 from compartmentc.ir.model import System
 from compartmentc.ir.text import flow_text
@@ -18,7 +17,7 @@ from compartmentc.language.scenarios import BASELINE, with_scenario
 from compartmentc.runtime.frame import Frame
 from compartmentc.runtime.solver import DEFAULT_TOLERANCE, Settings
 from compartmentc.runtime.times import output_times
-from compartmentc.studies.cases import case_flows, infected_names
+from compartmentc.studies.cases import case_flows, infected_names, infected_states
 from compartmentc.studies.cautions import cautions
 from compartmentc.studies.cluster import in_order
 from compartmentc.studies.design import Design, Samples, design_of
@@ -83,12 +82,12 @@ class Sweep:
             scenarios=scenarios,
             repeats=request.runs,
             cases=case_flows(system) if len(scenarios) > 1 else {},
-            infected=tuple(analysis.infected_states(system)) if extinction else (),
+            infected=tuple(infected_states(system, columns)) if extinction else (),
         )
         counted, outputs = self.experiment.outputs_of(system)
         self._flows_shown = [output.name for output in outputs if output.is_flow]
         if summary:
-            peaks = [output.name for output in outputs] if show else infected_names(system)
+            peaks = [output.name for output in outputs] if show else infected_names(system, columns)
             self.experiment = replace(self.experiment, peaks=tuple(peaks or (c.name for c in system.compartments)))
         times, states = len(self.experiment.times), len(counted.state_names)
         self._cells_shown = times * len(outputs) * len(scenarios)

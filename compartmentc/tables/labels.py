@@ -11,11 +11,16 @@ from compartmentc.tables.cells import folded, quoted
 WHOLE_NUMBER = re.compile(r"0*(\d{1,18})(?:[.,]00?)?")
 LEADING_NUMBER = re.compile(r"\D*(\d{1,18})")
 DIGITS_ONWARD = re.compile(r"\d.*")
-# What may stand before the number of a band, as in [5,18) and <5.
-SIGNS = " []()<>=≤≥"
-BAND = re.compile(r"\d\s*(?:[-–—,;_+]|to\b|and\b|or\b|plus)|^(?:[<>≤≥]|under)")
+# A spreadsheet turns the band 5-9 into a date.
+MONTH = r"\b(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)\b"
+# What may stand before the number of a band, as in [5,18), <5 and Y_GE65.
+SIGNS = re.compile(rf"[ \[\]()<>=≤≥_-]|under|(?<![a-z])(?:lt|le|ge|gt)$|{MONTH}")
+BAND = re.compile(rf"\d\s*(?:[-–—,;_+]|to\b|and\b|or\b|plus)|^(?:[<>≤≥]|under)|_(?:lt|le|ge|gt)\d|{MONTH}-\d")
 # The number of such a band is its end.
-LOWEST_BAND = re.compile(r"\D*(?:[<≤]|under)")
+LOWEST_BAND = re.compile(r"\D*(?:[<≤]|under|_l[te]\d)")
+# The unit of a band's first number, in years.
+UNITS = {"day": 1 / 365, "week": 1 / 52, "month": 1 / 12, "year": 1.0}
+TOTALS = ("total", "all", "all ages")
 SHORTEST_STEM = 3
 
 
@@ -80,20 +85,34 @@ def repeated_positions(found: Sequence[str], own: Sequence[str], place: str) -> 
     return [order[key_of[label]] for label in found]
 
 
+def _starts(texts: Sequence[str]) -> list[float]:
+    """The number at which each band begins, or none unless all have one."""
+    found = []
+    for text in texts:
+        if not (number := LEADING_NUMBER.match(text)):
+            return []
+        unit = re.search("|".join(UNITS), text[number.end() :])
+        found.append(0.0 if LOWEST_BAND.match(text) else int(number[1]) * (UNITS[unit[0]] if unit else 1.0))
+    return found
+
+
 def _refuse_doubtful_order(foreign: Sequence[str], own: Sequence[str], place: str) -> None:
     """Foreign labels go by position, unless they show that their position is not their group."""
     hint = f"put them in the dimension's order, or use its labels: {shown(own)}"
     texts = [folded(label) for label in foreign]
-    starts = [
-        0 if LOWEST_BAND.match(text) else int(match[1]) for text in texts if (match := LEADING_NUMBER.match(text))
-    ]
-    if len(starts) == len(texts) and starts != sorted(starts):
-        openings = {DIGITS_ONWARD.sub("", text).strip(SIGNS) for text in texts}
-        if texts == sorted(texts) and (texts[0].lstrip(SIGNS)[0].isdigit() or len(openings) == 1):
+    starts, stems = _starts(texts), [folded(label) for label in own]
+    if len(texts) > 1 and (totals := [label for label in foreign if folded(label) in TOTALS]):
+        raise ModelError(f"{place}: {quoted(totals[0])} is no group", f"wanted {len(own)} groups: {shown(own)}")
+    if starts and _starts(stems) and any(map(BAND.search, stems)) and any(map(BAND.search, texts)):
+        # One band may be written as 5-9 or as (4,9].
+        if any(abs(start - wanted) > 1 for start, wanted in zip(starts, _starts(stems), strict=False)):
+            raise ModelError(f"{place}: the bands {shown(foreign)} are not the dimension's, in its order", hint)
+    elif starts != sorted(starts):
+        openings = [SIGNS.sub("", DIGITS_ONWARD.sub("", text)) for text in texts]
+        if texts == sorted(texts) and (not openings[0] or len(set(openings)) == 1):
             raise ModelError(f"{place}: the labels {shown(foreign)} are sorted as text, not by number", hint)
-        if all(map(BAND.search, texts)) and len(openings - {"", "under"}) <= 1:
+        if all(map(BAND.search, texts)) and len(set(openings) - {""}) <= 1:
             raise ModelError(f"{place}: the bands {shown(foreign)} are not sorted from the lowest up", hint)
-    stems = [folded(label) for label in own]
     words = [stem for stem in stems if stem.isalpha() and len(stem) >= SHORTEST_STEM]
     for label, text, stem in zip(foreign, texts, stems, strict=False):
         resembled = [word for word in words if text.startswith(word)]

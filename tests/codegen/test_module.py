@@ -115,6 +115,14 @@ def test_the_lanes_hand_no_smooth_run_on_and_are_vector_code(smooth, sets):
     assert code.count(f"fmul contract <{smooth._WIDTH} x double>") > 20 * code.count("fmul contract double")
 
 
+def test_a_pandas_table_is_read_by_its_names(smooth, sets):
+    table = pytest.importorskip("pandas").DataFrame(sets[:3, ::-1], columns=smooth.PARAMETERS[::-1])
+    assert error(smooth.simulate_many(TIMES, table)[2], sets[2]) < 1e-6
+    assert error(smooth.simulate(TIMES, table.iloc[1]), sets[1]) < 1e-6
+    with pytest.raises(ValueError, match="are named"):
+        smooth.r0(table.rename(columns={"p": "q"}))
+
+
 def test_one_failed_run_is_marked_and_the_rest_are_kept(folder):
     module = compiled(
         folder, "roots", "compartments X = 1, Y = 1\nparam k = 0, r = 0\n-> X at k*X^2\nY -> at r*sqrt(Y)"

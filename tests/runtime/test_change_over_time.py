@@ -103,7 +103,8 @@ def test_until_finds_a_tiny_threshold_to_relative_accuracy(parse, threshold):
 
 
 def test_until_at_the_start_and_never(parse):
-    assert list(parse(DECAY).simulate(to=5, until="I > 1").t) == [0]
+    with pytest.warns(cc.ModelWarning, match="holds from the start"):
+        assert list(parse(DECAY).simulate(to=5, until="I > 1").t) == [0]
     with pytest.warns(cc.ModelWarning, match="not met"):
         assert parse(DECAY).simulate(to=2, until="I < 1").t[-1] == 2
 

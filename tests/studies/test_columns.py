@@ -95,8 +95,25 @@ def test_a_total_runs_from_the_start_whichever_times_are_shown(parse):
 def test_runs_that_stop_still_count_for_died_out(parse):
     """An outbreak from one case ends early with the chance 1/R0, which is 1/4."""
     options = {"method": "ssa", "runs": 4000, "seed": 1, "until": "I >= 40", "every": 50}
-    summary = parse(SIR).simulate({"S": 99_999, "I": 1}, **options).bands()
+    with pytest.warns(cc.ModelWarning) as caught:
+        summary = parse(SIR).simulate({"S": 99_999, "I": 1}, **options).bands()
+    assert "the means and quantiles after that leave them out" in str(caught[-1].message)
     assert summary["died_out"][-1] == pytest.approx(0.25, abs=0.025)
+
+
+@pytest.mark.parametrize(
+    "second",
+    [
+        "param b = 0\nS -> J at b*S*J/N\nat 1: set b = 0.4",
+        "S -> J at steps(0: 0, 1: 0.4)*S*J/N",
+        "S -> J at if t < 1 then 0 else 0.4*S*J/N",
+    ],
+)
+def test_a_strain_that_begins_later_has_not_died_out(parse, second):
+    model = parse(f"{SIR}compartments J = 5\nJ -> R at gamma*J\n{second}")
+    run = model.simulate({"beta": 0.01}, method="ssa", runs=20, seed=1, to=60, every=30)
+    assert run.bands()["died_out"] == pytest.approx((run["I"] + run["J"] == 0).mean(axis=0))
+    assert "peak:J" in model.sweep_summary({"gamma": [0.1]}).columns
 
 
 @pytest.mark.parametrize(("method", "runs"), [("ssa", 3), ("ssa", 1500), ("leap", 1500)])
@@ -124,7 +141,14 @@ def test_columns_that_differ_only_in_case_are_kept_apart(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "text", [",k / 0,1 / 1,3", '"",k / "1",1 / "2",3', "draw,k / 1.0,1 / 2.0,3", "k,source / 1,Lee 2020 / 3,own"]
+    "text",
+    [
+        ",k / 0,1 / 1,3",
+        '"",k / "1",1 / "2",3',
+        "draw,k / 1.0,1 / 2.0,3",
+        "RATE,k / 1,1 / 2,3",
+        "k,source / 1,Lee 2020 / 3,own",
+    ],
 )
 def test_row_numbers_and_text_are_passed_over_with_a_note(tmp_path, text):
     run = sampled(tmp_path, text)
