@@ -2,6 +2,7 @@ import shutil
 import subprocess
 
 import pytest
+from analysis.epidemic_models import KNOWN, UNDEFINED
 
 import compartmentc as cc
 
@@ -56,3 +57,9 @@ def test_a_formula_with_huge_exact_numbers_gives_way_to_its_value(parse):
     terms = " + ".join(f"k/{at}" for at in range(1, 1001))
     source = parse(f"compartments S = 1, I\nparam k = 1\nS -> I at S*I*({terms})\nI -> at I").export("latex")
     assert f"= {sum(1 / at for at in range(1, 1001)):.3f}" in source
+
+
+@pytest.mark.parametrize("name", [*KNOWN, *UNDEFINED])
+def test_every_kind_of_result_is_written_up(parse, name):
+    text = (KNOWN | UNDEFINED)[name][0]
+    assert "The basic reproduction number" in parse(text).export("latex")

@@ -39,6 +39,10 @@ def derivation(writer: Writer) -> Iterator[Block]:
     if not (steps := analysis.next_generation):
         yield without_r0(writer)
         return
+    if not steps.F.compartments:
+        yield Paragraph(["At these values no case leads to another, so ", R0, " is 0."])
+        yield from writer.equations([(R0, analysis.r0)])
+        return
     method = " is the spectral radius of the next-generation matrix (van den Driessche and Watmough 2002)."
     yield Paragraph([R0, method])
     yield Heading("Step 1. The infected compartments and the new infections")
@@ -85,7 +89,7 @@ def _disease_free(writer: Writer) -> Iterator[Block]:
     elif len(filled) > FEW and len(numbers) == len(filled):
         yield Paragraph([f"{opening} ", *writer.levels(numbers), rest])
     elif blocks := list(writer.equations((writer.names(name), each) for name, each in filled.items())):
-        yield from (Paragraph([opening]), *blocks, *[Paragraph([rest[2:]])] * (rest != "."))
+        yield from (Paragraph([opening]), blocks[0], *[Paragraph([rest[2:]])] * (rest != "."), *blocks[1:])
     for name, each in list(filled.items())[:MOST_ROWS]:
         if each.value is None and each.formula is None:
             yield Paragraph([writer.names(name), " is not given: ", *writer.prose(each.reason), "."])
