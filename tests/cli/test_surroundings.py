@@ -114,9 +114,17 @@ def test_a_model_is_pickled_whatever_was_asked_of_it():
     assert pickle.loads(pickle.dumps(findings)).r0.formula == formula
 
 
+@pytest.fixture
+def interruptible():
+    """A shell has its background jobs ignore Ctrl-C, and their children would inherit that."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
 @posix
 @pytest.mark.parametrize("options", ["method='ssa', seed=1", "dt=2e-3"])
-def test_an_interrupt_stops_machine_code(options):
+def test_an_interrupt_stops_machine_code(interruptible, options):
     """A first short run has the compiler finish. Afterwards no thread may be left working."""
     script = f"""
 import os, signal, threading, time
@@ -139,7 +147,7 @@ for sets in ([1], [1, 1.1, 1.2]):
 
 
 @posix
-def test_an_interrupt_leaves_no_half_written_file(tmp_path):
+def test_an_interrupt_leaves_no_half_written_file(interruptible, tmp_path):
     (tmp_path / "m.cmp").write_text(ENDLESS)
     arguments = ["sweep", "m.cmp", "--vary", "k=1,2", "--method", "ssa", "-o", "out.csv"]
     with subprocess.Popen([*CALL, *arguments], cwd=tmp_path, stderr=subprocess.PIPE) as process:

@@ -74,7 +74,8 @@ def test_uncompiled(parse, route, name):
     assert_follows(found, model, [0.2], MEAN_ERROR * math.sqrt(RUNS))
 
 
-@pytest.mark.parametrize("name", models(["events in lanes"]))
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("name", ALL_MODELS)
 def test_compiled_alone_and_in_a_sweep(parse, route, name):
     route(is_compiled=True)
     model = ALL_MODELS[name]
@@ -137,6 +138,7 @@ def test_those_modules_hold_every_function_of_the_solvers(parse, tmp_path):
     assert written - called == set()
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("method", ["ssa", "leap"])
 def test_one_seed_draws_one_run_compiled_or_not(parse, monkeypatch, method):
     model, found = MODELS["events in lanes"], []
