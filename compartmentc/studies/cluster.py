@@ -10,7 +10,6 @@ import time
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
 from importlib import metadata
 from pathlib import Path
@@ -80,9 +79,8 @@ def _work_as_asked(edition: tuple[str | None, str], task: bytes) -> Any:
 
 
 def _result(future: Any, client: Any) -> Any:
-    _wait_for(future, client)
     try:
-        return future.result()
+        return _awaited(future, client)
     except (ModelError, ComputationError):
         raise
     except Exception as error:
@@ -93,16 +91,18 @@ def _result(future: Any, client: Any) -> Any:
         raise ComputationError(f"the cluster could not finish the work: {type(error).__name__}: {error}") from error
 
 
-def _wait_for(future: Any, client: Any) -> None:
-    """Dask itself would wait for ever for a worker to come."""
-    last_seen = time.monotonic()
-    while not future.done():
+def _awaited(future: Any, client: Any) -> Any:
+    """Dask itself would wait for ever for a worker to come, also for a result that was lost before it was fetched."""
+    last_seen, patience = time.monotonic(), SECONDS_BETWEEN_LOOKS
+    while True:
         try:
-            future.exception(SECONDS_BETWEEN_LOOKS)
+            return future.result(patience)
         except TimeoutError:
-            last_seen = time.monotonic() if _has_workers(client) else last_seen
-        except CancelledError:
-            return
+            if future.status == "error":
+                return future.result()
+        # A large result may need longer to arrive.
+        patience = 2 * patience if future.done() else SECONDS_BETWEEN_LOOKS
+        last_seen = time.monotonic() if _has_workers(client) else last_seen
         if time.monotonic() - last_seen > SECONDS_WITHOUT_WORKERS:
             raise ComputationError(f"the cluster has had no worker for {SECONDS_WITHOUT_WORKERS} seconds")
 
