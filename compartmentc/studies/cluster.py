@@ -139,6 +139,8 @@ def _client(cluster: Any) -> Iterator[Any]:
         target = cluster
         if cluster == "local":
             options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.CRITICAL}
+            # Even without a dashboard the scheduler serves HTTP, and warns if its usual port is taken.
+            options["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0"}
             stack.enter_context(_without_main())
             target = stack.enter_context(distributed.LocalCluster(threads_per_worker=1, **options))
         try:
