@@ -138,7 +138,7 @@ def _client(cluster: Any) -> Iterator[Any]:
     with ExitStack() as stack:
         target = cluster
         if cluster == "local":
-            options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.CRITICAL}
+            options: dict[str, Any] = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.CRITICAL}
             # Even without a dashboard the scheduler serves HTTP, and warns if its usual port is taken.
             options["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0"}
             stack.enter_context(_without_main())
