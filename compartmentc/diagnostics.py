@@ -96,6 +96,10 @@ def listing(names: Iterable[str], most: int = 12) -> str:
     return ", ".join(every[:most]) + (f" and {len(every) - most} more" if len(every) > most else "")
 
 
+def plural(count: int | str, noun: str) -> str:
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
+
+
 def choices_hint(word: str, known: Iterable[str]) -> str:
     """The nearest known word or, failing that, all of them."""
     names = list(known)

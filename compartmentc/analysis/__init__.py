@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
     from compartmentc.analysis.result import Analysis
-    from compartmentc.ir.evaluate import Array
+    from compartmentc.ir.arrays import Array
     from compartmentc.ir.model import System
 
 

@@ -18,7 +18,9 @@ from compartmentc.analysis.polynomial import (
     powers_of,
     substituted,
 )
+from compartmentc.ir.functions import FUNCTIONS, Sign
 
+FUNCTIONS_BY_CLASS = {getattr(sp, function.sympy): function for function in FUNCTIONS.values()}
 MOST_NODES_TIDIED = 400
 MOST_TERMS_TIDIED = 500
 
@@ -89,9 +91,12 @@ class Algebra:
             return 1 if low >= 0 else -1 if high <= 0 else None
         if expr.is_number:
             return int(sp.sign(expr)) if expr.is_comparable else None
-        if isinstance(expr, sp.exp | sp.Abs) or expr.is_Pow and (expr.exp.is_even or not expr.exp.is_Integer):
+        function = FUNCTIONS_BY_CLASS.get(expr.func)
+        if function and function.sign == Sign.NEVER_NEGATIVE:
             return 1
-        if expr.is_Pow or isinstance(expr, sp.tanh):
+        if expr.is_Pow and (expr.exp.is_even or not expr.exp.is_Integer):
+            return 1
+        if expr.is_Pow or function and function.is_smooth and function.sign == Sign.KEPT:
             return self._plain_sign(expr.args[0])
         if isinstance(expr, sp.log):
             return self.sign(expr.args[0] - 1) if self.sign(expr.args[0]) == 1 else None

@@ -18,7 +18,7 @@ from compartmentc.analysis.equilibria import MOST_STATES_SEARCHED, Census
 from compartmentc.analysis.polynomial import factored
 from compartmentc.analysis.records import Bifurcation, Quantity
 from compartmentc.analysis.threshold_algebra import Threshold
-from compartmentc.ir.evaluate import Array
+from compartmentc.ir.arrays import Array
 
 DIRECTIONS: dict[int | None, Literal["forward", "backward"]] = {-1: "forward", 1: "backward"}
 MOST_NODES_SHOWN = 220

@@ -12,7 +12,7 @@ from compartmentc.analysis.dials import Dial
 from compartmentc.analysis.dynamics import Dynamics
 from compartmentc.analysis.generation import Generation, Root
 from compartmentc.analysis.vector_field import TRACE
-from compartmentc.ir.evaluate import Array
+from compartmentc.ir.arrays import Array
 
 MOST_STATES = 14
 

@@ -5,11 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from compartmentc.analysis.graphs import Mask, Positions, joined, mask_of, paths
+from compartmentc.analysis.graphs import Positions, joined, mask_of, paths
 from compartmentc.analysis.planning import ModelPlanner
 from compartmentc.analysis.reproduction import Failure, generations
 from compartmentc.analysis.setting import Setting
 from compartmentc.diagnostics import listing
+from compartmentc.ir.arrays import Mask
 from compartmentc.ir.facts import uses_time
 from compartmentc.ir.text import number_text
 

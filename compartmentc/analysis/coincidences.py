@@ -11,11 +11,12 @@ from typing import Any
 import numpy as np
 
 from compartmentc.analysis.dynamics import Dynamics
-from compartmentc.analysis.graphs import Mask, mask_of
+from compartmentc.analysis.graphs import mask_of
 from compartmentc.analysis.setting import Setting
 from compartmentc.analysis.vector_field import irregular
 from compartmentc.ir import expr as ir
-from compartmentc.ir.evaluate import Array, evaluate
+from compartmentc.ir.arrays import Array, Mask
+from compartmentc.ir.evaluate import evaluate
 from compartmentc.ir.text import number_text
 
 # Small enough to stay on one branch, and large enough for a wrong formula to show.

@@ -13,7 +13,7 @@ from compartmentc.analysis.dials import Dial
 from compartmentc.analysis.dynamics import stability_of
 from compartmentc.analysis.newton import Face
 from compartmentc.analysis.records import Branch, BranchPoint
-from compartmentc.ir.evaluate import Array
+from compartmentc.ir.arrays import Array
 
 MOST_POINTS = 500
 MOST_CURVES = 6

@@ -17,7 +17,7 @@ from compartmentc.analysis.reproduction import Failure
 from compartmentc.analysis.setting import Setting
 from compartmentc.analysis.symbols import exact
 from compartmentc.diagnostics import listing
-from compartmentc.ir.evaluate import Array
+from compartmentc.ir.arrays import Array
 
 MOST_ROWS_REPORTED = 128
 NO_CLOSED_FORM = "no closed form was found within the budget for symbolic work"

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from compartmentc.analysis.setting import Setting
 from compartmentc.diagnostics import ModelError, choices_hint
-from compartmentc.ir.evaluate import Array
+from compartmentc.ir.arrays import Array
 from compartmentc.ir.model import Parameter
 from compartmentc.language.requests import split_element
 

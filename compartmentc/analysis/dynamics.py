@@ -5,12 +5,13 @@ from functools import cached_property
 import numpy as np
 
 from compartmentc.analysis.field import tangent_of
-from compartmentc.analysis.graphs import Mask, components, mask_of, strong_components
+from compartmentc.analysis.graphs import components, mask_of, strong_components
 from compartmentc.analysis.setting import Setting
 from compartmentc.analysis.vector_field import TRACE, Rows, irregular
 from compartmentc.ir import expr as ir
+from compartmentc.ir.arrays import Array, Mask
 from compartmentc.ir.derivative import differentiate
-from compartmentc.ir.evaluate import Array, evaluate
+from compartmentc.ir.evaluate import evaluate
 from compartmentc.ir.expr import Expr, Ref
 
 

@@ -11,8 +11,9 @@ from compartmentc.analysis.reproduction import Failure, Generations, Plan, gener
 from compartmentc.analysis.vector_field import TRACE, Rows, irregular
 from compartmentc.diagnostics import ModelError
 from compartmentc.ir import expr as ir
+from compartmentc.ir.arrays import Array
 from compartmentc.ir.derivative import differentiate
-from compartmentc.ir.evaluate import Array, evaluate
+from compartmentc.ir.evaluate import evaluate
 from compartmentc.ir.expr import Expr, Op, Sum
 from compartmentc.ir.model import System
 

@@ -13,11 +13,11 @@ from compartmentc.analysis.derivation import finite
 from compartmentc.analysis.elimination import Pivot, PolyElement, as_polynomials, triangulate, unknowns_in
 from compartmentc.analysis.equilibria import Census
 from compartmentc.analysis.formulas import back_substituted
-from compartmentc.analysis.graphs import Mask
 from compartmentc.analysis.polynomial import factored, sums_in
 from compartmentc.analysis.records import Claim, Coefficient, EndemicPolynomial
 from compartmentc.analysis.symbols import exact
 from compartmentc.analysis.threshold_algebra import Threshold
+from compartmentc.ir.arrays import Mask
 
 MOST_STRAINS = 3
 MOST_DEGREE = 6

@@ -14,11 +14,11 @@ from compartmentc.analysis.derivation import Derivation, as_numbers
 from compartmentc.analysis.dynamics import Dynamics, stability_of
 from compartmentc.analysis.elimination import as_polynomials
 from compartmentc.analysis.exhaustive import SAMPLED, Search
-from compartmentc.analysis.graphs import Mask, mask_of, reached
+from compartmentc.analysis.graphs import mask_of, reached
 from compartmentc.analysis.records import Claim, Equilibria, Equilibrium
 from compartmentc.analysis.symbols import exact
 from compartmentc.diagnostics import listing
-from compartmentc.ir.evaluate import Array
+from compartmentc.ir.arrays import Array, Mask
 
 MOST_STATES_SEARCHED = 140
 MOST_STATES_LINEARISED = 500

@@ -10,12 +10,12 @@ from compartmentc.analysis.budget import OverBudget, attempt, bounded
 from compartmentc.analysis.equilibria import MOST_STATES_LINEARISED, Census
 from compartmentc.analysis.field import TOTAL
 from compartmentc.analysis.formulas import Formulas
-from compartmentc.analysis.graphs import Mask, components, mask_of
+from compartmentc.analysis.graphs import components, mask_of
 from compartmentc.analysis.polynomial import collected, factored, polynomials
 from compartmentc.analysis.records import Claim, Feasibility, Quantity, Total
 from compartmentc.analysis.symbols import right_hand_sides
 from compartmentc.diagnostics import listing
-from compartmentc.ir.evaluate import Array
+from compartmentc.ir.arrays import Array, Mask
 from compartmentc.ir.facts import compartments_in, uses_time
 from compartmentc.ir.model import Let
 

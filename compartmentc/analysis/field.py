@@ -8,22 +8,23 @@ from typing import Self
 import numpy as np
 
 from compartmentc.analysis import terms
-from compartmentc.analysis.evaluation import evaluate_quickly
-from compartmentc.analysis.graphs import Mask, Positions
+from compartmentc.analysis.graphs import Positions
 from compartmentc.analysis.vector_field import Channel, Evaluator, Outline, Rows, Traits, VectorField
 from compartmentc.ir import expr as ir
+from compartmentc.ir.arrays import Array, Mask
 from compartmentc.ir.derivative import differentiate
-from compartmentc.ir.evaluate import Array, environment, evaluate, initial_state
+from compartmentc.ir.evaluate import environment, evaluate, initial_state
 from compartmentc.ir.expr import Expr, Index, Ref
 from compartmentc.ir.facts import compartments_in
+from compartmentc.ir.functions import FUNCTIONS
 from compartmentc.ir.model import Flow, System
 from compartmentc.ir.net_rates import NetRates, turned
 from compartmentc.ir.text import flow_text
 
 # The parameter that is taken for the total of a population without initial values.
 TOTAL = "N"
-SWITCHING = ("if", "min", "max", "exp", "tanh", "floor")
-POWERS = ("sqrt", "log", "^", "if")
+SWITCHING = ("if", *(name for name, function in FUNCTIONS.items() if function.saturates))
+POWERS = ("^", "if", *(name for name, function in FUNCTIONS.items() if function.ends_at_zero))
 
 
 @dataclass(frozen=True)
@@ -136,13 +137,13 @@ class Field(VectorField):
     def values(self, rows: Rows, states: Array) -> dict[str, Array]:
         values = environment(self._without_lets, rows.p, states.T, rows.t)
         for let in self.system.lets:
-            values[let.name] = evaluate_quickly(let.value, values, let.indices)
+            values[let.name] = evaluate(let.value, values, let.indices)
         return values
 
     def at_elements(self, channel: Channel, values: dict[str, Array], expr: Expr, batch: tuple[int, ...]) -> Array:
         """An expression at each element of the channel, [element, *batch]."""
         indices = self.system.flows[channel.number].indices
-        found = evaluate_quickly(expr, values, indices)
+        found = evaluate(expr, values, indices)
         if not indices:
             return found[None] if found.shape == batch else np.broadcast_to(found, (1, *batch))
         found = np.broadcast_to(found, batch + found.shape[-len(indices) :]).reshape(*batch, -1)
@@ -179,7 +180,7 @@ class Field(VectorField):
         def along(directions: Array) -> Evaluator:
             values = at_states | {f"{name}'": value for name, value in self.unpack(directions[:, None]).items()}
             for name, slope, indices in linear.lets:
-                values[name] = evaluate_quickly(slope, values, indices)
+                values[name] = evaluate(slope, values, indices)
 
             def slope_of(channel: Channel) -> Array:
                 if (slope := linear.rates[channel.number]) is ir.ZERO:

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from compartmentc.analysis.equilibria import Census
-from compartmentc.analysis.graphs import Mask, paths, reached
+from compartmentc.analysis.graphs import paths, reached
 from compartmentc.analysis.records import FinalSize
 from compartmentc.analysis.reproduction import Plan
-from compartmentc.ir.evaluate import Array
+from compartmentc.ir.arrays import Array, Mask
 from compartmentc.ir.facts import uses_time
 
 MOST_EVALUATIONS = 12_000

@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from compartmentc.analysis.graphs import Mask
 from compartmentc.analysis.vector_field import Channel, Evaluator, Outline, Rows, Traits, VectorField
-from compartmentc.ir.evaluate import Array
+from compartmentc.ir.arrays import Array, Mask
 
 # Each of these gives one value, with an axis for each index of the model and a last one for the batch.
 Lazy = Sequence[Callable[[], Any]]

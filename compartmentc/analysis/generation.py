@@ -14,7 +14,7 @@ from compartmentc.analysis.setting import Setting
 from compartmentc.analysis.symbols import exact
 from compartmentc.analysis.vector_field import irregular
 from compartmentc.ir import expr as ir
-from compartmentc.ir.evaluate import Array
+from compartmentc.ir.arrays import Array
 
 Matrix = list[list[sp.Expr]]
 MOST_NODES_AS_ROUTES = 150

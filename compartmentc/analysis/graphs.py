@@ -1,12 +1,10 @@
 """Directed graphs as boolean matrices, where `edges[i, j]` leads from i to j."""
 
-from typing import Any, TypeAlias
-
 import numpy as np
 from numpy.typing import NDArray
 
-# A boolean array. It is not typed as one, since numpy's stubs say that any(axis=0) may give a scalar.
-Mask: TypeAlias = Any
+from compartmentc.ir.arrays import Mask
+
 Positions = NDArray[np.intp]
 # Past this many nodes, and below this share of edges, adding up rows beats a matrix product.
 FEW_NODES, SPARSE = 400, 0.01

@@ -4,10 +4,10 @@ from functools import cached_property
 
 import numpy as np
 
-from compartmentc.analysis.graphs import Mask, Positions, components, joined, mask_of, paths, reached
+from compartmentc.analysis.graphs import Positions, components, joined, mask_of, paths, reached
 from compartmentc.analysis.structure import Structure
 from compartmentc.analysis.vector_field import Rows, irregular
-from compartmentc.ir.evaluate import Array
+from compartmentc.ir.arrays import Array, Mask
 
 
 class Makeup:

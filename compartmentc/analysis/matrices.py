@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from compartmentc.analysis.graphs import Mask, strong_components
-from compartmentc.ir.evaluate import Array
+from compartmentc.analysis.graphs import strong_components
+from compartmentc.ir.arrays import Array, Mask
 
 # What is left of a difference, relative to its terms, when it is 0 but for round-off.
 ROUND_OFF = 1e-13

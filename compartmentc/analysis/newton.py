@@ -9,10 +9,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from compartmentc.analysis.dynamics import Dynamics
-from compartmentc.analysis.graphs import Mask
 from compartmentc.analysis.matrices import ROUND_OFF
 from compartmentc.analysis.vector_field import Rows
-from compartmentc.ir.evaluate import Array
+from compartmentc.ir.arrays import Array, Mask
 
 MOST_STRAINS_COMBINED = 3
 SETTLED_STEP = 1e-9

@@ -7,11 +7,11 @@ from numpy.typing import ArrayLike
 
 from compartmentc.analysis import terms
 from compartmentc.analysis.field import Field
-from compartmentc.analysis.graphs import Mask, reached
+from compartmentc.analysis.graphs import reached
 from compartmentc.analysis.miniature import miniature
 from compartmentc.analysis.reproduction import Plan, Planner
 from compartmentc.analysis.vector_field import Rows
-from compartmentc.ir.evaluate import Array
+from compartmentc.ir.arrays import Array, Mask
 from compartmentc.ir.model import System
 
 MOST_STATES = 1700

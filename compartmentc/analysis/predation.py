@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from compartmentc.analysis.graphs import Mask, mask_of, reached
+from compartmentc.analysis.graphs import mask_of, reached
 from compartmentc.analysis.wiring import SAME_RATE, Wiring
+from compartmentc.ir.arrays import Mask
 
 
 def meals_among(wiring: Wiring, contacts: Mask) -> Mask:

@@ -2,17 +2,17 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 
-from compartmentc.codegen.names import python_names
+from compartmentc.codegen.names import LONGEST_CHAIN, python_names
 from compartmentc.ir import expr as ir
 from compartmentc.ir.expr import Expr, Index, Lookup, Number, Op, Ref, Subscript, Sum
+from compartmentc.ir.functions import FUNCTIONS
+from compartmentc.ir.tables import cases_of
+from compartmentc.ir.text import ATOM, POWER, PRODUCT, SIGN, SUM, bracketed, shifted_text, sum_text
 
-SUM, PRODUCT, SIGN, POWER, ATOM = range(5)
 CALLS = {
-    "min": "np.minimum", "max": "np.maximum", "and": "np.logical_and", "or": "np.logical_or", "not": "np.logical_not",
-    "if": "np.where", "/": "_divide", "^": "_raise",
+    "and": "np.logical_and", "or": "np.logical_or", "not": "np.logical_not", "if": "np.where", "/": "_divide",
+    "^": "_raise", **{name: f"np.{function.numpy}" for name, function in FUNCTIONS.items()},
 }  # fmt: skip
-# Python's compiler recurses once for each term of a sum.
-LONGEST_CHAIN = 50
 
 
 class PythonText:
@@ -24,14 +24,12 @@ class PythonText:
         self.names: Mapping[str, str] = python_names([*names, *(index.name for index in indices)])
 
     def text(self, expr: Expr, at_least: int = SUM) -> str:
-        text, binding = self._text(expr)
-        return f"({text})" if binding < at_least else text
+        return bracketed(*self._text(expr), at_least)
 
     def _subscript(self, subscript: Subscript) -> str:
         if isinstance(subscript, int):
             return str(subscript)
-        shift = f" {'+-'[subscript.offset < 0]} {abs(subscript.offset)}" if subscript.offset else ""
-        return self.names[subscript.name] + shift
+        return shifted_text(self.names[subscript.name], subscript.offset)
 
     def _element(self, array: str, subscripts: Sequence[Subscript]) -> str:
         places = ", ".join(map(self._subscript, subscripts))
@@ -72,33 +70,26 @@ class PythonText:
             case "*" if len(expr.args) > LONGEST_CHAIN:
                 return f"math.prod([{', '.join(parts())}])", ATOM
             case "+":
-                first, *rest = parts(PRODUCT)
-                return first + "".join(f" - {term[1:]}" if term[0] == "-" else f" + {term}" for term in rest), SUM
+                return sum_text(parts(PRODUCT)), SUM
             case "*":
                 return "*".join(parts(PRODUCT)), PRODUCT
             case "neg":
                 return f"-{parts(POWER if ir.is_op(expr.args[0], 'neg') else PRODUCT)[0]}", PRODUCT
-            case "steps" | "linear":
+            case op if op in ir.TABLES:
                 return self._table(expr), ATOM
-            case "min" | "max" | "and" | "or" if len(expr.args) > 2:
+            case op if op != "if" and len(expr.args) > 2:
                 return f"functools.reduce({CALLS[expr.op]}, [{', '.join(parts())}])", ATOM
         if expr.op in ir.COMPARISONS:
             return f"({f' {expr.op} '.join(parts())})", ATOM
-        return f"{CALLS.get(expr.op, f'np.{expr.op}')}({', '.join(parts())})", ATOM
+        return f"{CALLS[expr.op]}({', '.join(parts())})", ATOM
 
     def _table(self, table: Op) -> str:
-        """Its value at the start. Entries that lie wholly before or after that are left out."""
-        start, entries = self._start, list(zip(table.args[::2], table.args[1::2], strict=True))
-        while len(entries) > 1 and isinstance(entries[1][0], Number) and entries[1][0].value <= start:
-            entries.pop(0)
-        while len(entries) > 1 and isinstance(entries[-2][0], Number) and entries[-2][0].value >= start:
-            entries.pop()
-        result = entries[0][1]
-        for (earlier, old), (later, new) in zip(entries, entries[1:], strict=False):
-            if table.op == "linear":
-                share = ir.divide(ir.subtract(ir.TIME, earlier), ir.subtract(later, earlier))
-                result = ir.choose(
-                    Op(">", (ir.TIME, earlier)), ir.add(old, ir.multiply(ir.subtract(new, old), share)), result
-                )
-            result = ir.choose(Op(">=", (ir.TIME, later)), new, result)
+        """Its value at the start. Cases that a time in plain numbers rules out are left out."""
+        cases, result = cases_of(table)
+        for condition, value in reversed(cases):
+            match condition:
+                case Op("<", (Op("t"), Number(end))):
+                    result = value if self._start < float(end) else result
+                case _:
+                    result = ir.choose(condition, value, result)
         return self.text(result, ATOM)

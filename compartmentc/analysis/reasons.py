@@ -3,13 +3,13 @@
 import numpy as np
 
 from compartmentc.analysis.field import Field
-from compartmentc.analysis.graphs import Mask
 from compartmentc.analysis.matrices import off_diagonal
 from compartmentc.analysis.planning import field_of
 from compartmentc.analysis.reproduction import Failure, Generations, Plan
 from compartmentc.analysis.structure import Fault, without_cases
 from compartmentc.analysis.vector_field import RARE, irregular
 from compartmentc.diagnostics import listing
+from compartmentc.ir.arrays import Mask
 
 REASONS = {
     Failure.NONE: "",

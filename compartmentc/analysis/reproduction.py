@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from compartmentc.analysis.graphs import Mask, Positions
+from compartmentc.analysis.graphs import Positions
 from compartmentc.analysis.makeup import Makeup
 from compartmentc.analysis.matrices import off_diagonal, solve_m_matrix, spectral_radius
 from compartmentc.analysis.predation import leftovers
@@ -16,7 +16,7 @@ from compartmentc.analysis.settling import Settled, Settler
 from compartmentc.analysis.structure import Structure, find_structure, in_play
 from compartmentc.analysis.vector_field import NO_VALUE, TRACE, Rows, VectorField, irregular
 from compartmentc.analysis.wiring import Wiring
-from compartmentc.ir.evaluate import Array
+from compartmentc.ir.arrays import Array, Mask
 
 MOST_PLANS = 256
 

@@ -26,7 +26,7 @@ from compartmentc.analysis.stability import local_stability
 from compartmentc.analysis.symbols import Odes, Translator, right_hand_sides
 from compartmentc.analysis.threshold_algebra import Threshold
 from compartmentc.diagnostics import ModelError
-from compartmentc.ir.evaluate import Array
+from compartmentc.ir.arrays import Array
 from compartmentc.ir.model import System
 from compartmentc.ir.unroll import unroll
 

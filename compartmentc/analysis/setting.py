@@ -6,11 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from compartmentc.analysis.field import TOTAL, Field
-from compartmentc.analysis.graphs import Mask, Positions
+from compartmentc.analysis.graphs import Positions
 from compartmentc.analysis.planning import ModelPlanner, field_of, planner_of
 from compartmentc.analysis.reproduction import Failure, Outcome, Plan
 from compartmentc.analysis.vector_field import Rows
 from compartmentc.ir import expr as ir
+from compartmentc.ir.arrays import Mask
 from compartmentc.ir.expr import Expr, Op, Ref
 from compartmentc.ir.model import Compartment, System
 

@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from compartmentc.analysis.graphs import Mask, Positions, mask_of
+from compartmentc.analysis.graphs import Positions, mask_of
 from compartmentc.analysis.makeup import Makeup
 from compartmentc.analysis.matrices import off_diagonal, solve_m_matrix
 from compartmentc.analysis.vector_field import TRACE, Rows, irregular
-from compartmentc.ir.evaluate import Array
+from compartmentc.ir.arrays import Array, Mask
 
 BALANCE = 1e-12
 NEGLIGIBLE = 1e-13

@@ -1,56 +1,34 @@
 """The `r0` function of the generated module: the model's rates as numpy, and the analysis's own numeric core."""
 
-import ast
 import dataclasses
-import functools
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
-from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from compartmentc.analysis.field import Field
-from compartmentc.analysis.graphs import Mask
 from compartmentc.analysis.planning import planner_of
 from compartmentc.analysis.python_text import PythonText
 from compartmentc.analysis.vector_field import Traits
+from compartmentc.codegen.linker import link
+from compartmentc.codegen.module import templates
 from compartmentc.ir import expr as ir
+from compartmentc.ir.arrays import Mask
 from compartmentc.ir.expr import Expr, Index, Ref
 from compartmentc.ir.model import Declaration, Flow, System
 
-# Each after those that it imports. They need numpy alone, and no two have a name in common.
-CORE = (
-    "graphs", "matrices", "vector_field", "generated_field", "wiring", "predation", "structure", "makeup",
-    "settling", "reproduction",
-)  # fmt: skip
+# These files and all that they import need numpy alone, and no two have a name in common.
+CORE = """
+from compartmentc.analysis.generated_field import GeneratedField
+from compartmentc.analysis.reproduction import Planner
+"""
 NAMES_IN_A_LINE = 6
 
 
 def render(system: System) -> str:
     field = planner_of(system).field
-    return _environment().get_template("r0.py.j2").render(model=_ModelText(field), core=core_text())
-
-
-@functools.cache
-def _environment() -> Environment:
-    loader = FileSystemLoader(Path(__file__).parent / "templates")
-    return Environment(loader=loader, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
-
-
-@functools.cache
-def core_text() -> str:
-    """The core's modules one after another, under their imports from outside the package."""
-    imports: dict[str, None] = {}
-    bodies = []
-    for name in CORE:
-        source = (Path(__file__).parent / f"{name}.py").read_text(encoding="utf-8")
-        tree = ast.parse(source)
-        statements = [node for node in tree.body if isinstance(node, ast.Import | ast.ImportFrom)]
-        imports |= {ast.unparse(node): None for node in statements if "compartmentc" not in ast.unparse(node)}
-        heading = "\n".join(f"# {line}".rstrip() for line in f"---- {ast.get_docstring(tree)}".splitlines())
-        body = "\n".join(source.splitlines()[statements[-1].end_lineno :])
-        bodies.append(f"{heading}\n\n{body.strip()}")
-    return "\n\n".join(["\n".join([*sorted(imports), "", "Array = np.ndarray"]), *bodies])
+    core = link(CORE, ("GeneratedField", "GeneratedModel", "Outline", "Planner", "Traits"), {})
+    return templates(Path(__file__).parent).get_template("r0.py.j2").render(model=_ModelText(field), core=core)
 
 
 class _ModelText:

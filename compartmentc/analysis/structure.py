@@ -5,11 +5,11 @@ from enum import IntEnum
 
 import numpy as np
 
-from compartmentc.analysis.graphs import Mask, components, joined, mask_of, paths, reached
+from compartmentc.analysis.graphs import components, joined, mask_of, paths, reached
 from compartmentc.analysis.predation import meals_among
 from compartmentc.analysis.vector_field import RARE, irregular
 from compartmentc.analysis.wiring import Wiring
-from compartmentc.ir.evaluate import Array
+from compartmentc.ir.arrays import Array, Mask
 
 
 class Fault(IntEnum):

@@ -9,7 +9,9 @@ import sympy as sp
 from compartmentc.ir import expr as ir
 from compartmentc.ir.derivative import differentiate
 from compartmentc.ir.expr import Expr, Number, Op, Ref
+from compartmentc.ir.functions import FUNCTIONS
 from compartmentc.ir.model import System
+from compartmentc.ir.tables import cases_of
 
 Decide = Callable[[Expr], float | None]
 
@@ -23,9 +25,8 @@ def _power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
 
 
 OPERATIONS: dict[str, Callable[..., Any]] = {
-    "+": sp.Add, "neg": lambda x: -x, "^": _power, "mod": sp.Mod, "floor": sp.floor, "abs": sp.Abs,
-    "exp": sp.exp, "log": sp.log, "sqrt": sp.sqrt, "sin": sp.sin, "cos": sp.cos, "tanh": sp.tanh,
-    "min": sp.Min, "max": sp.Max, "pi": lambda: sp.pi,
+    "+": sp.Add, "neg": lambda x: -x, "^": _power, "pi": lambda: sp.pi,
+    **{name: getattr(sp, function.sympy) for name, function in FUNCTIONS.items()},
     "<": sp.Lt, "<=": sp.Le, ">": sp.Gt, ">=": sp.Ge, "==": sp.Eq, "!=": sp.Ne,
     "and": sp.And, "or": sp.Or, "not": sp.Not,
     # As in a rate, 0 times anything and 0 over anything are 0.
@@ -61,34 +62,21 @@ class Translator:
                 return self.convert(self._system.definitions[name].value)
             case Ref(_, name) | Op("t" as name):
                 return sp.Symbol(name)
-            case Op("if", (condition, then, otherwise)):
-                return self._choice(condition, then, otherwise)
-            case Op("steps" | "linear" as kind, entries):
-                return self._table(kind, entries)
+            case Op(op) if op in ("if", *ir.TABLES):
+                return self._piecewise(*cases_of(expr))
             case Op("^", (base, exponent)) if self.convert(base) == 0 and (power := self._decide(exponent)) is not None:
                 return sp.S.Zero ** exact(power)
         assert isinstance(expr, Op)
         return OPERATIONS[expr.op](*map(self.convert, expr.args))
 
-    def _choice(self, condition: Expr, then: Expr, otherwise: Expr) -> Any:
-        if (holds := self._decide(condition)) is not None:
-            return self.convert(then if holds else otherwise)
-        return sp.Piecewise((self.convert(then), self.convert(condition)), (self.convert(otherwise), True))
-
-    def _table(self, kind: str, entries: tuple[Expr, ...]) -> Any:
+    def _piecewise(self, cases: list[tuple[Expr, Expr]], otherwise: Expr) -> Any:
         pieces = []
-        for at in range(0, len(entries), 2):
-            value = entries[max(at - 1, 1)]
-            if kind == "linear" and at:
-                earlier, old, later, new = entries[at - 2 : at + 2]
-                share = ir.divide(ir.subtract(ir.TIME, earlier), ir.subtract(later, earlier))
-                value = ir.add(old, ir.multiply(ir.subtract(new, old), share))
-            condition = Op("<", (ir.TIME, entries[at]))
+        for condition, value in cases:
             if (holds := self._decide(condition)) is None:
                 pieces.append((self.convert(value), self.convert(condition)))
             elif holds:
                 return sp.Piecewise(*pieces, (self.convert(value), True))
-        return sp.Piecewise(*pieces, (self.convert(entries[-1]), True))
+        return sp.Piecewise(*pieces, (self.convert(otherwise), True))
 
     def slope(self, expr: Expr, name: str) -> Expr:
         """The derivative by one compartment."""

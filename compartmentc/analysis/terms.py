@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from compartmentc.ir import expr as ir
 from compartmentc.ir.expr import Expr, Op, Ref, Sum
-from compartmentc.ir.facts import Emptying, compartments_in
+from compartmentc.ir.facts import Zeros, compartments_in
 from compartmentc.ir.model import Flow, System
 from compartmentc.ir.monomials import Expansion, Monomial, sum_of
 from compartmentc.ir.net_rates import NetRates
@@ -62,7 +62,7 @@ class _Splitter:
     def _is_contact(self, monomial: Monomial, flow: Flow) -> bool:
         sources = {term.compartment.name for term in flow.sources}
         if sources:
-            return Emptying(self._system, lambda ref: ref.name not in sources).vanishes(monomial.size)
+            return Zeros(self._system, lambda ref: ref.name not in sources).vanishes(monomial.size)
         return len(self._expansion.shape(monomial)) > 1
 
 

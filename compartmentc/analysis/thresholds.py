@@ -16,7 +16,8 @@ from compartmentc.analysis.generation import Generation
 from compartmentc.analysis.notation import Notation
 from compartmentc.analysis.polynomial import factored, in_units
 from compartmentc.analysis.records import Quantity
-from compartmentc.ir.evaluate import Array, evaluate
+from compartmentc.ir.arrays import Array
+from compartmentc.ir.evaluate import evaluate
 from compartmentc.ir.text import number_text
 
 MOST_NODES_SOLVED = 250

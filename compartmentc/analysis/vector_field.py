@@ -12,9 +12,9 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from compartmentc.analysis.graphs import Mask, Positions
+from compartmentc.analysis.graphs import Positions
 from compartmentc.analysis.matrices import ROUND_OFF
-from compartmentc.ir.evaluate import Array
+from compartmentc.ir.arrays import Array, Mask
 
 CHUNK_NUMBERS = 1_000_000
 # Far below any real amount, yet its square is still a float.

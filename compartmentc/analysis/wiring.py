@@ -9,9 +9,9 @@ from functools import cached_property
 
 import numpy as np
 
-from compartmentc.analysis.graphs import Mask, components, joined, mask_of
+from compartmentc.analysis.graphs import components, joined, mask_of
 from compartmentc.analysis.vector_field import CHUNK_NUMBERS, RARE, Channel, Rows, VectorField, irregular
-from compartmentc.ir.evaluate import Array
+from compartmentc.ir.arrays import Array, Mask
 
 # Two rates that differ by less than this share are one.
 SAME_RATE = 1e-9

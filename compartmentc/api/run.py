@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from compartmentc.diagnostics import ModelError, choices_hint
 from compartmentc.files import refuse_input
-from compartmentc.ir.evaluate import Array
+from compartmentc.ir.arrays import Array
 from compartmentc.language.requests import split_element
 from compartmentc.report import drawing
 from compartmentc.runtime.frame import Frame

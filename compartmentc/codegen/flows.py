@@ -4,11 +4,12 @@ import itertools
 from collections.abc import Sequence
 
 from compartmentc.codegen.lowering import Lowering
-from compartmentc.codegen.optimiser import LONGEST_CHAIN
+from compartmentc.codegen.names import LONGEST_CHAIN
 from compartmentc.codegen.routine import INDENT, Routine
 from compartmentc.ir import expr as ir
 from compartmentc.ir.expr import Expr
 from compartmentc.ir.model import Flow, System
+from compartmentc.ir.text import flow_text, shifted_text, sum_text
 
 
 def _net_changes(flows: Sequence[Flow], amounts: Sequence[str], states: Sequence[str]) -> dict[str, list[str]]:
@@ -16,7 +17,7 @@ def _net_changes(flows: Sequence[Flow], amounts: Sequence[str], states: Sequence
     terms: dict[str, list[str]] = {name: [] for name in states}
     for flow, amount in zip(flows, amounts, strict=True):
         for end, change in flow.changes.items():
-            terms[end.name].append(f"{'+-'[change < 0]} {_times(change)}{amount}")
+            terms[end.name].append(f"{'-' if change < 0 else ''}{_times(change)}{amount}")
     return terms
 
 
@@ -25,16 +26,16 @@ def _times(change: int) -> str:
 
 
 def _joined(terms: Sequence[str]) -> str:
-    first, *rest = terms or ["+ 0.0"]
-    return " ".join([first[0].strip("+") + first[2:], *rest])
+    return sum_text(terms or ["0.0"])
 
 
 def derivative(lowering: Lowering, rates: Sequence[Expr], routine: Routine | None = None) -> Routine:
     """Fills `dy`."""
     system, routine = lowering.system, routine or lowering.routine()
     if not system.is_grouped:
-        for at, terms in enumerate(_net_changes(system.flows, routine.need(*rates), system.state_names).values()):
-            routine.line(f"dy[{at}] = {_joined(terms[:LONGEST_CHAIN])}")
+        changes = _net_changes(system.flows, routine.need(*rates), system.state_names)
+        for at, (name, terms) in enumerate(changes.items()):
+            routine.line(f"dy[{at}] = {_joined(terms[:LONGEST_CHAIN])}", f"d{name}/dt")
             for start in range(LONGEST_CHAIN, len(terms), LONGEST_CHAIN):
                 routine.line(f"dy[{at}] += {_joined(terms[start : start + LONGEST_CHAIN])}")
         return routine
@@ -43,13 +44,13 @@ def derivative(lowering: Lowering, rates: Sequence[Expr], routine: Routine | Non
     for flow, rate in zip(system.flows, rates, strict=True):
         (text,), positions = routine.need(rate), routine.locate(*flow.changes)
         with routine.loops(flow.indices, flow.ends):
-            routine.line(f"_rate = {text}")
+            routine.line(f"_rate = {text}", flow_text(flow, system) if rates is lowering.rates else "")
             for position, change in zip(positions, flow.changes.values(), strict=True):
-                routine.line(f"dy[{position}] {'+-'[change < 0]}= {_times(change)}_rate")
+                routine.line(f"dy[{position}] {'-' if change < 0 else '+'}= {_times(change)}_rate")
     return routine
 
 
-def lanes_derivative(lowering: Lowering) -> Routine:
+def lane_slopes(lowering: Lowering) -> Routine:
     system, routine = lowering.system, lowering.routine(in_lanes=True)
     changes = _net_changes(system.flows, routine.need(*lowering.rates), system.state_names)
     routine.line("return [")
@@ -59,7 +60,7 @@ def lanes_derivative(lowering: Lowering) -> Routine:
     return routine
 
 
-def lanes_rates(lowering: Lowering) -> Routine:
+def lane_rates(lowering: Lowering) -> Routine:
     routine = lowering.routine(in_lanes=True)
     routine.line(f"return [{', '.join(routine.need(*lowering.rates))}]")
     return routine
@@ -91,10 +92,9 @@ def stoichiometry(lowering: Lowering) -> Routine:
     for flow, first in zip(flows, first_reactions(flows), strict=False):
         if positions := routine.locate(*flow.changes):
             with routine.loops(flow.indices, flow.ends):
+                reaction = routine.printer.numbered(first, flow.indices)
                 for position, change in zip(positions, flow.changes.values(), strict=True):
-                    routine.line(
-                        f"_enter(_ends[{routine.printer.numbered(first, flow.indices)}], {position}, {change})"
-                    )
+                    routine.line(f"_enter(_ends[{reaction}], {position}, {change})")
     return routine
 
 
@@ -105,8 +105,8 @@ def jumps(lowering: Lowering) -> dict[str, object]:
     rates = routine.need(*lowering.rates)
     updates = {}
     for state, changes in zip(states, changes_by_state(system), strict=True):
-        outcomes = [f"{state} {'+-'[change < 0]} {float(abs(change))}" if change else state for change in changes]
+        outcomes = [shifted_text(state, float(change)) for change in changes]
         turns = [at for at in range(len(changes) - 1) if changes[at] != changes[at + 1]]
         updates[state] = "".join(f"{outcomes[at]} if _pick < _sum_{at} else " for at in turns) + outcomes[-1]
-    loads = "\n".join(routine.state_loads + routine.loads)
+    loads = "\n".join(routine.loads)
     return {"loads": loads, "body": "\n".join(routine.lines), "rates": rates, "updates": updates}

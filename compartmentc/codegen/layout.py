@@ -1,10 +1,13 @@
 """Where each value lives in the generated code, and what it is called there."""
 
 import re
+from collections import Counter
 
 from compartmentc.codegen.names import python_names
 from compartmentc.ir.expr import Index
 from compartmentc.ir.model import System
+
+LONGEST_NAME = 40
 
 
 class Layout:
@@ -16,6 +19,8 @@ class Layout:
         self.shapes = {name: declared.indices for name, declared in system.declarations.items()}
         self.data: dict[tuple[float, ...], str] = {}
         self._names = python_names([*system.declarations, *(index.name for index in system.indices)])
+        self._taken = set(self._names.values())
+        self._uses: Counter[str] = Counter()
 
     def reserve(self, size: int) -> int:
         self.size += size
@@ -27,11 +32,16 @@ class Layout:
         return self.offsets[name]
 
     def local(self, name: str | Index) -> str:
-        """The compiler's own values start with an underscore and end in a number, unlike any other name."""
+        """The compiler's own values are named by their words, without the number that keeps them apart."""
         key = name.name if isinstance(name, Index) else name
         if key not in self._names:
-            words = python_names([stem := re.sub(r"^#| \d+$", "", key)[:40]])[stem].rstrip("_")
-            self._names[key] = f"_{words}_{len(self._names)}"
+            words = re.sub(r"^#| \d+$", "", key)[:LONGEST_NAME]
+            local = stem = python_names([words])[words]
+            while local in self._taken:
+                self._uses[stem] += 1
+                local = f"{stem}_{self._uses[stem] + 1}"
+            self._names[key] = local
+            self._taken.add(local)
         return self._names[key]
 
     def array(self, values: tuple[float, ...]) -> str:

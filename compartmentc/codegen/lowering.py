@@ -7,11 +7,14 @@ from typing import Literal
 from compartmentc.codegen.layout import Layout
 from compartmentc.codegen.optimiser import Optimiser
 from compartmentc.codegen.routine import Routine
-from compartmentc.codegen.switches import Smoother, Switch, table_as_conditions
+from compartmentc.codegen.switches import Smoother, Switch
 from compartmentc.ir import expr as ir
 from compartmentc.ir.derivative import differentiate
 from compartmentc.ir.expr import TIME, ZERO, Expr, Op, Ref
+from compartmentc.ir.facts import Signs
 from compartmentc.ir.model import Event, Flow, Let, Schedule, System, When
+from compartmentc.ir.tables import as_conditions
+from compartmentc.ir.text import flow_text
 
 TIME_DIRECTION = Ref("parameter", "#direction t")
 
@@ -29,7 +32,7 @@ class Lowering:
         smooth_events = [self._smooth_event(event) for event in events]
         self._smooth_switches = sorted(self.smoother.switches.values(), key=lambda switch: not switch.is_watched)
 
-        self.optimiser = Optimiser(system.flows, (switch.name for switch in self._smooth_switches))
+        self.optimiser = Optimiser(system, (switch.name for switch in self._smooth_switches))
         smooth = replace(system, lets=tuple(self.smoother.lets.values()))
         compared = [switch.gap for switch in self._smooth_switches]
         exact = smooth.needed_by(*compared, *(part for event in smooth_events for part in event.expressions))
@@ -48,7 +51,7 @@ class Lowering:
         self.direction = self.layout.reserve(self.size + 1)
 
     def routine(self, computes: Literal["moving", "fixed", "switches"] = "moving", in_lanes: bool = False) -> Routine:
-        return Routine(self.layout, self.optimiser, self.switches, computes, in_lanes)
+        return Routine(self.system, self.layout, self.optimiser, self.switches, computes, in_lanes)
 
     def exactly(self, expr: Expr) -> Expr:
         return self.optimiser.rewrite(expr, is_exact=True)
@@ -61,15 +64,19 @@ class Lowering:
     def rates_use_time(self) -> bool:
         return self.smoother.uses_time(*self._smooth_rates)
 
+    @property
+    def _moving_part(self) -> System:
+        lets = (let for name, let in self.optimiser.lets.items() if name not in self.optimiser.fixed)
+        return replace(self.system, lets=tuple(lets))
+
     def rates_use(self, *ops: str) -> bool:
-        """Whether the part of the rates that changes has one of the operations. A negative number counts as `neg`."""
-        lets = self.optimiser.lets
-        moving = replace(self.system, lets=tuple(let for name, let in lets.items() if name not in self.optimiser.fixed))
-        nodes = (
-            Op("neg") if isinstance(node, ir.Number) and node.value < 0 else node
-            for node in ir.walk(*moving.with_lets(*self.rates))
-        )
-        return any(ir.is_op(node, *ops) for node in nodes)
+        """Whether the part of the rates that changes has one of the operations."""
+        return any(ir.is_op(node, *ops) for node in ir.walk(*self._moving_part.with_lets(*self.rates)))
+
+    @property
+    def rates_keep_signs(self) -> bool:
+        """Whether no rate is negative as long as no compartment and no fixed value is."""
+        return Signs(self._moving_part.lets).premises(*self.rates) is not None
 
     @property
     def watches_time(self) -> bool:
@@ -87,13 +94,13 @@ class Lowering:
     def _rate(self, number: int, rate: Expr, prefix: str = "") -> Expr:
         """A grouped flow's rate is used where it is computed; a scalar one gets a name."""
         flow: Flow = self.system.flows[number]
-        if flow.indices:
+        if flow.indices or (prefix and rate == ZERO):
             return self.optimiser.rewrite(rate)
         source, target = ("_".join(term.compartment.name for term in side) for side in (flow.sources, flow.targets))
-        title = flow.name or (
-            f"{source} to {target}" if source and target else f"{source or target} {'out' if source else 'in'}"
-        )
-        return self.optimiser.define(Let(name=f"#{prefix}{title} {number}", value=rate))
+        title = f"{source} to {target}" if source and target else f"{'out of' if source else 'into'} {source or target}"
+        description = "" if prefix else flow_text(replace(flow, name=None), self.system)
+        name = f"#{prefix}{flow.name or title} {number}"
+        return self.optimiser.define(Let(name=name, value=rate, description=description))
 
     @cached_property
     def _tangents(self) -> dict[str, str]:
@@ -122,7 +129,7 @@ class Lowering:
 
         def at_start(node: Expr) -> Expr | None:
             if isinstance(node, Op) and node.op in ir.TABLES:
-                return ir.substitute(table_as_conditions(node), at_start)
+                return ir.substitute(as_conditions(node), at_start)
             if isinstance(node, Ref) and node.kind == "let":
                 return replace(node, name=f"#first {node.name}")
             return ir.number(self.system.time.start) if node == TIME else None

@@ -1,22 +1,25 @@
-"""Renders the generated module, whole for its user or as the bare solvers for the runtime."""
+"""Renders a model's own code, and links it with the solvers: whole for its user, or bare for the runtime."""
 
 import functools
 import hashlib
 import math
 import textwrap
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from compartmentc.codegen import flows, series, stops, tableaus
+from compartmentc.codegen import flows, series, stops
+from compartmentc.codegen.linker import PACKAGE, link
 from compartmentc.codegen.lowering import Lowering
+from compartmentc.codegen.printer import lane_functions
 from compartmentc.codegen.routine import Routine
+from compartmentc.codegen.summary import summary
 from compartmentc.ir import expr as ir
 from compartmentc.ir.expr import Dimension, Expr
 from compartmentc.ir.facts import vanishes_with
+from compartmentc.ir.functions import CORNERS, JUMPS
 from compartmentc.ir.model import Assign, System
 from compartmentc.ir.text import flow_text
 
@@ -26,50 +29,52 @@ MOST_FLOWS_IN_REGISTERS = 60
 MOST_OPERATIONS_IN_LANES = 600
 MOST_OPERATIONS_INLINED = 400
 MOST_SLIDES = 64
-# Stands for the hash of the text until the text is whole. In a model's own text it would be escaped.
-HASH_PLACE = "\0"
-REPORT_FIELDS = (
-    "status",
-    "time",
-    "rows",
-    "stopped_early",
-    "drift",
-    "negative",
-    "negative_at",
-    "capped",
-    "capped_at",
-    "reversed_at",
-    "rounded",
-    "rounded_away",
-)
+
+MODEL_MODULE = "compartmentc.solvers.model"
+OFFERED = (
+    "COMPARTMENTS", "DESCRIPTIONS", "FLOWS", "PARAMETERS", "TITLE", "initial", "jacobian", "parameters", "r0", "rhs",
+    "simulate", "simulate_many",
+)  # fmt: skip
+OFFERED_TO_THE_RUNTIME = ("_simulate", "_failure", "_cautions")
+WITHOUT_NUMBA = dict.fromkeys(("_USES_NUMBA", "_HAS_LANES", "_HAS_TAYLOR_LANES", "_HAS_SSA_LANES"), False)
 
 
-@dataclass(frozen=True)
 class Kernel:
-    """The solvers of one model. They hold none of its values, so that one compiled copy serves them all."""
+    """The code of one model. It holds none of its values, so that one compiled copy serves them all."""
 
-    compiled: str
-    # The same code without numba.
-    plain: str
-    # Operations in one evaluation of the rates.
-    cost: int
-    # The positions of the parameters that events set, which a run records after the state.
-    changed: tuple[int, ...]
+    def __init__(self, system: System, until: Expr | None = None) -> None:
+        actions = (action for event in system.events for action in event.actions)
+        assigned = {action.target.name for action in actions if isinstance(action, Assign)}
+        #: The positions of the parameters that events set, which a run records after the state.
+        self.changed = tuple(
+            system.offsets[parameter.name] + at
+            for parameter in system.parameters
+            if parameter.name in assigned
+            for at in range(parameter.size)
+        )
+        self._context = _context(Lowering(system, until), self.changed, has_until=until is not None)
+        #: Operations in one evaluation of the rates.
+        self.cost: int = self._context["derivative"].cost
+
+    @functools.cached_property
+    def plain(self) -> str:
+        """The model's own code, to run without numba in the place of `solvers/model.py`."""
+        return _render("model.py.j2", self._context | {"constants": self._context["constants"] | WITHOUT_NUMBA})
+
+    @functools.cached_property
+    def compiled(self) -> str:
+        """A whole module for numba."""
+        return _linked("model.py.j2", self._context, OFFERED_TO_THE_RUNTIME)
+
+    @functools.cached_property
+    def fingerprint(self) -> str:
+        """It changes with `compiled`, but takes far less time to make."""
+        solvers = (file.read_text(encoding="utf-8") for file in sorted(PACKAGE.glob("solvers/*.py")))
+        return digest("".join([self.plain, *solvers]))
 
 
-def kernel(system: System, until: Expr | None = None) -> Kernel:
-    actions = (action for event in system.events for action in event.actions)
-    assigned = {action.target.name for action in actions if isinstance(action, Assign)}
-    changed = tuple(
-        system.offsets[parameter.name] + at
-        for parameter in system.parameters
-        if parameter.name in assigned
-        for at in range(parameter.size)
-    )
-    context: dict[str, Any] = _context(Lowering(system, until))
-    context |= {"changed": changed, "has_until": until is not None}
-    compiled, plain = (_render("kernel.py.j2", context | {"jit": jit}) for jit in (True, False))
-    return Kernel(compiled, plain, context["derivative"].cost, changed)
+def digest(content: str | bytes) -> str:
+    return hashlib.sha256(content.encode(errors="replace") if isinstance(content, str) else content).hexdigest()[:24]
 
 
 def standalone(system: System, r0_source: str) -> str:
@@ -78,44 +83,47 @@ def standalone(system: System, r0_source: str) -> str:
     for compartment, value in zip(system.compartments, lowering.initial_values(), strict=True):
         (text,), (position,) = initial.need(value), initial.locate(compartment.ref)
         with initial.loops(compartment.indices):
-            initial.line(f"y[{position}] = {text}")
+            initial.line(f"y[{position}] = {text}", "" if compartment.indices else compartment.name)
     own = {
+        "summary": summary(system),
+        "offered": OFFERED,
         "initial": initial,
         "system": system,
         "flow_texts": [flow_text(flow, system) for flow in system.flows],
         "dimensions": {index.dimension.name: _labels(index.dimension) for index in system.indices},
         "r0_source": r0_source.strip(),
     }
-    return _render("standalone.py.j2", _context(lowering) | own | {"changed": (), "has_until": False, "jit": True})
+    return _linked("standalone.py.j2", _context(lowering) | own, ("__all__", *OFFERED))
 
 
-def _context(lowering: Lowering) -> dict[str, Any]:
+def _context(lowering: Lowering, changed: tuple[int, ...] = (), has_until: bool = False) -> dict[str, Any]:
     system, layout = lowering.system, lowering.layout
     watched = sum(ir.combinations(switch.indices) for switch in lowering.watched)
-    first_triggers = stops.first_triggers(lowering.events)
-    slides = min(watched, MOST_SLIDES) if any(s.name in lowering.rate_needs for s in lowering.watched) else 0
+    slides = min(watched, MOST_SLIDES) if any(switch.name in lowering.rate_needs for switch in lowering.watched) else 0
+    has_stops, has_corners = bool(lowering.switches or lowering.events), lowering.rates_use(*CORNERS)
     is_small = not system.is_grouped and lowering.size <= MOST_STATES_IN_REGISTERS
     is_small = is_small and len(system.flows) <= MOST_FLOWS_IN_REGISTERS
-    has_stops = bool(lowering.switches or lowering.events)
-    has_corners = lowering.rates_use("abs", *ir.EXTREMES)
+
     derivative = flows.derivative(lowering, lowering.rates)
     has_lanes = is_small and not watched and derivative.cost <= MOST_OPERATIONS_IN_LANES
-    has_lanes = has_lanes and not lowering.rates_use("entry", "floor", "mod")
-    jumps_freely = is_small and system.flows and not (watched or lowering.rates_use_time) and _never_overdraws(system)
-    jumps_in_lanes = has_lanes and jumps_freely and not has_stops and not lowering.rates_use("neg", "log", "sin", "cos")
+    has_lanes = has_lanes and not lowering.rates_use("entry", *JUMPS)
+    has_free_jumps = is_small and bool(system.flows) and not (watched or lowering.rates_use_time)
+    has_free_jumps = has_free_jumps and _never_overdraws(system)
+    has_ssa_lanes = has_lanes and has_free_jumps and not has_stops and lowering.rates_keep_signs
+
+    first_triggers = stops.first_triggers(lowering.events)
     routines: dict[str, Any] = {
         "derivative": derivative,
         "tangent": flows.derivative(lowering, lowering.rate_tangents()),
-        "series_slope": system.is_grouped and not slides and series.series_slope(lowering),
+        "series_slope": series.series_slope(lowering) if system.is_grouped and not slides else None,
         "reaction_rates": flows.reaction_rates(lowering),
         "stoichiometry": flows.stoichiometry(lowering),
-        "lanes_derivative": has_lanes and flows.lanes_derivative(lowering),
-        "lanes_rates": jumps_in_lanes and flows.lanes_rates(lowering),
-        "lanes_changes": jumps_in_lanes and flows.changes_by_state(system),
-        "jumps": jumps_freely and flows.jumps(lowering),
+        "lane_slopes": flows.lane_slopes(lowering) if has_lanes else None,
+        "lane_rates": flows.lane_rates(lowering) if has_ssa_lanes else None,
+        "jumps": flows.jumps(lowering) if has_free_jumps else None,
         "hold": stops.hold(lowering),
         "gaps": stops.for_each_watched(lowering, [switch.gap for switch in lowering.watched], "_GAPS"),
-        "gap_tangents": slides and stops.for_each_watched(lowering, lowering.gap_tangents(), "_GAP_RATES"),
+        "gap_tangents": stops.for_each_watched(lowering, lowering.gap_tangents(), "_GAP_RATES") if slides else None,
         "triggers": stops.triggers(lowering),
         "next_stop": stops.next_stop(lowering),
         "fastest_wave": stops.fastest_wave(lowering),
@@ -123,49 +131,44 @@ def _context(lowering: Lowering) -> dict[str, Any]:
     }
     # Last, since the other routines decide what there is to prepare.
     routines["prepare"] = _prepare(lowering)
-    parameters = layout.parameter_count
-    sizes = {"SLACK": 1, "DITHER": 1} | {field.upper(): 1 for field in REPORT_FIELDS}
-    if routines["series_slope"]:
-        sizes |= {"UNIT": 1}
-    if has_stops:
-        sizes |= {"DONE": 1}
-    if watched:
-        sizes |= {"GAPS": watched, "SAMPLED_GAPS": 3 * watched}
-    if slides:
-        sizes |= {"SLIDES": 1, "SLIDING": slides, "SHARES": slides, "GAP_RATES": watched, "IS_SLIDING": watched}
-        sizes |= {"PULLS": slides * lowering.size, "COUPLING": slides * (slides + 1)}
-    if lowering.events:
-        sizes |= {"WAS_ON": first_triggers[-1], "PENDING": first_triggers[-1], "BEFORE": lowering.size}
-        sizes |= {"LEFT": lowering.size, "NEW_P": parameters}
-    slots = {name: layout.reserve(size) for name, size in sizes.items()}
-    return routines | {
-        "slots": slots | {"SIDES": lowering.sides, "DIRECTION": lowering.direction},
-        "size": lowering.size,
-        "parameter_count": parameters,
-        "room": max([layout.size, *(len(index.dimension) for index in system.indices)]),
-        "data": layout.data,
-        "report_fields": REPORT_FIELDS,
-        "reactions": flows.first_reactions(system.flows)[-1],
-        "most_ends": max((len(flow.changes) for flow in system.flows), default=0) or 1,
-        "first_triggers": first_triggers,
-        "watched": watched,
-        "slides": slides,
-        "has_stops": has_stops,
-        "is_light": is_small and derivative.cost <= MOST_OPERATIONS_INLINED,
-        "step_cost": _step_cost(derivative.cost, lowering.size),
-        "series_order": series.ORDER,
+
+    constants = {
+        "_SIZE": lowering.size,
+        "_PARAMETER_COUNT": layout.parameter_count,
+        "_MOST_GROUPS": max((len(index.dimension) for index in system.indices), default=1),
+        "_WATCHED": watched,
+        "_MOST_SLIDES": slides,
+        "_TRIGGERS": first_triggers[-1],
+        "_REACTIONS": flows.first_reactions(system.flows)[-1],
+        "_MOST_ENDS": max([1, *(len(flow.changes) for flow in system.flows)]),
+        "_CHANGES": flows.changes_by_state(system) if has_ssa_lanes else [],
+        "_RATES_COST": derivative.cost,
+        "_SERIES_ORDER": series.ORDER,
+        "_SIDES": lowering.sides,
+        "_DIRECTION": lowering.direction,
+        "_FIRST_FREE": layout.size,
+        "_USES_NUMBA": True,
+        "_HAS_STOPS": has_stops,
+        "_HAS_EVENTS": bool(lowering.events),
+        "_HAS_WATCHED": watched > 0,
+        "_HAS_SLIDES": slides > 0,
+        "_HAS_UNTIL": has_until,
+        "_RECORDS_PARAMETERS": bool(changed),
+        "_HAS_CORNERS": has_corners,
+        "_RATES_USE_TIME": lowering.rates_use_time,
+        "_WATCHES_TIME": lowering.watches_time,
+        "_BENDS_WITH_TIME": lowering.smoother.bends_with_time,
+        "_IS_LIGHT": is_small and derivative.cost <= MOST_OPERATIONS_INLINED,
+        "_HAS_TAYLOR": routines["series_slope"] is not None,
+        "_HAS_FREE_JUMPS": has_free_jumps,
+        "_HAS_LANES": has_lanes,
         # A Taylor series would run straight on through a corner.
-        "is_analytic": has_lanes and not has_corners,
-        "has_corners": has_corners,
-        "rates_use_time": lowering.rates_use_time,
-        "watches_time": lowering.watches_time,
-        "bends_with_time": lowering.smoother.bends_with_time,
+        "_HAS_TAYLOR_LANES": has_lanes and not has_corners,
+        "_HAS_LONE_LANE": has_lanes and not has_corners and not has_stops,
+        "_HAS_SSA_LANES": has_ssa_lanes,
     }
-
-
-def _step_cost(rates: int, size: int) -> int:
-    """Operations in one step of the dearest solver, at most."""
-    return 20 * rates + 100 * size + size * rates + size**3 // 3
+    others = {"first_triggers": first_triggers, "lane_functions": lane_functions() if has_lanes else []}
+    return routines | others | {"constants": constants, "changed": changed, "data": layout.data}
 
 
 def _never_overdraws(system: System) -> bool:
@@ -190,30 +193,28 @@ def _numbers(values: Sequence[float], indent: int = 0) -> str:
     text = ", ".join(repr(value) if math.isfinite(value) else f"np.{abs(value)}" for value in values)
     if len(text) < 80:
         return f"[{text}]"
-    margin = " " * indent
-    lines = textwrap.fill(
-        text, 116, initial_indent=margin + "    ", subsequent_indent=margin + "    ", break_on_hyphens=False
-    )
-    return f"[\n{lines},\n{margin}]"
+    margin = " " * (indent + 4)
+    lines = textwrap.fill(text, 116, initial_indent=margin, subsequent_indent=margin, break_on_hyphens=False)
+    return f"[\n{lines},\n{' ' * indent}]"
 
 
 @functools.cache
-def _environment() -> Environment:
-    environment = Environment(
-        loader=FileSystemLoader(Path(__file__).parent / "templates"),
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-        keep_trailing_newline=True,
-    )
-    environment.filters |= {"repr": repr, "numbers": _numbers, "weighted": tableaus.weighted}
+def templates(folder: Path) -> Environment:
+    """For those in a folder's `templates/` that write Python."""
+    loader = FileSystemLoader(folder / "templates")
+    environment = Environment(loader=loader, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
+    environment.filters |= {"repr": repr, "numbers": _numbers}
     environment.filters["defaults"] = lambda values: _numbers(values[:1] if len(set(values)) == 1 else values, 4)
-    environment.filters["body"] = lambda routine, width=4: str(routine).replace("\n", "\n" + " " * width)
-    environment.globals["tableaus"] = tableaus
+    environment.filters["body"] = lambda routine, width=4: str(routine or "pass").replace("\n", "\n" + " " * width)
     return environment
 
 
 def _render(template: str, context: dict[str, Any]) -> str:
-    text = _environment().get_template(template).render(context, source_hash=HASH_PLACE)
-    before, _, after = text.rpartition(HASH_PLACE)
-    return before + hashlib.sha256(text.encode(errors="replace")).hexdigest()[:12] + after if before else text
+    return templates(Path(__file__).parent).get_template(template).render(context)
+
+
+def _linked(template: str, context: dict[str, Any], offered: Sequence[str]) -> str:
+    flags = {name: value for name, value in context["constants"].items() if isinstance(value, bool)}
+    text = link(_render(template, context), offered, flags, stands_for=MODEL_MODULE)
+    before, _, after = text.rpartition('\n_SOURCE_HASH = ""')
+    return f'{before}\n_SOURCE_HASH = "{digest(text)[:12]}"{after}'

@@ -5,10 +5,9 @@ import re
 from collections.abc import Iterable
 
 # What generated functions refer to without a leading underscore.
-TAKEN = frozenset((
-    "t", "y", "p", "dy", "np", "math", "min", "max", "abs", "range", "len", "int", "float", "sum",
-    "exp", "log", "sqrt", "sin", "cos", "tanh", "floor", "inf", "nan", "functools",
-))  # fmt: skip
+TAKEN = frozenset(("t", "y", "p", "dy", "np", "math", "functools", "min", "max", "abs", "range", "int", "sum"))
+# Python's compiler recurses once for each term of a sum.
+LONGEST_CHAIN = 40
 
 
 def python_names(names: Iterable[str]) -> dict[str, str]:

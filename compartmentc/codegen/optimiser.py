@@ -1,29 +1,31 @@
-"""Rewrites expressions so that a step does no more work than it must.
+"""Constant folding, loop-invariant code motion, strength reduction and sum factorisation.
 
 What stays fixed during a run is named, and so computed once. Division by such a value becomes multiplication, and a sum
-over several indices is taken one index at a time.
+over several indices is taken one index at a time. Two operations are added: `inverse` of a value, and `root`, which is
+a power whose base only round-off can take below 0.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable
 from dataclasses import replace
 
 from compartmentc.codegen.conservation import Totals
+from compartmentc.codegen.names import LONGEST_CHAIN
 from compartmentc.ir import expr as ir
 from compartmentc.ir.evaluate import evaluate
 from compartmentc.ir.expr import ONE, TIME, Expr, Index, Number, Op, Ref, Sum
-from compartmentc.ir.model import Flow, Let
+from compartmentc.ir.facts import Signs
+from compartmentc.ir.functions import EXTREMES, JUMPS
+from compartmentc.ir.model import Let, System
 
-# Python's compiler recurses once for each term of a sum.
-LONGEST_CHAIN = 40
+MOST_WORDS = 3
 
 
 class Optimiser:
-    def __init__(self, flows: Sequence[Flow], held: Iterable[str]) -> None:
+    def __init__(self, system: System, held: Iterable[str]) -> None:
         self.lets: dict[str, Let] = {}
         self.fixed: set[str] = set()
         self._moving = set(held)
-        self._signed: set[str] = set()
-        self._totals = Totals(flows)
+        self._system, self._signs, self._totals = system, Signs(), Totals(system.flows)
         self._named: dict[Expr, Ref] = {}
 
     def declare_moving(self, names: Iterable[str]) -> None:
@@ -32,13 +34,12 @@ class Optimiser:
     def define(self, let: Let, is_exact: bool = False) -> Ref:
         self._totals.define(let)
         is_fixed = self._is_fixed(let.value) or self._totals.is_conserved(let.value)
-        if not self._cannot_be_negative(let.value):
-            self._signed.add(let.name)
+        self._signs.define(let)
         return self._enter(replace(let, value=self._rewrite(let.value, is_exact or is_fixed, is_fixed)), is_fixed)
 
     def rewrite(self, expr: Expr, is_exact: bool = False) -> Expr:
         """With `is_exact`, arithmetic keeps its written form, as it must where round-off could tip a comparison."""
-        if isinstance(expr, Op | Sum) and not ir.is_op(expr, *ir.COMPARISONS, *ir.LOGIC):
+        if isinstance(expr, Op | Sum) and not ir.is_op(expr, *ir.CONDITIONS):
             if ir.is_constant(expr) and abs(value := float(evaluate(expr, {}))) < float("inf"):
                 return ir.number(value)
             if self._is_fixed(expr) or self._totals.is_conserved(expr):
@@ -55,24 +56,34 @@ class Optimiser:
         if not isinstance(expr, Op | Sum):
             return expr
         if expr not in self._named:
-            words = list(dict.fromkeys(ref.name for ref in ir.references(expr) if ref.name[0] != "#"))
-            name = f"#{'sum' if isinstance(expr, Sum) else ' '.join(words[:3]) or 'part'} {len(self._named)}"
-            let = Let(name=name, indices=ir.free_indices(expr), value=expr)
+            let = Let(name=f"#{_words(expr)} {len(self._named)}", indices=ir.free_indices(expr), value=expr)
             self._named[expr] = self._enter(let, is_fixed or self._is_fixed(expr))
         return self._named[expr]
 
     def _is_fixed(self, expr: Expr) -> bool:
-        return not any(
-            node.kind == "compartment" or node.name in self._moving if isinstance(node, Ref) else node == TIME
-            for node in ir.walk(expr)
-        )
+        return not moves(expr, self._moving)
 
-    def _cannot_be_negative(self, expr: Expr) -> bool:
-        """Whether only round-off in a compartment could take it below 0."""
-        return not any(
-            node.name in self._signed if isinstance(node, Ref) else ir.is_op(node, "neg", "log", "sin", "cos", "t")
-            for node in ir.walk(expr)
-        )
+    def _shortfall(self, expr: Expr) -> Expr | None:
+        """A value that is 0 where only round-off in a compartment could take `expr` below 0, if there is one."""
+        premises, declarations = self._signs.premises(expr), self._system.declarations
+        if premises is None or not premises <= declarations.keys():
+            return None
+        parameters = (each for each in self._system.parameters if each.name in premises)
+        return ir.add(*(ir.total(Op("min", (each.ref, ir.ZERO)), each.indices) for each in parameters))
+
+    def written(self, expr: Expr) -> Expr:
+        """An optimised expression in the terms of the model again."""
+        match expr:
+            case Ref("let", name) if name.startswith("#"):
+                return self.written(self.lets[name].value)
+            case Op("inverse", (divisor,)):
+                return ir.divide(ONE, self.written(divisor))
+            case Op("*"):
+                above, below = ir.fraction(ir.map_children(expr, self.written))
+                return ir.divide(ir.multiply(*above), ir.multiply(*below))
+            case Op("+", (only,)):
+                return self.written(only)
+        return ir.map_children(expr, self.written)
 
     def _rewrite(self, expr: Expr, is_exact: bool, is_fixed: bool) -> Expr:
         def inner(child: Expr, is_exact: bool = is_exact) -> Expr:
@@ -87,15 +98,15 @@ class Optimiser:
             return expr
         if expr.op in ("*", "/") and not is_exact:
             return self._chain("*", self._factors(expr))
-        args = [inner(arg, is_exact or expr.op in ("floor", "mod", *ir.COMPARISONS)) for arg in expr.args]
-        if expr.op in ir.EXTREMES:
+        args = [inner(arg, is_exact or expr.op in (*JUMPS, *ir.COMPARISONS)) for arg in expr.args]
+        if expr.op in EXTREMES:
             # Taken two at a time, and vector code has no rule for two plain numbers.
             args.sort(key=lambda arg: isinstance(arg, Number))
-        if expr.op in ("+", "*", "and", "or", *ir.EXTREMES):
+        if expr.op in ("+", "*", "and", "or", *EXTREMES):
             return self._chain(expr.op, args)
         is_root = expr.op == "sqrt" or (expr.op == "^" and not _is_whole(args[1]))
-        if is_root and not self._is_fixed(args[0]) and self._cannot_be_negative(expr.args[0]):
-            return Op("root", (args[0], ir.number(0.5) if expr.op == "sqrt" else args[1]))
+        if is_root and not self._is_fixed(args[0]) and (shortfall := self._shortfall(expr.args[0])):
+            return Op("root", (args[0], ir.number(0.5) if expr.op == "sqrt" else args[1], self.rewrite(shortfall)))
         return Op(expr.op, tuple(args))
 
     def _chain(self, op: str, parts: list[Expr]) -> Expr:
@@ -103,11 +114,11 @@ class Optimiser:
             pieces = [parts[at : at + LONGEST_CHAIN] for at in range(0, len(parts), LONGEST_CHAIN)]
             chains = [self._chain(op, piece) for piece in pieces]
             parts = chains if op in ir.LOGIC else [self._name(chain) for chain in chains]
-        return Op(op, tuple(parts)) if len(parts) > 1 else parts[0] if parts else ONE
+        return ir.joined(op, parts or [ONE])
 
     def _factors(self, expr: Expr) -> list[Expr]:
         """A product as its fixed part, one inverse of all that moves below the line, and what moves above it."""
-        above, below = ([self.rewrite(factor) for factor in side] for side in _fraction(expr))
+        above, below = ([self.rewrite(factor) for factor in side] for side in ir.fraction(expr))
         fixed_above, fixed_below = ([factor for factor in side if self._is_fixed(factor)] for side in (above, below))
         moving_above, moving_below = ([f for f in side if not self._is_fixed(f)] for side in (above, below))
         if moving_below:
@@ -154,12 +165,28 @@ def _is_whole(expr: Expr) -> bool:
     return isinstance(expr, Number) and expr.value.denominator == 1
 
 
-def _fraction(expr: Expr) -> tuple[list[Expr], list[Expr]]:
-    """The factors above and below the line."""
-    if isinstance(expr, Op) and expr.op == "/":
-        above, below = _fraction(expr.args[0])
-        return above, [*below, *ir.operands(expr.args[1], "*")]
-    if isinstance(expr, Op) and expr.op == "*":
-        parts = [_fraction(arg) for arg in expr.args]
-        return [f for above, _ in parts for f in above], [f for _, below in parts for f in below]
-    return [] if expr == ONE else [expr], []
+def moves(expr: Expr, moving: Container[str]) -> bool:
+    """Whether it uses the state, time, or one of the names."""
+    if any(ref.kind == "compartment" or ref.name in moving for ref in ir.references(expr)):
+        return True
+    return TIME in ir.walk(expr)
+
+
+def _words(expr: Expr) -> str:
+    """A name that reads as the expression does where that needs no brackets, and else says what it is made of."""
+    match expr:
+        case Op("+", (only,)):
+            return _words(only)
+        case Op("+", terms) if all(map(_is_declared, terms)) and len(terms) <= MOST_WORDS:
+            return " plus ".join(ref.name for ref in ir.references(expr))
+        case Op("inverse", (divisor,)) if _is_declared(divisor):
+            return f"inverse {next(ir.references(divisor)).name}"
+        case Op("*", (Ref(_, above) as first, Op("inverse", (Ref(_, below) as second,)))):
+            if _is_declared(first) and _is_declared(second):
+                return f"{above} over {below}"
+    names = list(dict.fromkeys(ref.name for ref in ir.references(expr) if _is_declared(ref)))
+    return " ".join(["sum" if isinstance(expr, Sum) else "term", *names[:MOST_WORDS]])
+
+
+def _is_declared(expr: Expr) -> bool:
+    return isinstance(expr, Ref) and not expr.name.startswith("#")

@@ -5,9 +5,11 @@ from collections.abc import Sequence
 from compartmentc.codegen.layout import Layout
 from compartmentc.ir import expr as ir
 from compartmentc.ir.expr import Expr, Index, Lookup, Number, Op, Ref, Subscript
+from compartmentc.ir.functions import EXTREMES, FUNCTIONS, Function
+from compartmentc.ir.model import System
+from compartmentc.ir.text import ATOM, COMPARISON, IF, PRODUCT, SUM, bracketed, shifted_text
 
-LOOSEST, SUM, PRODUCT, ATOM = range(4)
-HELPERS = {"/": "_quotient", "inverse": "_inverse", "root": "_root", "^": "_power", "mod": "np.mod"}
+HELPERS = {"/": "_quotient", "inverse": "_inverse", "root": "_root", "^": "_power"}
 LARGEST_UNROLLED_POWER = 16
 
 
@@ -17,9 +19,8 @@ class Printer:
     def __init__(self, layout: Layout) -> None:
         self.layout = layout
 
-    def text(self, expr: Expr, at_least: int = LOOSEST) -> str:
-        text, binding = self._text(expr)
-        return f"({text})" if binding < at_least else text
+    def text(self, expr: Expr, at_least: int = IF) -> str:
+        return bracketed(*self._text(expr), at_least)
 
     def position(self, ref: Ref) -> str:
         """Where an element lies in its vector."""
@@ -31,7 +32,7 @@ class Printer:
         terms = []
         for at, subscript in enumerate(subscripts):
             stride, text = ir.combinations(shape[at + 1 :]), self._subscript(subscript)
-            terms.append(text if stride == 1 else f"{stride} * {f'({text})' if ' ' in text else text}")
+            terms.append(text if stride == 1 else f"{stride} * {bracketed(text, SUM if ' ' in text else ATOM, ATOM)}")
         return " + ".join(terms) or "0"
 
     def numbered(self, first: int, indices: Sequence[Index]) -> str:
@@ -46,8 +47,7 @@ class Printer:
     def _subscript(self, subscript: Subscript) -> str:
         if isinstance(subscript, int):
             return str(subscript)
-        shift = f" {'+-'[subscript.offset < 0]} {abs(subscript.offset)}" if subscript.offset else ""
-        return self.layout.local(subscript) + shift
+        return shifted_text(self.layout.local(subscript), subscript.offset)
 
     def _text(self, expr: Expr) -> tuple[str, int]:
         match expr:
@@ -60,7 +60,7 @@ class Printer:
             case Ref(kind, name):
                 vector = "y" if kind == "compartment" else "p"
                 element = f"{vector}[{self.position(expr)}]"
-                return (f"{element} if {guard} else 0.0", LOOSEST) if (guard := self.exists(expr)) else (element, ATOM)
+                return (f"{element} if {guard} else 0.0", IF) if (guard := self.exists(expr)) else (element, ATOM)
             case Lookup(values, indices):
                 return self.layout.array(values) + (f"[{self.flat(indices, indices)}]" if indices else ""), ATOM
         assert isinstance(expr, Op)
@@ -73,13 +73,11 @@ class Printer:
             case "+" if len(args) == 1:
                 return self._text(args[0])
             case "+":
-                rest = (
-                    f" - {self.text(ir.negate(arg), PRODUCT)}"
-                    if ir.is_op(arg, "neg")
-                    else f" + {self.text(arg, PRODUCT)}"
-                    for arg in args[1:]
-                )
-                return self.text(args[0], SUM) + "".join(rest), SUM
+                text = self.text(args[0], SUM)
+                for arg in args[1:]:
+                    sign, size = ("-", ir.negate(arg)) if ir.is_op(arg, "neg") else ("+", arg)
+                    text += f" {sign} {self.text(size, PRODUCT)}"
+                return text, SUM
             case "*":
                 return " * ".join(self.text(arg, ATOM) for arg in args), PRODUCT
             case "neg":
@@ -89,20 +87,26 @@ class Printer:
             case "^" if isinstance(args[1], Number) and args[1].value in range(2, LARGEST_UNROLLED_POWER):
                 return f"{self.text(args[0], ATOM)} ** {args[1].value}", PRODUCT
         if op in ir.COMPARISONS:
-            return f" {op} ".join(self.text(arg, SUM) for arg in args), LOOSEST
-        return self._logic(op, args) if op in ("if", *ir.LOGIC) else (self._call(op, list(map(self.text, args))), ATOM)
+            return f" {op} ".join(self.text(arg, SUM) for arg in args), COMPARISON
+        if op in ("if", *ir.LOGIC):
+            return self._logic(op, args)
+        return self._call(op, list(map(self.text, args))), ATOM
 
     def _logic(self, op: str, args: tuple[Expr, ...]) -> tuple[str, int]:
-        parts = [self.text(arg, LOOSEST if ir.is_op(arg, *ir.COMPARISONS) else SUM) for arg in args]
+        parts = [self.text(arg, COMPARISON) for arg in args]
         if op == "if":
-            return f"{parts[1]} if {parts[0]} else {parts[2]}", LOOSEST
-        return f"not {parts[0]}" if op == "not" else f" {op} ".join(parts), LOOSEST
+            return f"{parts[1]} if {parts[0]} else {parts[2]}", IF
+        return f"not {parts[0]}" if op == "not" else f" {op} ".join(parts), IF
 
     def _call(self, op: str, args: list[str]) -> str:
-        if op in ir.EXTREMES:
-            # numpy's pass a NaN on, where Python's may drop it.
-            return f"np.{op}imum(" * (len(args) - 1) + args[0] + "".join(f", {arg})" for arg in args[1:])
-        return f"{HELPERS.get(op, f'np.{op}')}({', '.join(args)})"
+        # numpy's minimum and maximum pass a NaN on, where Python's may drop it.
+        head = f"{HELPERS.get(op) or 'np.' + FUNCTIONS[op].numpy}("
+        return _folded(head, args) if op in EXTREMES else f"{head}{', '.join(args)})"
+
+
+def _folded(head: str, args: list[str]) -> str:
+    """Calls that take the arguments two at a time."""
+    return head * (len(args) - 1) + args[0] + "".join(f", {arg})" for arg in args[1:])
 
 
 class LanesPrinter(Printer):
@@ -124,5 +128,22 @@ class LanesPrinter(Printer):
         return super()._operation("*" if op == "and" else "+", args)
 
     def _call(self, op: str, args: list[str]) -> str:
-        head = f'_call("{"power" if op == "^" else op}", '
-        return head * max(len(args) - 1, 1) + args[0] + ("".join(f", {arg})" for arg in args[1:]) or ")")
+        if op in FUNCTIONS and FUNCTIONS[op].is_smooth:
+            return f"_lane_{op}({args[0]})"
+        if op in ("^", "root"):
+            # A base below 0 gives NaN, and the run is handed on.
+            return f'_call("power", {args[0]}, {args[1]})'
+        return _folded(f'_call("{op}", ', args) if op in EXTREMES else f'_call("{op}", {args[0]})'
+
+
+def lane_functions() -> list[tuple[Function, str]]:
+    """Each smooth function, with the source of its derivative in terms of its argument x and its value f."""
+    printer, x, f = LanesPrinter(Layout(System(compartments=()))), Ref("let", "x"), Ref("let", "f")
+    found = []
+    for function in FUNCTIONS.values():
+        if function.is_smooth:
+            call = Op(function.name, (x,))
+            named: dict[Expr, Expr] = {call: f}
+            slope = ir.substitute(function.derivative(call, [ir.ONE]), named.get)
+            found.append((function, printer.text(slope)))
+    return found

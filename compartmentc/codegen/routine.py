@@ -10,9 +10,11 @@ from compartmentc.codegen.printer import LanesPrinter, Printer
 from compartmentc.codegen.switches import Switch
 from compartmentc.ir import expr as ir
 from compartmentc.ir.expr import Expr, Index, Ref, Sum
-from compartmentc.ir.model import Let
+from compartmentc.ir.model import Let, System
+from compartmentc.ir.text import expr_text
 
 INDENT = "    "
+WIDTH = 112
 
 
 class Routine:
@@ -20,6 +22,7 @@ class Routine:
 
     def __init__(
         self,
+        system: System,
         layout: Layout,
         optimiser: Optimiser,
         switches: Mapping[str, Switch],
@@ -27,9 +30,10 @@ class Routine:
         in_lanes: bool = False,
     ) -> None:
         self.layout, self.printer = layout, (LanesPrinter if in_lanes else Printer)(layout)
-        self._optimiser, self._switches, self._computes = optimiser, switches, computes
-        self.state_loads: list[str] = []
-        self.loads: list[str] = []
+        self._system, self._optimiser, self._switches, self._computes = system, optimiser, switches, computes
+        # Each local that is loaded, with its source: of the state, of arrays' offsets, and of `p`.
+        self._loads: dict[str, dict[str, str]] = {"y": {}, "offsets": {}, "p": {}}
+        self._explained_loads: list[str] = []
         self.lines: list[str] = []
         # Operations in one call, which tells how long it takes without the JIT.
         self.cost = 0
@@ -37,20 +41,33 @@ class Routine:
         self._depth, self._repeats = 0, 1
 
     def __str__(self) -> str:
-        return "\n".join(self.state_loads + self.loads + self.lines) or "pass"
+        return "\n".join([*self.loads, *self.lines]) or "pass"
 
-    def line(self, text: str) -> None:
-        self.lines.append(INDENT * self._depth + text)
+    @property
+    def loads(self) -> Iterator[str]:
+        """Several to a line, so that the rates are not far below."""
+        for loads in self._loads.values():
+            lines: list[list[tuple[str, str]]] = []
+            for pair in sorted(loads.items(), key=lambda load: int(load[1].strip("yp[]"))):
+                if not lines or len(_assignment([*lines[-1], pair])) > WIDTH:
+                    lines.append([])
+                lines[-1].append(pair)
+            yield from map(_assignment, lines)
+        yield from self._explained_loads
+
+    def line(self, text: str, comment: str = "") -> None:
+        self.lines.append(_commented(INDENT * self._depth + text, comment))
         self.cost += self._repeats * (1 + text.count(" ") // 2)
 
     @contextmanager
     def block(self, head: str) -> Iterator[None]:
         """An indented block, or nothing special where `head` is empty."""
+        depth = self._depth
         if head:
             self.line(f"{head}:")
-        self._depth += bool(head)
+            self._depth += 1
         yield
-        self._depth -= bool(head)
+        self._depth = depth
 
     @contextmanager
     def loops(self, indices: Sequence[Index], existing: Sequence[Ref] = ()) -> Iterator[None]:
@@ -80,8 +97,10 @@ class Routine:
                 continue
             self._known.add(ref.name)
             self._load(ref, is_computed=source is not None)
-            if source:
-                self._assign(source) if isinstance(source, Let) else self._hold(source)
+            if isinstance(source, Let):
+                self._assign(source)
+            elif source:
+                self._hold(source)
         return [self.printer.text(expr) for expr in exprs]
 
     def locate(self, *refs: Ref) -> list[str]:
@@ -92,28 +111,29 @@ class Routine:
     def _source(self, name: str) -> Let | Switch | None:
         if name in self._switches:
             return self._switches[name] if self._computes == "switches" else None
-        return (
-            self._optimiser.lets.get(name) if name not in self._optimiser.fixed or self._computes == "fixed" else None
-        )
+        is_read = name in self._optimiser.fixed and self._computes != "fixed"
+        return None if is_read else self._optimiser.lets.get(name)
 
     def _load(self, ref: Ref, is_computed: bool) -> None:
-        local, declared = (
-            self.layout.local(ref.name),
-            self._optimiser.lets.get(ref.name) or self._switches.get(ref.name),
-        )
+        local = self.layout.local(ref.name)
+        declared = self._optimiser.lets.get(ref.name) or self._switches.get(ref.name)
         shape = self.layout.shapes.setdefault(ref.name, declared.indices if declared else ())
         if shape:
-            self.loads.append(f"{local} = {self.layout.offset(ref.name, ir.combinations(shape))}")
+            self._loads["offsets"][local] = str(self.layout.offset(ref.name, ir.combinations(shape)))
         elif ref.kind == "compartment":
-            self.state_loads.append(f"{local} = y[{self.printer.position(ref)}]")
+            self._loads["y"][local] = f"y[{self.printer.position(ref)}]"
+        elif not is_computed and ref.kind == "let" and ref.name.startswith("#"):
+            meaning = expr_text(self._optimiser.written(ref), self._system)
+            self._explained_loads.append(_commented(f"{local} = p[{self.printer.position(ref)}]", meaning))
         elif not is_computed:
-            at = self.printer.position(ref)
-            self.loads.append(f"{local} = p[{at}]")
+            self._loads["p"][local] = f"p[{self.printer.position(ref)}]"
         self.cost += 2
 
-    def _store(self, ref: Ref, value: str, is_kept: bool) -> None:
-        slot = f"p[{self.printer.position(ref)}] = " if ref.subscripts or is_kept else ""
-        self.line(slot + ("" if ref.subscripts else f"{self.layout.local(ref.name)} = ") + value)
+    def _store(self, ref: Ref, value: str, is_kept: bool, comment: str = "") -> None:
+        targets = [f"p[{self.printer.position(ref)}]"] if ref.subscripts or is_kept else []
+        if not ref.subscripts:
+            targets.append(self.layout.local(ref.name))
+        self.line(" = ".join([*targets, value]), comment)
 
     def _assign(self, let: Let) -> None:
         with self.loops(let.indices):
@@ -122,7 +142,7 @@ class Routine:
                 with self.loops(let.value.over):
                     self.line(f"_total += {self.printer.text(let.value.body)}")
             value = "_total" if isinstance(let.value, Sum) else self.printer.text(let.value)
-            self._store(let.ref, value, let.name in self._optimiser.fixed)
+            self._store(let.ref, value, let.name in self._optimiser.fixed, let.description)
 
     def _hold(self, switch: Switch) -> None:
         gap, slope = self.printer.text(switch.gap), self.printer.text(switch.slope or ir.ZERO)
@@ -130,7 +150,17 @@ class Routine:
             if switch.kind == "segment":
                 value = f"_times_passed({gap}, t + p[_SLACK])"
             elif switch.is_watched:
-                value = f"_side_of_state({gap}, p[{self.printer.position(switch.ref)}], _phase)"
+                value = f"_sign_of_watched({gap}, p[{self.printer.position(switch.ref)}], _phase)"
             else:
-                value = f"_{'side' if switch.kind == 'sign' else 'floor'}_in_time({gap}, p[_SLACK] * ({slope}), _phase)"
+                value = f"_{switch.kind}_in_time({gap}, p[_SLACK] * ({slope}), _phase)"
             self._store(switch.ref, value, is_kept=True)
+
+
+def _assignment(pairs: Sequence[tuple[str, str]]) -> str:
+    return " = ".join(", ".join(side) for side in zip(*pairs, strict=True))
+
+
+def _commented(line: str, comment: str) -> str:
+    """A comment that does not fit is left out, and so is one whose text could leave it."""
+    fits = comment and comment.isprintable() and len(line) + len(comment) <= WIDTH
+    return f"{line}  # {comment}" if fits else line

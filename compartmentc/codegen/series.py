@@ -8,9 +8,10 @@ from dataclasses import replace
 
 from compartmentc.codegen import flows
 from compartmentc.codegen.lowering import Lowering
+from compartmentc.codegen.optimiser import moves
 from compartmentc.codegen.routine import Routine
 from compartmentc.ir import expr as ir
-from compartmentc.ir.expr import TIME, Dimension, Expr, Index, Number, Op, Ref
+from compartmentc.ir.expr import Dimension, Expr, Index, Number, Op, Ref
 from compartmentc.ir.model import Let
 
 ORDER = 18
@@ -67,10 +68,7 @@ class Coefficients:
             self._terms[let.name], self._optimiser.lets[term.name] = term.name, term
 
     def _moves(self, expr: Expr) -> bool:
-        return any(
-            node.kind == "compartment" or node.name in self._terms if isinstance(node, Ref) else node == TIME
-            for node in ir.walk(expr)
-        )
+        return moves(expr, self._terms)
 
     def term(self, expr: Expr) -> Expr:
         if not self._moves(expr):
@@ -83,7 +81,7 @@ class Coefficients:
             case Op("if", (condition, then, otherwise)):
                 return Op("if", (condition, self.term(then), self.term(otherwise)))
             case Op("*", factors):
-                still, moving = ([f for f in factors if self._moves(f) == moves] for moves in (False, True))
+                still, moving = ([f for f in factors if self._moves(f) == side] for side in (False, True))
                 return ir.multiply(*still, self._product(moving))
             case Op("^", (base, Number(power))) if power in range(2, HIGHEST_POWER + 1):
                 return self._product([base] * int(power))
@@ -123,7 +121,7 @@ def series_slope(lowering: Lowering) -> Routine | None:
         rates = [coefficients.term(rate) for rate in lowering.rates]
     except NoSeriesError:
         return None
-    routine = SeriesRoutine(lowering.layout, lowering.optimiser, lowering.switches)
+    routine = SeriesRoutine(lowering.system, lowering.layout, lowering.optimiser, lowering.switches)
     # Cast, so that the compiler knows that no position is negative.
     routine.line(f"{lowering.layout.local(NOW)} = np.int64(np.uint32(_order))")
     return flows.derivative(lowering, rates, routine)

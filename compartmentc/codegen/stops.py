@@ -53,8 +53,8 @@ def triggers(lowering: Lowering) -> Routine:
 
 
 def next_stop(lowering: Lowering) -> Routine:
-    """Lowers `_stop` to the next time at which a rate jumps or an event is due. It runs with `t` at 0."""
     routine = lowering.routine()
+    routine.line("t = 0.0", "so that a gap that is linear in time is its own offset, and its root is exact")
     for requirement in map(lowering.exactly, lowering.smoother.requirements):
         (text,) = routine.need(requirement)
         with routine.loops(ir.free_indices(requirement)), routine.block(f"if not ({text})"):
@@ -70,6 +70,7 @@ def next_stop(lowering: Lowering) -> Routine:
             time = _next_time(routine, event.trigger)
             with routine.loops(_trigger_indices(event)):
                 routine.line(f"_stop = min(_stop, {time})")
+    routine.line("return max(_stop, _now + p[_SLACK])")
     return routine
 
 
@@ -79,6 +80,7 @@ def fastest_wave(lowering: Lowering) -> Routine:
         (text,) = routine.need(speed)
         with routine.loops(ir.free_indices(speed)):
             routine.line(f"_speed = max(_speed, abs({text}))")
+    routine.line("return _speed")
     return routine
 
 
@@ -91,9 +93,8 @@ def actions(lowering: Lowering, event: Event) -> Routine:
         stride = ir.combinations(fixed[at + 1 :])
         routine.line(f"{lowering.layout.local(index)} = _which // {stride} % {len(index.dimension)}")
     for action, statement in prepared:
-        with routine.loops(
-            [index for index in ir.free_indices(*action.expressions) if index not in fixed], action.ends
-        ):
+        own = [index for index in ir.free_indices(*action.expressions) if index not in fixed]
+        with routine.loops(own, action.ends):
             routine.line(statement)
     return routine
 

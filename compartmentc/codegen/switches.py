@@ -6,14 +6,17 @@ the others are watched along each step.
 """
 
 import itertools
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import Literal
 
 from compartmentc.ir import expr as ir
+from compartmentc.ir import tables
 from compartmentc.ir.derivative import differentiate
 from compartmentc.ir.evaluate import evaluate
 from compartmentc.ir.expr import ONE, TIME, ZERO, Expr, Index, Lookup, Op, Ref
+from compartmentc.ir.functions import CORNERS, function_of
 from compartmentc.ir.model import Let, System
 
 # Conditions run in vector lanes, where a look-up does not.
@@ -47,19 +50,6 @@ class Switch:
     @property
     def is_watched(self) -> bool:
         return self.kind == "sign" and self.slope is None
-
-
-def table_as_conditions(table: Op) -> Expr:
-    times, values = table.args[::2], table.args[1::2]
-    reached = [Op(">=", (TIME, time)) for time in times]
-    pieces = [ir.choose(reached[0], ZERO, values[0]), ir.choose(reached[-1], values[-1], ZERO)]
-    for at in range(len(times) - 1):
-        value = values[at]
-        if table.op == "linear":
-            slope = ir.divide(ir.subtract(values[at + 1], value), ir.subtract(times[at + 1], times[at]))
-            value = ir.add(value, ir.multiply(slope, ir.subtract(TIME, times[at])))
-        pieces.append(ir.choose(Op("and", (reached[at], Op("not", (reached[at + 1],)))), value, ZERO))
-    return ir.add(*pieces)
 
 
 class Smoother:
@@ -131,9 +121,9 @@ class Smoother:
         if expr.op == "mod":
             return ir.subtract(expr.args[0], ir.multiply(expr.args[1], self._floor(Op("/", expr.args))))
         # A kink in time may open a window that a long step would never sample. One in the state cannot hide so.
-        if expr.op in ("abs", *ir.EXTREMES) and motion != Motion.WITH_STATE:
+        if expr.op in CORNERS and motion != Motion.WITH_STATE:
             return self._kink(expr)
-        if expr.op in ("sin", "cos") and self.motion(expr.args[0]) == Motion.LINEAR:
+        if (function := function_of(expr)) and function.is_wave and self.motion(expr.args[0]) == Motion.LINEAR:
             self.speeds.append(self._slope(expr.args[0]))
         elif expr.op != "/" or self.motion(expr.args[1]) != Motion.STILL:
             self.bends_with_time |= self.uses_time(expr.args[1] if expr.op == "/" else expr)
@@ -172,19 +162,18 @@ class Smoother:
 
     def _table(self, table: Op, is_continuous: bool) -> Expr:
         if len(table.args) <= 2 * LONGEST_TABLE_AS_CONDITIONS or not all(map(ir.is_constant, table.args)):
-            times = [self.smooth(time) for time in table.args[::2]]
+            times = [self.smooth(time) for time in tables.times_of(table)]
             rising = (Op("<=", pair) for pair in itertools.pairwise(times))
             self.requirements += [test for test in rising if not ir.is_constant(test)]
-            return self.smooth(table_as_conditions(table), is_continuous)
-        numbers = [float(evaluate(entry, {})) for entry in table.args]
-        at, values = tuple(numbers[::2]), tuple(numbers[1::2])
-        passed = self._hold("segment", Lookup(at, ()))
+            return self.smooth(tables.as_conditions(table), is_continuous)
+        pieces = tables.pieces_of(table)
+        passed = self._hold("segment", _numbers(tables.times_of(table)))
+        level, slope, origin = (
+            Op("entry", (_numbers(getattr(piece, part) for piece in pieces), passed))
+            for part in ("level", "slope", "origin")
+        )
+        return tables.Piece(None, None, origin, level, slope if table.op == "linear" else ZERO).value
 
-        def entry(column: tuple[float, ...]) -> Expr:
-            return Op("entry", (Lookup(column, ()), passed))
 
-        level = entry((values[0], *values))
-        if table.op == "steps":
-            return level
-        slopes = ((values[i + 1] - values[i]) / (at[i + 1] - at[i]) for i in range(len(at) - 1))
-        return ir.add(level, ir.multiply(entry((0.0, *slopes, 0.0)), ir.subtract(TIME, entry((at[0], *at)))))
+def _numbers(constants: Iterable[Expr]) -> Lookup:
+    return Lookup(tuple(float(evaluate(constant, {})) for constant in constants), ())

@@ -7,15 +7,16 @@ modeller wrote things, and let a simulation start without importing sympy.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Literal
 
-FUNCTIONS = {"exp": 1, "log": 1, "sqrt": 1, "abs": 1, "sin": 1, "cos": 1, "tanh": 1, "floor": 1, "mod": 2}
-EXTREMES = ("min", "max")
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 LOGIC = ("and", "or", "not")
+CONDITIONS = (*COMPARISONS, *LOGIC)
+
+LARGEST_DENOMINATOR = 10**9
 
 Kind = Literal["compartment", "parameter", "let"]
 
@@ -115,21 +116,31 @@ def is_op(expr: Expr, *names: str) -> bool:
     return isinstance(expr, Op) and expr.op in names
 
 
+def reads_time(node: Expr) -> bool:
+    """Whether the node itself does, whatever its arguments do."""
+    return is_op(node, "t", *TABLES)
+
+
 def operands(expr: Expr, op: str) -> tuple[Expr, ...]:
     """The arguments of `expr` where it is an `op`, else `expr` alone."""
     return expr.args if isinstance(expr, Op) and expr.op == op else (expr,)
 
 
+def joined(op: str, parts: Sequence[Expr]) -> Expr:
+    """One part alone, or several under an operation that takes any number."""
+    return parts[0] if len(parts) == 1 else Op(op, tuple(parts))
+
+
 def add(*terms: Expr) -> Expr:
     kept = tuple(part for term in terms for part in operands(term, "+") if part != ZERO)
-    return Op("+", kept) if len(kept) > 1 else kept[0] if kept else ZERO
+    return joined("+", kept) if kept else ZERO
 
 
 def multiply(*factors: Expr) -> Expr:
     kept = tuple(part for factor in factors for part in operands(factor, "*") if part != ONE)
     if ZERO in kept:
         return ZERO
-    return Op("*", kept) if len(kept) > 1 else kept[0] if kept else ONE
+    return joined("*", kept) if kept else ONE
 
 
 def negate(expr: Expr) -> Expr:
@@ -155,8 +166,49 @@ def total(body: Expr, over: Iterable[Index]) -> Expr:
     return Sum(body, indices) if indices and body != ZERO else body
 
 
+def fraction(expr: Expr) -> tuple[list[Expr], list[Expr]]:
+    """The factors above and below the line."""
+    if isinstance(expr, Op) and expr.op == "/":
+        above, below = fraction(expr.args[0])
+        return above, [*below, *operands(expr.args[1], "*")]
+    if isinstance(expr, Op) and expr.op == "*":
+        parts = [fraction(arg) for arg in expr.args]
+        return [each for above, _ in parts for each in above], [each for _, below in parts for each in below]
+    return [] if expr == ONE else [expr], []
+
+
+def signed_fraction(expr: Expr) -> tuple[bool, list[Expr], list[Expr]]:
+    """Whether a product has a minus sign, and its factors without one. A number such as 1/3 is split at the line."""
+    is_negative = False
+    above: list[Expr] = []
+    below: list[Expr] = []
+    factors, divisors = fraction(expr)
+    for factor in factors:
+        if isinstance(factor, Number):
+            size = abs(factor.value)
+            top, bottom = (size.numerator, size.denominator) if is_ratio(size) else (size, 1)
+            is_negative ^= factor.value < 0
+            above += [number(top)] if top != 1 else []
+            below += [number(bottom)] if bottom != 1 else []
+        elif is_op(factor, "neg"):
+            is_twice_negative, inner_above, inner_below = signed_fraction(negate(factor))
+            is_negative ^= not is_twice_negative
+            above += inner_above
+            below += inner_below
+        else:
+            above.append(factor)
+    return is_negative, above, below + divisors
+
+
+def is_ratio(value: Fraction) -> bool:
+    """Whether a number is best written as a fraction, since no short decimal names it."""
+    return value.denominator < LARGEST_DENOMINATOR and Fraction(repr(float(value))) != value
+
+
 def children(expr: Expr) -> tuple[Expr, ...]:
-    return expr.args if isinstance(expr, Op) else (expr.body,) if isinstance(expr, Sum) else ()
+    if isinstance(expr, Op):
+        return expr.args
+    return (expr.body,) if isinstance(expr, Sum) else ()
 
 
 def map_children(expr: Expr, change: Callable[[Expr], Expr]) -> Expr:
@@ -180,7 +232,7 @@ def references(*roots: Expr) -> Iterator[Ref]:
 
 def is_constant(expr: Expr) -> bool:
     """Whether it is arithmetic on numbers."""
-    return all(isinstance(node, Number | Op) and not is_op(node, "t", *TABLES) for node in walk(expr))
+    return all(isinstance(node, Number | Op) and not reads_time(node) for node in walk(expr))
 
 
 def substitute(expr: Expr, replacement: Callable[[Expr], Expr | None]) -> Expr:
@@ -213,4 +265,4 @@ def is_element(indices: tuple[Index, ...], flat_position: int) -> Expr:
     for index in reversed(indices):
         flat_position, at = divmod(flat_position, len(index.dimension))
         tests.append(Op("==", (index, number(index.dimension.first + at))))
-    return Op("and", tuple(reversed(tests))) if len(tests) > 1 else tests[0]
+    return joined("and", tests[::-1])

@@ -1,19 +1,20 @@
-"""What is true of an expression whatever the values: what it depends on, and when it is 0.
+"""What holds of an expression at any values: what it depends on, when it is 0, and when it is not negative.
 
 Generated code relies on these answers, so "no" means "not known", and "yes" is never a guess.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 from compartmentc.ir import expr as ir
-from compartmentc.ir.expr import ONE, ZERO, Expr, Number, Op, Ref, Sum
+from compartmentc.ir.expr import ONE, ZERO, Expr, Index, Lookup, Number, Op, Ref, Sum
+from compartmentc.ir.functions import Sign, function_of
 from compartmentc.ir.indices import renamed
-from compartmentc.ir.model import System
+from compartmentc.ir.model import Let, System
+from compartmentc.ir.tables import values_of
 
 # A chain of `let`s may be deeper than Python recurses.
 DEEPEST_LET = 40
-ZERO_AT_ZERO = ("/", "neg", "sqrt", "abs", "tanh", "sin", "floor", "mod")
 
 
 def compartments_in(system: System, *roots: Expr) -> set[str]:
@@ -26,7 +27,7 @@ def _is_compartment(system: System, name: str) -> bool:
 
 
 def uses_time(system: System, *roots: Expr) -> bool:
-    return any(ir.is_op(node, "t", *ir.TABLES) for node in ir.walk(*system.with_lets(*roots)))
+    return any(ir.reads_time(node) for node in ir.walk(*system.with_lets(*roots)))
 
 
 def is_fixed(system: System, *roots: Expr) -> bool:
@@ -42,15 +43,10 @@ def definition(system: System, ref: Ref) -> Expr:
 
 def vanishes_with(expr: Expr, source: Ref, system: System) -> bool:
     """Whether the expression is 0 when `source` is."""
-    return Emptying(system, lambda ref: ref == source).vanishes(expr)
+    return Zeros(system, lambda ref: ref == source).vanishes(expr)
 
 
-def seems_to_vanish_with(expr: Expr, source: Ref, system: System) -> bool:
-    """A guess in the modeller's favour, for warnings and for telling the roles of terms. No number may rest on it."""
-    return LikelyEmptying(system, lambda ref: ref == source).vanishes(expr)
-
-
-class Emptying:
+class Zeros:
     """Which expressions are 0 while the compartments that `is_empty` picks out are."""
 
     def __init__(self, system: System, is_empty: Callable[[Ref], bool]) -> None:
@@ -80,27 +76,29 @@ class Emptying:
         return self._lets.get(ref, False)
 
     def _operation_vanishes(self, expr: Op) -> bool:
+        if function := function_of(expr):
+            deciding = expr.args if function.arity is None else expr.args[:1]
+            test = {0: self.vanishes, 1: self._is_one, None: lambda _: False}[function.zero_at]
+            return all(map(test, deciding))
         match expr.op, expr.args:
             case "*", factors:
                 return any(map(self.vanishes, factors))
             case "+", (one, Op("neg", (other,))) if one == ONE:
                 return self._is_one(other)
-            case "+" | "min" | "max", parts:
-                return all(map(self.vanishes, parts))
+            case "+", terms:
+                return all(map(self.vanishes, terms))
+            case "/" | "neg", (first, *_):
+                return self.vanishes(first)
             case "^", (base, Number(power)):
                 return power > 0 and self.vanishes(base)
             case "if", (_, then, otherwise):
                 return self.vanishes(then) and self.vanishes(otherwise)
-            case "log", (inner,):
-                return self._is_one(inner)
-            case "steps" | "linear", entries:
-                return all(map(self.vanishes, entries[1::2]))
-        return expr.op in ZERO_AT_ZERO and self.vanishes(expr.args[0])
+        return expr.op in ir.TABLES and all(map(self.vanishes, values_of(expr)))
 
     def _is_one(self, expr: Expr) -> bool:
         match expr:
-            case Op("exp", (exponent,)):
-                return self.vanishes(exponent)
+            case Op(_, (argument,)) if function := function_of(expr):
+                return function.is_one_at_zero and self.vanishes(argument)
             case Op("^", (base, exponent)):
                 return self.vanishes(exponent) or self._is_one(base)
             case Op("/", (above, below)):
@@ -110,15 +108,45 @@ class Emptying:
         return False
 
 
-class LikelyEmptying(Emptying):
-    """Takes an exponent as positive, a cap as not negative, and a condition on what is empty as a guard."""
+class Signs:
+    """Which expressions are not negative, and on what that rests."""
 
-    def _operation_vanishes(self, expr: Op) -> bool:
-        match expr.op, expr.args:
-            case "^", (base, exponent) if not ir.is_constant(exponent) or ir.is_op(exponent, "/"):
-                return self.vanishes(base)
-            case "min", parts:
-                return any(map(self.vanishes, parts))
-            case "if", (condition, then, otherwise) if any(map(self.vanishes, ir.references(condition))):
-                return self.vanishes(then) or self.vanishes(otherwise)
-        return super()._operation_vanishes(expr)
+    def __init__(self, lets: Iterable[Let] = ()) -> None:
+        self._lets: dict[str, frozenset[str] | None] = {}
+        for let in lets:
+            self.define(let)
+
+    def define(self, let: Let) -> None:
+        self._lets[let.name] = self.premises(let.value)
+
+    def premises(self, *exprs: Expr) -> frozenset[str] | None:
+        """The expressions are not negative as long as these names are not, of which `t` may be one. None if they may be
+        negative even then."""
+        names: set[str] = set()
+        for expr in exprs:
+            if (own := self._premises(expr)) is None:
+                return None
+            names |= own
+        return frozenset(names)
+
+    def _premises(self, expr: Expr) -> frozenset[str] | None:
+        match expr:
+            case Number(value):
+                return frozenset() if value >= 0 else None
+            case Index():
+                return frozenset() if expr.dimension.first + expr.offset >= 0 else None
+            case Lookup(values):
+                return frozenset() if min(values) >= 0 else None
+            case Ref(_, name) | Op("t" as name):
+                return self._lets.get(name, frozenset([name]))
+            case Op("neg"):
+                return None
+            case Op("^", (base, _)):
+                return self.premises(base)
+            case Op("if", (_, *branches)):
+                return self.premises(*branches)
+            case Op(op) if op in ir.TABLES:
+                return self.premises(*values_of(expr))
+        if (function := function_of(expr)) and function.sign != Sign.KEPT:
+            return frozenset() if function.sign == Sign.NEVER_NEGATIVE else None
+        return self.premises(*ir.children(expr))

@@ -48,7 +48,7 @@ def within(ranges: Ranges, implied: Ranges) -> list[Expr]:
 def only_if(conditions: list[Expr], expr: Expr) -> Expr:
     if not conditions:
         return expr
-    return ir.choose(Op("and", tuple(conditions)) if len(conditions) > 1 else conditions[0], expr, ZERO)
+    return ir.choose(ir.joined("and", conditions), expr, ZERO)
 
 
 def unused_like(index: Index, taken: Iterable[Index]) -> Index:

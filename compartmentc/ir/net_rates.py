@@ -6,15 +6,13 @@ each. The rules look at the multiplied-out rate, so equal spellings get equal fl
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from functools import cached_property
 
 from compartmentc.ir import expr as ir
-from compartmentc.ir.expr import Expr, Number, Op, Ref
-from compartmentc.ir.facts import seems_to_vanish_with
+from compartmentc.ir.expr import Expr
+from compartmentc.ir.facts import Signs
+from compartmentc.ir.guesses import seems_to_vanish_with
 from compartmentc.ir.model import Flow, System
 from compartmentc.ir.monomials import Expansion, Monomial, sum_of
-
-MAY_BE_NEGATIVE = ("neg", "log", "sin", "cos")
 
 
 def turned(flow: Flow, rate: Expr | None = None) -> Flow:
@@ -27,18 +25,10 @@ class NetRates:
 
     def __init__(self, system: System, opens_all: bool = False) -> None:
         self._system, self._opens_all = system, opens_all
-        self.expansion = Expansion(system)
-
-    @cached_property
-    def _lets_with_minus(self) -> set[str]:
-        names: set[str] = set()
-        for let in self._system.lets:
-            if _has_minus(let.value, names):
-                names.add(let.name)
-        return names
+        self.expansion, self._signs = Expansion(system), Signs(system.lets)
 
     def has_minus(self, flow: Flow) -> bool:
-        if not _has_minus(flow.rate, self._lets_with_minus):
+        if self._signs.premises(flow.rate) is not None:
             return False
         return any(monomial.sign < 0 for monomial in self.expansion.monomials(flow.rate))
 
@@ -176,15 +166,6 @@ class NetRates:
                 if targets & self._system.needed_by(*(shape(loss) - shape(gain))):
                     return True
         return False
-
-
-def _has_minus(expr: Expr, lets: set[str]) -> bool:
-    for node in ir.walk(expr):
-        if isinstance(node, Op) and node.op in MAY_BE_NEGATIVE:
-            return True
-        if isinstance(node, Number) and node.value < 0 or isinstance(node, Ref) and node.name in lets:
-            return True
-    return False
 
 
 def _is_parallel(one: Flow, other: Flow) -> bool:

@@ -1,11 +1,14 @@
-"""Expressions and flows in the language's own syntax."""
+"""Expressions, flows and events in the language's own syntax."""
 
 from collections.abc import Sequence
 from fractions import Fraction
 
+from compartmentc.ir import expr as ir
 from compartmentc.ir.expr import COMPARISONS, TABLES, Expr, Index, Lookup, Number, Op, Ref, Subscript, Sum
-from compartmentc.ir.model import Flow, System, Term
+from compartmentc.ir.model import Assign, Event, Flow, Move, System, Term, When
+from compartmentc.ir.tables import entries_of
 
+# How tightly an operator binds, from the loosest. Python's order is the same, so its printers use these too.
 IF, OR, AND, NOT, COMPARISON, SUM, PRODUCT, SIGN, POWER, ATOM = range(10)
 
 
@@ -16,8 +19,20 @@ def number_text(value: float | Fraction) -> str:
 
 def expr_text(expr: Expr, system: System, at_least: int = IF) -> str:
     """In brackets, if it binds less tightly than `at_least`."""
-    text, binding = _text(expr, system)
+    return bracketed(*_text(expr, system), at_least)
+
+
+def bracketed(text: str, binding: int, at_least: int) -> str:
     return f"({text})" if binding < at_least else text
+
+
+def sum_text(terms: Sequence[str]) -> str:
+    """A term with a minus sign in front is taken away."""
+    return terms[0] + "".join(f" - {term[1:]}" if term[0] == "-" else f" + {term}" for term in terms[1:])
+
+
+def shifted_text(name: str, offset: float) -> str:
+    return sum_text([name, str(offset)]) if offset else name
 
 
 def flow_text(flow: Flow, system: System) -> str:
@@ -26,7 +41,26 @@ def flow_text(flow: Flow, system: System) -> str:
 
 
 def _side(terms: Sequence[Term], system: System) -> str:
-    return " + ".join(f"{term.count} " * (term.count != 1) + expr_text(term.compartment, system) for term in terms)
+    names = [(term.count, expr_text(term.compartment, system)) for term in terms]
+    return " + ".join(name if count == 1 else f"{count} {name}" for count, name in names)
+
+
+def event_text(event: Event, system: System) -> str:
+    parts = [expr_text(part, system) for part in event.trigger.expressions]
+    if isinstance(event.trigger, When):
+        trigger = f"when {parts[0]}"
+    elif event.trigger.period is None:
+        trigger = f"at {parts[0]}"
+    else:
+        trigger = " to ".join([f"every {parts[1]} from {parts[0]}", *parts[2:]])
+    return f"{trigger}: {'; '.join(_action(action, system) for action in event.actions)}"
+
+
+def _action(action: Move | Assign, system: System) -> str:
+    if isinstance(action, Assign):
+        return f"set {expr_text(action.target, system)} = {expr_text(action.value, system)}"
+    parts = {"move": action.amount, "from": action.source, "to": action.target}
+    return " ".join(f"{word} {expr_text(part, system)}" for word, part in parts.items() if part)
 
 
 def label_text(label: str) -> str:
@@ -36,13 +70,13 @@ def label_text(label: str) -> str:
 def _subscript(subscript: Subscript, declared: Index) -> str:
     if isinstance(subscript, int):
         return label_text(declared.dimension.labels[subscript])
-    return subscript.name + (f" {'+-'[subscript.offset < 0]} {abs(subscript.offset)}" if subscript.offset else "")
+    return shifted_text(subscript.name, subscript.offset)
 
 
 def _text(expr: Expr, system: System) -> tuple[str, int]:
     match expr:
         case Number(value):
-            if Fraction(number_text(value)) != value and value.denominator < 10**9:
+            if ir.is_ratio(value):
                 return str(value), PRODUCT
             return number_text(value), SIGN if value < 0 else ATOM
         case Index():
@@ -66,8 +100,7 @@ def _operation(expr: Op, system: System) -> tuple[str, int]:
         case "t" | "pi":
             return expr.op, ATOM
         case "+":
-            first, *rest = parts(PRODUCT)
-            return first + "".join(f" - {term[1:]}" if term[0] == "-" else f" + {term}" for term in rest), SUM
+            return sum_text(parts(PRODUCT)), SUM
         case "*":
             first, *rest = parts(PRODUCT)
             return first + "".join(f"*({factor})" if factor[0] == "-" else f"*{factor}" for factor in rest), PRODUCT
@@ -89,5 +122,5 @@ def _operation(expr: Op, system: System) -> tuple[str, int]:
         return f" {expr.op} ".join(parts(SUM)), COMPARISON
     args = parts(IF)
     if expr.op in TABLES:
-        args = [f"{time}: {value}" for time, value in zip(args[::2], args[1::2], strict=True)]
+        args = [f"{expr_text(time, system)}: {expr_text(value, system)}" for time, value in entries_of(expr)]
     return f"{expr.op}({', '.join(args)})", ATOM

@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from compartmentc.ir import expr as ir
-from compartmentc.ir.evaluate import Array, environment, evaluate
+from compartmentc.ir.arrays import Array
+from compartmentc.ir.evaluate import environment, evaluate
 from compartmentc.ir.expr import Expr, Number
 from compartmentc.ir.model import System
 

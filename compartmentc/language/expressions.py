@@ -11,10 +11,12 @@ from typing import Any, TypeVar
 
 from lark import Token
 
-from compartmentc.diagnostics import Diagnostic, ModelError, choices_hint
+from compartmentc.diagnostics import Diagnostic, ModelError, choices_hint, plural
 from compartmentc.ir import expr as ir
 from compartmentc.ir.evaluate import evaluate
 from compartmentc.ir.expr import ONE, PI, TIME, ZERO, Expr, Index, Number, Op, Ref, is_constant
+from compartmentc.ir.functions import FUNCTIONS
+from compartmentc.ir.tables import times_of
 from compartmentc.language import catalogue, data, limits
 from compartmentc.language.scope import Scope
 from compartmentc.language.syntax import Node
@@ -22,7 +24,7 @@ from compartmentc.language.tokens import normal_name
 
 CONDITIONS = ("comparison", "conjunction", "disjunction", "negation_of")
 COMPARISON_SIGNS = {"≤": "<=", "≥": ">=", "≠": "!="}
-CALLABLE = (*ir.FUNCTIONS, *ir.EXTREMES, *ir.TABLES, "sum")
+CALLABLE = (*FUNCTIONS, *ir.TABLES, "sum")
 
 # Dates in other spellings, which are also valid arithmetic.
 OTHER_DATE = re.compile(r"\d\d?([-/])\d\d?\1(19|20)\d\d|(19|20)\d\d/\d\d?/\d\d?")
@@ -189,11 +191,11 @@ class Reader:
     def _call(self, node: Node, function: Token, *arguments: Node) -> Expr:
         if function in ir.TABLES:
             return self._table(node, function, arguments)
-        if function not in ir.FUNCTIONS and function not in ir.EXTREMES:
+        if function not in FUNCTIONS:
             raise ModelError([self._not_a_function(function)])
-        wanted = ir.FUNCTIONS.get(function)
+        wanted = FUNCTIONS[function].arity
         if len(arguments) != wanted if wanted else len(arguments) < 2:
-            message = f"{function} takes {wanted or 'two or more'} argument{'s' * (wanted != 1)}, not {len(arguments)}"
+            message = f"{function} takes {plural(wanted or 'two or more', 'argument')}, not {len(arguments)}"
             hint = "numbers take a decimal point, not a comma" if wanted and len(arguments) > wanted else ""
             raise catalogue.ARGUMENTS.error(self.span(node), message, hint)
         return Op(str(function), tuple(self.values(arguments)))
@@ -219,12 +221,13 @@ class Reader:
         else:
             hint = f'write {kind}(0: 1, 30: 0.4) or {kind}(csv("file.csv", "column"))'
             raise catalogue.ARGUMENTS.error(self.span(node), f"{kind} takes pairs of time: value", hint)
-        times = [float(evaluate(time, {})) for time in entries[::2] if is_constant(time)]
+        table = Op(str(kind), tuple(entries))
+        times = [float(evaluate(time, {})) for time in times_of(table) if is_constant(time)]
         for earlier, later in itertools.pairwise(times):
             if later <= earlier:
                 message = f"the times of a table must rise, but {later:g} follows {earlier:g}"
                 raise catalogue.BAD_VALUE.error(self.span(node), message)
-        return Op(str(kind), tuple(entries))
+        return table
 
     def _misplaced(self, node: Node, *parts: Node) -> Expr:
         what = {"string": "a text", "array": "a list", "argument": "a pair"}[node.data]

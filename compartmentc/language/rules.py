@@ -6,9 +6,11 @@ import numpy as np
 
 from compartmentc.diagnostics import Diagnostic, Span
 from compartmentc.ir import expr as ir
-from compartmentc.ir.evaluate import Array, evaluate
+from compartmentc.ir.arrays import Array
+from compartmentc.ir.evaluate import evaluate
 from compartmentc.ir.expr import Expr
 from compartmentc.ir.model import Equation, Schedule, System
+from compartmentc.ir.tables import times_of
 from compartmentc.language import catalogue, limits
 
 
@@ -58,7 +60,7 @@ def _fixed_values(system: System) -> Iterator[Diagnostic]:
 
     def cause(expr: Expr) -> str:
         found = [ref.name if ref.kind == "compartment" else causes.get(ref.name, "") for ref in ir.references(expr)]
-        found += ["t" for node in ir.walk(expr) if ir.is_op(node, "t", *ir.TABLES)]
+        found += ["t" for node in ir.walk(expr) if ir.reads_time(node)]
         return next((name for name in found if name not in ("", "t")), "t" if "t" in found else "")
 
     for let in system.lets:
@@ -77,7 +79,7 @@ def _fixed_values(system: System) -> Iterator[Diagnostic]:
     owners = [(let.span, let.value) for let in system.lets] + [(flow.span, flow.rate) for flow in system.flows]
     for span, expr in owners + [(event.span, part) for event in system.events for part in event.expressions]:
         tables = (node for node in ir.walk(expr) if isinstance(node, ir.Op) and node.op in ir.TABLES)
-        times += [(span, time) for table in tables for time in table.args[::2]]
+        times += [(span, time) for table in tables for time in times_of(table)]
     for span, time in times:
         if name := cause(time):
             hint = "a time may use parameters; to act on the state, write when CONDITION: …"

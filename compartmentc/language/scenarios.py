@@ -6,7 +6,8 @@ import numpy as np
 
 from compartmentc.diagnostics import ModelError, choices_hint
 from compartmentc.ir import expr as ir
-from compartmentc.ir.evaluate import Array, environment, evaluate
+from compartmentc.ir.arrays import Array
+from compartmentc.ir.evaluate import environment, evaluate
 from compartmentc.ir.model import Event, System, When
 from compartmentc.ir.unroll import Unroller, places
 from compartmentc.language.requests import with_inputs

@@ -6,7 +6,8 @@ from pathlib import Path
 from lark import Token, Tree
 
 from compartmentc.diagnostics import ModelError, choices_hint, did_you_mean
-from compartmentc.ir.expr import EXTREMES, FUNCTIONS, Dimension, Index, Kind, Ref, Subscript
+from compartmentc.ir.expr import Dimension, Index, Kind, Ref, Subscript
+from compartmentc.ir.functions import FUNCTIONS
 from compartmentc.ir.model import System, TimeAxis
 from compartmentc.ir.text import label_text
 from compartmentc.language import catalogue
@@ -54,7 +55,7 @@ class Scope:
         span = self.source.span(name)
         if name in self.flow_names:
             return catalogue.WRONG_KIND.error(span, f"{name} is a flow, not a value", "name its rate with let")
-        if name in FUNCTIONS or name in EXTREMES:
+        if name in FUNCTIONS:
             return catalogue.WRONG_KIND.error(span, f"{name} is a function", f"write {name}(…)")
         known = [known for known, symbol in self.symbols.items() if not kinds or symbol.kind in kinds]
         hint = did_you_mean(name, known) or f"declare it with {'compartments' if what else 'param or let'}"

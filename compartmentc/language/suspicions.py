@@ -6,7 +6,9 @@ from compartmentc.diagnostics import Diagnostic
 from compartmentc.ir import expr as ir
 from compartmentc.ir.evaluate import environment, evaluate, initial_state
 from compartmentc.ir.expr import Expr, Number, Op, Ref
-from compartmentc.ir.facts import is_fixed, seems_to_vanish_with
+from compartmentc.ir.facts import is_fixed
+from compartmentc.ir.functions import EXTREMES
+from compartmentc.ir.guesses import seems_to_vanish_with
 from compartmentc.ir.model import Assign, Flow, Move, Schedule, System
 from compartmentc.ir.text import expr_text, number_text
 from compartmentc.language import catalogue
@@ -102,7 +104,7 @@ def _unrounded(*roots: Expr) -> Iterator[Expr]:
     for root in roots:
         if isinstance(root, Ref) or root == ir.TIME:
             yield root
-        elif not ir.is_op(root, "floor", "if", *ir.EXTREMES, *ir.TABLES):
+        elif not ir.is_op(root, "floor", "if", *EXTREMES, *ir.TABLES):
             yield from _unrounded(*ir.children(root))
 
 

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from compartmentc.diagnostics import ModelError
-from compartmentc.ir.evaluate import Array
+from compartmentc.ir.arrays import Array
 from compartmentc.ir.model import TimeAxis
 from compartmentc.report.study_text import by_influence
 from compartmentc.report.style import COLOURS, GREY, TEXT_SIZE, WIDTH, legend_below, literal, new_figure, time_label

@@ -1,10 +1,10 @@
 """Generated modules on disk, where numba keeps their machine code.
 
-An entry is named by the hash of its source, and the code that runs is always the fresh source, so nothing stale can be
+An entry is named by its kernel's fingerprint. The code that runs is always the fresh source, so nothing stale can be
 served. numba trusts its own files, so each gets a seal with its hash, and one without a matching seal is removed.
 """
 
-import hashlib
+import linecache
 import os
 import shutil
 import sys
@@ -16,18 +16,19 @@ from types import ModuleType
 
 import platformdirs
 
+from compartmentc.codegen.module import Kernel, digest
 from compartmentc.diagnostics import ModelError
 from compartmentc.files import write_text
 
 MOST_ENTRIES = 300
 
 
-def _digest(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()[:24]
+def _home() -> Path:
+    return Path(os.environ.get("COMPARTMENTC_CACHE") or platformdirs.user_cache_dir("compartmentc"))
 
 
 def _roots() -> Iterator[Path]:
-    yield Path(os.environ.get("COMPARTMENTC_CACHE") or platformdirs.user_cache_dir("compartmentc")) / "kernels"
+    yield _home() / "kernels"
     with suppress(OSError):
         user = getattr(os, "getuid", lambda: 0)()
         shared = Path(tempfile.gettempdir()) / f"compartmentc-{user}"
@@ -42,29 +43,33 @@ def _machine_code(entry: Path) -> dict[Path, Path]:
     found = {}
     for file in entry.glob("__pycache__/*.nb[ic]"):
         with suppress(OSError):
-            found[file] = entry / f"{_digest(file.name.encode() + file.read_bytes())}.seal"
+            found[file] = entry / f"{digest(file.name.encode() + file.read_bytes())}.seal"
     return found
 
 
-def has_machine_code(source: str) -> bool:
+def has_machine_code(kernel: Kernel) -> bool:
     with suppress(OSError):
-        return any((next(_roots()) / _digest(source.encode())).glob("*.seal"))
+        return any((next(_roots()) / kernel.fingerprint).glob("*.seal"))
     return False
 
 
-def _store(source: str) -> Path | None:
+def _write(entry: Path, name: str, source: str) -> Path:
+    file = entry / name
+    if entry.is_file():
+        entry.unlink()
+    entry.mkdir(parents=True, exist_ok=True)
+    os.utime(entry)
+    if not file.is_file() or file.read_bytes().replace(b"\r\n", b"\n") != source.encode():
+        write_text(file, source)
+        _prune(entry.parent)
+    return file
+
+
+def _store(kernel: Kernel) -> Path | None:
     for root in _roots():
         with suppress(OSError, ModelError):
-            entry = root / _digest(source.encode())
-            file = entry / "kernel.py"
-            if entry.is_file():
-                entry.unlink()
-            entry.mkdir(parents=True, exist_ok=True)
-            os.utime(entry)
-            if not file.is_file() or file.read_bytes().replace(b"\r\n", b"\n") != source.encode():
-                write_text(file, source)
-                _prune(root)
-            for code, seal_file in _machine_code(entry).items():
+            file = _write(root / kernel.fingerprint, "kernel.py", kernel.compiled)
+            for code, seal_file in _machine_code(file.parent).items():
                 if not seal_file.exists():
                     code.unlink(missing_ok=True)
             return file
@@ -77,18 +82,23 @@ def _prune(root: Path) -> None:
             shutil.rmtree(entry, ignore_errors=True)
 
 
-def execute(source: str, file: Path | None = None) -> ModuleType:
-    """A module from source. Only one with a file is registered, which is what lets numba cache it."""
-    module = ModuleType(f"compartmentc_kernel_{_digest(source.encode())}")
-    if file:
-        module.__file__, sys.modules[module.__name__] = str(file), module
-    exec(compile(source, file or "<generated>", "exec"), module.__dict__)
-    return module
+def source_file(source: str) -> str:
+    """A name under which tracebacks and debuggers find generated text. Its file is only ever read by people."""
+    with suppress(OSError, ModelError):
+        return str(_write(_home() / "sources" / digest(source), "model.py", source))
+    name = f"<compartmentc {digest(source)}>"
+    linecache.cache[name] = len(source), None, source.splitlines(keepends=True), name
+    return name
 
 
-def load(source: str) -> ModuleType:
+def load(kernel: Kernel) -> ModuleType:
     """Where nothing can be written, the module still works, and compiles again in each process."""
-    return execute(source, _store(source))
+    module, file = ModuleType(f"compartmentc_kernel_{digest(kernel.compiled)}"), _store(kernel)
+    if file:
+        # Only a registered module with a file lets numba cache it.
+        module.__file__, sys.modules[module.__name__] = str(file), module
+    exec(compile(kernel.compiled, file or source_file(kernel.compiled), "exec"), vars(module))
+    return module
 
 
 def seal(module: ModuleType) -> None:

@@ -7,7 +7,8 @@ import numpy as np
 
 from compartmentc.diagnostics import ModelError, choices_hint
 from compartmentc.ir import expr as ir
-from compartmentc.ir.evaluate import Array, environment, evaluate
+from compartmentc.ir.arrays import Array
+from compartmentc.ir.evaluate import environment, evaluate
 from compartmentc.ir.expr import Expr, Index, Ref
 from compartmentc.ir.model import Compartment, Declaration, System, Term
 from compartmentc.language.requests import element_position, split_element

@@ -11,18 +11,20 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from compartmentc.codegen.module import kernel
+from compartmentc.codegen.module import Kernel
 from compartmentc.diagnostics import ModelError, choices_hint, listing
-from compartmentc.ir.evaluate import Array, initial_state
+from compartmentc.ir.arrays import Array
+from compartmentc.ir.evaluate import initial_state
 from compartmentc.ir.expr import Expr
 from compartmentc.ir.model import System, TimeAxis
-from compartmentc.runtime import cache
+from compartmentc.runtime import cache, plain
+from compartmentc.solvers.choices import _DEFAULT_TOLERANCE, _METHODS
 
-METHODS = ("rk4", "adaptive", "stiff", "ssa", "leap")
-DEFAULT_TOLERANCE = 1e-6
 # Plain Python gets about as long as the alternative would take: compiling, or loading what was compiled before.
 SECONDS_BEFORE_COMPILING, SECONDS_BEFORE_LOADING = 5.0, 0.8
 FEWEST_STEPS_WORTH_TRYING = 60
+# What plain Python takes: for an operation of the rates, for a jump, and for a compartment in a fixed or adaptive step.
+OPERATION_SECONDS, JUMP_SECONDS, FIXED_STEP_SECONDS, ADAPTIVE_STEP_SECONDS = 1e-7, 5e-6, 2e-5, 1.2e-4
 
 Engine = Literal["auto", "lanes", "scalar"]
 
@@ -33,7 +35,7 @@ class Settings:
 
     method: str | None = None
     dt: float | None = None
-    tol: float = DEFAULT_TOLERANCE
+    tol: float = _DEFAULT_TOLERANCE
     seed: int | None = None
     threads: int | None = None
     engine: Engine = "auto"
@@ -43,8 +45,8 @@ class Settings:
     shares_chance: bool = False
 
     def __post_init__(self) -> None:
-        if self.method is not None and self.method not in METHODS:
-            raise ModelError(f"there is no method {self.method}", choices_hint(self.method, METHODS))
+        if self.method is not None and self.method not in _METHODS:
+            raise ModelError(f"there is no method {self.method}", choices_hint(self.method, _METHODS))
         if self.seed is not None and self.seed < 0:
             raise ModelError("the seed must not be negative")
 
@@ -73,7 +75,7 @@ class Solver:
     """Get one from `solver_for`."""
 
     def __init__(self, system: System, until: Expr | None) -> None:
-        self._kernel = kernel(system, until)
+        self._kernel = Kernel(system, until)
         self._names = [name.removeprefix("#") for name in system.state_names]
         self._seconds_in_python = 0.0
         self._compiled: ModuleType | None = None
@@ -82,10 +84,10 @@ class Solver:
 
     @functools.cached_property
     def _plain(self) -> ModuleType:
-        return cache.execute(self._kernel.plain)
+        return plain.load(self._kernel.plain)
 
     def run(self, times: Array, p: Array, y0: Array, settings: Settings, first_run: int = 0) -> Solution:
-        """`first_run` numbers the random streams, and is a multiple of 32."""
+        """`first_run` numbers the random streams, and is at the start of a block of them."""
         arrays = [np.require(array, float, ["C", "W"]) for array in (times, p, y0)]
         # A lone run is always checked against a finer one, since that costs nothing that a user would notice.
         options = {"checks_all": len(p) == 1 and settings.engine == "auto", "first_run": first_run}
@@ -113,16 +115,17 @@ class Solver:
         if runs == 1 and not settings.is_random:
             if self._compiled:
                 return 0
-            seconds = SECONDS_BEFORE_LOADING if cache.has_machine_code(self._kernel.compiled) else seconds
+            seconds = SECONDS_BEFORE_LOADING if cache.has_machine_code(self._kernel) else seconds
             seconds -= self._seconds_in_python
-        rates, size = 1e-7 * self._kernel.cost, len(self._names)
+        rates, size = OPERATION_SECONDS * self._kernel.cost, len(self._names)
         if settings.method == "ssa":
-            step = 3 * rates + 5e-6
+            step = 3 * rates + JUMP_SECONDS
         elif settings.method == "leap" or settings.dt and settings.method in (None, "rk4"):
-            step = 4 * rates + 2e-5 * size
+            step = 4 * rates + FIXED_STEP_SECONDS * size
         else:
+            factorising = OPERATION_SECONDS * size**3 if settings.method == "stiff" else 0.0
             # Twice over, for the finer run that checks the first.
-            step = 2 * (15 * rates + 1.2e-4 * size + 1e-7 * size**3 * (settings.method == "stiff"))
+            step = 2 * (15 * rates + ADAPTIVE_STEP_SECONDS * size + factorising)
         return int(seconds / (runs * step))
 
     def _in_python(self, arrays: list[Array], settings: Settings, options: dict[str, Any]) -> Any:
@@ -137,13 +140,12 @@ class Solver:
             return None
         finally:
             self._seconds_in_python += time.perf_counter() - began
-        return (
-            None if np.isin(reports["status"], (module._TOO_LONG, module._HANDED_ON)).any() else (module, out, reports)
-        )
+        is_unfinished = np.isin(reports["status"], (module._TOO_LONG, module._HANDED_ON)).any()
+        return None if is_unfinished else (module, out, reports)
 
     def _in_machine_code(self, arrays: list[Array], settings: Settings, options: dict[str, Any]) -> Any:
         with self._lock:
-            module = self._compiled = self._compiled or cache.load(self._kernel.compiled)
+            module = self._compiled = self._compiled or cache.load(self._kernel)
         in_lanes = settings.engine == "lanes" or (settings.engine == "auto" and len(arrays[1]) > 1)
         in_lanes = in_lanes and not settings.shares_chance
         out, reports = _call(module, arrays, settings, in_lanes=in_lanes, limit=settings.most_steps, **options)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from compartmentc.diagnostics import ModelError
-from compartmentc.ir.evaluate import Array
+from compartmentc.ir.arrays import Array
 from compartmentc.ir.model import System
 from compartmentc.language.requests import read_number, split_list
 

@@ -6,9 +6,10 @@ from dataclasses import replace
 from compartmentc import analysis
 from compartmentc.ir import expr as ir
 from compartmentc.ir.expr import Expr, Op
-from compartmentc.ir.facts import Emptying, uses_time
+from compartmentc.ir.facts import Zeros, uses_time
 from compartmentc.ir.model import Assign, Flow, System
 from compartmentc.ir.net_rates import NetRates
+from compartmentc.ir.tables import values_of
 from compartmentc.language.population import populations
 
 # Stands for any value that a parameter of 0 may come to have, and is too small to turn a difference round.
@@ -24,7 +25,7 @@ def _switched_on(system: System, varied: Iterable[str]) -> System:
     def opened(expr: Expr) -> Expr:
         expr = ir.map_children(expr, opened)
         if isinstance(expr, Op) and expr.op in ir.TABLES:
-            return Op("max", (ir.ZERO, *dict.fromkeys(expr.args[1::2])))
+            return Op("max", (ir.ZERO, *dict.fromkeys(values_of(expr))))
         if isinstance(expr, Op) and expr.op == "if" and uses_time(system, expr.args[0]):
             return Op("max", expr.args[1:])
         return expr
@@ -79,7 +80,7 @@ class _Cases:
 
     def __init__(self, system: System) -> None:
         self._system, self._infected = system, set(infected_names(system))
-        self._without_cases = Emptying(system, lambda ref: ref.name in self._infected)
+        self._without_cases = Zeros(system, lambda ref: ref.name in self._infected)
         arrows = analysis.new_infection_ends(system) | analysis.new_infection_ends(_switched_on(system, ()))
         self._new = [flow for flow in system.flows if (frozenset(_ends(flow, -1)), frozenset(_ends(flow, 1))) in arrows]
         self._susceptible = {name for flow in self._new for name in _ends(flow, -1)} - self._infected
@@ -95,7 +96,7 @@ class _Cases:
 
     def _is_contact(self, flow: Flow) -> bool:
         sources = _ends(flow, -1)
-        others = Emptying(self._system, lambda ref: ref.name in self._infected - sources)
+        others = Zeros(self._system, lambda ref: ref.name in self._infected - sources)
         return bool(sources) and others.vanishes(flow.rate)
 
     def _after(self, names: set[str], barred: set[str]) -> set[str]:
@@ -123,5 +124,5 @@ class _Cases:
 
     def _transmits(self, name: str) -> bool:
         """Whether a new infection runs with no other cases than these."""
-        others = Emptying(self._system, lambda ref: ref.name in self._infected - {name})
+        others = Zeros(self._system, lambda ref: ref.name in self._infected - {name})
         return any(self._without_cases.vanishes(flow.rate) and not others.vanishes(flow.rate) for flow in self._new)

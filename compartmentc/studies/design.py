@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from compartmentc.diagnostics import ModelError, did_you_mean
-from compartmentc.ir.evaluate import Array
+from compartmentc.ir.arrays import Array
 from compartmentc.ir.model import System
 from compartmentc.language.requests import INITIAL, read_number, split_element, split_list
 from compartmentc.language.tokens import normal_name

@@ -8,7 +8,7 @@ import numpy as np
 
 from compartmentc import analysis
 from compartmentc.diagnostics import ModelError
-from compartmentc.ir.evaluate import Array
+from compartmentc.ir.arrays import Array
 from compartmentc.ir.expr import ZERO, Expr
 from compartmentc.ir.model import Assign, System
 from compartmentc.language.scenarios import under_scenario

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from compartmentc.diagnostics import ModelWarning
-from compartmentc.ir.evaluate import Array
+from compartmentc.ir.arrays import Array
 from compartmentc.ir.model import TimeAxis
 from compartmentc.runtime.frame import Frame, free_name
 

@@ -11,14 +11,15 @@ from scipy import stats
 from compartmentc import analysis
 from compartmentc.diagnostics import ComputationError, ModelError, ModelWarning, listing
 from compartmentc.ir import expr as ir
-from compartmentc.ir.evaluate import Array, environment, evaluate
+from compartmentc.ir.arrays import Array
+from compartmentc.ir.evaluate import environment, evaluate
 from compartmentc.ir.model import Parameter, System
 from compartmentc.language.requests import names_in, read_number, split_element, with_inputs
 from compartmentc.language.scenarios import BASELINE, under_scenario
 from compartmentc.runtime.frame import free_name
 from compartmentc.runtime.outputs import resolve
-from compartmentc.runtime.solver import DEFAULT_TOLERANCE
 from compartmentc.runtime.times import output_times
+from compartmentc.solvers.choices import _DEFAULT_TOLERANCE
 from compartmentc.studies import sweep
 from compartmentc.studies.cluster import in_order
 
@@ -175,7 +176,7 @@ class _Subject:
             self._needs_all_times = self._measure.startswith("peak")
             self._times = self._times_needed(times, notes)
             self.title = MEASURES[self._measure].format(self._name, end=times[-1])
-            self.resolution = 0.0 if self._measure == "peak_time" else request.tol or DEFAULT_TOLERANCE
+            self.resolution = 0.0 if self._measure == "peak_time" else request.tol or _DEFAULT_TOLERANCE
         if self._name == "R0" and not self.is_r0:
             notes.append('R0 is the model\'s own; the computed number is "(R0)".')
 
@@ -191,7 +192,7 @@ class _Subject:
             raise ModelError(f"total: is for named flows, and {self._name} is none", f"write --of {self._name}")
         nodes = list(ir.walk(*system.with_lets(output.value)))
         uses_state = any(isinstance(node, ir.Ref) and node.kind == "compartment" for node in nodes)
-        moves = uses_state or any(ir.is_op(node, "t", *ir.TABLES) for node in nodes)
+        moves = uses_state or any(ir.reads_time(node) for node in nodes)
         return None if moves or self._measure or system.events or self._request.scenario else output.value
 
     def _times_needed(self, times: Array, notes: list[str]) -> Array:

@@ -15,8 +15,9 @@ from compartmentc.ir.text import flow_text
 from compartmentc.language.requests import names_in, read_condition, read_number, with_inputs
 from compartmentc.language.scenarios import BASELINE, with_scenario
 from compartmentc.runtime.frame import Frame
-from compartmentc.runtime.solver import DEFAULT_TOLERANCE, Settings
+from compartmentc.runtime.solver import Settings
 from compartmentc.runtime.times import output_times
+from compartmentc.solvers.choices import _BLOCK
 from compartmentc.studies.cases import case_flows, infected_names, infected_states
 from compartmentc.studies.cautions import cautions
 from compartmentc.studies.cluster import in_order
@@ -28,8 +29,6 @@ from compartmentc.tables import TableOptions
 # Told the work done so far and the whole of it.
 Progress = Callable[[int, int], None]
 
-# A piece is a whole number of the generated module's blocks of random runs.
-BLOCK = 32
 CELLS_IN_A_PIECE = 3_000_000
 MOST_RANDOM_RUNS_IN_A_PIECE = 512
 MOST_CELLS_IN_MEMORY = 250_000_000
@@ -125,9 +124,9 @@ class Sweep:
         """The runs, a piece of the design at a time. Warns at the end of what went wrong, and raises if all did."""
         experiment, total = self.experiment, len(self.design)
         size = max(1, CELLS_IN_A_PIECE // self._cells_held)
-        if experiment.settings.is_random or size >= BLOCK:
+        if experiment.settings.is_random or size >= _BLOCK:
             size = min(size, MOST_RANDOM_RUNS_IN_A_PIECE) if experiment.settings.is_random else size
-            size = max(size // BLOCK, 1) * BLOCK
+            size = max(size // _BLOCK, 1) * _BLOCK
         if total > size:
             # Else a short last piece might be run by other code than the rest.
             experiment = replace(experiment, settings=replace(experiment.settings, engine="lanes"))
@@ -166,7 +165,7 @@ def _scenarios(system: System, given: str | Sequence[str] | None) -> tuple[str, 
 
 def _settings(system: System, request: Request, compares: bool) -> Settings:
     dt = None if request.dt is None else read_number(system, request.dt, "dt")
-    settings = Settings(request.method, dt, DEFAULT_TOLERANCE, request.seed, request.threads)
+    settings = Settings(request.method, dt, seed=request.seed, threads=request.threads)
     settings = replace(settings, shares_chance=compares and settings.is_random)
     if not settings.is_random and request.runs is not None and request.runs > 1:
         raise ModelError("repeated runs of the equations would all be the same", "add --method ssa or --method leap")

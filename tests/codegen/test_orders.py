@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import compartmentc as cc
-from compartmentc.codegen.module import kernel
+from compartmentc.codegen.module import Kernel
 from compartmentc.language import parse_system
-from compartmentc.runtime.cache import execute
+from compartmentc.runtime import plain
 
 TEXT = "compartments x = 0.2\n-> x at cos(t)*x*(1 - x)"
 
@@ -23,12 +23,12 @@ def order(error_at, h):
 
 @pytest.fixture(scope="module")
 def solvers():
-    return execute(kernel(parse_system(TEXT)).plain)
+    return plain.load(Kernel(parse_system(TEXT)).plain)
 
 
 def one_step(solvers, method, t, h, share):
     """The error of one step, at a share of its length."""
-    y, p, k = np.array([exact(t)]), np.zeros(solvers._ROOM), np.zeros((solvers._FACTORS + 1, 1))
+    y, p, k = np.array([exact(t)]), np.zeros(solvers._ROOM), np.zeros((solvers._ROWS_OF_STIFF_WORK, 1))
     solvers._prepare(y, p)
     solvers._derivative(t, y, p, k[0])
     getattr(solvers, f"_{method}_step")(t, h, y, p, k, 1.0)
@@ -65,7 +65,7 @@ def test_rk4_keeps_its_step_whatever_the_outputs():
 def test_taylor_series_of_groups_are_exact_to_their_order():
     """x' = x^2 and z' = 1/x from 1 give 1/(1 - t) and t - t^2/2."""
     text = "dimension d = 1..2\nindex i in d\ncompartments x[i] = 1, z[i]\n-> x[i] at x[i]^2\n-> z[i] at 1/x[i]"
-    solvers = execute(kernel(parse_system(text)).plain)
+    solvers = plain.load(Kernel(parse_system(text)).plain)
     k = np.zeros((solvers._ROWS_OF_WORK, 4))
     solvers._expand_series(0.0, 1.0, np.array([1.0, 1, 0, 0]), np.zeros(solvers._ROOM), k, 1.0, 1e-8)
     assert k[solvers._SERIES :, 0] == pytest.approx([1] * 19)

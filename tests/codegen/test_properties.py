@@ -8,9 +8,9 @@ import sympy
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from compartmentc.codegen.module import kernel
+from compartmentc.codegen.module import Kernel
 from compartmentc.language import parse_system
-from compartmentc.runtime.cache import execute
+from compartmentc.runtime import plain
 
 PLAIN = ["A", "B", "C", "D", "u", "v"]
 AWKWARD = ["lambda", "y", "p", "dy", "np", "_total", "E", "I", "gamma", "β", "None", "range", "_sum_0", "index", "k"]
@@ -53,7 +53,7 @@ def test_renaming_and_reordering_change_nothing_and_the_total_is_conserved(parse
 @given(flows, st.lists(st.floats(0.1, 5), min_size=4, max_size=4))
 def test_generated_code_agrees_with_the_sympy_odes(parse, flows, state):
     text = "\n".join(statements(flows, PLAIN))
-    odes, solvers = parse(text).odes, execute(kernel(parse_system(text)).plain)
+    odes, solvers = parse(text).odes, plain.load(Kernel(parse_system(text)).plain)
     y, p, slopes, columns = np.array(state), np.empty(solvers._ROOM), np.empty(4), np.empty((5, 4))
     solvers._begin(np.array([0.0, 1]), [0.4, 0.7], y, p)
     solvers._arrive(0.5, np.array([9.0]), 0, y, p, None)

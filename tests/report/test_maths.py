@@ -8,9 +8,9 @@ import pytest
 
 from compartmentc import language
 from compartmentc.ir.evaluate import environment, evaluate
+from compartmentc.ir.odes import rates_of_change
 from compartmentc.ir.unroll import unroll
 from compartmentc.report.maths.breaking import lines
-from compartmentc.report.maths.equations import rates_of_change
 from compartmentc.report.maths.flat import width
 from compartmentc.report.maths.names import Names
 from compartmentc.report.maths.tex import tex

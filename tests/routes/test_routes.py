@@ -11,7 +11,7 @@ import pytest
 from routes.features import FEATURES, POSITIVE, SMOOTH, START, TIMED, TIMES, WATCHED, made
 
 import compartmentc as cc
-from compartmentc import codegen
+from compartmentc import solvers
 from compartmentc.runtime import solver
 
 # Between them, these get every variant of the solvers.
@@ -131,10 +131,10 @@ def test_in_the_module(parse, tmp_path, name):
 
 
 def test_those_modules_hold_every_function_of_the_solvers(parse, tmp_path):
-    templates = "".join(file.read_text() for file in Path(codegen.__file__).parent.glob("templates/*.j2"))
-    written = set(re.findall(r"^@_\w+\ndef (\w+)\(", templates, re.MULTILINE))
+    source = "".join(file.read_text() for file in Path(solvers.__file__).parent.glob("*.py"))
+    written = set(re.findall(r"^@_\w+\ndef (\w+)\(", source, re.MULTILINE))
     called = {name for model in MODELS.values() for name in called_functions(module_of(model, parse, tmp_path))}
-    assert len(written) > 80
+    assert len(written) > 70
     assert written - called == set()
 
 

@@ -5,7 +5,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import compartmentc as cc
-from compartmentc.codegen.module import kernel
+from compartmentc.codegen.module import Kernel
 from compartmentc.language import parse_system
 
 PLACES = """
@@ -61,7 +61,7 @@ def test_outputs_by_group_and_in_total():
 
 
 def test_the_code_does_not_grow_with_the_groups_and_its_cost_follows_the_coupling():
-    small, large = (kernel(parse_system(PLACES.format(places=places))) for places in (20, 200))
+    small, large = (Kernel(parse_system(PLACES.format(places=places))) for places in (20, 200))
     assert small.compiled.count("\n") == large.compiled.count("\n")
     # One pass over ages and one over places, not one over every pair of groups.
     assert large.cost < 12 * 3 * 200 * (200 + 3) + 300 * 3 * 200

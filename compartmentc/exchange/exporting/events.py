@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from compartmentc.ir import expr as ir
 from compartmentc.ir.expr import ONE, TIME, ZERO, Expr, Number, Op, Ref
+from compartmentc.ir.facts import Signs
 from compartmentc.ir.model import Assign, Event, Move, Schedule, System, When
 
 # As a share of the period, so that rounding does not lose the last pulse of `every 0.1 to 0.3`.
@@ -84,16 +85,10 @@ def _new_values(actions: Sequence[Move | Assign], system: System) -> dict[Ref, E
 
 
 def _directions(move: Move, system: System) -> list[tuple[Expr, Ref | None, Ref | None]]:
-    nodes = list(ir.walk(*system.with_lets(move.amount)))
     changed = {end.name for event in system.events for action in event.actions for end in action.ends}
     signed = {one.name for one in system.parameters if one.values[0] < 0 or one.name in changed}
-    is_signed = any(
-        ir.is_op(part, "neg", "sin", "cos", "log", "t")
-        or (isinstance(part, Ref) and part.name in signed)
-        or (isinstance(part, Number) and part.value < 0)
-        for part in nodes
-    )
-    if not is_signed:
+    premises = Signs(system.lets).premises(move.amount)
+    if premises is not None and premises.isdisjoint({*signed, "t"}):
         return [(move.amount, move.source, move.target)]
     forth, back = (Op("max", (amount, ZERO)) for amount in (move.amount, ir.negate(move.amount)))
     return [(forth, move.source, move.target), (back, move.target, move.source)]

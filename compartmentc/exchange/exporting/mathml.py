@@ -1,20 +1,23 @@
 """Expressions as MathML, with every digit of their numbers."""
 
-import itertools
 import math
 from xml.etree.ElementTree import Element
 
 from compartmentc.exchange.exporting.ids import Ids
 from compartmentc.ir import expr as ir
 from compartmentc.ir.evaluate import environment, evaluate
-from compartmentc.ir.expr import TIME, ZERO, Expr, Number, Op, Ref
+from compartmentc.ir.expr import Expr, Number, Op, Ref
+from compartmentc.ir.facts import compartments_in, uses_time
+from compartmentc.ir.functions import FUNCTIONS
 from compartmentc.ir.model import System
+from compartmentc.ir.tables import cases_of
 from compartmentc.ir.text import number_text
 
 NAMESPACE = "http://www.w3.org/1998/Math/MathML"
 OPERATORS = {
-    "+": "plus", "*": "times", "neg": "minus", "/": "divide", "^": "power", "log": "ln", "sqrt": "root",
+    "+": "plus", "*": "times", "neg": "minus", "/": "divide", "^": "power",
     "<": "lt", "<=": "leq", ">": "gt", ">=": "geq", "==": "eq", "!=": "neq",
+    **{name: function.mathml for name, function in FUNCTIONS.items()},
 }  # fmt: skip
 
 
@@ -97,10 +100,8 @@ class MathWriter:
 
     def _operation(self, expr: Op) -> Element:
         match expr.op, expr.args:
-            case "if", _:
-                return self._choice(expr)
-            case "steps" | "linear", _:
-                return self._table(expr)
+            case op, _ if op in ("if", *ir.TABLES):
+                return self._piecewise(*cases_of(expr))
             case "mod", (a, b):
                 return self._content(ir.subtract(a, ir.multiply(b, Op("floor", (Op("/", (a, b)),)))))
             case "/", (a, b) if self._may_be_zero(b):
@@ -121,31 +122,16 @@ class MathWriter:
         """Without events or time, what starts away from 0 does not reach it together with its numerator."""
         if ir.is_constant(divisor):
             return False
-        is_timed = any(ir.is_op(part, "t", *ir.TABLES) for part in ir.walk(*self._system.with_lets(divisor)))
+        is_timed = uses_time(self._system, divisor)
         changed = {end.name for event in self._system.events for action in event.actions for end in action.ends}
         return is_timed or bool(changed & self._system.needed_by(divisor)) or self._at_start(divisor) == 0
 
     def _is_root(self, base: Expr, exponent: list[Expr]) -> bool:
-        has_state = any(ref.kind == "compartment" for ref in ir.references(*self._system.with_lets(base)))
-        return has_state and not any(self._at_start(power).is_integer() for power in exponent)
+        is_whole = any(self._at_start(power).is_integer() for power in exponent)
+        return bool(compartments_in(self._system, base)) and not is_whole
 
-    def _piecewise(self, pieces: list[tuple[Expr, Expr]], otherwise: Expr) -> Element:
-        listed = (node("piece", self._content(value), self._content(condition)) for condition, value in pieces)
+    def _piecewise(self, cases: list[tuple[Expr, Expr]], otherwise: Expr) -> Element:
+        if not cases:
+            return self._content(otherwise)
+        listed = (node("piece", self._content(value), self._content(condition)) for condition, value in cases)
         return node("piecewise", *listed, node("otherwise", self._content(otherwise)))
-
-    def _choice(self, expr: Expr) -> Element:
-        pieces = []
-        while isinstance(expr, Op) and expr.op == "if":
-            pieces.append((expr.args[0], expr.args[1]))
-            expr = expr.args[2]
-        return self._piecewise(pieces, expr)
-
-    def _table(self, table: Op) -> Element:
-        entries = list(zip(table.args[::2], table.args[1::2], strict=True))
-        pieces = [(Op("<", (TIME, entries[0][0])), entries[0][1])] if table.op == "linear" else []
-        for (earlier, old), (later, new) in itertools.pairwise(entries):
-            rise = ir.divide(
-                ir.multiply(ir.subtract(new, old), ir.subtract(TIME, earlier)), ir.subtract(later, earlier)
-            )
-            pieces.append((Op("<", (TIME, later)), ir.add(old, rise if table.op == "linear" else ZERO)))
-        return self._piecewise(list(pieces), entries[-1][1]) if pieces else self._content(entries[0][1])

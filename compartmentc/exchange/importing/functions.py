@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 
 from compartmentc.ir import expr as ir
 from compartmentc.ir.expr import ONE, TIME, ZERO, Expr, Number, Op
+from compartmentc.ir.functions import EXTREMES, FUNCTIONS
 
 TRUE, FALSE = Op(">", (ONE, ZERO)), Op("<", (ONE, ZERO))
 TWO = ir.number(2)
@@ -15,7 +16,7 @@ RELATIONS = {"lt": "<", "leq": "<=", "gt": ">", "geq": ">=", "eq": "==", "neq": 
 
 
 def is_condition(expr: Expr) -> bool:
-    return ir.is_op(expr, *ir.COMPARISONS, *ir.LOGIC)
+    return ir.is_op(expr, *ir.CONDITIONS)
 
 
 def as_value(expr: Expr) -> Expr:
@@ -34,7 +35,7 @@ def _apply(op: str, *args: Expr) -> Expr:
 
 def joined(op: str, conditions: Sequence[Expr]) -> Expr:
     parts = tuple(part for condition in conditions for part in ir.operands(condition, op))
-    return Op(op, parts) if len(parts) > 1 else parts[0] if parts else TRUE if op == "and" else FALSE
+    return ir.joined(op, parts or [TRUE if op == "and" else FALSE])
 
 
 def _over(numerator: Expr, denominator: Expr) -> Expr:
@@ -51,10 +52,6 @@ def _power(base: Expr, exponent: Expr) -> Expr:
 
 def _root(degree: Expr, x: Expr) -> Expr:
     return _apply("sqrt", x) if degree == TWO else _power(x, _reciprocal(degree))
-
-
-def _hyperbolic(x: Expr, join: Callable[[Expr, Expr], Expr]) -> Expr:
-    return _over(join(_apply("exp", x), _apply("exp", ir.negate(x))), TWO)
 
 
 def _area(x: Expr, join: Callable[[Expr, Expr], Expr]) -> Expr:
@@ -81,17 +78,13 @@ def _quotient(a: Expr, b: Expr) -> Expr:
 
 
 UNARY: dict[str, Callable[[Expr], Expr]] = {
-    **{name: functools.partial(_apply, name) for name in ("exp", "abs", "floor", "sin", "cos", "tanh")},
-    "ln": functools.partial(_apply, "log"),
+    **{each.mathml: functools.partial(_apply, name) for name, each in FUNCTIONS.items() if each.arity == 1},
     "ceiling": _ceiling,
-    "tan": lambda x: _over(_apply("sin", x), _apply("cos", x)),
     "cot": lambda x: _over(_apply("cos", x), _apply("sin", x)),
     "sec": lambda x: _reciprocal(_apply("cos", x)),
     "csc": lambda x: _reciprocal(_apply("sin", x)),
-    "sinh": lambda x: _hyperbolic(x, ir.subtract),
-    "cosh": lambda x: _hyperbolic(x, ir.add),
-    "csch": lambda x: _reciprocal(_hyperbolic(x, ir.subtract)),
-    "sech": lambda x: _reciprocal(_hyperbolic(x, ir.add)),
+    "csch": lambda x: _reciprocal(_apply("sinh", x)),
+    "sech": lambda x: _reciprocal(_apply("cosh", x)),
     "coth": lambda x: _reciprocal(_apply("tanh", x)),
     "arcsinh": _arcsinh,
     "arccsch": lambda x: _arcsinh(_reciprocal(x)),
@@ -100,7 +93,6 @@ UNARY: dict[str, Callable[[Expr], Expr]] = {
     "arctanh": _arctanh,
     "arccoth": lambda x: _arctanh(_reciprocal(x)),
     "minus": ir.negate,
-    "root": functools.partial(_root, TWO),
     "log": lambda x: _over(_apply("log", x), _apply("log", ir.number(10))),
 }
 BINARY: dict[str, Callable[[Expr, Expr], Expr]] = {
@@ -116,7 +108,6 @@ BINARY: dict[str, Callable[[Expr, Expr], Expr]] = {
 ON_NUMBERS_ONLY: dict[str, Callable[[float], float]] = {
     "arcsin": math.asin,
     "arccos": math.acos,
-    "arctan": math.atan,
     "arccsc": lambda x: math.asin(1 / x),
     "arcsec": lambda x: math.acos(1 / x),
     "arccot": lambda x: math.atan(1 / x) if x else math.pi / 2,
@@ -133,8 +124,8 @@ def translated(name: str, args: Sequence[Expr]) -> Expr | None:
         return joined("and", [Op(RELATIONS[name], pair) for pair in itertools.pairwise(values)])
     if name in ("plus", "times"):
         return ir.add(*values) if name == "plus" else ir.multiply(*values)
-    if name in ir.EXTREMES and values:
-        return Op(name, tuple(values)) if len(values) > 1 else values[0]
+    if name in EXTREMES and values:
+        return ir.joined(name, values)
     if len(values) == 1 and name in UNARY:
         return UNARY[name](*values)
     return BINARY[name](*values) if len(values) == 2 and name in BINARY else None

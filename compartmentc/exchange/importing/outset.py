@@ -12,8 +12,10 @@ import numpy as np
 from compartmentc.diagnostics import ModelError
 from compartmentc.exchange.importing.quantities import Quantities, Quantity
 from compartmentc.ir import expr as ir
-from compartmentc.ir.evaluate import Array, evaluate
+from compartmentc.ir.arrays import Array
+from compartmentc.ir.evaluate import evaluate
 from compartmentc.ir.expr import TIME, ZERO, Expr, Op, Ref
+from compartmentc.ir.tables import pieces_of, times_of
 
 
 class Outset:
@@ -55,7 +57,7 @@ class Outset:
     def causes(self, expr: Expr) -> set[str]:
         """What makes an expression change during a run."""
         found = set().union(*(self._causes.get(ref.name, ()) for ref in ir.references(expr)))
-        return found | {"t" for node in ir.walk(expr) if ir.is_op(node, "t", *ir.TABLES)}
+        return found | {"t" for node in ir.walk(expr) if ir.reads_time(node)}
 
     def stand_in(self, quantity: Quantity) -> Expr:
         return self._stand_ins[quantity.name]
@@ -67,9 +69,9 @@ class Outset:
             if keeps_parameters and isinstance(node, Ref):
                 causes = (self._quantities.by_name[name] for name in self.causes(node) - {"t"})
                 return self._stand_ins[node.name] if any(cause.is_state for cause in causes) else None
-            if isinstance(node, Op) and node.op == "steps":
-                passed = [n for n in range(0, len(node.args), 2) if self.number(node.args[n]) <= self._quantities.start]
-                return ir.substitute(node.args[max(passed, default=0) + 1], at_start)
+            if isinstance(node, Op) and node.op in ir.TABLES:
+                passed = sum(self.number(time) <= self._quantities.start for time in times_of(node))
+                return ir.substitute(pieces_of(node)[passed].value, at_start)
             if node == TIME:
                 return ir.number(self._quantities.start)
             return self._stand_ins.get(node.name) if isinstance(node, Ref) else None

@@ -8,6 +8,7 @@ from fractions import Fraction
 from compartmentc.ir import expr as ir
 from compartmentc.ir import facts
 from compartmentc.ir.expr import ONE, ZERO, Expr, Index, Lookup, Number, Op, Ref, Sum
+from compartmentc.ir.functions import EITHER_SIGN, EXTREMES
 from compartmentc.ir.indices import only_if, renamed
 from compartmentc.ir.model import System
 from compartmentc.ir.values import Values
@@ -16,7 +17,6 @@ MOST_TERMS = 256
 HIGHEST_POWER = 8
 LARGEST_OPENED_LET = 5000
 DEEPEST_OPENED_LET = 60
-EITHER_SIGN = ("sin", "cos", "tanh", "log")
 
 Factors = tuple[tuple[Expr, int], ...]
 # Pairs of a key and its power.
@@ -245,7 +245,7 @@ class Algebra:
         keys = [self.key(arg) for arg in expr.args]
         if self.is_negative_constant(expr):
             return dict.fromkeys(self._atom(("neg", expr.op, *keys), ir.negate(expr)), Fraction(-1))
-        return self._atom((expr.op, *(sorted(keys) if expr.op in ir.EXTREMES else keys)), expr)
+        return self._atom((expr.op, *(sorted(keys) if expr.op in EXTREMES else keys)), expr)
 
     def _multiplied(self, factors: Sequence[Polynomial]) -> Polynomial | None:
         result: Polynomial = {CONSTANT: Fraction(1)}

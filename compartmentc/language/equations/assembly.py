@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from compartmentc.ir import expr as ir
 from compartmentc.ir.expr import Expr, Index, Ref
-from compartmentc.ir.facts import seems_to_vanish_with
+from compartmentc.ir.guesses import seems_to_vanish_with
 from compartmentc.ir.indices import (
     Ranges,
     only_if,

@@ -7,7 +7,8 @@ from functools import cache
 
 from compartmentc.ir import expr as ir
 from compartmentc.ir.expr import Expr
-from compartmentc.ir.facts import Emptying, seems_to_vanish_with
+from compartmentc.ir.facts import Zeros
+from compartmentc.ir.guesses import seems_to_vanish_with
 from compartmentc.ir.model import Equation, Flow
 from compartmentc.ir.net_rates import NetRates, turned
 from compartmentc.language.equations.algebra import Algebra, Product
@@ -101,7 +102,7 @@ class Openings:
         return seems_to_vanish_with(cell.product.expr, cell.subject, self._algebra.system)
 
     def _is_contact(self, cell: Cell) -> bool:
-        others = Emptying(self._algebra.system, lambda ref: ref.name != cell.subject.name)
+        others = Zeros(self._algebra.system, lambda ref: ref.name != cell.subject.name)
         return self._is_per_head(cell) and others.vanishes(cell.product.expr)
 
     def _hides_contact(self, cell: Cell, bracket: Expr) -> bool:

@@ -12,6 +12,7 @@ from compartmentc.ir import expr as ir
 from compartmentc.ir.evaluate import evaluate
 from compartmentc.ir.expr import ONE, Expr, Index, Number, Op, Ref, Sum
 from compartmentc.ir.facts import is_fixed
+from compartmentc.ir.functions import EITHER_SIGN
 from compartmentc.ir.indices import (
     Ranges,
     overlap,
@@ -21,7 +22,6 @@ from compartmentc.ir.indices import (
     whole_range,
 )
 from compartmentc.language.equations.algebra import (
-    EITHER_SIGN,
     MOST_TERMS,
     Algebra,
     Product,
@@ -257,7 +257,7 @@ class Expander:
 def _sides_of_index_test(condition: Expr) -> tuple[list[Part], list[Part]] | None:
     """The stretches of groups at which a condition on one index, such as `a > 1`, holds, and those at which not."""
     indices = ir.free_indices(condition)
-    if len(indices) != 1 or any(isinstance(n, Ref) or ir.is_op(n, "t", *ir.TABLES) for n in ir.walk(condition)):
+    if len(indices) != 1 or any(isinstance(n, Ref) or ir.reads_time(n) for n in ir.walk(condition)):
         return None
     holds = evaluate(condition, {}, indices) > 0
     edges = [0, *(np.flatnonzero(np.diff(holds)) + 1).tolist(), len(holds)]

@@ -8,7 +8,7 @@ from fractions import Fraction
 
 from compartmentc.ir import expr as ir
 from compartmentc.ir.expr import Index, Op
-from compartmentc.ir.facts import seems_to_vanish_with
+from compartmentc.ir.guesses import seems_to_vanish_with
 from compartmentc.ir.indices import only_if, renamed, within
 from compartmentc.ir.values import Values
 from compartmentc.language.equations.algebra import Algebra, Product, switch_condition

@@ -11,7 +11,7 @@ from fractions import Fraction
 
 from compartmentc.ir import expr as ir
 from compartmentc.ir.expr import Dimension, Expr, Index, Ref
-from compartmentc.ir.facts import seems_to_vanish_with
+from compartmentc.ir.guesses import seems_to_vanish_with
 from compartmentc.ir.indices import Ranges, Renaming, renamed, renamed_ref, shifted, where_defined
 from compartmentc.ir.model import Equation
 from compartmentc.language.equations.algebra import Algebra, Monomial, Product

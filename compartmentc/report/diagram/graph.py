@@ -8,8 +8,8 @@ from compartmentc import analysis
 from compartmentc.ir import expr as ir
 from compartmentc.ir.expr import Expr, Ref
 from compartmentc.ir.model import Event, Flow, Move, System, When
+from compartmentc.ir.odes import collected
 from compartmentc.language.population import populations
-from compartmentc.report.maths.equations import collected
 from compartmentc.report.maths.tree import COMMA, Atom, Fence, Math, joined, related, row
 from compartmentc.report.maths.typeset import Typesetter
 

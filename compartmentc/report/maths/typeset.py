@@ -1,10 +1,11 @@
 """From a model's expressions to typeset mathematics."""
 
 import copy
-from fractions import Fraction
 
 from compartmentc.ir import expr as ir
+from compartmentc.ir import tables
 from compartmentc.ir.expr import Expr, Index, Lookup, Number, Op, Ref, Subscript, Sum
+from compartmentc.ir.functions import FUNCTIONS
 from compartmentc.ir.model import Let, System
 from compartmentc.report.maths.names import BETWEEN_SUBSCRIPTS, Names, with_subscripts
 from compartmentc.report.maths.tree import (
@@ -33,35 +34,13 @@ from compartmentc.report.maths.tree import (
 
 RELATIONS = {"<": "<", "<=": "≤", ">": ">", ">=": "≥", "==": "=", "!=": "≠"}
 FENCES = {"abs": "||", "floor": "⌊⌋"}
-CONDITIONS = (*ir.COMPARISONS, *ir.LOGIC)
 MOST_LISTED = 8
-
-
-def factors(expr: Expr) -> tuple[bool, list[Expr], list[Expr]]:
-    """Whether a product has a minus sign, and what stands above and below its line."""
-    match expr:
-        case Op("neg", (inner,)):
-            is_negative, above, below = factors(inner)
-            return not is_negative, above, below
-        case Op("*", args):
-            found = [factors(arg) for arg in args]
-            above, below = [f for part in found for f in part[1]], [f for part in found for f in part[2]]
-            return sum(part[0] for part in found) % 2 == 1, above, below
-        case Op("/", (numerator, denominator)):
-            is_negative, above, below = factors(numerator)
-            return is_negative, above, [*below, *ir.operands(denominator, "*")]
-        case Number(value):
-            size = abs(value)
-            if Fraction(repr(float(size))) != size and size.denominator < 10**6:
-                return value < 0, [ir.number(size.numerator)] * (size.numerator != 1), [ir.number(size.denominator)]
-            return value < 0, [Number(size)] * (size != 1), []
-    return False, [expr], []
 
 
 def _is_tall(factor: Expr) -> bool:
     """Such a factor stands beside a fraction, where it keeps its size, and not above the line."""
     has_fraction = ir.is_op(factor, "+") and any(ir.is_op(node, "/") for node in ir.walk(factor))
-    return has_fraction or isinstance(factor, Sum) or ir.is_op(factor, "if", *CONDITIONS)
+    return has_fraction or isinstance(factor, Sum) or ir.is_op(factor, "if", *ir.CONDITIONS)
 
 
 def _kind(node: Math) -> str:
@@ -89,13 +68,13 @@ class Typesetter:
                 self._moving.add(let.name)
 
     def __call__(self, expr: Expr) -> Math:
-        if ir.is_op(expr, *CONDITIONS):
+        if ir.is_op(expr, *ir.CONDITIONS):
             return self._condition(expr)
         if ir.is_op(expr, "if", *ir.TABLES) and not self._flat:
             return self._cases(expr)
         items: list[Math] = []
         for term in ir.operands(expr, "+"):
-            is_negative, above, below = factors(term)
+            is_negative, above, below = ir.signed_fraction(term)
             if items or is_negative:
                 items.append((MINUS if is_negative else PLUS) if items else Atom("mark", "−"))
             items.append(self._quotient(above, below))
@@ -129,7 +108,7 @@ class Typesetter:
         """Numbers, then parameters, then rates such as a force of infection, then compartments, and sums last."""
         if isinstance(factor, Number | Sum):
             return 0 if isinstance(factor, Number) else 5
-        if ir.is_op(factor, *CONDITIONS):
+        if ir.is_op(factor, *ir.CONDITIONS):
             return 4
         if self._is_constant(factor):
             return 1
@@ -148,7 +127,7 @@ class Typesetter:
 
     def _factor(self, expr: Expr) -> Math:
         match expr:
-            case Number(value) if expr == ir.ONE or factors(expr) == (False, [expr], []):
+            case Number(value) if expr == ir.ONE or ir.signed_fraction(expr) == (False, [expr], []):
                 return numeral(float(value))
             case Index():
                 return Fence(self._index(expr)) if expr.offset else self._index(expr)
@@ -160,7 +139,7 @@ class Typesetter:
                 return with_subscripts(listed, [self._index(index) for index in subscripts])
             case Sum(body, over):
                 sign = Script(SIGMA, joined(BETWEEN_SUBSCRIPTS, map(self._index, over)))
-                is_bare = not (ir.is_op(body, "+") or factors(body)[0])
+                is_bare = not (ir.is_op(body, "+") or ir.signed_fraction(body)[0])
                 return row(sign, THIN, self.value(body) if is_bare else Fence(self(body)))
             case Op():
                 return self._operation(expr)
@@ -168,7 +147,7 @@ class Typesetter:
 
     def value(self, expr: Expr) -> Math:
         """As a number, which for a condition is its indicator."""
-        return self._factor(expr) if ir.is_op(expr, *CONDITIONS) else self(expr)
+        return self._factor(expr) if ir.is_op(expr, *ir.CONDITIONS) else self(expr)
 
     def _operation(self, expr: Op) -> Math:
         match expr.op, expr.args:
@@ -183,12 +162,12 @@ class Typesetter:
             case "if", (condition, then, otherwise) if self._flat:
                 words = Atom("text", " if "), Atom("text", ", else ")
                 return Fence(row(self(then), words[0], self(condition), words[1], self(otherwise)))
-            case "steps" | "linear", entries if self._flat:
-                return row(Atom("word", expr.op), Fence(joined(COMMA, self._knots(entries))))
-        if expr.op in CONDITIONS:
+            case kind, _ if kind in ir.TABLES and self._flat:
+                return row(Atom("word", kind), Fence(joined(COMMA, self._knots(expr))))
+        if expr.op in ir.CONDITIONS:
             return Script(Atom("mark", "𝟏"), Fence(self._condition(expr), "{", "}"))
-        if expr.op in (*ir.FUNCTIONS, *ir.EXTREMES):
-            return row(Atom("word", "ln" if expr.op == "log" else expr.op), Fence(joined(COMMA, map(self, expr.args))))
+        if expr.op in FUNCTIONS:
+            return row(Atom("word", FUNCTIONS[expr.op].mathml), Fence(joined(COMMA, map(self, expr.args))))
         return Fence(self(expr))
 
     def _index(self, index: Index) -> Math:
@@ -220,25 +199,18 @@ class Typesetter:
         assert isinstance(expr, Op)
         return related(self.value(expr.args[0]), RELATIONS[expr.op], *map(self.value, expr.args[1:]))
 
-    def _knots(self, entries: tuple[Expr, ...]) -> list[Math]:
-        pairs = [Fence(joined(COMMA, map(self, entries[at : at + 2]))) for at in range(0, len(entries), 2)]
+    def _knots(self, table: Op) -> list[Math]:
+        pairs = [Fence(joined(COMMA, map(self, entry))) for entry in tables.entries_of(table)]
         return list(pairs) if len(pairs) <= MOST_LISTED else [*pairs[:2], Atom("mark", "…"), pairs[-1]]
 
     def _cases(self, expr: Expr) -> Math:
         assert isinstance(expr, Op)
         if expr.op == "linear" or len(expr.args) > 2 * MOST_LISTED:
             words = "linear in time through " if expr.op == "linear" else "steps in time through "
-            return row(Atom("text", words), joined(COMMA, self._knots(expr.args)))
-        branches: list[tuple[Expr, Expr]] = []
-        last: Expr = expr
-        if expr.op == "steps":
-            ends = (Op("<", (ir.TIME, time)) for time in expr.args[2::2])
-            branches, last = list(zip(expr.args[1::2], ends, strict=False)), expr.args[-1]
-        while isinstance(last, Op) and last.op == "if":
-            branches.append((last.args[1], last.args[0]))
-            last = last.args[2]
+            return row(Atom("text", words), joined(COMMA, self._knots(expr)))
+        branches, last = tables.cases_of(expr)
         rows = [
             (self(value), row(Atom("text", "else if " if at else "if "), self(test)))
-            for at, (value, test) in enumerate(branches)
+            for at, (test, value) in enumerate(branches)
         ]
         return Fence(Grid((*rows, (self(last), Atom("text", "otherwise"))), "left"), "{", "")

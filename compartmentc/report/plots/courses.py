@@ -15,7 +15,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
-from compartmentc.ir.evaluate import Array
+from compartmentc.ir.arrays import Array
 from compartmentc.language.population import populations
 from compartmentc.report.plots.labels import described
 from compartmentc.report.plots.panels import MOST_PANELS, Canvas, Series

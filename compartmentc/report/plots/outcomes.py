@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from scipy.ndimage import distance_transform_edt
 
 from compartmentc import analysis
-from compartmentc.ir.evaluate import Array
+from compartmentc.ir.arrays import Array
 from compartmentc.ir.facts import uses_time
 from compartmentc.language.scenarios import under_scenario
 from compartmentc.report.plots.courses import is_spread_by_ratio

@@ -13,7 +13,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
-from compartmentc.ir.evaluate import Array, initial_state
+from compartmentc.ir.arrays import Array
+from compartmentc.ir.evaluate import initial_state
 from compartmentc.ir.model import System
 from compartmentc.language.scenarios import BASELINE
 from compartmentc.report.maths.names import Names

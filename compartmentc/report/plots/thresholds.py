@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 
 from compartmentc.analysis.dials import ALL_GROUPS
 from compartmentc.diagnostics import ModelError, ModelWarning
-from compartmentc.ir.evaluate import Array
+from compartmentc.ir.arrays import Array
 from compartmentc.report.levers import current_value, declared_parameter, levers
 from compartmentc.report.maths.names import Names
 from compartmentc.report.plots.labels import R0_LABEL, described, figure_title, symbol

@@ -7,12 +7,12 @@ from compartmentc.diagnostics import ModelError
 from compartmentc.ir import expr as ir
 from compartmentc.ir.expr import Expr, Number
 from compartmentc.ir.model import Assign, Event, Move, Parameter, When
+from compartmentc.ir.odes import rates_of_change
 from compartmentc.report.diagram import picture_of
 from compartmentc.report.diagram.svg import svg
 from compartmentc.report.document import Block, Bullets, Equations, Illustration, Paragraph, Table, Text
-from compartmentc.report.maths.equations import rates_of_change
 from compartmentc.report.maths.tree import Atom, Fence, Grid, Math, Ratio, letter, numeral, parts, related, row
-from compartmentc.report.maths.typeset import CONDITIONS, Typesetter
+from compartmentc.report.maths.typeset import Typesetter
 from compartmentc.report.sections.writer import MOST_ROWS, equal_to, listed
 
 MOST_MATRIX_SIDE = 5
@@ -97,7 +97,7 @@ def equations(typeset: Typesetter) -> Iterator[Block]:
         yield Equations([(typeset(let.ref), equal_to(typeset.value(let.value))) for let in lets])
     remarks = [*_groups(typeset)]
     products = (node for node in ir.walk(*system.with_lets(*changes.values())) if ir.is_op(node, "*"))
-    if any(ir.is_op(factor, *CONDITIONS) for product in products for factor in ir.children(product)):
+    if any(ir.is_op(factor, *ir.CONDITIONS) for product in products for factor in ir.children(product)):
         remarks += [Atom("mark", "𝟏"), " is 1 where its condition holds, and 0 elsewhere."]
     if remarks:
         yield Paragraph(remarks)

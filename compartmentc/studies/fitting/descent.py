@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from compartmentc.ir.evaluate import Array
+from compartmentc.ir.arrays import Array
 
 FIRST_RADIUS, LARGEST_RADIUS = 1.0, 3.0
 # The dampings that are tried, as shares of one that surely keeps a step within its radius.

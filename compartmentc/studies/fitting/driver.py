@@ -10,7 +10,7 @@ import numpy as np
 
 from compartmentc.diagnostics import ComputationError, ModelError, ModelWarning, choices_hint, listing
 from compartmentc.ir import expr as ir
-from compartmentc.ir.evaluate import Array
+from compartmentc.ir.arrays import Array
 from compartmentc.ir.model import System
 from compartmentc.language.requests import names_in, with_values
 from compartmentc.runtime.solver import starting_states
@@ -89,7 +89,7 @@ class Fitter:
         **others: Any,
     ) -> Result:
         rates = self._model.with_lets(*(flow.rate for flow in self._model.flows))
-        if r0 and (self._model.events or any(ir.is_op(node, "t", *ir.TABLES) for node in ir.walk(*rates))):
+        if r0 and (self._model.events or any(ir.reads_time(node) for node in ir.walk(*rates))):
             self._remarks.notes.append("R0 is taken with the rates at the model's start.")
         return Result(
             system=with_values(self._model, {name: estimate.value for name, estimate in estimates.items()}),

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import fdtri, ndtri
 
 from compartmentc.diagnostics import ModelError
-from compartmentc.ir.evaluate import Array
+from compartmentc.ir.arrays import Array
 from compartmentc.studies.fitting.descent import Local
 from compartmentc.studies.fitting.noise import NOISES, Noise
 from compartmentc.studies.fitting.observations import Observations

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import betaln, digamma, gammaln, xlogy
 
-from compartmentc.ir.evaluate import Array
+from compartmentc.ir.arrays import Array
 
 # Residuals below this share of the data are the solver's error, not noise.
 RESOLUTION = 1e-6

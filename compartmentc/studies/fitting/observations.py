@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from compartmentc.diagnostics import ModelError, listing
 from compartmentc.ir import expr as ir
-from compartmentc.ir.evaluate import Array
+from compartmentc.ir.arrays import Array
 from compartmentc.ir.model import System
 from compartmentc.language.requests import read_number
 from compartmentc.runtime.outputs import Output, resolve

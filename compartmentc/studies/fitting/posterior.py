@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from compartmentc.diagnostics import ComputationError, import_extra
-from compartmentc.ir.evaluate import Array
+from compartmentc.ir.arrays import Array
 from compartmentc.studies.fitting.observations import Series
 from compartmentc.studies.fitting.predictor import plain_sampler
 from compartmentc.studies.fitting.records import LEVEL, Estimate

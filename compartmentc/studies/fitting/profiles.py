@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from compartmentc import analysis
-from compartmentc.ir.evaluate import Array
+from compartmentc.ir.arrays import Array
 from compartmentc.ir.model import System
 from compartmentc.studies.fitting.descent import Local, Positions, descend
 from compartmentc.studies.fitting.predictor import central_differences, neighbours

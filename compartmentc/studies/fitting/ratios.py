@@ -8,7 +8,8 @@ from scipy.special import stdtrit
 from compartmentc.codegen.conservation import Totals
 from compartmentc.diagnostics import ModelError, listing
 from compartmentc.ir import expr as ir
-from compartmentc.ir.evaluate import Array, environment, evaluate
+from compartmentc.ir.arrays import Array
+from compartmentc.ir.evaluate import environment, evaluate
 from compartmentc.ir.expr import Expr, Ref
 from compartmentc.ir.unroll import Unroller, unroll
 from compartmentc.studies.fitting.observations import Observations, Series

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from compartmentc.ir.evaluate import Array
+from compartmentc.ir.arrays import Array
 from compartmentc.ir.model import System, TimeAxis
 
 LEVEL = 0.95

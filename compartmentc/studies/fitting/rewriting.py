@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from compartmentc.diagnostics import ComputationError, ModelError
-from compartmentc.ir.evaluate import Array, environment
+from compartmentc.ir.arrays import Array
+from compartmentc.ir.evaluate import environment
 from compartmentc.ir.model import Compartment, Parameter, System
 from compartmentc.ir.text import number_text
 from compartmentc.language import data, parse_system

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from compartmentc.diagnostics import ModelError
-from compartmentc.ir.evaluate import Array
+from compartmentc.ir.arrays import Array
 from compartmentc.language.requests import split_list
 from compartmentc.studies.fitting.clock import Moment
 from compartmentc.studies.fitting.records import Pairs, Request

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from compartmentc.diagnostics import ComputationError
-from compartmentc.ir.evaluate import Array
+from compartmentc.ir.arrays import Array
 from compartmentc.studies.fitting.likelihood import Likelihood
 from compartmentc.studies.fitting.noise import Poisson
 from compartmentc.studies.fitting.observations import Observations, Series

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from compartmentc.diagnostics import ComputationError
-from compartmentc.ir.evaluate import Array
+from compartmentc.ir.arrays import Array
 from compartmentc.studies.fitting.descent import Local, Minima, descend
 from compartmentc.studies.fitting.likelihood import Likelihood
 from compartmentc.studies.fitting.predictor import Predictor

@@ -14,7 +14,9 @@ from typing import TypeVar
 from compartmentc.ir import expr as ir
 from compartmentc.ir.derivative import differentiate
 from compartmentc.ir.expr import ZERO, Expr, Op, Ref
+from compartmentc.ir.functions import CORNERS, JUMPS
 from compartmentc.ir.model import Assign, Declaration, Event, Flow, Move, System, Term
+from compartmentc.ir.tables import times_of
 
 ARITHMETIC = ("+", "*", "neg", "/", "if")
 D = TypeVar("D", bound=Declaration)
@@ -51,8 +53,8 @@ def _inputs(action: Move | Assign) -> tuple[Expr, ...]:
 def _switching(node: Op) -> tuple[Expr, ...]:
     """The arguments that decide where an operation jumps or bends."""
     if node.op in ir.TABLES:
-        return node.args[::2]
-    return node.args if node.op in ("floor", "mod", "abs", *ir.EXTREMES, *ir.COMPARISONS) else ()
+        return times_of(node)
+    return node.args if node.op in (*CORNERS, *JUMPS, *ir.COMPARISONS) else ()
 
 
 class Tangents:

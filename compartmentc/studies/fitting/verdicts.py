@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from compartmentc.diagnostics import listing
-from compartmentc.ir.evaluate import Array
+from compartmentc.ir.arrays import Array
 from compartmentc.studies.fitting.noise import NOISES
 from compartmentc.studies.fitting.profiles import Profiles, Reproduction
 from compartmentc.studies.fitting.records import Estimate, Remarks

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from compartmentc.ir.evaluate import Array
+from compartmentc.ir.arrays import Array
 
 LONGEST_STEP = 2.0
 # Nearer to the threshold than this, interpolation does the rest.

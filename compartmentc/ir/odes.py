@@ -8,7 +8,6 @@ from fractions import Fraction
 from compartmentc.ir import expr as ir
 from compartmentc.ir.expr import Expr, Index, Lookup, Number, Op, Ref, Subscript, Sum
 from compartmentc.ir.model import Compartment, Flow, System
-from compartmentc.report.maths.typeset import factors
 
 MOST_EXPANDED = 16
 
@@ -31,7 +30,7 @@ def collected(terms: Iterable[Expr]) -> list[Expr]:
     """With the terms gathered that differ only in their parameters: α E + μ E is (α + μ) E."""
     alike: dict[tuple[frozenset[tuple[Expr, int]], ...], list[tuple[Expr, Expr, Expr]]] = {}
     for term in (part for whole in terms for part in ir.operands(whole, "+")):
-        is_negative, *sides = factors(term)
+        is_negative, *sides = ir.signed_fraction(term)
         fixed = [[factor for factor in side if _is_fixed(factor)] for side in sides]
         moving = [[factor for factor in side if not _is_fixed(factor)] for side in sides]
         coefficient, shared = (ir.divide(ir.multiply(*above), ir.multiply(*below)) for above, below in (fixed, moving))

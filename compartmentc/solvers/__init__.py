@@ -1,0 +1,22 @@
+"""The solvers, written once for all models, against the names that `model.py` declares.
+
+A model's generated code takes the place of `model.py`. For a small job, `runtime/plain.py` runs these files with it as
+they stand, so a debugger, coverage and tracebacks see them. For machine code and for the stand-alone module,
+`codegen/linker.py` joins the text of those parts that the model can use. Hence four rules:
+
+- Import only numpy, numba, the standard library and one another, and one another by `from … import`.
+- All the files share one namespace, which the modeller's own names must not hide. So each name is unique, and begins
+  with an underscore unless the stand-alone module offers it.
+- What only some models need stands under `if _FLAG:` or `if _FLAG and …:`, on one line, with a flag of `model.py`.
+- A function under a decorator of `jit.py` keeps to what numba compiles, and most of them may not allocate.
+
+From the bottom up: `memory` and `outcomes` lay out a run; `switches`, `events` and `sliding` treat its jumps;
+`explicit`, `rosenbrock` and `taylor` take steps, which `step_control` sizes and `crossings` searches; `driver` and
+`stochastic` make whole runs; `simd`, `simd_series`, `lane_steps` and `lanes` make many at once; `accuracy` checks them;
+`ensemble` shares them among threads; and `interface` is what the module's user calls.
+
+Terms: a *stop* is a time at which a rate jumps or an event is due. A *switch* is the side of a condition, held still
+during a step, and its *gap* is the difference of the condition's two sides. A *lane* is one element of a SIMD vector.
+
+The methods are from Hairer, Nørsett and Wanner, Solving Ordinary Differential Equations I and II.
+"""

@@ -1,0 +1,85 @@
+"""Global error control: each run goes to the first solver that takes it, and a doubtful one is repeated more finely."""
+
+import numpy as np
+
+from compartmentc.solvers.driver import _run_explicit, _run_stiff
+from compartmentc.solvers.jit import Array
+from compartmentc.solvers.memory import _DRIFT, _STATUS, _TIME
+from compartmentc.solvers.model import _HAS_CORNERS, _HAS_LANES, _HAS_SLIDES, _HAS_TAYLOR_LANES, _SIZE
+from compartmentc.solvers.outcomes import (
+    _ADAPTIVE, _AUTO, _ENDLESS, _HANDED_ON, _IN_DOUBT, _MOST_STEPS, _RK4, _STOPPED, _TOO_LONG,
+)  # fmt: skip
+from compartmentc.solvers.rosenbrock import _MOST_STIFF_STATES
+from compartmentc.solvers.run import _Batch
+
+if _HAS_LANES:
+    from compartmentc.solvers.lanes import _in_lanes
+
+# The errors of the steps add up, so each step gets this share of the tolerance.
+_STEP_SHARE = 0.01
+# A run whose drift is above _TRUSTED_DRIFT is repeated, until two in a row differ by at most _AGREEMENT tolerances.
+if _HAS_CORNERS:
+    # A step across a corner of min, max or abs errs by more than its estimate says, so no run is trusted.
+    _TRUSTED_DRIFT, _AGREEMENT = -1.0, 0.25
+else:
+    # The finer run is some tens of times as accurate, so a difference of twice the tolerance leaves it well within.
+    _TRUSTED_DRIFT, _AGREEMENT = 50.0, 2.0
+_REFINEMENT, _FINEST_STEP_TOLERANCE, _FIRST_RK4_STEPS = 50, 1e-14, 64
+# Below this tolerance round-off may keep two runs apart, which is no reason for doubt.
+_FINEST_CHECKED = 1e-10
+# No compartment is measured against less than this share of the largest peak, or than the second number.
+_LEAST_PEAK_SHARE, _LEAST_PEAK = 1e-9, 1e-300
+
+
+def _integrate(batch: _Batch, runs: Array, method: str | None, dt: float, tol: float) -> None:
+    mode, status = {"rk4": _RK4, "adaptive": _ADAPTIVE}.get(method or "", _AUTO), batch.field(_STATUS)
+    if _HAS_LANES and batch.in_lanes and len(batch.times) > 1:
+        is_taylor = _HAS_TAYLOR_LANES and method != "stiff" and dt == np.inf
+        if mode == _RK4 or is_taylor:
+            _in_lanes(batch, runs, mode, dt, tol)
+            runs = runs[status[runs] == _HANDED_ON]
+    if len(runs) and method != "stiff" and not batch.halt[0]:
+        _run_explicit(*batch.inputs, runs, mode, dt, tol, batch.limit, *batch.results)
+        may_be_stiff = (status[runs] == _HANDED_ON) | ((status[runs] == _TOO_LONG) & (batch.limit >= _MOST_STEPS))
+        runs = runs[may_be_stiff & (mode == _AUTO and _SIZE <= _MOST_STIFF_STATES)]
+    if len(runs) and not batch.halt[0]:
+        _run_stiff(*batch.inputs, runs, _ADAPTIVE, dt, tol, batch.limit, *batch.results)
+        if _HAS_SLIDES and len(runs := runs[status[runs] == _ENDLESS]):
+            # Only the explicit solver slides along the edge of a condition.
+            _run_explicit(*batch.inputs, runs, _ADAPTIVE, dt, tol, batch.limit, *batch.results)
+
+
+def _disagreement(coarse: Array, fine: Array) -> Array:
+    """For each run, the largest difference as a share of its compartment's peak."""
+    peaks = np.fmax.reduce(np.abs(fine[:, :, :_SIZE]), axis=1)
+    scale = np.maximum(peaks, _LEAST_PEAK_SHARE * peaks.max(axis=1, keepdims=True)) + _LEAST_PEAK
+    return np.fmax.reduce(np.fmax.reduce(np.abs(fine - coarse)[:, :, :_SIZE], axis=1) / scale, axis=1)
+
+
+def _control(batch: _Batch, method: str | None, dt: float | None, tol: float, checks_all: bool) -> None:
+    """RK4 with a step is run as it is. Without one, its step is halved where another method's tolerance is cut."""
+    status, ends, span = batch.field(_STATUS), batch.field(_TIME), batch.times[-1] - batch.times[0]
+    halves_step = method == "rk4" and dt is None
+    step = (span or 1.0) / _FIRST_RK4_STEPS if halves_step else float(dt or np.inf)
+    step_tol, runs = tol * _STEP_SHARE, np.arange(len(status))
+    _integrate(batch, runs, method, step, step_tol)
+    if method != "rk4":
+        runs = runs[(status <= _STOPPED) & (checks_all | (batch.field(_DRIFT) > _TRUSTED_DRIFT))]
+    elif not halves_step:
+        return
+    while len(runs) and not batch.halt[0]:
+        if step_tol <= _FINEST_STEP_TOLERANCE or (halves_step and span > 0.5 * step * _MOST_STEPS):
+            if tol >= _FINEST_CHECKED:
+                status[runs[status[runs] <= _STOPPED]] = _IN_DOUBT
+            return
+        if halves_step:
+            step /= 2
+        else:
+            step_tol = max(step_tol / _REFINEMENT, _FINEST_STEP_TOLERANCE)
+        coarse, coarse_status, coarse_ends = batch.out[runs], status[runs], ends[runs]
+        _integrate(batch, runs, method, step, step_tol)
+        has_ended = status[runs] <= _STOPPED
+        ends_alike = (status[runs] == coarse_status) & (np.abs(ends[runs] - coarse_ends) <= 2 * tol * span)
+        agrees = has_ended & ends_alike & (_disagreement(coarse, batch.out[runs]) <= _AGREEMENT * tol)
+        # RK4 may blow up only because its step is still too long.
+        runs = runs[~agrees & (has_ended | (halves_step & (status[runs] != _TOO_LONG)))]

@@ -1,0 +1,206 @@
+"""What the user of the stand-alone module calls."""
+
+import itertools
+import math
+import unicodedata
+import warnings
+from typing import Any
+
+import numpy as np
+
+from compartmentc.solvers.accuracy import _STEP_SHARE, _TRUSTED_DRIFT
+from compartmentc.solvers.choices import _COARSEST_TOLERANCE, _DEFAULT_TOLERANCE, _FINEST_TOLERANCE
+from compartmentc.solvers.driver import _solve
+from compartmentc.solvers.ensemble import _QUICK_STEPS, _simulate
+from compartmentc.solvers.jit import _IS_COMPILED, Array, _entry
+from compartmentc.solvers.memory import _CAPPED, _DRIFT, _NEGATIVE, _ROOM, _ROWS_OF_WORK, _copy
+from compartmentc.solvers.model import (
+    _DEFAULTS, _HAS_CORNERS, _HAS_LANES, _HAS_LONE_LANE, _HAS_STOPS, _LABELS, _PARAMETER_COUNT, _SIZE, _STATES,
+    _derivative, _hold, _initial, _prepare,
+)  # fmt: skip
+from compartmentc.solvers.outcomes import _AUTO, _IN_DOUBT, _MOST_STEPS, _OK, _cautions, _failure
+from compartmentc.solvers.rosenbrock import _linearise
+from compartmentc.solvers.run import _begin
+from compartmentc.solvers.switches import _AT
+
+if _HAS_LANES:
+    from compartmentc.solvers.lane_steps import _L_ROWS
+    from compartmentc.solvers.lanes import _run_lone_lane
+
+_MOST_NAMED = 20
+
+
+def _elements(name: str, dimensions: tuple[str, ...]) -> list[str]:
+    labels = itertools.product(*(_LABELS[dimension] for dimension in dimensions))
+    return [f"{name}[{','.join(group)}]" if group else name for group in labels]
+
+
+COMPARTMENTS = tuple(element for name, groups in _STATES.items() for element in _elements(name, groups))
+PARAMETERS = tuple(element for name, (groups, _) in _DEFAULTS.items() for element in _elements(name, groups))
+
+
+def _places_and_defaults() -> tuple[dict[str, slice], Array]:
+    places, values = {name: slice(at, at + 1) for at, name in enumerate(PARAMETERS)}, np.empty(len(PARAMETERS))
+    start = 0
+    for name, (groups, default) in _DEFAULTS.items():
+        places[name] = slice(start, start + math.prod(len(_LABELS[group]) for group in groups))
+        values[places[name]], start = default, places[name].stop
+    return places, values
+
+
+_PLACES, _DEFAULT_VALUES = _places_and_defaults()
+
+
+def parameters(**values: Any) -> Array:
+    """The defaults, with changes. An array takes one number or one for each group. For `lambda`, write `lambda_`."""
+    p = _DEFAULT_VALUES.copy()
+    for name, value in values.items():
+        name = name if name in _PLACES else unicodedata.normalize("NFKC", name).removesuffix("_")
+        if name not in _PLACES:
+            raise TypeError(f"there is no parameter {name}: choose from {', '.join(_DEFAULTS)}")
+        p[_PLACES[name]] = np.ravel(value)
+    return _checked(p, 1)
+
+
+def _in_order(p: Any) -> Any:
+    """The defaults for None. A pandas table or row that names its parameters is read by those names."""
+    if type(p) is np.ndarray:
+        return p
+    names = getattr(p, "columns", getattr(p, "index", ()))
+    if not callable(names) and any(name in _PLACES for name in names):
+        if set(names) != set(PARAMETERS):
+            raise ValueError(f"the parameters are named {', '.join(map(str, names))}, not {', '.join(PARAMETERS)}")
+        return p[list(PARAMETERS)]
+    return _DEFAULT_VALUES if p is None else p
+
+
+def _checked(p: Any, dimensions: int) -> Array:
+    p = np.require(_in_order(p), float, ["C", "W", "E"])
+    if p.ndim != dimensions or p.shape[-1] != _PARAMETER_COUNT:
+        wanted = f"(runs, {_PARAMETER_COUNT})" if dimensions == 2 else f"({_PARAMETER_COUNT})"
+        raise ValueError(f"the parameters have the shape {p.shape}, not {wanted}")
+    if dimensions == 1 and not np.isfinite(p).all():
+        raise ValueError(f"no finite value for {', '.join(np.array(PARAMETERS)[~np.isfinite(p)][:_MOST_NAMED])}")
+    return p
+
+
+def initial(p: Any = None) -> Array:
+    """The initial state for parameters [parameter] or [run, parameter]."""
+    if np.ndim(p) == 2:
+        return _initial_states(_checked(p, 2))
+    return _initial_states(_checked(p, 1)[None])[0]
+
+
+@_entry
+def rhs(t: float, y: Array, p: Array) -> Array:
+    """The derivative of the state."""
+    state, work = _at(t, y, p)
+    dy = np.empty(_SIZE)
+    _derivative(float(t), state, work, dy)
+    return dy
+
+
+@_entry
+def jacobian(t: float, y: Array, p: Array) -> Array:
+    """[changed compartment, compartment that it depends on]."""
+    state, work = _at(t, y, p)
+    columns = np.empty((_SIZE + 1, _SIZE))
+    _linearise(float(t), state, work, columns)
+    return columns[:_SIZE].T.copy()
+
+
+def simulate(
+    times: Any, p: Any = None, y0: Any = None, method: str | None = None, dt: float | None = None,
+    tol: float = _DEFAULT_TOLERANCE, seed: int | None = None,
+) -> Array:  # fmt: skip
+    """One run from times[0], as [time, compartment]. A run that fails raises RuntimeError.
+
+    `method` is rk4, adaptive, stiff, ssa or leap. Without one, or without `dt`, the error is held to `tol` of each
+    compartment's peak, and a stiff model gets the stiff method. `dt` alone means RK4 with exactly that step.
+    Events before times[0] do not fire, so to continue a run, give in `p` what they have set.
+    """
+    times, p = np.ascontiguousarray(times, float), np.ascontiguousarray(_in_order(p), float)
+    if not _HAS_CORNERS and _IS_COMPILED and y0 is None and method is None and dt is None and times.ndim == p.ndim == 1:
+        out = np.empty((len(times), _SIZE))
+        if _run_plainly(times, p, tol, out):
+            return out
+    p = _checked(p, 1)[None]
+    outputs, reports = _simulate(times, p, _starts(p, y0), method, dt, tol, seed, 1, in_lanes=False)
+    if reports["status"][0] > _IN_DOUBT:
+        raise RuntimeError(_failure(reports[0]))
+    _warn(reports)
+    return outputs[0]
+
+
+def simulate_many(
+    times: Any, P: Any, y0: Any = None, method: str | None = None, dt: float | None = None,
+    tol: float = _DEFAULT_TOLERANCE, seed: int | None = None, threads: int | None = None,
+) -> Array:  # fmt: skip
+    """A run for each row of P, as [run, time, compartment]. A run that fails is NaN from then on, with a warning."""
+    times, P = np.ascontiguousarray(times, float), _checked(P, 2)
+    out, reports = _simulate(times, P, _starts(P, y0), method, dt, tol, seed, threads, in_lanes=True)
+    _warn(reports)
+    return out
+
+
+def _starts(P: Array, y0: Any) -> Array:
+    if y0 is None:
+        return _initial_states(P)
+    if np.shape(y0) not in ((_SIZE,), (len(P), _SIZE)):
+        raise ValueError(f"y0 has the shape {np.shape(y0)}, but the model has {_SIZE} compartments")
+    return np.array(np.broadcast_to(y0, (len(P), _SIZE)), float, order="C")
+
+
+def _warn(reports: Array) -> None:
+    messages, failed = list(_cautions(reports, COMPARTMENTS)), np.flatnonzero(reports["status"] > _IN_DOUBT)
+    if len(failed):
+        reason = _failure(reports[failed[0]])
+        messages.append(f"{len(failed)} of {len(reports)} runs failed; in run {failed[0]}, {reason}")
+    for message in messages:
+        warnings.warn(message, RuntimeWarning, stacklevel=3)
+
+
+@_entry
+def _initial_states(parameters: Array) -> Array:
+    starts, p = np.empty((len(parameters), _SIZE)), np.empty(_ROOM)
+    for run in range(len(parameters)):
+        _copy(parameters[run], p, _PARAMETER_COUNT)
+        _initial(starts[run], p)
+    return starts
+
+
+@_entry
+def _at(t: float, y: Array, parameters: Array) -> tuple[Array, Array]:
+    """The state as floats, and all that the rates need at one time."""
+    if len(y) != _SIZE or len(parameters) != _PARAMETER_COUNT:
+        raise ValueError("y and p must have one value for each of COMPARTMENTS and PARAMETERS")
+    state, p = np.empty(_SIZE), np.zeros(_ROOM)
+    _copy(y, state, _SIZE)
+    _copy(parameters, p, _PARAMETER_COUNT)
+    _prepare(state, p)
+    if _HAS_STOPS:
+        _hold(float(t), state, p, np.int64(_AT))
+    return state, p
+
+
+@_entry
+def _run_plainly(times: Array, parameters: Array, tol: float, out: Array) -> bool:
+    """The usual call, with no Python between the steps. Gives False if there is anything to check or to say."""
+    is_sound = len(parameters) == _PARAMETER_COUNT and len(times) > 1
+    is_sound &= _FINEST_TOLERANCE <= tol <= _COARSEST_TOLERANCE
+    for row in range(1, len(times)):
+        is_sound &= -np.inf < times[row - 1] < times[row] < np.inf
+    if not is_sound:
+        return False
+    room = np.empty(_SIZE + _ROOM)
+    y, p = room[:_SIZE], room[_SIZE:]
+    _copy(parameters, p, _PARAMETER_COUNT)
+    _initial(y, p)
+    if _HAS_LONE_LANE:
+        drift = _run_lone_lane(times, parameters, y, tol * _STEP_SHARE, p, np.empty((_L_ROWS, 1)), out)
+        return drift <= _TRUSTED_DRIFT
+    else:
+        k, limit = np.empty((_ROWS_OF_WORK, _SIZE)), np.int64(min(_QUICK_STEPS, _MOST_STEPS))
+        _begin(times, parameters, y, p)
+        status, _, _ = _solve(times, y, p, k, np.int64(_AUTO), None, np.inf, tol * _STEP_SHARE, limit, np.zeros(1), out)
+        return status == _OK and p[_DRIFT] <= _TRUSTED_DRIFT and p[_NEGATIVE] < 0.0 and p[_CAPPED] < 0.0

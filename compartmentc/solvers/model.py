@@ -1,0 +1,46 @@
+"""What the solvers need to know of a model. `codegen/templates/model.py.j2` writes these names for each real one.
+
+The values here only make the solvers importable. In the functions, `t` is the time, `y` the state, and `p` has the
+parameters and then all else that a run keeps.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+_USES_NUMBA = True
+_SOURCE_HASH = ""
+
+# Whether anything jumps; whether that includes events, switches that must be watched, and such switches in the rates.
+_HAS_STOPS = _HAS_EVENTS = _HAS_WATCHED = _HAS_SLIDES = True
+# Whether the last event ends the run, and whether a row of output has parameters that events set.
+_HAS_UNTIL = _RECORDS_PARAMETERS = True
+# Whether the rates use min, max or abs of the state.
+_HAS_CORNERS = True
+_RATES_USE_TIME = _WATCHES_TIME = _BENDS_WITH_TIME = True
+# Whether the rates are so few that they are best inlined into each stage.
+_IS_LIGHT = True
+# The fast paths that the model can take. A lone lane also needs a model without stops.
+_HAS_TAYLOR = _HAS_FREE_JUMPS = _HAS_LANES = _HAS_TAYLOR_LANES = _HAS_SSA_LANES = _HAS_LONE_LANE = True
+
+_SIZE = _PARAMETER_COUNT = _MOST_GROUPS = _WATCHED = _MOST_SLIDES = _TRIGGERS = _REACTIONS = _MOST_ENDS = 1
+# Operations in one evaluation of the rates, and the order of `_series_slope`'s histories.
+_RATES_COST = _SERIES_ORDER = 1
+# Places in `p`: of the watched switches' sides, of the direction for `_tangent`, and of the first that is free.
+_SIDES = _DIRECTION = _FIRST_FREE = 1
+# The places in `p` of the parameters that events set.
+_CHANGED = np.zeros(0, int)
+# [compartment][flow], for lanes.
+_CHANGES: list[list[int]] = []
+
+# The labels of each dimension, the dimensions of each compartment, and the dimensions and values of each parameter.
+_LABELS: dict[str, tuple[str, ...]] = {}
+_STATES: dict[str, tuple[str, ...]] = {}
+_DEFAULTS: dict[str, tuple[tuple[str, ...], list[float]]] = {}
+
+# The template gives each function's arguments and meaning.
+_generated: Callable[..., Any] = NotImplemented
+_derivative = _prepare = _initial = _tangent = _fastest_wave = _series_slope = _generated
+_hold = _next_stop = _gaps = _gap_tangents = _triggers = _act = _generated
+_reaction_rates = _stoichiometry = _jump_freely = _lane_slopes = _lane_rates = _generated
