@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING, Any
 from compartmentc.diagnostics import ComputationError, ModelError, ModelWarning
 
 if TYPE_CHECKING:
+    from compartmentc.api.library import import_sbml, models, new
     from compartmentc.api.model import Model, load, parse
     from compartmentc.api.run import Run
-    from compartmentc.api.starting import import_sbml, models, new
 
 __all__ = [
     "ComputationError", "Model", "ModelError", "ModelWarning", "Run", "import_sbml", "load", "models", "new", "parse",
 ]  # fmt: skip
 
-_HOMES = {"model": ("Model", "load", "parse"), "run": ("Run",), "starting": ("import_sbml", "models", "new")}
+_HOMES = {"model": ("Model", "load", "parse"), "run": ("Run",), "library": ("import_sbml", "models", "new")}
 
 
 def __getattr__(name: str) -> Any:

@@ -8,6 +8,8 @@ from importlib import import_module
 from types import ModuleType
 from typing import Literal
 
+from compartmentc.sentences import listing
+
 EXCERPT_WIDTH = 110
 # Control codes but for the tab and the line end, and the marks that turn the direction of text.
 CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
@@ -88,12 +90,6 @@ def did_you_mean(word: str, known: Iterable[str]) -> str:
     by_lower_case = {name.lower(): name for name in known}
     nearest = difflib.get_close_matches(word.lower(), by_lower_case, n=1, cutoff=0.6)
     return f"did you mean {by_lower_case[nearest[0]]}?" if nearest else ""
-
-
-def listing(names: Iterable[str], most: int = 12) -> str:
-    """Names joined for a message, cut short where there are many."""
-    every = list(names)
-    return ", ".join(every[:most]) + (f" and {len(every) - most} more" if len(every) > most else "")
 
 
 def plural(count: int | str, noun: str) -> str:

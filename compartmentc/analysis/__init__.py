@@ -1,6 +1,10 @@
 """The qualitative analysis of a model: R0, thresholds, equilibria, stability and bifurcation.
 
-Each function imports what it needs when called, so that numbers do not wait for sympy.
+`result` has each part of an analysis, and `generality` says on which equalities among the values a formula rests. Under
+them, imports point down this list: `bifurcation/`, `equilibria/`, `derivation/`, `r0/`, `structure/`, `numeric/`,
+`symbolic/`. All share the `records` that results are, and the `wording` of their sentences.
+
+Each function here imports what it needs when called, so that numbers do not wait for sympy.
 """
 
 from __future__ import annotations
@@ -24,21 +28,21 @@ def analyze(system: System, along: str | None = None) -> Analysis:
 
 def infected_states(system: System) -> list[int]:
     """The positions of the infected compartments in the state vector."""
-    from compartmentc.analysis.planning import planner_of
+    from compartmentc.analysis.r0.planning import planner_of
 
     return planner_of(system).infected().nonzero()[0].tolist()
 
 
 def new_infection_ends(system: System) -> set[tuple[frozenset[str], frozenset[str]]]:
     """For each flow of new infections, at these values or others, the compartments that it empties and fills."""
-    from compartmentc.analysis.planning import planner_of
+    from compartmentc.analysis.r0.planning import planner_of
 
     return planner_of(system).new_infection_ends()
 
 
 def reproduction_numbers(system: System, parameter_sets: ArrayLike) -> Array:
     """R0 for each row of [run, parameter]; NaN where it is undefined."""
-    from compartmentc.analysis.planning import planner_of
+    from compartmentc.analysis.r0.planning import planner_of
 
     return planner_of(system).numbers(parameter_sets)
 
@@ -48,13 +52,13 @@ def effective_numbers(system: System, times: ArrayLike, states: ArrayLike, param
 
     NaN in rows where it is undefined, and a ModelError with the reason where that is all of them.
     """
-    from compartmentc.analysis.effective import along_run
+    from compartmentc.analysis.r0.rt import along_run
 
     return along_run(system, times, states, parameter_sets)
 
 
 def r0_source(system: System) -> str:
     """Python source of `r0(p)`, for the end of the generated module."""
-    from compartmentc.analysis.source import render
+    from compartmentc.analysis.r0.source import render
 
     return render(system)

@@ -9,12 +9,12 @@ from typing import Any, TypeVar
 import numpy as np
 import sympy as sp
 
-from compartmentc.analysis.coincidences import Equality
-from compartmentc.analysis.derivation import Derivation
-from compartmentc.analysis.equilibria import Census
+from compartmentc.analysis.derivation.coincidences import Equality
+from compartmentc.analysis.derivation.r0 import Derivation
+from compartmentc.analysis.derivation.thresholds import Thresholds
+from compartmentc.analysis.equilibria.search import EquilibriumSearch
+from compartmentc.analysis.r0.point import ParameterPoint
 from compartmentc.analysis.records import Claim, Matrix, Quantity, Total
-from compartmentc.analysis.setting import Setting
-from compartmentc.analysis.thresholds import Thresholds
 
 Part = TypeVar("Part")
 
@@ -23,17 +23,17 @@ AGREEMENT = 1e-7
 
 
 class Steps:
-    """The analysis of one setting, with no regard to how general it is. It rests on the equalities `assumes`."""
+    """The analysis at one parameter point, however special. It rests on the equalities `assumes`."""
 
-    def __init__(self, setting: Setting, assumes: tuple[str, ...] = ()) -> None:
-        self.setting, self.assumes = setting, assumes
-        self.derivation = Derivation(setting)
-        self.census, self.thresholds = Census(self.derivation), Thresholds(self.derivation)
+    def __init__(self, point: ParameterPoint, assumes: tuple[str, ...] = ()) -> None:
+        self.point, self.assumes = point, assumes
+        self.derivation = Derivation(point)
+        self.search, self.thresholds = EquilibriumSearch(self.derivation), Thresholds(self.derivation)
 
 
 class Generality:
     def __init__(self, own: Steps) -> None:
-        self._own, self._setting = own, own.setting
+        self._own, self._point = own, own.point
 
     @cached_property
     def _equalities(self) -> list[Equality]:
@@ -46,15 +46,15 @@ class Generality:
         return self._remaining(broken=())
 
     def _remaining(self, broken: Sequence[Equality]) -> tuple[str, ...]:
-        return (*(each.text for each in self._equalities if each not in broken), *self._setting.named_totals)
+        return (*(each.text for each in self._equalities if each not in broken), *self._point.named_totals)
 
     def _values(self, broken: Sequence[Equality], side: int = 1) -> np.ndarray:
         assert self._own.derivation.formulas
         return self._own.derivation.formulas.coincidences.without(broken, side)
 
     def _steps(self, broken: Sequence[Equality]) -> Steps:
-        values = np.where(np.isnan(self._setting.given), np.nan, self._values(broken))
-        return Steps(self._setting.near(values), self._remaining(broken))
+        values = np.where(np.isnan(self._point.given), np.nan, self._values(broken))
+        return Steps(self._point.near(values), self._remaining(broken))
 
     @cached_property
     def _without_equalities(self) -> Steps | None:
@@ -63,7 +63,7 @@ class Generality:
     @cached_property
     def _with_same_r0(self) -> Steps | None:
         """With as many equalities broken as leave a formula that gives R0 here."""
-        if not self._without_equalities or not self._setting.has_r0:
+        if not self._without_equalities or not self._point.has_r0:
             return None
         if self._gives_r0(self._without_equalities, self._equalities):
             return self._without_equalities
@@ -79,10 +79,10 @@ class Generality:
         formulas, formula = self._own.derivation.formulas, general.derivation.r0.formula
         if formula is None or formulas is None:
             return False
-        for values in (self._setting.row.p[0], self._values(broken, side=-1)):
-            there = self._setting.near(values)
+        for values in (self._point.row.p[0], self._values(broken, side=-1)):
+            there = self._point.near(values)
             changes = dict(zip(formulas.parameters, values, strict=True))
-            if not there.has_r0 or not _agree(self._value(formula, changes), there.outcome.generations.radius[0]):
+            if not there.has_r0 or not _agree(self._value(formula, changes), there.outcome.ngm.radius[0]):
                 return False
         return True
 
@@ -99,7 +99,7 @@ class Generality:
 
     def of_thresholds(self) -> dict[str, Quantity]:
         """A threshold moves its own parameter, so it rests on no equality that holds that one still."""
-        found, names = self.of_r0(lambda steps: steps.thresholds.values), self._setting.system.parameter_names
+        found, names = self.of_r0(lambda steps: steps.thresholds.values), self._point.system.parameter_names
         for equality in self._equalities:
             for name in found.keys() & {names[at] for at in equality.positions}:
                 others = tuple(text for text in found[name].assumes if text != equality.text)

@@ -1,16 +1,28 @@
 """The results of an analysis. Formulas are sympy objects, and a number that is not known is None."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 from typing import Literal
 
+import numpy as np
 import sympy as sp
+
+from compartmentc.ir.arrays import Array
+from compartmentc.sentences import NOTHING, Sentence
 
 # "proved" holds for all values inside the parameters' ranges that meet the equalities in `assumes`, such as "b = mu".
 # "computed" holds at the given values. A record can have such equalities where it `is_symbolic`.
 Basis = Literal["proved", "computed", "undecided"]
 Numbers = tuple[tuple[float, ...], ...]
+MOST_ROWS_REPORTED = 128
+
+
+def finite(value: float) -> float | None:
+    return float(value) + 0.0 if np.isfinite(value) else None
+
+
+def as_numbers(matrix: Array) -> Numbers | None:
+    is_reported = len(matrix) <= MOST_ROWS_REPORTED and np.isfinite(matrix).all()
+    return tuple(map(tuple, (matrix + 0.0).tolist())) if is_reported else None
 
 
 @dataclass(frozen=True)
@@ -19,7 +31,7 @@ class Quantity:
 
     formula: sp.Expr | None = None
     value: float | None = None
-    reason: str = ""
+    reason: Sentence = NOTHING
     assumes: tuple[str, ...] = ()
 
     @property
@@ -28,14 +40,16 @@ class Quantity:
 
     @property
     def basis(self) -> Basis:
-        return "proved" if self.formula is not None else "undecided" if self.value is None else "computed"
+        if self.formula is not None:
+            return "proved"
+        return "undecided" if self.value is None else "computed"
 
 
 @dataclass(frozen=True)
 class Claim:
-    statement: str
-    holds: bool | None
-    basis: Basis
+    statement: Sentence
+    holds: bool | None = None
+    basis: Basis = "undecided"
     assumes: tuple[str, ...] = ()
 
     @property
@@ -112,7 +126,7 @@ class Equilibrium:
     total_infected: float
     eigenvalues: tuple[complex, ...]
     stable: bool | None
-    verdict: str
+    verdict: Sentence
     jacobian: Numbers | None = None
     characteristic: tuple[float, ...] = ()
     hurwitz: tuple[float, ...] = ()
@@ -123,7 +137,7 @@ class Equilibria:
     found: tuple[Equilibrium, ...]
     complete: Claim
     in_shares: bool = False
-    notes: tuple[str, ...] = ()
+    notes: tuple[Sentence, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -203,7 +217,7 @@ class Bifurcation:
     parameter: str | None
     direction: Literal["forward", "backward"] | None = None
     basis: Basis = "undecided"
-    reason: str = ""
+    reason: Sentence = NOTHING
     critical: float | None = None
     a: Quantity = Quantity()
     b: Quantity = Quantity()
@@ -239,14 +253,14 @@ class Branch:
     hopf_points: tuple[BranchPoint, ...]
     persists_below_threshold: bool
     eradication: BranchPoint | None
-    notes: tuple[str, ...] = ()
+    notes: tuple[Sentence, ...] = ()
 
 
 @dataclass(frozen=True)
 class FinalSize:
     """The end of a closed outbreak. `small_seed_share` solves z = 1 - exp(-R0 z), where that relation holds."""
 
-    reason: str = ""
+    reason: Sentence = NOTHING
     cases: float | None = None
     share: float | None = None
     state: dict[str, float] = field(default_factory=dict)

@@ -11,20 +11,21 @@ from typing import TYPE_CHECKING, Any
 
 from compartmentc import analysis, language
 from compartmentc.api.formats import exported
-from compartmentc.diagnostics import Diagnostic, ModelError, ModelWarning, listing, printable
+from compartmentc.diagnostics import Diagnostic, ModelError, ModelWarning, printable
 from compartmentc.files import refuse_input, refuse_model_name, write_module, write_text
 from compartmentc.ir.model import System
 from compartmentc.ir.text import flow_text
 from compartmentc.language.requests import with_params
 from compartmentc.language.scenarios import with_scenario
 from compartmentc.report import drawing
+from compartmentc.sentences import listing
 
 if TYPE_CHECKING:
     from compartmentc.analysis.result import Analysis
-    from compartmentc.api.findings import Findings
-    from compartmentc.api.fitted import Fit
-    from compartmentc.api.influence import Sensitivity
+    from compartmentc.api.analysis import Findings
+    from compartmentc.api.fit import Fit
     from compartmentc.api.run import Run
+    from compartmentc.api.sensitivity import Sensitivity
     from compartmentc.runtime.frame import Frame
     from compartmentc.studies.sweep import Sweep
 
@@ -86,7 +87,7 @@ class Model:
         r0 = self._analysis.r0
         if r0.formula is None and r0.value is None:
             raise ModelError(f"R0 is not defined: {r0.reason}")
-        if special := [text for text in r0.assumes if text not in self._analysis._setting.named_totals]:
+        if special := [text for text in r0.assumes if text not in self._analysis._point.named_totals]:
             warnings.warn(f"this formula for R0 holds only where {listing(special)}", ModelWarning, stacklevel=2)
         return sympy.Float(r0.value) if r0.formula is None else r0.formula
 
@@ -97,7 +98,7 @@ class Model:
 
     def analyze(self, params: Values | None = None, *, along: str | None = None) -> Findings:
         """R0, thresholds, equilibria, stability and the bifurcation along a parameter."""
-        from compartmentc.api.findings import Findings
+        from compartmentc.api.analysis import Findings
 
         return Findings(with_params(self._system, params), along)
 
@@ -143,7 +144,7 @@ class Model:
 
         Takes the command's options: vary, samples, to, every, scenario, tol, seed, threads and cluster.
         """
-        from compartmentc.api.influence import Sensitivity
+        from compartmentc.api.sensitivity import Sensitivity
         from compartmentc.studies.sensitivity import Request, sensitivity
 
         request = Request(of=of, held=tuple(params or ()), **options)
@@ -155,7 +156,7 @@ class Model:
         Takes the command's options: observe, estimate, noise, method, holdout, time, where, origin, interval, starts,
         steps, seed, decimal, dates and sheet.
         """
-        from compartmentc.api.fitted import Fit
+        from compartmentc.api.fit import Fit
         from compartmentc.studies.fitting.driver import fit
         from compartmentc.studies.fitting.records import Request
 
@@ -190,7 +191,7 @@ class Model:
             return written(report_page(analysis.analyze(self._system, along), to), path)
 
     def _repr_html_(self) -> str:
-        from compartmentc.report.notebook import model_html
+        from compartmentc.report.topics import model_html
 
         return model_html(self._system)
 

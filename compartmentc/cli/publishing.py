@@ -10,11 +10,7 @@ from compartmentc.cli.terminal import say, show_file
 
 
 def report(
-    model: ModelName,
-    output: Output = None,
-    along: options.Along = None,
-    to: options.To = None,
-    set: options.Set = None,
+    model: ModelName, output: Output = None, along: options.Along = None, to: options.To = None, set: options.Set = None
 ) -> None:
     """Write the analysis, the diagram and the figures on one HTML page."""
     if not output and sys.stdout.isatty():

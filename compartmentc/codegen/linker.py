@@ -17,8 +17,8 @@ BRANCH = re.compile(r"(?P<margin> *)(?P<keyword>if|elif) (?P<negated>not )?(?P<f
 
 
 @dataclass(frozen=True)
-class Statement:
-    """One at the top level, with the comments above it. One that `defines` nothing is always kept."""
+class TopLevel:
+    """A statement at the top level, with the comments above it. One that `defines` nothing is always kept."""
 
     text: str
     defines: frozenset[str]
@@ -44,7 +44,7 @@ def link(source: str, offered: Iterable[str], flags: Mapping[str, bool], stands_
     return _joined(each for each in statements if not each.defines or each.defines & needed)
 
 
-def _statements(source: str, heading: str, flags: Mapping[str, bool], met: set[str]) -> Iterator[Statement]:
+def _statements(source: str, heading: str, flags: Mapping[str, bool], met: set[str]) -> Iterator[TopLevel]:
     lines, body = source.split("\n"), ast.parse(source).body
     start = 0
     for node in body:
@@ -57,10 +57,10 @@ def _statements(source: str, heading: str, flags: Mapping[str, bool], met: set[s
             is_import = isinstance(node, ast.Import | ast.ImportFrom)
             is_block = isinstance(node, ast.FunctionDef | ast.ClassDef)
             uses = frozenset(each.id for each in ast.walk(node) if isinstance(each, ast.Name))
-            yield Statement(text, frozenset(_defined(node)), uses, heading, is_block, is_import)
+            yield TopLevel(text, frozenset(_defined(node)), uses, heading, is_block, is_import)
 
 
-def _file_statements(module: str, flags: Mapping[str, bool], met: set[str]) -> Iterator[Statement]:
+def _file_statements(module: str, flags: Mapping[str, bool], met: set[str]) -> Iterator[TopLevel]:
     source = PACKAGE.parent.joinpath(*module.split(".")).with_suffix(".py").read_text(encoding="utf-8")
     own = source.split('"""')[1].strip()
     statements = list(_statements(_resolved(source, flags), own, flags, met))
@@ -122,7 +122,7 @@ def _dedented(lines: list[str]) -> list[str]:
     return [line.removeprefix(INDENT) for line in lines]
 
 
-def _joined(statements: Iterable[Statement]) -> str:
+def _joined(statements: Iterable[TopLevel]) -> str:
     parts: list[str] = []
     imported: set[str] = set()
     previous = None

@@ -27,7 +27,7 @@ class Lowering:
         events = (*system.events, *([Event(When(until), ())] if until else []))
         triggers = tuple(part for event in events for part in event.trigger.expressions)
         actions = tuple(part for event in events for action in event.actions for part in action.expressions)
-        self.smoother = Smoother(system, (*(flow.rate for flow in system.flows), *triggers), actions)
+        self.smoother = Smoother(system, (*system.rates, *triggers), actions)
         self._smooth_rates = [self.smoother.smooth(flow.rate) for flow in system.flows]
         smooth_events = [self._smooth_event(event) for event in events]
         self._smooth_switches = sorted(self.smoother.switches.values(), key=lambda switch: not switch.is_watched)

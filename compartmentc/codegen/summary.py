@@ -2,10 +2,10 @@
 
 import textwrap
 
-from compartmentc.diagnostics import listing
 from compartmentc.ir.model import System
 from compartmentc.ir.odes import rates_of_change
 from compartmentc.ir.text import event_text, expr_text, label_text, number_text
+from compartmentc.sentences import listing
 from compartmentc.version import __version__
 
 WIDTH = 116

@@ -137,7 +137,7 @@ def _contracted(term: Expr, over: Axes, outer: Axes, values: Values) -> Array:
     return np.einsum(f"{inputs}->...{''.join(letters[index] for index in outer)}", *arrays, optimize=True)
 
 
-def _unpack(declarations: Sequence[Declaration], system: System, vector: ArrayLike) -> dict[str, Array]:
+def unpack(declarations: Sequence[Declaration], system: System, vector: ArrayLike) -> dict[str, Array]:
     flat = np.asarray(vector, dtype=float)
     found = {}
     for declared in declarations:
@@ -150,9 +150,9 @@ def environment(
     system: System, p: ArrayLike | None = None, y: ArrayLike | None = None, t: ArrayLike | None = None
 ) -> dict[str, Array]:
     """Every name's value, from vectors [..., parameter] and [..., state]. The defaults are those at the start."""
-    values = _unpack(system.parameters, system, system.parameter_values if p is None else p)
+    values = unpack(system.parameters, system, system.parameter_values if p is None else p)
     values["t"] = np.asarray(system.time.start if t is None else t, dtype=float)
-    values |= _unpack(system.compartments, system, initial_state(system, p) if y is None else y)
+    values |= unpack(system.compartments, system, initial_state(system, p) if y is None else y)
     for let in system.lets:
         values[let.name] = evaluate(let.value, values, let.indices)
     return values
@@ -161,7 +161,7 @@ def environment(
 def initial_state(system: System, p: ArrayLike | None = None) -> Array:
     """[..., state] from [..., parameter]."""
     given = np.asarray(system.parameter_values if p is None else p, dtype=float)
-    values = _unpack(system.parameters, system, given) | {"t": np.asarray(system.time.start)}
+    values = unpack(system.parameters, system, given) | {"t": np.asarray(system.time.start)}
     needed = system.needed_by(*(compartment.start for compartment in system.compartments))
     for let in system.lets:
         if let.name in needed:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import datetime
 import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -13,6 +13,7 @@ from typing import Any, ClassVar
 
 from compartmentc.diagnostics import Diagnostic, Span
 from compartmentc.ir.expr import ZERO, Expr, Index, Kind, Ref, combinations, references
+from compartmentc.sentences import Sentence
 
 DAYS_PER_UNIT = {"hour": 1 / 24, "day": 1.0, "week": 7.0, "month": 365.25 / 12, "year": 365.25}
 
@@ -245,8 +246,8 @@ class System:
     # The modeller's overrides, from `infected` and `infections`.
     infected: tuple[Ref, ...] | None = None
     infections: tuple[str, ...] | None = None
-    # Choices that the compiler made on reading the file, each as a sentence.
-    notes: tuple[str, ...] = ()
+    # Choices that the compiler made on reading the file.
+    notes: tuple[Sentence, ...] = ()
     # Other ways to recover flows from the file's equations, with the same ODEs.
     alternative_flows: tuple[tuple[Flow, ...], ...] = ()
     from_equations: bool = False
@@ -301,12 +302,24 @@ class System:
                 needed.update(ref.name for ref in references(let.value))
         return needed
 
+    def depending_on(self, names: Iterable[str]) -> set[str]:
+        """The names, and the `let`s that use them, directly or through others."""
+        found = set(names)
+        for let in self.lets:
+            if any(ref.name in found for ref in references(let.value)):
+                found.add(let.name)
+        return found
+
+    @property
+    def rates(self) -> tuple[Expr, ...]:
+        return tuple(flow.rate for flow in self.flows)
+
     @property
     def expressions(self) -> tuple[Expr, ...]:
         """All that a run evaluates, apart from the `let`s behind it."""
         return (
             *(compartment.start for compartment in self.compartments),
-            *(flow.rate for flow in self.flows),
+            *self.rates,
             *(part for event in self.events for part in event.expressions),
         )
 

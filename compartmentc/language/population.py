@@ -3,10 +3,15 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from compartmentc.diagnostics import Diagnostic, Span, listing
+from compartmentc.diagnostics import Diagnostic, Span
 from compartmentc.ir import expr as ir
 from compartmentc.ir.model import Let, Move, System
 from compartmentc.language import catalogue
+from compartmentc.sentences import Name, Wording, listing
+
+
+class ReadingNote(Wording):
+    DEFAULT_N = "{name} is not declared, so it is the sum of all compartments: {names}"
 
 
 def with_default_n(system: System) -> System:
@@ -48,7 +53,7 @@ def described(system: System) -> System:
     if not any(let.implicit for let in system.lets):
         return system
     names = [compartment.name for compartment in system.compartments]
-    note = f"N is not declared, so it is the sum of all compartments: {' + '.join(names)}."
+    note = ReadingNote.DEFAULT_N(name=Name("N"), names=listing(map(Name, names), None, " + ")).whole()
     return replace(system, notes=(*system.notes, note), warnings=(*system.warnings, *_dead_in_n(system)))
 
 

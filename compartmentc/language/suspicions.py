@@ -75,7 +75,7 @@ def _late_changes(system: System) -> Iterator[Diagnostic]:
     """Of parameters that only initial values use."""
     late = [(event.span, event.actions) for event in system.events]
     late += [(scenario.span, scenario.changes) for scenario in system.scenarios if scenario.start is not None]
-    reads = [flow.rate for flow in system.flows]
+    reads = list(system.rates)
     reads += [part for event in system.events for part in event.trigger.expressions]
     reads += [action.expressions[-1] for _, actions in late for action in actions]
     reads += [let.value for let in system.lets if late and not is_fixed(system, let.value)]

@@ -1,4 +1,4 @@
-"""The parts of a page, before it is written as HTML or as LaTeX."""
+"""The blocks of a document, before it is rendered as text, HTML or LaTeX."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -11,6 +11,7 @@ from compartmentc.report.maths.tree import Math
 ROOM = 46
 # A string is always plain text, whoever wrote it.
 Text = Sequence[str | Math]
+Cells = list[list[Math]]
 
 
 @dataclass(frozen=True)
@@ -54,9 +55,8 @@ class Table:
     def without_empty_columns(self) -> "Table":
         kept = [at for at in range(len(self.head)) if any(any(cells[at]) for cells in self.rows)]
         wordy = tuple(kept.index(at) for at in self.wordy if at in kept)
-        return Table(
-            self.caption, [self.head[at] for at in kept], [[row[at] for at in kept] for row in self.rows], wordy
-        )
+        head, *rows = ([cells[at] for at in kept] for cells in (self.head, *self.rows))
+        return Table(self.caption, head, rows, wordy)
 
 
 @dataclass(frozen=True)
@@ -66,6 +66,18 @@ class Illustration:
     is_diagram: bool = False
 
 
-Block = Paragraph | Bullets | Heading | Equations | Table | Illustration
+@dataclass(frozen=True)
+class Matrices:
+    """One matrix in symbols and in numbers, either of which may be empty. The `apology` stands where neither fits."""
+
+    name: str
+    labels: Sequence[str]
+    symbols: Cells
+    numbers: Cells
+    proviso: Sequence["Block"]
+    apology: Paragraph
+
+
+Block = Paragraph | Bullets | Heading | Equations | Matrices | Table | Illustration
 # By title.
 Sections = dict[str, list[Block]]

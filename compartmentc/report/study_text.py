@@ -8,9 +8,11 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from compartmentc.runtime.frame import free_name
+from compartmentc.strict_json import strict_json
 from compartmentc.studies import sensitivity
 from compartmentc.studies.fitting.noise import NOISES
 from compartmentc.studies.fitting.records import Estimate, Result
+from compartmentc.tables.printing import Cells, html_table, text_table
 
 LINE_WIDTH = 100
 HEADINGS = {
@@ -20,8 +22,6 @@ HEADINGS = {
     "score": "The model at its own values, scored with {noise} noise",
 }
 INDICES = {"prcc": "PRCC", "first_order": "First-order Sobol", "total": "Total Sobol"}
-
-Cells = Sequence[Sequence[str]]
 
 
 @dataclass(frozen=True)
@@ -38,23 +38,15 @@ class Summary:
         remarks = [f"Note: {note}" for note in self.notes]
         remarks += [f"Warning: {warning}" for warning in self.warnings if with_warnings]
         wrapped = (textwrap.fill(line, LINE_WIDTH, subsequent_indent="  ", break_on_hyphens=False) for line in remarks)
-        return "\n\n".join(filter(None, [self.heading, _aligned(self.table), _aligned(self.facts), "\n".join(wrapped)]))
+        return "\n\n".join(
+            filter(None, [self.heading, text_table(self.table), text_table(self.facts), "\n".join(wrapped)])
+        )
 
     def html(self) -> str:
-        parts = [f"<p><b>{html.escape(self.heading)}</b></p>", _html_table(self.table, 1), _html_table(self.facts, 0)]
+        tables = [(self.table[:1], self.table[1:]), ([], self.facts)]
+        parts = [f"<p><b>{html.escape(self.heading)}</b></p>", *(html_table(*each) for each in tables if each[1])]
         parts += [f"<p><b>Warning:</b> {html.escape(warning)}</p>" for warning in self.warnings]
         return "".join([*parts, *(f"<p>{html.escape(note)}</p>" for note in self.notes)])
-
-
-def _aligned(cells: Cells) -> str:
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
-
-
-def _html_table(cells: Cells, header_rows: int) -> str:
-    tags = ["th" if at < header_rows else "td" for at in range(len(cells))]
-    rows = ("".join(f"<{t}>{html.escape(cell)}</{t}>" for cell in row) for t, row in zip(tags, cells, strict=True))
-    return f"<table>{''.join(f'<tr>{row}</tr>' for row in rows)}</table>" if cells else ""
 
 
 def _number(value: float | None, form: str = ".6g") -> str:
@@ -98,26 +90,14 @@ def _fit_facts(fit: Result) -> Cells:
     ]
     if scores.holdout_count:
         last = fit.axis.date_of(fit.cutoff) if fit.axis.origin else f"t = {fit.cutoff:g}"
-        facts.append(
-            ("MAPE, held out", f"{_percent(scores.mape_holdout)} on {scores.holdout_count} values after {last}")
-        )
+        held_out = f"{_percent(scores.mape_holdout)} on {scores.holdout_count} values after {last}"
+        facts.append(("MAPE, held out", held_out))
     spread = NOISES[fit.noise].spread_name
     return facts + [(f"Noise in {column}", f"{spread} {value:.4g}") for column, value in scores.spreads.items()]
 
 
 def _percent(value: float | None) -> str:
     return "none" if value is None else f"{value:.4g}%"
-
-
-def _plain(content: Any) -> Any:
-    """Strict JSON has no NaN or infinity."""
-    if isinstance(content, dict):
-        return {key: _plain(value) for key, value in content.items()}
-    if isinstance(content, list | tuple):
-        return list(map(_plain, content))
-    if isinstance(content, float):
-        return float(content) if math.isfinite(content) else None
-    return content
 
 
 def fit_json(fit: Result) -> dict[str, Any]:
@@ -138,7 +118,7 @@ def fit_json(fit: Result) -> dict[str, Any]:
         found["predictive_band"] = {
             column: {key: row.tolist() for key, row in zip(keys, rows, strict=True)} for column, rows in bands.items()
         }
-    return _plain(found | asdict(fit.remarks))
+    return strict_json(found | asdict(fit.remarks))
 
 
 def by_influence(study: sensitivity.Result) -> list[int]:
@@ -165,6 +145,6 @@ def sensitivity_json(study: sensitivity.Result) -> dict[str, Any]:
         for at, (name, span) in enumerate(study.ranges.items())
     }
     counts = {"runs": study.runs, "failed": study.failed}
-    return _plain(
+    return strict_json(
         {"of": study.subject, "parameters": parameters, **counts, "notes": study.notes, "warnings": study.warnings}
     )

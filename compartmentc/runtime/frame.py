@@ -1,7 +1,6 @@
 """Tables of results, and their CSV form."""
 
 import csv
-import html
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, TextIO
@@ -12,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from compartmentc.diagnostics import ModelError, choices_hint, import_extra, printable
 from compartmentc.files import refuse_model_name, replacing
 from compartmentc.tables import spreadsheet_text
+from compartmentc.tables.printing import html_table, text_table
 
 CELLS_AT_ONCE = 200_000
 ROWS_SHOWN = 20
@@ -61,20 +61,14 @@ class Frame:
         return [list(map(printable, self.columns)), *body]
 
     def text(self, most: int | None = ROWS_SHOWN) -> str:
-        cells = self.cells(most)
-        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-        return "\n".join("  ".join(map(str.rjust, row, widths)) for row in cells)
+        return text_table(self.cells(most), str.rjust)
 
     def __repr__(self) -> str:
         return self.text()
 
     def _repr_html_(self) -> str:
-        tags = ["th", *["td"] * (ROWS_SHOWN + 1)]
-        rows = (
-            "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row)
-            for tag, row in zip(tags, self.cells(), strict=False)
-        )
-        return f"<table>{''.join(f'<tr>{row}</tr>' for row in rows)}</table>"
+        head, *rows = self.cells()
+        return html_table([head], rows)
 
     def csv_lines(self) -> Iterator[str]:
         columns = [_quoted(column) if column.dtype.kind in "UOM" else column for column in self._columns.values()]

@@ -12,12 +12,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from compartmentc.codegen.module import Kernel
-from compartmentc.diagnostics import ModelError, choices_hint, listing
+from compartmentc.diagnostics import ModelError, choices_hint
 from compartmentc.ir.arrays import Array
 from compartmentc.ir.evaluate import initial_state
 from compartmentc.ir.expr import Expr
 from compartmentc.ir.model import System, TimeAxis
 from compartmentc.runtime import cache, plain
+from compartmentc.sentences import listing
 from compartmentc.solvers.choices import _DEFAULT_TOLERANCE, _METHODS
 
 # Plain Python gets about as long as the alternative would take: compiling, or loading what was compiled before.

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import stats
 
 from compartmentc import analysis
-from compartmentc.diagnostics import ComputationError, ModelError, ModelWarning, listing
+from compartmentc.diagnostics import ComputationError, ModelError, ModelWarning
 from compartmentc.ir import expr as ir
 from compartmentc.ir.arrays import Array
 from compartmentc.ir.evaluate import environment, evaluate
@@ -19,6 +19,7 @@ from compartmentc.language.scenarios import BASELINE, under_scenario
 from compartmentc.runtime.frame import free_name
 from compartmentc.runtime.outputs import resolve
 from compartmentc.runtime.times import output_times
+from compartmentc.sentences import listing
 from compartmentc.solvers.choices import _DEFAULT_TOLERANCE
 from compartmentc.studies import sweep
 from compartmentc.studies.cluster import in_order

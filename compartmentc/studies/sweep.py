@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from compartmentc.diagnostics import ComputationError, ModelError, ModelWarning, listing
+from compartmentc.diagnostics import ComputationError, ModelError, ModelWarning
 from compartmentc.ir.model import System
 from compartmentc.ir.text import flow_text
 from compartmentc.language.requests import names_in, read_condition, read_number, with_inputs
@@ -17,6 +17,7 @@ from compartmentc.language.scenarios import BASELINE, with_scenario
 from compartmentc.runtime.frame import Frame
 from compartmentc.runtime.solver import Settings
 from compartmentc.runtime.times import output_times
+from compartmentc.sentences import listing
 from compartmentc.solvers.choices import _BLOCK
 from compartmentc.studies.cases import case_flows, infected_names, infected_states
 from compartmentc.studies.cautions import cautions

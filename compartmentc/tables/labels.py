@@ -5,7 +5,8 @@ from collections import Counter
 from collections.abc import Sequence
 from itertools import pairwise
 
-from compartmentc.diagnostics import ModelError, listing
+from compartmentc.diagnostics import ModelError
+from compartmentc.sentences import listing
 from compartmentc.tables.cells import folded, quoted
 
 WHOLE_NUMBER = re.compile(r"0*(\d{1,18})(?:[.,]00?)?")

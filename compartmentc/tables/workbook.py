@@ -9,7 +9,8 @@ from datetime import datetime, time
 from itertools import islice
 from typing import Any
 
-from compartmentc.diagnostics import ModelError, import_extra, listing
+from compartmentc.diagnostics import ModelError, import_extra
+from compartmentc.sentences import listing
 from compartmentc.tables.cells import StoredNumber, find_name
 from compartmentc.tables.grid import Grid, Row, collect
 from compartmentc.tables.numerals import is_number

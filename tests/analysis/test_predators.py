@@ -42,10 +42,7 @@ MODELS = {
         "compartments I = 1, N = 50\ndI/dt = 2*(N - I)*I/N - (c + d + r*N/K)*I\ndN/dt = r*N*(1 - N/K) - c*I",
         2 / (0.7 + 0.4 + 1),
     ),
-    "worms": (
-        "dH/dt = r*H*(1 - H/K) - b*P\ndP/dt = 6*P*H/(50 + H) - (c + b)*P - 1.5*b*P^2/H",
-        6 * 100 / 150 / 0.75,
-    ),
+    "worms": ("dH/dt = r*H*(1 - H/K) - b*P\ndP/dt = 6*P*H/(50 + H) - (c + b)*P - 1.5*b*P^2/H", 6 * 100 / 150 / 0.75),
 }
 
 

@@ -9,7 +9,7 @@ import sympy as sp
 from analysis.epidemic_models import CLOSED, KNOWN, MASS, SIR, UNDEFINED, generated
 
 from compartmentc.analysis import analyze, effective_numbers, infected_states, r0_source, reproduction_numbers
-from compartmentc.analysis.source import core_text
+from compartmentc.analysis.r0.source import core_text
 from compartmentc.diagnostics import ModelError
 from compartmentc.ir.evaluate import initial_state
 from compartmentc.language import load_system, parse_system

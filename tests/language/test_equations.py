@@ -80,10 +80,7 @@ RECOVERIES = {
         "param k, p, q; dA/dt = -k*A; dB/dt = p/(p + q)*k*A; dC/dt = q/(p + q)*k*A",
         "A -> B at p*k*A/(p + q); A -> C at q*k*A/(p + q)",
     ),
-    "numbers": (
-        "dS/dt = -0.026753*S; dV/dt = 0.019301*S",
-        "S -> V at 0.019301*S; S -> at 0.007452*S",
-    ),
+    "numbers": ("dS/dt = -0.026753*S; dV/dt = 0.019301*S", "S -> V at 0.019301*S; S -> at 0.007452*S"),
     "lets on one side only": (
         "param b, e; let lam = b*(I + e*A); dS/dt = -lam*S; dI/dt = b*S*I; dA/dt = e*b*A*S",
         "S -> I at b*S*I; S -> A at e*b*A*S",

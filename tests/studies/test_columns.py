@@ -41,10 +41,7 @@ CASES = {
         "I, Q -> R at gamma each",
         "a,b",
     ),
-    "visitors infect too": (
-        "compartments S = 1000, I, R\na: S -> I at beta*S*(I + k)/N\nI -> R at gamma*I",
-        "a",
-    ),
+    "visitors infect too": ("compartments S = 1000, I, R\na: S -> I at beta*S*(I + k)/N\nI -> R at gamma*I", "a"),
     "a latent case is not counted again": (
         "compartments S = 990, E, I = 10, R\na: S -> E at beta*S*I/N\nE -> I at E/50 + k*beta*E*I/N\nI -> R at gamma*I",
         "a",

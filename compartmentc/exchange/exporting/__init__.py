@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
-from compartmentc.diagnostics import ModelError, ModelWarning, listing
+from compartmentc.diagnostics import ModelError, ModelWarning
 from compartmentc.exchange import notes
 from compartmentc.exchange.exporting.events import Trigger, counter_name, trigger_of
 from compartmentc.exchange.exporting.ids import Ids
@@ -20,6 +20,7 @@ from compartmentc.ir.expr import Expr, Number
 from compartmentc.ir.model import Compartment, Declaration, Flow, Parameter, System, Term
 from compartmentc.ir.text import number_text
 from compartmentc.ir.unroll import unroll
+from compartmentc.sentences import listing
 
 SBML_NAMESPACE = "http://www.sbml.org/sbml/level3/version2/core"
 XHTML_NAMESPACE = "http://www.w3.org/1999/xhtml"

@@ -5,13 +5,14 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
-from compartmentc.diagnostics import ModelError, listing
+from compartmentc.diagnostics import ModelError
 from compartmentc.exchange.importing.document import libsbml, refusal
 from compartmentc.exchange.importing.formulas import Formulas, finite_number
 from compartmentc.exchange.importing.quantities import Names, Quantities, Quantity, is_reserved
 from compartmentc.exchange.notes import note_on
 from compartmentc.ir import expr as ir
 from compartmentc.ir.expr import ONE, TIME, Expr
+from compartmentc.sentences import listing
 
 
 def references_in(reaction: Any) -> list[Any]:

@@ -7,15 +7,7 @@ from dataclasses import dataclass
 from compartmentc.ir import expr as ir
 from compartmentc.ir.expr import Expr, Index, Ref
 from compartmentc.ir.guesses import seems_to_vanish_with
-from compartmentc.ir.indices import (
-    Ranges,
-    only_if,
-    renamed,
-    renamed_ref,
-    shifted,
-    where_defined,
-    within,
-)
+from compartmentc.ir.indices import Ranges, only_if, renamed, renamed_ref, shifted, where_defined, within
 from compartmentc.ir.model import Flow, Term
 from compartmentc.language.equations.algebra import Algebra, Product, sum_of
 from compartmentc.language.equations.matching import Movement

@@ -13,22 +13,8 @@ from compartmentc.ir.evaluate import evaluate
 from compartmentc.ir.expr import ONE, Expr, Index, Number, Op, Ref, Sum
 from compartmentc.ir.facts import is_fixed
 from compartmentc.ir.functions import EITHER_SIGN
-from compartmentc.ir.indices import (
-    Ranges,
-    overlap,
-    renamed,
-    unused_like,
-    where_defined,
-    whole_range,
-)
-from compartmentc.language.equations.algebra import (
-    MOST_TERMS,
-    Algebra,
-    Product,
-    small_exponent,
-    sum_of,
-    switch,
-)
+from compartmentc.ir.indices import Ranges, overlap, renamed, unused_like, where_defined, whole_range
+from compartmentc.language.equations.algebra import MOST_TERMS, Algebra, Product, small_exponent, sum_of, switch
 
 
 @dataclass(frozen=True)

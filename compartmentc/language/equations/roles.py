@@ -13,7 +13,7 @@ from compartmentc.language.equations.pieces import Cell, Piece, driver, is_linea
 class Roles:
     def __init__(self, equations: Sequence[Equation], pieces: Sequence[Piece], algebra: Algebra) -> None:
         self._algebra, system = algebra, algebra.system
-        typed = [equation.change for equation in equations] + [flow.rate for flow in system.flows]
+        typed = [equation.change for equation in equations] + list(system.rates)
         supplied = [let.value for let in system.lets if let.implicit]
         nodes = list(ir.walk(*typed, *(let.value for let in system.lets if not let.implicit)))
         self._populations = {algebra.state_in(total) for total in self._totals(nodes)} - {

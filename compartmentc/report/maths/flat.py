@@ -50,8 +50,9 @@ def is_capital_greek(text: str) -> bool:
 def stretches(node: Math, shifts: tuple[int, ...] = ()) -> Iterator[Stretch]:
     match node:
         case Atom(kind, text):
-            is_spaced = kind in ("sign", "relation") and not shifts
-            gap = " " if is_spaced else THIN.text * (node == DOT)
+            gap = THIN.text if node == DOT else ""
+            if kind in ("sign", "relation") and not shifts:
+                gap = " "
             yield Stretch(gap + text + gap, kind == "letter" and not is_capital_greek(text), shifts)
         case Row(items):
             for item in items:

@@ -6,6 +6,7 @@ from compartmentc.report.maths.flat import is_capital_greek
 from compartmentc.report.maths.tree import SIGMA, Atom, Fence, Math, Ratio, Root, Row, Script, is_tall
 
 BOLD_A = "\N{MATHEMATICAL BOLD CAPITAL A}"
+SCRIPT_TAGS = {(True, False): "msub", (False, True): "msup", (True, True): "msubsup"}
 
 
 def mathml(node: Math) -> str:
@@ -44,7 +45,7 @@ def _element(node: Math) -> str:
         case Root(body):
             return f"<msqrt>{_element(body)}</msqrt>"
         case Script(base, low, high):
-            tag = "munder" if base == SIGMA else "m" + "sub" * bool(low) + "sup" * bool(high)
+            tag = "munder" if base == SIGMA else SCRIPT_TAGS[bool(low), bool(high)]
             # Browsers would hang a subscript from the tail of a letter such as μ.
             is_letter = isinstance(base, Atom) and base != SIGMA
             foot = f'<mpadded depth="0">{_element(base)}</mpadded>' if is_letter and low else _element(base)

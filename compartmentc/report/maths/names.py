@@ -54,7 +54,7 @@ def _split(name: str) -> Parts:
 
 
 class Names:
-    """No two names get the same symbol. One that `can_print` refuses gets a numbered stand-in."""
+    """No two names get the same symbol. One that `can_print` refuses gets a numbered placeholder."""
 
     def __init__(self, system: System, can_print: Callable[[str], bool] = lambda _: True) -> None:
         self._system = system
@@ -64,7 +64,7 @@ class Names:
         uses = Counter(map(_split, names))
         # Beside an array I[a], a name I_a or I1 would pass for one of its elements.
         self._literal = {name for name in names if uses[_split(name)] > 1 or _split(name)[:-1] in grouped}
-        self.stand_ins = {name: at for at, name in enumerate((name for name in names if not can_print(name)), 1)}
+        self.placeholders = {name: at for at, name in enumerate((name for name in names if not can_print(name)), 1)}
 
     def __call__(self, name: str) -> Math:
         """Also for an element, `I[child]`, and an initial value, `I(0)`."""
@@ -74,8 +74,8 @@ class Names:
         return with_subscripts(self._plain(base), [self.label(label) for label in labels.split(",") if label])
 
     def _plain(self, name: str) -> Math:
-        if name in self.stand_ins:
-            return Script(letter("x"), high=Atom("word", f"({self.stand_ins[name]})"))
+        if name in self.placeholders:
+            return Script(letter("x"), high=Atom("word", f"({self.placeholders[name]})"))
         if name not in self._system.declarations and (computed := REPRODUCTION_NUMBER.fullmatch(name)):
             return reproduction_symbol(computed[1])
         is_literal = name in self._literal or name not in self._system.declarations and _split(name) in self._declared
@@ -96,3 +96,16 @@ class Names:
     def description(self, name: str) -> str:
         declared = self._system.declarations.get(name.partition("[")[0])
         return declared.description if declared else ""
+
+
+class PlainNames(Names):
+    """Each name as it is typed."""
+
+    SPELLED = {"ρ": "rho", "Υ": "elasticity"}
+
+    def __call__(self, name: str) -> Math:
+        return Atom("word", name)
+
+    def spare(self, name: str) -> Math:
+        spelled = self.SPELLED.get(name, name)
+        return Atom("word", f"{spelled}'" if spelled in self._system.declarations else spelled)

@@ -103,7 +103,11 @@ def tex(node: Math) -> str:
     return _grid(node)
 
 
+def _cell(cell: Math) -> str:
+    return rf"\displaystyle {tex(cell)}" if is_tall(cell) else tex(cell)
+
+
 def _grid(grid: Grid) -> str:
-    lines = (" & ".join(r"\displaystyle " * is_tall(cell) + tex(cell) for cell in cells) for cells in grid.rows)
+    lines = (" & ".join(map(_cell, cells)) for cells in grid.rows)
     between = r" \\[2.2ex] " if any(is_tall(cell) for cells in grid.rows for cell in cells) else r" \\ "
     return rf"\begin{{array}}{{{grid.align[0] * len(grid.rows[0])}}}{between.join(lines)}\end{{array}}"

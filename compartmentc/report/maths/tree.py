@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -73,9 +73,8 @@ def joined(separator: Math, items: Iterable[Math]) -> Math:
     return row(*[part for item in items for part in (separator, item)][1:])
 
 
-def letter(text: str, low: str = "") -> Math:
-    base = Atom("letter", text)
-    return Script(base, Atom("number" if low.isdigit() else "letter", low)) if low else base
+def letter(text: str) -> Math:
+    return Atom("letter", text)
 
 
 def raised(base: Math, high: Math) -> Math:
@@ -88,10 +87,29 @@ def related(left: Math, relation: str, *right: Math) -> Math:
     return joined(Atom("relation", relation), (left, *right))
 
 
+def equal_to(*values: Math) -> Math:
+    return row(*(part for value in values for part in (EQUALS, value)))
+
+
+def bold(name: str) -> Math:
+    return Atom("bold", name)
+
+
+def derivative(symbol: Math) -> Math:
+    return Ratio(row(letter("d"), symbol), row(letter("d"), letter("t")))
+
+
+def polynomial(variable: Math, coefficients: Sequence[Math | None]) -> Math:
+    """From the highest power down. A coefficient of None is 1."""
+    powers = [raised(variable, numeral(power)) for power in range(len(coefficients) - 1, 1, -1)]
+    terms = zip(coefficients, [*powers, variable, None], strict=True)
+    return joined(PLUS, (joined(THIN, filter(None, term)) for term in terms))
+
+
 def numeral(value: float, figures: int | None = None) -> Math:
     """Rounded to so many significant figures, or else with all that the number has."""
     if not math.isfinite(value):
-        return Atom("text", "undefined") if math.isnan(value) else row(*[MINUS] * (value < 0), Atom("mark", "∞"))
+        return Atom("text", "undefined") if math.isnan(value) else _signed(Atom("mark", "∞"), value)
     text = repr(abs(float(value))).removesuffix(".0") if figures is None else f"{abs(value):.{figures}g}"
     if 1 <= abs(value) < 1e6 and "e" in text:
         text = f"{abs(value):.0f}"
@@ -100,6 +118,10 @@ def numeral(value: float, figures: int | None = None) -> Math:
     if exponent:
         power = Script(Atom("number", "10"), high=numeral(int(exponent)))
         size = power if digits == "1" else row(size, Atom("mark", "×"), power)
+    return _signed(size, value)
+
+
+def _signed(size: Math, value: float) -> Math:
     return row(Atom("mark", "−"), size) if value < 0 else size
 
 

@@ -62,10 +62,7 @@ class Typesetter:
         self.system, self.names, self._flat = system, names or Names(system), False
         count = len(system.compartments)
         self._order = {declared.name: at / (count + 1) for at, declared in enumerate(system.compartments, 1)}
-        self._moving = set(self._order)
-        for let in system.lets:
-            if any(ref.name in self._moving for ref in ir.references(let.value)):
-                self._moving.add(let.name)
+        self._moving = system.depending_on(self._order)
 
     def __call__(self, expr: Expr) -> Math:
         if ir.is_op(expr, *ir.CONDITIONS):

@@ -164,7 +164,7 @@ def plot_heat_maps(canvas: Canvas) -> Figure:
 def _changes_over_time(canvas: Canvas) -> bool:
     system, names = canvas.system, (*canvas.scenarios, canvas.shared_scenario)
     starts_late = any(scenario.start and scenario.name in names for scenario in system.scenarios)
-    return starts_late or bool(system.events) or uses_time(system, *(flow.rate for flow in system.flows))
+    return starts_late or bool(system.events) or uses_time(system, *system.rates)
 
 
 def _side_of_one(numbers: Array) -> str:

@@ -1,27 +1,23 @@
 """Figures of the analysis: R0 against a parameter, its elasticities, and the bifurcation diagram."""
 
-from __future__ import annotations
-
 import itertools
 import warnings
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from compartmentc.analysis.dials import ALL_GROUPS
+from compartmentc.analysis.r0.free_parameters import ALL_GROUPS
+from compartmentc.analysis.records import BranchPoint
+from compartmentc.analysis.result import Analysis
 from compartmentc.diagnostics import ModelError, ModelWarning
 from compartmentc.ir.arrays import Array
-from compartmentc.report.levers import current_value, declared_parameter, levers
+from compartmentc.report.control_parameters import control_parameters, current_value, declared_parameter
 from compartmentc.report.maths.names import Names
 from compartmentc.report.plots.labels import R0_LABEL, described, figure_title, symbol
 from compartmentc.report.style import COLOURS, GREY, TEXT_SIZE, WIDTH, legend_below, new_figure
-
-if TYPE_CHECKING:
-    from compartmentc.analysis.records import BranchPoint
-    from compartmentc.analysis.result import Analysis
 
 BLUE, VERMILION = COLOURS[0], COLOURS[2]
 MOST_BARS = 20
@@ -69,7 +65,7 @@ def _span(analysis: Analysis, name: str) -> tuple[Array, bool]:
 
 def plot_r0_curves(analysis: Analysis) -> Figure | None:
     """Along the bifurcation parameter, and along the first other one that can bring R0 to 1."""
-    chosen = list(dict.fromkeys(filter(None, (analysis.bifurcation.parameter, *levers(analysis)))))[:2]
+    chosen = list(dict.fromkeys(filter(None, (analysis.bifurcation.parameter, *control_parameters(analysis)))))[:2]
     if not chosen:
         return None
     figure, panels = new_figure(1, len(chosen), size=(WIDTH, 3.4))
@@ -146,8 +142,7 @@ def plot_branch(analysis: Analysis) -> Figure:
     infected = list(dict.fromkeys(name.partition("[")[0] for name in analysis.infected))
     total = " + ".join(symbol(Names(system), name) for name in infected) if len(infected) <= 5 else "total"
     panel.set_xlabel(described(Names(system), branch.parameter, 70), fontsize=TEXT_SIZE + 1)
-    panel.set_ylabel(
-        f"Infected{' share' * analysis.equilibria.in_shares} at equilibrium, {total}", fontsize=TEXT_SIZE + 1
-    )
+    measure = "Infected share" if analysis.equilibria.in_shares else "Infected"
+    panel.set_ylabel(f"{measure} at equilibrium, {total}", fontsize=TEXT_SIZE + 1)
     _key(figure)
     return figure

@@ -1,1 +1,1 @@
-"""What the report says, section by section."""
+"""What a document says, section by section. Each function takes a `Writer` and gives blocks, for any medium."""

@@ -15,7 +15,7 @@ from compartmentc.report.maths.tree import R0, Math
 from compartmentc.report.plots import plot_runs
 from compartmentc.report.plots.thresholds import plot_branch, plot_elasticities, plot_r0_curves
 from compartmentc.report.sections.model import action, moment
-from compartmentc.report.sections.writer import Writer, number
+from compartmentc.report.sections.writer import Writer, separated
 from compartmentc.report.style import COLOURS, figure_bytes
 from compartmentc.runtime.times import output_times
 from compartmentc.studies.cases import infected_names
@@ -26,6 +26,7 @@ FEWEST_POINTS, MOST_POINTS = 400, 2000
 MOST_SCENARIO_PANELS = 5
 # With no end given, a run lasts for this many times the time that a few cases take to grow or fall by a factor of e.
 E_FOLDINGS = 25
+SLOWEST_RATE = 1e-12
 
 
 def _illustration(figure: Figure, *caption: str | Math) -> Illustration:
@@ -38,7 +39,7 @@ def end_of_run(writer: Writer, to: object) -> float | None:
     if to is not None or system.time.end is not None:
         return float(output_times(system, to, "1e300")[-1])
     found = writer.analysis.equilibria.found
-    rates = [value.real for value in found[0].eigenvalues if abs(value.real) > 1e-12] if found else []
+    rates = [value.real for value in found[0].eigenvalues if abs(value.real) > SLOWEST_RATE] if found else []
     if not rates:
         return None
     span = E_FOLDINGS / abs(max(rates))
@@ -65,14 +66,15 @@ def _runs(writer: Writer, end: float | None, **options: Any) -> tuple[Runs | Non
     cautions = [str(warning.message) for warning in caught if warning.category is ModelWarning]
     for caution in cautions:
         warnings.warn(caution, ModelWarning, stacklevel=2)
-    return runs, [Paragraph(writer.sentence(caution), is_caution=True) for caution in cautions]
+    return runs, [Paragraph([f"Caution: {caution}."], is_caution=True) for caution in cautions]
 
 
 def time_course(writer: Writer, end: float | None, is_chosen: bool) -> Iterator[Block]:
     runs, remarks = _runs(writer, end)
     if runs:
-        span = " The model gives no span of time, so this one is chosen from its rate of growth." * is_chosen
-        caption = f"The course of the model from its initial values.{span}"
+        caption = "The course of the model from its initial values."
+        if is_chosen:
+            caption += " The model gives no span of time, so this one is chosen from its rate of growth."
         yield _illustration(plot_runs(replace(writer.system, title=""), runs), caption)
     yield from remarks
 
@@ -88,14 +90,14 @@ def scenarios(writer: Writer, end: float | None) -> Iterator[Block]:
     averted = [at for at, name in enumerate(runs.names) if name not in shown] if runs else []
     rows: list[list[Text]] = []
     for run, scenario in enumerate(system.scenarios, 1):
-        changes = [part for change in scenario.changes for part in ("; ", *action(writer.flat, change))][1:]
-        start = moment(writer.flat, scenario.start) if scenario.start else ["the outset"]
-        counts = [[number(runs.values[run, -1, at])] if runs and run < len(runs) else [] for at in averted]
+        changes = separated((action(writer, change) for change in scenario.changes), "; ")
+        start = moment(writer, scenario.start) if scenario.start else ["the outset"]
+        counts = [[writer.number(runs.values[run, -1, at])] if runs and run < len(runs) else [] for at in averted]
         rows.append([[scenario.name], start, changes, *counts])
     titles = [[f"Cases {runs.names[at]}".replace(":", ", ")] for at in averted if runs]
-    caption = "Scenarios." + " Cases averted are the baseline's new infections less the scenario's, by the end." * bool(
-        averted
-    )
+    caption = "Scenarios."
+    if averted:
+        caption += " Cases averted are the baseline's new infections less the scenario's, by the end."
     yield Table([caption], [["Scenario"], ["From"], ["Changes"], *titles], rows, (2,))
     if runs:
         yield _illustration(plot_runs(replace(system, title=""), runs), "The scenarios beside the baseline.")
@@ -104,7 +106,8 @@ def scenarios(writer: Writer, end: float | None) -> Iterator[Block]:
 
 def sensitivity_figures(writer: Writer) -> Iterator[Block]:
     if writer.analysis.r0.value is None:
-        yield from [Paragraph(["There are no figures of ", R0, ", since it has no number."])] * writer.analysis.has_r0
+        if writer.analysis.has_r0:
+            yield Paragraph(["There are no figures of ", R0, ", since it has no number."])
         return
     if curves := plot_r0_curves(writer.analysis):
         yield _illustration(curves, R0, " as one parameter varies, with the others as given.")

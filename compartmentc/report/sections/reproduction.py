@@ -9,25 +9,20 @@ from compartmentc.report.maths.tree import (
     THIN,
     Fence,
     Script,
+    bold,
+    equal_to,
     numeral,
     raised,
     related,
     reproduction_symbol,
     row,
 )
-from compartmentc.report.sections.matrices import matrix_blocks
-from compartmentc.report.sections.writer import (
-    FEW,
-    MOST_ROWS,
-    Writer,
-    beside_one,
-    bold,
-    equal_to,
-    listed,
-)
+from compartmentc.report.sections.writer import FEW, MOST_ROWS, Writer, separated
 
+# In ems: about a page.
+LONGEST_R0 = 2000
 F, V, K = bold("F"), bold("V"), bold("K")
-NEXT_GENERATION = row(F, THIN, Script(V, high=numeral(-1)))
+NEXT_GENERATION = related(K, "=", row(F, THIN, Script(V, high=numeral(-1))))
 
 
 def without_r0(writer: Writer) -> Paragraph:
@@ -36,9 +31,8 @@ def without_r0(writer: Writer) -> Paragraph:
 
 def derivation(writer: Writer) -> Iterator[Block]:
     analysis = writer.analysis
-    if not (steps := analysis.next_generation):
-        yield without_r0(writer)
-        return
+    steps = analysis.next_generation
+    assert steps
     if not steps.F.compartments:
         yield Paragraph(["At these values no case leads to another, so ", R0, " is 0."])
         yield from writer.equations([(R0, analysis.r0)])
@@ -46,33 +40,27 @@ def derivation(writer: Writer) -> Iterator[Block]:
     method = " is the spectral radius of the next-generation matrix (van den Driessche and Watmough 2002)."
     yield Paragraph([R0, method])
     yield Heading("Step 1. The infected compartments and the new infections")
-    yield Paragraph(
-        ["The infected compartments are ", *writer.compartments(analysis.infected), ". New infections are:"]
-    )
+    infected = writer.compartments(analysis.infected)
+    yield Paragraph(["The infected compartments are ", *infected, ". New infections are:"])
     yield Bullets([writer.prose(flow) for flow in steps.new_infections[:MOST_ROWS]])
     yield Heading("Step 2. The disease-free state")
     yield from _disease_free(writer)
     yield Heading("Step 3. The matrices of new infections and of transitions")
-    yield Paragraph(["At that state, with rows and columns in the order ", *writer.order(steps.F), ":"])
-    yield from (*matrix_blocks(writer, "F", steps.F), *matrix_blocks(writer, "V", steps.V))
-    yield Paragraph([part for claim in steps.conditions for part in (*_condition(writer, claim), " ")])
+    order = writer.compartments(steps.F.compartments, ", ")
+    yield Paragraph(["At that state, with rows and columns in the order ", *order, ":"])
+    yield from (writer.matrix("F", steps.F), writer.matrix("V", steps.V))
+    yield Paragraph(separated((_condition(writer, claim) for claim in steps.conditions), " "))
     yield Heading("Step 4. The next-generation matrix and its spectral radius")
-    yield Paragraph(
-        [
-            "The next-generation matrix is ",
-            related(K, "=", NEXT_GENERATION),
-            ", and ",
-            R0,
-            " is its largest eigenvalue.",
-        ]
-    )
-    yield from matrix_blocks(writer, "K", steps.product)
+    yield Paragraph(["The next-generation matrix is ", NEXT_GENERATION, ", and ", R0, " is its largest eigenvalue."])
+    yield writer.matrix("K", steps.product)
     yield from _radius(writer)
     yield from _parts(writer)
 
 
 def _condition(writer: Writer, claim: Claim) -> Text:
-    return writer.sentence(f"it does not hold that {claim.statement}") if claim.holds is False else writer.claim(claim)
+    if claim.holds is False:
+        return ["It does not hold that ", *writer.prose(claim.statement), "."]
+    return writer.claim(claim)
 
 
 def _disease_free(writer: Writer) -> Iterator[Block]:
@@ -83,13 +71,13 @@ def _disease_free(writer: Writer) -> Iterator[Block]:
         yield Equations([(writer.names.spare("g"), equal_to(*forms))])
     opening = "The shares settle at" if growth else "Without infection the state is"
     numbers = {name: each.value for name, each in filled.items() if each.value is not None}
-    rest = ", with every other compartment empty." if len(filled) < len(state) else "."
+    others = "with every other compartment empty." if len(filled) < len(state) else ""
     if not filled:
         yield Paragraph(["Every compartment is empty."])
     elif len(filled) > FEW and len(numbers) == len(filled):
-        yield Paragraph([f"{opening} ", *writer.levels(numbers), rest])
+        yield Paragraph([f"{opening} ", *writer.levels(numbers), f", {others}" if others else "."])
     elif blocks := list(writer.equations((writer.names(name), each) for name, each in filled.items())):
-        yield from (Paragraph([opening]), blocks[0], *[Paragraph([rest[2:]])] * (rest != "."), *blocks[1:])
+        yield from (Paragraph([opening]), blocks[0], *([Paragraph([others])] if others else []), *blocks[1:])
     for name, each in list(filled.items())[:MOST_ROWS]:
         if each.value is None and each.formula is None:
             yield Paragraph([writer.names(name), " is not given: ", *writer.prose(each.reason), "."])
@@ -97,8 +85,8 @@ def _disease_free(writer: Writer) -> Iterator[Block]:
 
 def _radius(writer: Writer) -> Iterator[Block]:
     r0, persistence = writer.analysis.r0, writer.analysis.persistence
-    formula = None if r0.formula is None or r0.formula.is_Number else writer.formula(r0.formula, 2000)
-    value = [] if r0.value is None else [beside_one(r0.value)]
+    formula = None if r0.formula is None or r0.formula.is_Number else writer.formula(r0.formula, LONGEST_R0)
+    value = [] if r0.value is None else [writer.beside_one(r0.value)]
     radius = row(writer.names.spare("ρ"), Fence(K))
     yield Equations([(R0, equal_to(radius, *filter(None, [formula]), *value))])
     if formula:
@@ -120,13 +108,11 @@ def _parts(writer: Writer) -> Iterator[Block]:
         strains = dict(enumerate(analysis.strains[:MOST_ROWS], 1))
         yield Paragraph([R0, " is the largest of the numbers of the strains or groups that spread on their own:"])
         yield from writer.equations((reproduction_symbol(str(at)), each.number) for at, each in strains.items())
-        members = [
-            (reproduction_symbol(str(at)), listed(map(writer.names, s.compartments))) for at, s in strains.items()
-        ]
-        yield Paragraph([part for symbol, names in members for part in (symbol, " is that of ", *names, ". ")])
+        members = {reproduction_symbol(str(at)): writer.compartments(each.compartments) for at, each in strains.items()}
+        yield Paragraph([part for symbol, names in members.items() for part in (symbol, " is that of ", *names, ". ")])
     if shares := list(analysis.group_shares.items()):
         largest = shares if len(shares) <= MOST_ROWS else sorted(shares, key=lambda pair: -pair[1])[:FEW]
-        caption = "Each group's share of new cases, early in an outbreak." + " Only the largest are shown." * (
-            largest != shares
-        )
+        caption = "Each group's share of new cases, early in an outbreak."
+        if largest != shares:
+            caption += " Only the largest are shown."
         yield Table([caption], [["Group"], ["Share"]], [[[name], [f"{100 * share:.3g}%"]] for name, share in largest])

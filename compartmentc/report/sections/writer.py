@@ -1,108 +1,105 @@
-"""An analysis's formulas, numbers and sentences, made ready for the page."""
-
-from __future__ import annotations
+"""An analysis's formulas, numbers and sentences, made ready for a document: typeset, or as the language spells them."""
 
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from compartmentc.analysis.dials import ALL_GROUPS
-from compartmentc.analysis.notation import Notation
-from compartmentc.diagnostics import listing
+from compartmentc.analysis.r0.free_parameters import ALL_GROUPS
+from compartmentc.analysis.records import Bifurcation, Claim, Matrix, Quantity, Total
+from compartmentc.analysis.result import Analysis
+from compartmentc.analysis.symbolic.notation import Notation
+from compartmentc.ir.expr import Expr
 from compartmentc.ir.model import Flow, Term
-from compartmentc.ir.text import flow_text
-from compartmentc.report.document import ROOM, Block, Bullets, Equations, Paragraph, Text
+from compartmentc.ir.text import expr_text, flow_text
+from compartmentc.report.document import ROOM, Block, Equations, Matrices, Paragraph, Text
+from compartmentc.report.maths import tree
 from compartmentc.report.maths.flat import width
-from compartmentc.report.maths.names import REPRODUCTION_NUMBER, Names
-from compartmentc.report.maths.tree import (
-    EQUALS,
-    PLUS,
-    THIN,
-    Atom,
-    Math,
-    joined,
-    numeral,
-    raised,
-    related,
-    row,
-)
+from compartmentc.report.maths.names import Names, PlainNames
+from compartmentc.report.maths.tree import MINUS, PLUS, R0, THIN, Atom, Math, bold, equal_to, related, row
 from compartmentc.report.maths.typeset import Typesetter
+from compartmentc.sentences import FlowText, Keyword, Name, Symbols, pieces_of
 
-if TYPE_CHECKING:
-    from compartmentc.analysis.records import Bifurcation, Claim, Matrix, Quantity, Total
-    from compartmentc.analysis.result import Analysis
-
-FIGURES = 4
 # In ems: about six lines.
 LONGEST_FORMULA = 6 * ROOM
 FEW, MOST_ROWS = 8, 24
+MOST_GROUPED_ROWS_IN_SYMBOLS = 4
+# A value that is typed has few figures. One with more is a quotient, such as 1/7.
+TYPED_FIGURES, ROUNDED_FIGURES, TRUE_FIGURES = 10, 5, 12
 BASES = {"proved": "proved for all values", "computed": "at the given values", "undecided": "not decided"}
 ELSEWHERE = "“compartmentc analyze --json” gives"
-# F and V as the matrices, where a sentence of the analysis cannot mean compartments of those names.
-MATRIX = r"(?<=\()[FV](?=\))|\bF(?= and V| has )|(?<=F and )V|\bV(?= is (?:not )?an? | \+ g)"
-NAME = r"(?<![\w`-])[^\W\d]\w*(?:\[[^\]]*\])?"
-IN_PROSE = re.compile(rf"(?P<matrix>{MATRIX})|(?P<name>{NAME})(?:\^(?P<power>\d+))?|`(?P<keyword>\w+)`")
-COEFFICIENT = re.compile(r"[aA]\d+")
-TYPOGRAPHY = {"->": "→", "<=": "≤", ">=": "≥", "*": "\N{THIN SPACE}", "Routh-H": "Routh–H"}
-
-
-def basis_of(record: Claim | Total | Bifurcation) -> str:
-    if record.basis == "proved" and record.assumes:
-        return f"proved wherever {listing(record.assumes)}"
-    return BASES[record.basis]
-
-
-def bold(name: str) -> Math:
-    return Atom("bold", name)
-
-
-def number(value: float | None) -> Math:
-    """Round-off is shed first, so that one number found in two ways is rounded one way."""
-    return Atom("text", "unknown") if value is None else numeral(float(f"{value:.12g}"), FIGURES)
-
-
-def beside_one(value: float) -> Math:
-    """To four figures, or as many more as it takes to show on which side of 1 it lies."""
-    figures = next((count for count in range(FIGURES, 12) if float(f"{value:.{count}g}") != 1), FIGURES)
-    text = f"{value:#.{figures}g}"
-    return numeral(value, figures) if "e" in text else Atom("number", text.removesuffix("."))
-
-
-def equal_to(*values: Math) -> Math:
-    return row(*(part for value in values for part in (EQUALS, value)))
+SYMBOLS = {"R0": R0, "F": bold("F"), "V": bold("V"), "*": THIN, "+": PLUS, "-": MINUS}
+SYMBOLS |= {sign: Atom("relation", sign) for sign in "<>="}
 
 
 def listed(items: Iterable[str | Math], before_last: str = " and ") -> Text:
     *others, last = every = list(items)
     if len(every) > MOST_ROWS:
         others, last = every[:MOST_ROWS], f"{len(every) - MOST_ROWS:,} more"
-    return [*[part for item in others for part in (", ", item)][1:], before_last * bool(others), last]
+    return [*separated([item] for item in others), before_last, last] if others else [last]
+
+
+def separated(texts: Iterable[Text], between: str = ", ") -> Text:
+    return [part for text in texts for part in (between, *text)][1:]
 
 
 class Writer:
+    figures = 4
+
     def __init__(self, analysis: Analysis, names: Names | None = None) -> None:
         self.analysis, self.system = analysis, analysis.system
         self.names = names or Names(self.system)
-        self.typeset = Typesetter(self.system, self.names)
-        self.flat = self.typeset.on_one_line()
-        self._notation = Notation(self.system)
+        self._typesetter, self._notation = Typesetter(self.system, self.names), Notation(self.system)
+
+    def expression(self, expr: Expr, on_one_line: bool = False) -> Math:
+        return (self._typesetter.on_one_line() if on_one_line else self._typesetter)(expr)
+
+    def numeral(self, value: float, figures: int) -> Math:
+        return tree.numeral(value, figures)
+
+    def is_short(self, formula: Math, most: float) -> bool:
+        return width(formula) <= most
+
+    def flow(self, flow: Flow) -> Text:
+        def counted(term: Term) -> Math:
+            name = self.expression(term.compartment)
+            return name if term.count == 1 else row(tree.numeral(term.count), THIN, name)
+
+        sources, targets = (tree.joined(PLUS, map(counted, side)) for side in (flow.sources, flow.targets))
+        return [related(sources, "→", targets), " at ", self.expression(flow.rate, on_one_line=True)]
+
+    def beside_one(self, value: float) -> Math:
+        """With as many more figures as it takes to show on which side of 1 it lies."""
+        counts = range(self.figures, TRUE_FIGURES)
+        return self.padded(value, next((count for count in counts if float(f"{value:.{count}g}") != 1), self.figures))
+
+    def padded(self, value: float, figures: int) -> Math:
+        text = f"{value:#.{figures}g}"
+        return self.numeral(value, figures) if "e" in text else Atom("number", text.removesuffix("."))
+
+    def number(self, value: float | None) -> Math:
+        """Round-off is shed first, so that one number found in two ways is rounded one way."""
+        if value is None:
+            return Atom("text", "unknown")
+        return self.numeral(float(f"{value:.{TRUE_FIGURES}g}"), self.figures)
+
+    def exact(self, value: float) -> Math:
+        return self.numeral(value, TYPED_FIGURES if float(f"{value:.{TYPED_FIGURES}g}") == value else ROUNDED_FIGURES)
 
     def formula(self, formula: Any, most: float = LONGEST_FORMULA) -> Math | None:
         """None where there is none, or it is too long to read."""
         try:
-            node = None if formula is None else self.typeset(self._notation.tree(formula))
+            node = None if formula is None else self.expression(self._notation.tree(formula))
         except OverflowError:
             # An exact fraction can have more digits than a float holds.
             return None
-        return node if node and width(node) <= most else None
+        return node if node and self.is_short(node, most) else None
 
     def forms(self, quantity: Quantity, most: float = LONGEST_FORMULA) -> list[Math]:
         """The formula and then the number, as far as they are known."""
         is_plain = quantity.formula is not None and quantity.formula.is_Number and quantity.value is not None
         formula = None if is_plain else self.formula(quantity.formula, most)
-        return [*filter(None, [formula]), *([] if quantity.value is None else [number(quantity.value)])]
+        return [form for form in (formula, None if quantity.value is None else self.number(quantity.value)) if form]
 
     def equations(self, quantities: Iterable[tuple[Math, Quantity]]) -> Iterator[Block]:
         every = [(left, self.forms(quantity), quantity) for left, quantity in quantities]
@@ -112,96 +109,93 @@ class Writer:
         if long := [left for left, forms, quantity in every if not forms and quantity.formula is not None]:
             yield Paragraph([f"{ELSEWHERE} what is too long to print here: ", *listed(long), "."])
 
+    def matrix(self, name: str, matrix: Matrix) -> Matrices:
+        size, symbols = len(matrix.compartments), []
+        is_repetitive = self.system.is_grouped and size > MOST_GROUPED_ROWS_IN_SYMBOLS and matrix.value
+        if matrix.formula is not None and not is_repetitive:
+            symbols = [[cell for cell in map(self.formula, entries) if cell] for entries in matrix.formula.tolist()]
+        if any(len(cells) < size for cells in symbols):
+            symbols = []
+        numbers = [list(map(self.number, cells)) for cells in matrix.value or ()] if size < ROOM else []
+        elsewhere = f"; {ELSEWHERE} it" if matrix.value or matrix.formula is not None else ""
+        apology = Paragraph([bold(name), f" has {size:,} rows and columns, and is too large to print{elsewhere}."])
+        proviso = list(self.proviso(matrix.assumes)) if symbols else []
+        return Matrices(name, matrix.compartments, symbols, numbers, proviso, apology)
+
     def compartments(self, names: Sequence[str], before_last: str = " and ") -> Text:
         """Many that make up whole arrays are named by those arrays."""
         arrays = [self.system.declarations[base] for base in dict.fromkeys(name.partition("[")[0] for name in names)]
         if len(names) > max(FEW, len(arrays)) and sum(array.size for array in arrays) == len(names):
-            return [*listed((self.flat(array.ref) for array in arrays), before_last), ", over all the groups"]
+            return [*listed((self.expression(array.ref) for array in arrays), before_last), ", over all the groups"]
         return listed(map(self.names, names), before_last)
-
-    def order(self, matrix: Matrix) -> Text:
-        return self.compartments(matrix.compartments, ", ")
 
     def levels(self, state: Mapping[str, float]) -> Text:
         """The value of each compartment, summed over its groups."""
         totals: dict[str, float] = defaultdict(float)
         for name, value in state.items():
             totals[name.partition("[")[0]] += value
-        stated = listed(related(self.names(name), "=", number(total)) for name, total in totals.items())
-        return [*stated, ", summed over the groups" * (len(totals) < len(state))]
-
-    def flow(self, flow: Flow) -> Text:
-        def side(terms: tuple[Term, ...]) -> Math:
-            counted = (
-                [numeral(term.count), THIN] * (term.count != 1) + [self.flat(term.compartment)] for term in terms
-            )
-            return joined(PLUS, (row(*parts) for parts in counted))
-
-        return [row(side(flow.sources), Atom("relation", "→"), side(flow.targets)), " at ", self.flat(flow.rate)]
+        stated = listed(related(self.names(name), "=", self.number(total)) for name, total in totals.items())
+        return [*stated, ", summed over the groups"] if len(totals) < len(state) else stated
 
     def meaning(self, name: str) -> Text:
-        description = self.names.description(name)
-        symbol = (
-            ["the factor on ", self.names(name.removesuffix(ALL_GROUPS))]
-            if name.endswith(ALL_GROUPS)
-            else [self.names(name)]
-        )
-        return [*symbol, f" ({description})" * bool(description)]
+        array, description = name.removesuffix(ALL_GROUPS), self.names.description(name)
+        symbol: Text = [self.names(name)] if array == name else ["the factor on ", self.names(array)]
+        return [*symbol, f" ({description})"] if description else symbol
 
-    def notes(self, notes: Iterable[str]) -> list[Block]:
-        """The page never shows the analysis's name for a factor on an array, so the note on it is reworded."""
-        factor = "The factor on an array multiplies all its elements, and now stands at 1."
-        items = [[factor] if ALL_GROUPS in note else self.sentence(note) for note in notes]
-        return [Bullets(items)] if items else []
+    def basis(self, record: Claim | Total | Bifurcation) -> Text:
+        if record.basis == "proved" and record.assumes:
+            return [" (proved wherever ", *separated(map(self.prose, record.assumes)), ")"]
+        return [f" ({BASES[record.basis]})"]
 
     def claim(self, claim: Claim) -> Text:
-        return self.sentence(f"{claim.statement} ({basis_of(claim)})")
+        return [*self.prose(claim.statement.whole())[:-1], *self.basis(claim), "."]
 
     def proviso(self, assumes: Iterable[str]) -> Iterator[Block]:
         """For the formulas just shown."""
         if equalities := list(dict.fromkeys(assumes)):
-            yield Paragraph(self.sentence(f"in symbols, this holds where {listing(equalities)}"))
+            yield Paragraph(["In symbols, this holds where ", *separated(map(self.prose, equalities)), "."])
 
-    def sentence(self, text: str) -> Text:
-        first, *rest = self.prose(text.rstrip(".") + ".")
-        return [first[:1].upper() + first[1:] if isinstance(first, str) else first, *rest]
+    def prose(self, sentence: str) -> Text:
+        """A sentence of the analysis, with its names, flows and symbols as mathematics."""
+        return [part for piece in pieces_of(sentence) for part in self._piece(piece)]
 
-    @cached_property
-    def _flows(self) -> dict[str, Flow]:
-        return {flow_text(flow, self.system): flow for flow in self.system.flows}
+    def _piece(self, piece: str) -> Text:
+        if isinstance(piece, FlowText):
+            return self.flow(piece.flow)
+        if isinstance(piece, Name | Symbols):
+            return [self.names(piece) if isinstance(piece, Name) else self.symbols(piece)]
+        return [f"“{piece.strip('`')}”" if isinstance(piece, Keyword) else piece]
 
-    def prose(self, text: str) -> Text:
-        """A sentence of the analysis, with the flows and names in it typeset."""
-        written = max((written for written in self._flows if written in text), key=len, default=None)
-        if written is None:
-            return [part for part in self._words(text) if part]
-        before, _, after = text.partition(written)
-        return [*self.prose(before), *self.flow(self._flows[written]), *self.prose(after)]
-
-    def _words(self, text: str) -> Iterator[str | Math]:
-        done = 0
-        for match in IN_PROSE.finditer(text):
-            if found := self._word(match):
-                yield from (_tidy(text[done : match.start()]), found)
-                done = match.end()
-        yield _tidy(text[done:])
-
-    def _word(self, match: re.Match[str]) -> str | Math | None:
-        if not (name := match["name"]):
-            return bold(match["matrix"]) if match["matrix"] else f"“{match['keyword']}”"
-        is_article = name in ("a", "A") and re.match(r" (?!must|and|is )[a-z]", match.string[match.end() :])
-        symbol = self.names.spare(name) if COEFFICIENT.fullmatch(name) else None
-        if name.partition("[")[0] in self.system.declarations and not (name.isalpha() and self._is_word(name)):
-            symbol = None if is_article else self.names(name)
-        if REPRODUCTION_NUMBER.fullmatch(name) and (name == "R0" or not symbol):
-            symbol = self.names(f"({name})")
-        return raised(symbol, numeral(int(match["power"]))) if symbol and match["power"] else symbol
-
-    def _is_word(self, name: str) -> bool:
-        return self.names(name) == Atom("word", name)
+    def symbols(self, text: str) -> Math:
+        """The product's own short formulas, which have sums, products, whole powers and relations."""
+        parts = []
+        for token, power in re.findall(r"(\w+|\S)(?:\^(\d+))?", text):
+            part = Atom("number", token) if token.isdigit() else SYMBOLS.get(token) or self.names.spare(token)
+            parts.append(tree.raised(part, Atom("number", power)) if power else part)
+        return row(*parts)
 
 
-def _tidy(text: str) -> str:
-    for typed, printed in TYPOGRAPHY.items():
-        text = text.replace(typed, printed)
-    return re.sub(r"(?<= )-(?=[ ,;])", "−", text)
+class PlainWriter(Writer):
+    """Formulas stand as they would in a model file, where a reader can paste them."""
+
+    figures = 6
+    # In letters. No line need hold a formula, so no shorter limit applies.
+    LONGEST = 400
+
+    def __init__(self, analysis: Analysis) -> None:
+        super().__init__(analysis, PlainNames(analysis.system))
+
+    def expression(self, expr: Expr, on_one_line: bool = False) -> Math:
+        return Atom("word", expr_text(expr, self.system))
+
+    def numeral(self, value: float, figures: int) -> Math:
+        return Atom("number", f"{value + 0.0:.{figures}g}")
+
+    def padded(self, value: float, figures: int) -> Math:
+        return self.numeral(value, figures)
+
+    def is_short(self, formula: Math, most: float) -> bool:
+        return most > LONGEST_FORMULA or (isinstance(formula, Atom) and len(formula.text) <= self.LONGEST)
+
+    def flow(self, flow: Flow) -> Text:
+        return [flow_text(flow, self.system)]

@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from compartmentc.diagnostics import ComputationError, ModelError, ModelWarning, choices_hint, listing
+from compartmentc.diagnostics import ComputationError, ModelError, ModelWarning, choices_hint
 from compartmentc.ir import expr as ir
 from compartmentc.ir.arrays import Array
 from compartmentc.ir.model import System
 from compartmentc.language.requests import names_in, with_values
 from compartmentc.runtime.solver import starting_states
+from compartmentc.sentences import listing
 from compartmentc.studies.fitting import posterior
 from compartmentc.studies.fitting.likelihood import Likelihood
 from compartmentc.studies.fitting.noise import NOISES

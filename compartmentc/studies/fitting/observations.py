@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from compartmentc.diagnostics import ModelError, listing
+from compartmentc.diagnostics import ModelError
 from compartmentc.ir import expr as ir
 from compartmentc.ir.arrays import Array
 from compartmentc.ir.model import System
 from compartmentc.language.requests import read_number
 from compartmentc.runtime.outputs import Output, resolve
+from compartmentc.sentences import listing
 from compartmentc.studies.fitting.clock import Clock, clock_for
 from compartmentc.studies.fitting.records import Remarks, Request
 from compartmentc.studies.fitting.rows import Rows, pairs_in, read_rows

@@ -6,12 +6,13 @@ import numpy as np
 from scipy.special import stdtrit
 
 from compartmentc.codegen.conservation import Totals
-from compartmentc.diagnostics import ModelError, listing
+from compartmentc.diagnostics import ModelError
 from compartmentc.ir import expr as ir
 from compartmentc.ir.arrays import Array
 from compartmentc.ir.evaluate import environment, evaluate
 from compartmentc.ir.expr import Expr, Ref
 from compartmentc.ir.unroll import Unroller, unroll
+from compartmentc.sentences import listing
 from compartmentc.studies.fitting.observations import Observations, Series
 from compartmentc.studies.fitting.records import LEVEL, Estimate, Remarks
 from compartmentc.studies.fitting.unknowns import Unknown, Unknowns

@@ -38,7 +38,7 @@ def obstacle(system: System, estimated: Collection[str], outputs: Iterable[Expr]
         inputs = [part for action in event.actions for part in _inputs(action)]
         if moves(*event.trigger.expressions, *inputs):
             return "an event depends on the state or on an estimate"
-    for node in ir.walk(*system.with_lets(*(flow.rate for flow in system.flows), *outputs)):
+    for node in ir.walk(*system.with_lets(*system.rates, *outputs)):
         if isinstance(node, Op) and moves(*_switching(node)):
             return "a rate switches at a point that depends on the state or on an estimate"
     return ""

@@ -5,8 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from compartmentc.diagnostics import listing
 from compartmentc.ir.arrays import Array
+from compartmentc.sentences import listing
 from compartmentc.studies.fitting.noise import NOISES
 from compartmentc.studies.fitting.profiles import Profiles, Reproduction
 from compartmentc.studies.fitting.records import Estimate, Remarks

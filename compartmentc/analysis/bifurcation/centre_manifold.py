@@ -1,0 +1,149 @@
+"""The coefficients a and b of Castillo-Chavez and Song (2004), in numbers and in symbols."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import sympy as sp
+
+from compartmentc.analysis.derivation.next_generation import Root, SymbolicNGM
+from compartmentc.analysis.equilibria.balance import Balance
+from compartmentc.analysis.numeric.matrices import perron_vector
+from compartmentc.analysis.numeric.tolerances import LEAST, ROUND_OFF, SAME, TRACE
+from compartmentc.analysis.r0.dynamics import Dynamics
+from compartmentc.analysis.r0.free_parameters import FreeParameter
+from compartmentc.analysis.symbolic.algebra import solve_linear
+from compartmentc.analysis.symbolic.budget import OverBudget, bounded
+from compartmentc.ir.arrays import Array
+
+MOST_STATES = 14
+# The step of the difference that gives b, as a share of the parameter.
+STEP = 1e-5
+
+
+@dataclass(frozen=True)
+class Crossing:
+    """The disease-free state at the threshold, the direction w in which equilibria leave it, and a and b."""
+
+    dfe: Array
+    direction: Array
+    a: float
+    b: float
+
+
+def dfes_at(dynamics: Dynamics, sets: Array) -> Array:
+    """The disease-free equilibrium [state, set] of each parameter set."""
+    rows, states = dynamics.field.rows(sets), np.full((dynamics.field.size, len(sets)), np.nan)
+    for plan, served in dynamics.point.planner.partition(rows):
+        if not plan.structure.fault:
+            states[:, served] = plan.dfe_solver.solve(rows[served], plan.populations.start(rows[served])).state
+    return states if dynamics.shared is None else states / states[dynamics.shared].sum(axis=0)
+
+
+def crossing(dynamics: Dynamics, varied: FreeParameter, value: float) -> Crossing | None:
+    """For dynamics at the threshold. None unless 0 is a simple eigenvalue there."""
+    row, core = dynamics.point.row, dynamics.point.plan.core
+    dfe = dfes_at(dynamics, row.p)[:, 0]
+    if (core & ~dynamics.varying).any() or not dynamics.is_equilibrium(dfe):
+        return None
+    if (linear := dynamics.jacobian(row, dfe)) is None:
+        return None
+    jacobian, others = linear[0], dynamics.varying & ~core
+    inner, outer = jacobian[np.ix_(core, core)], dynamics.free & ~core
+    sizes = np.sort(np.abs(np.linalg.eigvals(inner / np.diag(linear[1])[core, None].clip(LEAST))))
+    held = np.vstack([jacobian[outer], dynamics.law_matrix[dynamics.law_matrix[:, others].any(axis=1)]])
+    held = held / np.abs(held[:, others]).max(axis=1, keepdims=True, initial=LEAST)
+    is_double = len(sizes) > 1 and sizes[1] < SAME
+    if is_double or (others.any() and (len(held) != others.sum() or _is_singular(held[:, others]))):
+        return None
+    left, right = np.zeros((2, len(dfe)))
+    left[core], right[core] = perron_vector(inner.T), perron_vector(inner)
+    if others.any():
+        right[others] = np.linalg.solve(held[:, others], -held[:, core] @ right[core])
+    left /= left @ right
+    near = dfe + TRACE * (dfe.max() or 1.0) * (dfe == 0) * np.abs(right)
+    terms = (left[core, None] * dynamics.curvature(row, near, right)[core]).ravel()
+    if dynamics.shared is not None:
+        terms = np.append(terms, -2 * _growth_slope(dynamics, near, right))
+    a = terms.sum() if abs(terms.sum()) > SAME * np.abs(terms).sum() else 0.0
+    return Crossing(dfe, right, float(a), _eigenvalue_slope(dynamics, varied, value, left, right))
+
+
+def _is_singular(matrix: Array) -> bool:
+    return bool(np.linalg.cond(matrix / np.abs(matrix).max(axis=0).clip(LEAST)) > 1 / ROUND_OFF)
+
+
+def _growth_slope(dynamics: Dynamics, state: Array, direction: Array) -> float:
+    """How the growth rate changes along a direction that keeps the total at 1."""
+    field, everything = dynamics.field, np.ones(dynamics.field.size, dtype=bool)
+    slopes = field.jacobian(dynamics.point.row, state[:, None], everything, dynamics.dependence.alive)[..., 0]
+    return float(slopes[dynamics.shared].sum(axis=0) @ direction)
+
+
+def _eigenvalue_slope(dynamics: Dynamics, varied: FreeParameter, value: float, left: Array, right: Array) -> float:
+    """b, with the disease-free state following the parameter."""
+    step, ends = STEP * (abs(value) or 1.0), []
+    sides = np.clip([value - step, value + step], *varied.wide_bounds)
+    for values, dfe in zip(varied.sets(sides), dfes_at(dynamics, varied.sets(sides)).T, strict=True):
+        linear = dynamics.jacobian(dynamics.field.rows(values), dfe)
+        ends.append(np.nan if linear is None else left @ linear[0] @ right)
+    return float((ends[1] - ends[0]) / (sides[1] - sides[0]))
+
+
+@dataclass(frozen=True)
+class Coefficients:
+    """At the threshold, a is `curvature` over `scale`, and `scale` is positive."""
+
+    curvature: sp.Expr
+    scale: sp.Expr
+    left: dict[int, sp.Expr]
+    right: dict[int, sp.Expr]
+
+
+def in_symbols(balance: Balance, ngm: SymbolicNGM, root: Root) -> Coefficients:
+    if len(balance.positions) > MOST_STATES or not balance.is_general:
+        raise OverBudget
+    tidy, states, core = balance.algebra.tidy, balance.formulas.states, [int(at) for at in ngm.core]
+    left, right = (dict(zip(core, map(tidy, vector), strict=True)) for vector in _null_vectors(ngm, root))
+    right |= _uninfected_part(balance, right)
+    steps = {at: sp.Dummy() for at in balance.positions}
+
+    def along(expr: sp.Expr) -> sp.Expr:
+        return sp.Add(*(step * expr.diff(states[at]) for at, step in steps.items() if expr.has(states[at])))
+
+    bends = {at: along(along(balance.odes_near_dfe[at])).xreplace(balance.dfe) for at in core if left[at] != 0}
+    curvature = sp.Add(*(left[at] * tidy(bend) for at, bend in bends.items()))
+    if curvature.has(sp.nan, sp.zoo, sp.Derivative, sp.Heaviside, sp.DiracDelta):
+        raise OverBudget
+    scale = sp.Add(*(left[at] * right[at] for at in core)) * sp.Add(*(right[at] for at in core))
+    curvature = bounded(curvature.xreplace({step: right[at] for at, step in steps.items()}))
+    return Coefficients(curvature, scale, left, right)
+
+
+def _null_vectors(ngm: SymbolicNGM, root: Root) -> tuple[list[sp.Expr], list[sp.Expr]]:
+    """v and w on the infected compartments, in forms that show that they are positive."""
+    (new, transitions), size = ngm.matrices, len(ngm.core)
+    if len(ngm.roots) == 1 and root.rank == 1 and len(root.members) == len(ngm.entries):
+        row = root.members[0]
+        column = next(j for j in range(size) if new[row][j] != 0)
+        shares = [[ngm.algebra.tidy(new[i][column] / new[row][column])] for i in range(size)]
+        return ngm.next_generation[row], [each[0] for each in solve_linear(transitions, shares)[0]]
+    first, vectors = root.members[0], []
+    others = [at for at in range(size) if at != first]
+    net = [[transitions[i][j] - new[i][j] for j in range(size)] for i in range(size)]
+    for matrix in ([list(column) for column in zip(*net, strict=True)], net):
+        inner = [[matrix[i][j] for j in others] for i in others]
+        solved = [each[0] for each in solve_linear(inner, [[-matrix[i][first]] for i in others])[0]] if others else []
+        vectors.append([*solved[:first], sp.S.One, *solved[first:]])
+    return vectors[0], vectors[1]
+
+
+def _uninfected_part(balance: Balance, infected: dict[int, sp.Expr]) -> dict[int, sp.Expr]:
+    slopes, states = balance.jacobian_at_dfe, balance.formulas.states
+    others = [at for at in balance.positions if at not in infected]
+
+    def entry(i: int, j: int) -> sp.Expr:
+        return balance.laws[i][0].diff(states[j]) if i in balance.laws else -slopes[i, j]
+
+    pushes = [[-sp.Add(*(entry(i, j) * part for j, part in infected.items()))] for i in others]
+    solution = solve_linear([[entry(i, j) for j in others] for i in others], pushes)[0] if others else []
+    return {at: balance.algebra.tidy(each[0]) for at, each in zip(others, solution, strict=True)}

@@ -1,0 +1,260 @@
+"""R0 and the steps that lead to it, each as a formula where there is one and as a number where there are values."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+import sympy as sp
+
+from compartmentc.analysis.derivation.formulas import Formulas, fits_in_symbols
+from compartmentc.analysis.derivation.next_generation import Root, SymbolicNGM
+from compartmentc.analysis.numeric.graphs import Positions, strong_components
+from compartmentc.analysis.numeric.matrices import perron_vector
+from compartmentc.analysis.numeric.tolerances import CONFIRMED, EQUAL, agree
+from compartmentc.analysis.r0.next_generation import Failure
+from compartmentc.analysis.r0.point import ParameterPoint
+from compartmentc.analysis.r0.reasons import failure_reason, fault_reason
+from compartmentc.analysis.records import Claim, Matrix, NextGeneration, Quantity, Strain, as_numbers, finite
+from compartmentc.analysis.symbolic.algebra import Algebra
+from compartmentc.analysis.symbolic.budget import MOST_NODES, attempt, nodes
+from compartmentc.analysis.symbolic.conversion import exact
+from compartmentc.analysis.wording import Reason, Statement
+from compartmentc.ir.arrays import Array
+from compartmentc.sentences import NOTHING, Name, Sentence, listing
+
+# Routes add up to R0, to this share.
+ROUTES_ADD_UP = 1e-10
+
+
+class Derivation:
+    def __init__(self, point: ParameterPoint) -> None:
+        self.point, self.field = point, point.field
+
+    @cached_property
+    def formulas(self) -> Formulas | None:
+        return Formulas(self.point) if fits_in_symbols(self.point) else None
+
+    @cached_property
+    def ngm(self) -> SymbolicNGM | None:
+        return SymbolicNGM(self.formulas) if self.formulas and self.point.has_r0 else None
+
+    @cached_property
+    def solved(self) -> SymbolicNGM | None:
+        """The symbolic matrices, where they gave a formula for R0."""
+        return self.ngm if self.ngm and self.ngm.r0 is not None else None
+
+    @cached_property
+    def lacking(self) -> Sentence:
+        """Why there are no numbers, or nothing."""
+        missing = self.point.missing
+        return Reason.NO_VALUES(names=listing(map(Name, missing))) if missing else NOTHING
+
+    def quantity(self, formula: sp.Expr | None, number: float, is_open: bool = False) -> Quantity:
+        """`is_open` marks a number that may rest on a generic value for a population's size."""
+        if formula is not None and formula.is_number and nodes(formula) > 5 and np.isfinite(number):
+            formula = exact(number)
+        if not (self.lacking or is_open):
+            reason = Reason.NO_CLOSED_FORM() if formula is None and self.formulas else NOTHING
+            return Quantity(formula, finite(number), reason)
+        if formula is not None and self.formulas and not formula.free_symbols & self.formulas.missing:
+            return Quantity(formula, finite(self.formulas.algebra.value(formula)))
+        return Quantity(formula, None, self.lacking or Reason.NO_SIZE())
+
+    @cached_property
+    def _is_open(self) -> bool:
+        return bool(self.point.outcome.failure[0] == Failure.OPEN_TOTAL)
+
+    @cached_property
+    def has_open_total(self) -> bool:
+        """Whether the disease-free state depends on a size that is not given."""
+        plan = self.point.plan
+        if not plan.populations.unknown or plan.populations.total_position is not None:
+            return False
+        return bool(self.point.kept.any() or self.point.drifting_blocks)
+
+    @cached_property
+    def r0(self) -> Quantity:
+        point = self.point
+        if point.planner.is_too_large:
+            return Quantity(reason=Reason.TOO_LARGE(states=self.field.size))
+        if point.plan.structure.fault:
+            return Quantity(reason=fault_reason(point.plan))
+        found = point.outcome.ngm
+        if not point.has_r0:
+            reason = failure_reason(point.plan, Failure(point.outcome.failure[0]), found)
+            if self.lacking:
+                reason = Reason.AT_SOME_VALUES(lacking=self.lacking, reason=reason)
+            return Quantity(reason=reason)
+        return self.quantity(self.ngm and self.ngm.r0, found.radius[0], self._is_open)
+
+    @cached_property
+    def in_shares(self) -> SymbolicNGM | None:
+        return SymbolicNGM(self.formulas, in_shares=True) if self.formulas else None
+
+    @cached_property
+    def persistence(self) -> Quantity:
+        point = self.point
+        if not (point.has_r0 and point.drifting_blocks):
+            return Quantity(reason=Reason.NOT_DRIFTING())
+        number = point.plan.persistence(point.outcome)[0]
+        if np.isnan(number):
+            return Quantity(reason=Reason.SHRINKS_FAST())
+        return self.quantity(self.in_shares and self.in_shares.r0, number)
+
+    @cached_property
+    def growth_rate(self) -> Quantity | None:
+        if not (self.point.has_r0 and self.point.drifting_blocks):
+            return None
+        formulas, rates = self.formulas, self.point.outcome.dfe.growth[:, 0]
+        fastest = max(rates[block[0]] for block in self.point.drifting_blocks)
+        return self.quantity(formulas and attempt(lambda: formulas.growth), fastest)
+
+    @cached_property
+    def disease_free(self) -> dict[str, Quantity]:
+        if not self.point.has_dfe:
+            return dict.fromkeys(self.field.system.state_names, Quantity(reason=self.r0.reason))
+        numbers, dfe = self.point.outcome.state[:, 0].copy(), self.formulas.dfe if self.formulas else None
+        values: list[sp.Expr] = list(dfe.values) if dfe else [None] * len(numbers)
+        is_open = np.full(len(numbers), self.has_open_total)
+        for block in self.point.drifting_blocks:
+            numbers[block], is_open[block] = numbers[block] / numbers[block].sum(), False
+            if dfe:
+                total = sp.Add(*(values[at] for at in block))
+                for at in block:
+                    values[at] = self._tidy(values[at] / total)
+        names, is_open = self.field.system.state_names, is_open & (numbers != 0)
+        found = dict(zip(names, map(self.quantity, values, numbers, is_open), strict=True))
+        return found | dict.fromkeys(self.field.state_names(self.counters), Quantity(reason=Reason.GROWING_COUNT()))
+
+    @cached_property
+    def counters(self) -> np.ndarray:
+        """The sinks that fill even without infection."""
+        point = self.point
+        rates = self.field.rates(point.row, point.outcome.state, point.plan.populations.natural)[:, 0]
+        return point.plan.dependence.sinks & (self.field.changes @ rates != 0) & ~point.outcome.at_start.any()
+
+    def _tidy(self, formula: sp.Expr) -> sp.Expr | None:
+        formulas = self.formulas
+        return formulas and attempt(lambda: formulas.algebra.tidy(formula))
+
+    @cached_property
+    def _numbers(self) -> tuple[Array, Array, Array]:
+        """F, V and V⁻¹."""
+        found = self.point.outcome.ngm
+        return found.new[..., 0], found.transitions[..., 0], np.linalg.inv(found.transitions[..., 0]).clip(0)
+
+    @cached_property
+    def names(self) -> list[str]:
+        return self.field.state_names(self.point.plan.core)
+
+    def _matrix(self, numbers: Array, entries: Callable[[SymbolicNGM], list[list[sp.Expr]]]) -> Matrix:
+        ngm = self.ngm
+        formula = ngm and self.names and attempt(lambda: sp.ImmutableMatrix(entries(ngm)))
+        if not (ngm and isinstance(formula, sp.ImmutableMatrix) and _is_borne_out(formula, ngm.algebra, numbers)):
+            formula = None
+        is_known = not (self.lacking or self.has_open_total)
+        if formula is not None and self.formulas:
+            is_known |= not formula.free_symbols & self.formulas.missing
+        return Matrix(tuple(self.names), formula, as_numbers(numbers) if is_known else None)
+
+    @cached_property
+    def next_generation(self) -> NextGeneration | None:
+        if not self.point.has_r0:
+            return None
+        new, transitions, stays = self._numbers
+        return NextGeneration(
+            tuple(self.field.describe(self.point.plan.structure.new.any(axis=0))),
+            self._matrix(new, lambda each: each.matrices[0]),
+            self._matrix(transitions, lambda each: each.matrices[1]),
+            self._matrix(new @ stays, lambda each: [list(map(each.algebra.tidy, row)) for row in each.next_generation]),
+            self._conditions(),
+        )
+
+    def _conditions(self) -> tuple[Claim, ...]:
+        def claim(statement: Statement, parts: Callable[[SymbolicNGM], list[sp.Expr]] | None) -> Claim:
+            """It is proved where none of the parts can be negative."""
+            ngm = self.ngm
+            if parts and ngm and attempt(lambda: all(ngm.algebra.sign(part) in (0, 1) for part in parts(ngm))):
+                return Claim(statement(), True, "proved")
+            return Claim(statement()) if self.lacking else Claim(statement(), True, "computed")
+
+        def moves(ngm: SymbolicNGM) -> list[sp.Expr]:
+            return [-entry for i, row in enumerate(ngm.matrices[1]) for j, entry in enumerate(row) if i != j]
+
+        def natural_rates(ngm: SymbolicNGM) -> list[sp.Expr]:
+            rates = ngm.formulas.rates(ngm.formulas.translator())
+            return [rates[at] for at in np.flatnonzero(plan.populations.natural)]
+
+        plan = self.point.plan
+        contacts = plan.populations.natural & ~plan.dependence.spontaneous
+        is_plain = plan.dfe_solver.is_linear and not plan.field.changes[:, contacts].any()
+        settles = claim(Statement.DFE_STABLE, natural_rates if is_plain else None)
+        if self.point.outcome.at_start.any():
+            settles = Claim(Statement.IS_EQUILIBRIUM(), False, "computed")
+        return (
+            claim(Statement.F_NOT_NEGATIVE, lambda ngm: [entry for row in ngm.matrices[0] for entry in row]),
+            claim(Statement.V_IS_M_MATRIX, lambda ngm: moves(ngm) + ngm.pivots),
+            settles,
+        )
+
+    @cached_property
+    def cycles(self) -> list[Positions]:
+        """The sets of infected compartments, within F and V, that each keep an infection going."""
+        new, transitions, _ = self._numbers
+        blocks = strong_components((new != 0) | (transitions != 0))
+        return [block for block in blocks if new[np.ix_(block, block)].any()]
+
+    def root_of(self, block: Positions) -> Root | None:
+        roots = [root for root in self.solved.roots if set(root.members) <= set(block)] if self.solved else []
+        return roots[0] if len(roots) == 1 else None
+
+    @cached_property
+    def strains(self) -> tuple[Strain, ...]:
+        """Empty where there is only one."""
+        if not self.point.has_r0 or len(self.cycles) < 2:
+            return ()
+        found, matrix = [], self._numbers[0] @ self._numbers[2]
+        for block in self.cycles:
+            root, radius = self.root_of(block), np.abs(np.linalg.eigvals(matrix[np.ix_(block, block)])).max()
+            number = self.quantity(root and root.radius, radius, self._is_open)
+            found.append(Strain(tuple(self.names[at] for at in block), number))
+        return tuple(found)
+
+    @cached_property
+    def routes(self) -> dict[str, Quantity]:
+        """What transmission from each compartment adds to R0, where R0 is the sum of two or more such parts."""
+        if not self.point.has_r0 or len(self.cycles) != 1 or self.field.system.is_grouped and not self.solved:
+            return {}
+        (new, _, stays), root, solved = self._numbers, self.root_of(self.cycles[0]), self.solved
+        parts = np.diag(stays @ new)
+        if (parts > 0).sum() < 2 or not agree(parts.sum(), self.point.outcome.ngm.radius[0], ROUTES_ADD_UP):
+            return {}
+
+        def formula(through: int) -> sp.Expr | None:
+            return attempt(lambda: solved.route(root.members, through)) if root and solved and root.rank == 1 else None
+
+        return {
+            self.names[at]: self.quantity(formula(int(at)), parts[at], self._is_open) for at in np.flatnonzero(parts)
+        }
+
+    @cached_property
+    def group_shares(self) -> dict[str, float]:
+        """Each group's share of new cases, early in an outbreak."""
+        if not (self.field.system.is_grouped and self.r0.value) or self.lacking or self.has_open_total:
+            return {}
+        matrix = self._numbers[0] @ self._numbers[2]
+        entries = np.flatnonzero(matrix.any(axis=1))
+        matrix = matrix[np.ix_(entries, entries)]
+        if agree(np.linalg.eigvals(matrix), self.r0.value).sum() > 1:
+            return {}
+        shares: dict[str, float] = {}
+        for at, share in zip(entries, perron_vector(matrix), strict=True):
+            name, _, label = self.names[at].removesuffix("]").partition("[")
+            shares[label or name] = shares.get(label or name, 0.0) + float(share)
+        return shares
+
+
+def _is_borne_out(formula: sp.ImmutableMatrix, algebra: Algebra, numbers: Array) -> bool:
+    if sum(map(nodes, formula)) > 10 * MOST_NODES:
+        return False
+    return np.allclose(list(map(algebra.value, formula)), numbers.ravel(), CONFIRMED, EQUAL * np.abs(numbers).max())

@@ -1,0 +1,35 @@
+"""The parameters by which R0 can be brought to 1, in the order in which a reader would think of them."""
+
+from compartmentc.analysis.r0.free_parameters import ALL_GROUPS
+from compartmentc.analysis.result import Analysis
+from compartmentc.ir.model import Parameter, System
+
+
+def current_value(system: System, name: str) -> float:
+    return 1.0 if name.endswith(ALL_GROUPS) else system.parameter_values[system.parameter_names.index(name)]
+
+
+def declared_parameter(system: System, name: str) -> Parameter:
+    return next(parameter for parameter in system.parameters if parameter.name == name.partition("[")[0])
+
+
+def control_parameters(analysis: Analysis) -> list[str]:
+    """Those with a range first, then the strongest. Without a range, births, deaths and sizes are beyond control."""
+    system = analysis.system
+    infected = {name.partition("[")[0] for name in analysis.infected}
+    in_or_out = [flow for flow in system.flows if len(flow.ends) == 1]
+    vital = [flow.rate for flow in in_or_out if flow.ends[0].name not in infected]
+    given_by_nature = system.needed_by(*vital, *(compartment.start for compartment in system.compartments))
+    between_compartments = system.needed_by(*(flow.rate for flow in system.flows if len(flow.ends) > 1))
+    ranks = {}
+    for name, threshold in analysis.thresholds.items():
+        parameter = declared_parameter(system, name)
+        has_room = threshold.value is not None and threshold.value not in (parameter.bounds or (0,))
+        if has_room and (parameter.bounds or parameter.name not in given_by_nature):
+            # One element of an array, or a way out of infection that may well be death, is a last resort.
+            is_element = bool(parameter.indices) and not name.endswith(ALL_GROUPS)
+            is_poor = is_element or not (parameter.bounds or parameter.name in between_compartments)
+            ranks[name] = is_poor, parameter.bounds is None, -abs(analysis.elasticities[name].value or 0)
+    ranked = sorted(ranks, key=ranks.__getitem__)
+    good = [name for name in ranked if not ranks[name][0]]
+    return good if len(good) > 1 else ranked
