@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from compartmentc.diagnostics import ComputationError, ModelError, ModelWarning
+from compartmentc.version import __version__
 
 if TYPE_CHECKING:
     from compartmentc.api.library import import_sbml, models, new
@@ -11,7 +12,8 @@ if TYPE_CHECKING:
     from compartmentc.api.run import Run
 
 __all__ = [
-    "ComputationError", "Model", "ModelError", "ModelWarning", "Run", "import_sbml", "load", "models", "new", "parse",
+    "ComputationError", "Model", "ModelError", "ModelWarning", "Run", "__version__", "import_sbml", "load", "models",
+    "new", "parse",
 ]  # fmt: skip
 
 _HOMES = {"model": ("Model", "load", "parse"), "run": ("Run",), "library": ("import_sbml", "models", "new")}

@@ -20,6 +20,11 @@ def printable(text: str) -> str:
     return CONTROL.sub(" ", text)
 
 
+def visible(text: str, kept: str = "") -> str:
+    """With a space for each character that has no glyph, as a file or a figure needs it."""
+    return "".join(letter if letter.isprintable() or letter in kept else " " for letter in text)
+
+
 @dataclass(frozen=True)
 class Span:
     """A stretch of one line. Lines and columns count from 1."""
@@ -33,7 +38,7 @@ class Span:
     def excerpt(self) -> str:
         """The line, cut to a readable width, with a caret under the stretch."""
         skipped = max(0, self.column - EXCERPT_WIDTH // 2) if len(self.text) > EXCERPT_WIDTH else 0
-        shown = "".join(c if c.isprintable() else " " for c in self.text[skipped : skipped + EXCERPT_WIDTH])
+        shown = visible(self.text[skipped : skipped + EXCERPT_WIDTH])
         before = self.column - 1 - skipped
         carets = "^" * max(1, min(self.length, len(shown) - before))
         number = str(self.line)

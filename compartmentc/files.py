@@ -27,6 +27,7 @@ MOST_LINKS = 16
 
 # The files that are half written.
 _drafts: set[Path] = set()
+FilePath = str | os.PathLike[str]
 
 
 def bundled(folder: str) -> Path:
@@ -105,18 +106,18 @@ def discard_drafts() -> None:
             draft.unlink()
 
 
-def refuse_input(path: str | os.PathLike[str], inputs: Iterable[Path | None]) -> None:
+def refuse_input(path: FilePath, inputs: Iterable[Path | None]) -> None:
     if Path(path).is_file() and any(each and each.is_file() and each.samefile(path) for each in inputs):
         raise ModelError(f"{path} is an input, which this would overwrite", "write to another file")
 
 
-def refuse_model_name(path: str | os.PathLike[str], what: str) -> None:
+def refuse_model_name(path: FilePath, what: str) -> None:
     if Path(path).suffix.lower() == MODEL_SUFFIX:
         raise ModelError(f"{path} is the name of a model, and this writes {what}", "choose another ending")
 
 
 @contextmanager
-def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
+def replacing(path: FilePath) -> Iterator[Path]:
     """A draft to write to, which takes the place of `path` only when the block ends without an exception."""
     target = Path(path)
     try:
@@ -143,12 +144,19 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
         raise ModelError(f"cannot write {path}: {error.strerror or error}") from error
 
 
-def write_text(path: str | os.PathLike[str], text: str) -> None:
+def write_text(path: FilePath, text: str) -> None:
     with replacing(path) as draft:
         draft.write_text(text, encoding="utf-8", errors="backslashreplace")
 
 
-def write_module(path: str | os.PathLike[str], source: str) -> None:
+def written(text: str, path: FilePath | None) -> str:
+    """The text, which is also written where a path is given."""
+    if path is not None:
+        write_text(path, text)
+    return text
+
+
+def write_module(path: FilePath, source: str) -> None:
     """Python knows its bytecode to be current by the second and the size, which two versions may share."""
     write_text(path, source)
     for module in {Path(path), Path(path).resolve()}:

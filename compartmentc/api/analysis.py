@@ -1,18 +1,18 @@
 """The analysis of a model, as its user meets it."""
 
-import os
 from typing import Any
 
-from compartmentc.analysis.result import Analysis
+from compartmentc.analysis import result
 from compartmentc.diagnostics import printable
+from compartmentc.files import FilePath
 from compartmentc.report import drawing
 from compartmentc.report.topics import analysis_html, analysis_text
 
 
-class Findings(Analysis):
+class Analysis(result.Analysis):
     """Prints as text. `to_json` gives all of it as plain data."""
 
-    def plot(self, path: str | os.PathLike[str] | None = None) -> Any:
+    def plot(self, path: FilePath | None = None) -> Any:
         """The bifurcation diagram as a matplotlib figure, saved as PNG, SVG or PDF where a path is given."""
         with drawing():
             from compartmentc.report.plots.thresholds import plot_bifurcation

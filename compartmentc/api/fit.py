@@ -1,23 +1,26 @@
 """The result of a fit, as its user meets it."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from compartmentc.api.model import FilePath, Model, written
 from compartmentc.diagnostics import ModelError, printable
+from compartmentc.files import FilePath, written
 from compartmentc.report import drawing
 from compartmentc.report.study_text import fit_json, fit_summary
 from compartmentc.runtime.frame import Frame
 from compartmentc.studies.fitting.records import Estimate, Result
 from compartmentc.studies.fitting.rewriting import rewritten
 
+# A model makes its fits, so a fit cannot import its class.
+Fitted = TypeVar("Fitted")
 
-class Fit:
+
+class Fit(Generic[Fitted]):
     """Prints as a table. `fit["beta"]` is an estimate's value; a score that does not exist is None."""
 
-    def __init__(self, result: Result) -> None:
+    def __init__(self, result: Result, model: Fitted) -> None:
         self._result, scores = result, result.scores
         #: Each has `value`, `low`, `high` and `remark`. An end is None where the data do not set it.
         self.estimates: dict[str, Estimate] = result.estimates
@@ -27,7 +30,7 @@ class Fit:
         self.mape, self.mape_holdout = scores.mape, scores.mape_holdout
         self.notes, self.warnings = tuple(result.remarks.notes), tuple(result.remarks.warnings)
         #: The model with the estimates as its values.
-        self.model = Model(result.system)
+        self.model = model
 
     def __getitem__(self, name: str) -> float:
         return float(Frame({key: [estimate.value] for key, estimate in self.estimates.items()})[name][0])

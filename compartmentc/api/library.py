@@ -3,9 +3,8 @@
 from pathlib import Path
 
 from compartmentc import language
-from compartmentc.api.model import FilePath, written
 from compartmentc.diagnostics import ModelError
-from compartmentc.files import read_text
+from compartmentc.files import FilePath, read_text, written
 from compartmentc.language import limits
 
 STARTER = "sir"

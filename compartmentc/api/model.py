@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-import os
+import datetime
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from compartmentc import analysis, language
 from compartmentc.api.formats import exported
+from compartmentc.api.keywords import hinting_keywords
 from compartmentc.diagnostics import Diagnostic, ModelError, ModelWarning, printable
-from compartmentc.files import refuse_input, refuse_model_name, write_module, write_text
+from compartmentc.files import FilePath, refuse_input, refuse_model_name, write_module, written
 from compartmentc.ir.model import System
 from compartmentc.ir.text import flow_text
 from compartmentc.language.requests import with_params
@@ -21,18 +22,21 @@ from compartmentc.report import drawing
 from compartmentc.sentences import listing
 
 if TYPE_CHECKING:
-    from compartmentc.analysis.result import Analysis
-    from compartmentc.api.analysis import Findings
+    from compartmentc.api.analysis import Analysis
     from compartmentc.api.fit import Fit
     from compartmentc.api.run import Run
     from compartmentc.api.sensitivity import Sensitivity
     from compartmentc.runtime.frame import Frame
     from compartmentc.studies.sweep import Sweep
 
-FilePath = str | os.PathLike[str]
 Values = Mapping[str, Any]
+# Several may be given as a list, or as text with commas.
+Names = str | Sequence[str] | None
+Time = float | str | datetime.date | None
+Progress = Callable[[int, int], None] | None
 
 
+@hinting_keywords
 class Model:
     """Get one from `load` or `parse`."""
 
@@ -72,7 +76,7 @@ class Model:
 
     @cached_property
     def _analysis(self) -> Analysis:
-        return analysis.analyze(self._system)
+        return self.analyze()
 
     @property
     def odes(self) -> Any:
@@ -96,71 +100,98 @@ class Model:
         system = with_params(self._system, params)
         return Model(with_scenario(system, scenario) if scenario else system)
 
-    def analyze(self, params: Values | None = None, *, along: str | None = None) -> Findings:
+    def analyze(self, params: Values | None = None, *, along: str | None = None) -> Analysis:
         """R0, thresholds, equilibria, stability and the bifurcation along a parameter."""
-        from compartmentc.api.analysis import Findings
+        from compartmentc.api.analysis import Analysis
 
-        return Findings(with_params(self._system, params), along)
+        return Analysis(with_params(self._system, params), along)
 
-    def simulate(self, params: Values | None = None, **options: Any) -> Run:
-        """Takes the command's options: to, every, times, show, until, scenario, method, dt, tol, runs, seed, threads
-        and cluster."""
-        return self.sweep(params=params, **options)
+    def simulate(
+        self, params: Values | None = None, *, vary: Values | None = None,
+        to: Time = None, every: Time = None, times: str | Iterable[Any] | None = None, show: Names = None,
+        until: str | None = None, scenario: Names = None, method: str | None = None, dt: Time = None,
+        tol: float | None = None, runs: int | None = None, seed: int | None = None, threads: int | None = None,
+        cluster: Any = None, progress: Progress = None, samples: Any = None, decimal: str | None = None,
+        sheet: str | None = None,
+    ) -> Run:  # fmt: skip
+        """A run of the model. The options are those of the command, and `progress` is told the work done and in all."""
+        return self.sweep(**_options(locals()))
 
-    def sweep(self, vary: Values | None = None, *, params: Values | None = None, **options: Any) -> Run:
-        """A run for each combination of the values in `vary` and the rows of `samples`, with `simulate`'s options."""
+    def sweep(
+        self, vary: Values | None = None, *, params: Values | None = None,
+        to: Time = None, every: Time = None, times: str | Iterable[Any] | None = None, show: Names = None,
+        until: str | None = None, scenario: Names = None, method: str | None = None, dt: Time = None,
+        tol: float | None = None, runs: int | None = None, seed: int | None = None, threads: int | None = None,
+        cluster: Any = None, progress: Progress = None, samples: Any = None, decimal: str | None = None,
+        sheet: str | None = None,
+    ) -> Run:  # fmt: skip
+        """A run for each combination of the values in `vary` and the rows of `samples`."""
+        study = self._sweep(extinction=method in ("ssa", "leap"), **_options(locals()))
         from compartmentc.api.run import Run
 
-        return Run(self._sweep(vary, params, options, extinction=options.get("method") in ("ssa", "leap")))
+        return Run(study)
 
-    def sweep_summary(self, vary: Values | None = None, *, params: Values | None = None, **options: Any) -> Frame:
+    def sweep_summary(
+        self, vary: Values | None = None, *, params: Values | None = None,
+        to: Time = None, every: Time = None, times: str | Iterable[Any] | None = None, show: Names = None,
+        until: str | None = None, scenario: Names = None, method: str | None = None, dt: Time = None,
+        tol: float | None = None, runs: int | None = None, seed: int | None = None, threads: int | None = None,
+        cluster: Any = None, progress: Progress = None, samples: Any = None, decimal: str | None = None,
+        sheet: str | None = None,
+    ) -> Frame:  # fmt: skip
         """A sweep as one row for each run: R0, the peaks and the final state."""
+        study = self._sweep(summary=True, **_options(locals()))
         from compartmentc.runtime.frame import Frame
 
-        return Frame.joined(self._sweep(vary, params, options, summary=True).frames())
+        return Frame.joined(study.frames())
 
     def sweep_to_csv(
-        self,
-        path: FilePath,
-        vary: Values | None = None,
-        *,
-        params: Values | None = None,
-        summary: bool = False,
-        **options: Any,
-    ) -> None:
+        self, path: FilePath, vary: Values | None = None, *, params: Values | None = None, summary: bool = False,
+        to: Time = None, every: Time = None, times: str | Iterable[Any] | None = None, show: Names = None,
+        until: str | None = None, scenario: Names = None, method: str | None = None, dt: Time = None,
+        tol: float | None = None, runs: int | None = None, seed: int | None = None, threads: int | None = None,
+        cluster: Any = None, progress: Progress = None, samples: Any = None, decimal: str | None = None,
+        sheet: str | None = None,
+    ) -> None:  # fmt: skip
         """A sweep of any size, written as it goes."""
+        refuse_input(path, self._system.files)
+        study = self._sweep(**_options(locals(), "path"))
         from compartmentc.runtime.frame import save_csv
 
-        refuse_input(path, self._system.files)
-        save_csv(self._sweep(vary, params, options, summary=summary).frames(), path)
+        save_csv(study.frames(), path)
 
-    def _sweep(self, vary: Values | None, params: Values | None, options: Values, **wanted: bool) -> Sweep:
+    def _sweep(self, params: Values | None, summary: bool = False, extinction: bool = False, **request: Any) -> Sweep:
         from compartmentc.studies.sweep import Request, Sweep
 
-        return Sweep(with_params(self._system, params), Request(vary=vary, **options), **wanted)
+        return Sweep(with_params(self._system, params), Request(**request), summary=summary, extinction=extinction)
 
-    def sensitivity(self, of: str, *, params: Values | None = None, **options: Any) -> Sensitivity:
-        """PRCC and Sobol indices of `I`, `peak:I` or `R0`, over the ranges of the parameters that are not in `params`.
-
-        Takes the command's options: vary, samples, to, every, scenario, tol, seed, threads and cluster.
-        """
+    def sensitivity(
+        self, of: str, *, params: Values | None = None, vary: Names | Values = None, samples: int | None = None,
+        to: Time = None, every: Time = None, scenario: str | None = None, tol: float | None = None, seed: int = 0,
+        threads: int | None = None, cluster: Any = None, progress: Progress = None,
+    ) -> Sensitivity:  # fmt: skip
+        """PRCC and Sobol indices of `I`, `peak:I` or `R0`, over the ranges of the parameters not in `params`."""
+        options = _options(locals(), "params")
         from compartmentc.api.sensitivity import Sensitivity
         from compartmentc.studies.sensitivity import Request, sensitivity
 
-        request = Request(of=of, held=tuple(params or ()), **options)
-        return Sensitivity(sensitivity(with_params(self._system, params), request))
+        return Sensitivity(sensitivity(with_params(self._system, params), Request(held=tuple(params or ()), **options)))
 
-    def fit(self, data: FilePath | Values, *, params: Values | None = None, **options: Any) -> Fit:
-        """Estimates from a file, a data frame or columns by name. Without `estimate`, it only scores the model.
-
-        Takes the command's options: observe, estimate, noise, method, holdout, time, where, origin, interval, starts,
-        steps, seed, decimal, dates and sheet.
-        """
+    def fit(
+        self, data: FilePath | Values, *, params: Values | None = None, observe: Names | Values = None,
+        estimate: Names = None, noise: str = "normal", method: str = "likelihood", holdout: Time = None,
+        time: str | None = None, where: Names | Values = None, origin: Time = None, interval: Time = None,
+        starts: int | None = None, steps: int | None = None, seed: int = 0, decimal: str | None = None,
+        dates: str | None = None, sheet: str | None = None, progress: Progress = None,
+    ) -> Fit[Model]:  # fmt: skip
+        """Estimates from a file, a data frame or columns by name. Without `estimate`, it only scores the model."""
+        options = _options(locals(), "params")
         from compartmentc.api.fit import Fit
         from compartmentc.studies.fitting.driver import fit
         from compartmentc.studies.fitting.records import Request
 
-        return Fit(fit(with_params(self._system, params), Request(data=data, **options)))
+        result = fit(with_params(self._system, params), Request(**options))
+        return Fit(result, Model(result.system))
 
     def compile(self, path: FilePath | None = None) -> str:
         """The source of the stand-alone module, also written to `path` where one is given."""
@@ -182,13 +213,13 @@ class Model:
         self._check_output(path, to)
         return written(exported(self._system, to), path)
 
-    def report(self, path: FilePath | None = None, *, along: str | None = None, to: Any = None) -> str:
+    def report(self, path: FilePath | None = None, *, along: str | None = None, to: Time = None) -> str:
         """One HTML page with the analysis and the figures, also written to `path` where one is given."""
         self._check_output(path, "HTML")
         with drawing():
             from compartmentc.report.page import report_page
 
-            return written(report_page(analysis.analyze(self._system, along), to), path)
+            return written(report_page(self.analyze(along=along), to), path)
 
     def _repr_html_(self) -> str:
         from compartmentc.report.topics import model_html
@@ -199,10 +230,9 @@ class Model:
         return printable("\n  ".join([f"Model {self.title or self._system.name}", *self.flows]))
 
 
-def written(text: str, path: FilePath | None) -> str:
-    if path is not None:
-        write_text(path, text)
-    return text
+def _options(arguments: Values, *own: str) -> dict[str, Any]:
+    """A method's arguments, without those that it uses itself."""
+    return {name: value for name, value in arguments.items() if name not in ("self", *own)}
 
 
 def with_warnings(system: System) -> System:

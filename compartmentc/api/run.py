@@ -1,13 +1,12 @@
 """The result of a simulation or a sweep."""
 
-import os
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from compartmentc.diagnostics import ModelError, choices_hint
-from compartmentc.files import refuse_input
+from compartmentc.files import FilePath, refuse_input
 from compartmentc.ir.arrays import Array
 from compartmentc.language.requests import split_element
 from compartmentc.report import drawing
@@ -80,11 +79,11 @@ class Run:
     def to_pandas(self) -> Any:
         return self.table().to_pandas()
 
-    def to_csv(self, path: str | os.PathLike[str]) -> None:
+    def to_csv(self, path: FilePath) -> None:
         refuse_input(path, self._system.files)
         self.table().to_csv(path)
 
-    def plot(self, path: str | os.PathLike[str] | None = None) -> Any:
+    def plot(self, path: FilePath | None = None) -> Any:
         """A matplotlib figure, saved as PNG, SVG or PDF where a path is given."""
         with drawing():
             from compartmentc.report.plots import plot_runs

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from compartmentc.api.model import FilePath
 from compartmentc.diagnostics import printable
+from compartmentc.files import FilePath
 from compartmentc.report import drawing
 from compartmentc.report.study_text import INDICES, sensitivity_json, sensitivity_summary
 from compartmentc.runtime.frame import Frame

@@ -11,7 +11,7 @@ import time
 import warnings
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Annotated, Any, NoReturn
 
 import typer
 
@@ -19,6 +19,7 @@ from compartmentc.cli import describing, publishing, running, studying
 from compartmentc.cli.terminal import flush, say
 from compartmentc.diagnostics import ComputationError, Diagnostic, ModelError, ModelWarning
 from compartmentc.files import discard_drafts
+from compartmentc.version import __version__
 
 SECONDS_TO_STOP = 3
 
@@ -46,6 +47,20 @@ COMMANDS: dict[str, Callable[..., None]] = {
 }
 for name, command in COMMANDS.items():
     app.command(name)(command)
+
+
+def _show_version(is_asked: bool) -> None:
+    if is_asked:
+        print(f"compartmentc {__version__}")
+        raise typer.Exit
+
+
+Version = Annotated[bool, typer.Option("--version", help="Show the version and exit.", callback=_show_version)]
+
+
+@app.callback()
+def _before_any_command(version: Version = False) -> None:
+    pass
 
 
 def _show_warning(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:

@@ -9,6 +9,7 @@ import compartmentc as cc
 from compartmentc.cli import options
 from compartmentc.cli.options import ModelName, Output, check_outputs, pairs
 from compartmentc.cli.terminal import say, show, show_file, show_json
+from compartmentc.diagnostics import plural
 
 
 def models() -> None:
@@ -35,7 +36,7 @@ def check(
     """Report every error and warning in a model."""
     loaded = cc.load(model).with_values(pairs(set, "--set"))
     counts = {"compartment": loaded.compartments, "parameter": loaded.parameters, "flow": loaded.flows}
-    sizes = ", ".join(f"{len(items)} {noun}{'s' * (len(items) != 1)}" for noun, items in counts.items())
+    sizes = ", ".join(plural(len(items), noun) for noun, items in counts.items())
     show("\n".join([f"{model}: no errors; {sizes}.", *loaded.notes, *(loaded.flows if flows else ())]))
 
 
@@ -51,7 +52,10 @@ def analyze(
     analysis = cc.load(model).with_values(pairs(set, "--set"), scenario).analyze(along=along)
     if plot:
         analysis.plot(plot)
-    show_json(analysis.to_json()) if json else show(str(analysis))
+    if json:
+        show_json(analysis.to_json())
+    else:
+        show(str(analysis))
 
 
 def compile_module(

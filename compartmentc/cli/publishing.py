@@ -18,7 +18,10 @@ def report(
     if output and output.suffix.lower() in (".pdf", ".docx", ".tex"):
         raise cc.ModelError("a report is an HTML page", "end its name in .html; a browser prints it to PDF")
     page = cc.load(model).with_values(pairs(set, "--set")).report(output, along=along, to=to)
-    say(f"Wrote {output}.") if output else show_file(page)
+    if output:
+        say(f"Wrote {output}.")
+    else:
+        show_file(page)
 
 
 def export(

@@ -111,7 +111,8 @@ def _run(
         frames: Iterable[Frame] = study.frames()
         if plot or bands:
             run = cc.Run(study)
-            frames = [run.bands() if bands else run.summary() if summary else run.table()]
+            rows = run.summary if summary else run.table
+            frames = [run.bands() if bands else rows()]
             if plot:
                 run.plot(plot)
         for_terminal = deliver(frames, output)

@@ -111,4 +111,7 @@ def _check_tables(*paths: Path | None) -> None:
 
 def _show(found: Any, as_json: bool) -> None:
     """A terminal has shown the warnings already; a saved result must carry them."""
-    show_json(found.to_json()) if as_json else show(found.text(with_warnings=not sys.stdout.isatty()))
+    if as_json:
+        show_json(found.to_json())
+    else:
+        show(found.text(with_warnings=not sys.stdout.isatty()))

@@ -43,8 +43,7 @@ class Kernel:
     """The code of one model. It holds none of its values, so that one compiled copy serves them all."""
 
     def __init__(self, system: System, until: Expr | None = None) -> None:
-        actions = (action for event in system.events for action in event.actions)
-        assigned = {action.target.name for action in actions if isinstance(action, Assign)}
+        assigned = {action.target.name for action in system.actions if isinstance(action, Assign)}
         #: The positions of the parameters that events set, which a run records after the state.
         self.changed = tuple(
             system.offsets[parameter.name] + at

@@ -255,6 +255,16 @@ def free_indices(*roots: Expr) -> tuple[Index, ...]:
     return tuple(found)
 
 
+def bound_indices(expr: Expr) -> list[Index]:
+    return [index for node in walk(expr) if isinstance(node, Sum) for index in node.over]
+
+
+def widest_sum(*roots: Expr) -> int:
+    """The most terms that one sum has over all its groups."""
+    sums = (node for node in walk(*roots) if isinstance(node, Sum))
+    return max((combinations({*node.over, *free_indices(node)}) for node in sums), default=0)
+
+
 def combinations(indices: Iterable[Index]) -> int:
     return math.prod(len(index.dimension) for index in indices)
 

@@ -1,7 +1,9 @@
 """Renaming, shifting and fixing the indices of an expression."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+
+import numpy as np
 
 from compartmentc.ir import expr as ir
 from compartmentc.ir.expr import ZERO, Dimension, Expr, Index, Lookup, Op, Ref, Subscript, Sum
@@ -59,7 +61,7 @@ def unused_like(index: Index, taken: Iterable[Index]) -> Index:
     return index
 
 
-def _moved(subscript: Subscript, renaming: Renaming) -> Subscript:
+def moved(subscript: Subscript, renaming: Renaming) -> Subscript:
     if isinstance(subscript, int) or subscript.plain not in renaming:
         return subscript
     new = renaming[subscript.plain]
@@ -71,35 +73,45 @@ def _is_outside(subscript: Subscript, dimension: Dimension) -> bool:
 
 
 def renamed_ref(ref: Ref, renaming: Renaming) -> Ref:
-    return replace(ref, subscripts=tuple(_moved(subscript, renaming) for subscript in ref.subscripts))
+    return replace(ref, subscripts=tuple(moved(subscript, renaming) for subscript in ref.subscripts))
 
 
-def renamed(expr: Expr, renaming: Renaming) -> Expr:
-    if not renaming:
+def renamed(expr: Expr, renaming: Renaming, avoided: Sequence[Index] = ()) -> Expr:
+    """A sum's own index is primed where it would capture a new one, or bears the name of one that is `avoided`."""
+    if not renaming and not avoided:
         return expr
     match expr:
         case Index():
-            new = _moved(expr, renaming)
+            new = moved(expr, renaming)
             return ir.number(expr.dimension.first + new) if isinstance(new, int) else new
         case Ref(_, _, subscripts):
             free = (subscript for subscript in subscripts if isinstance(subscript, Index))
-            is_missing = any(_is_outside(_moved(index, renaming), index.dimension) for index in free)
+            is_missing = any(_is_outside(moved(index, renaming), index.dimension) for index in free)
             return ZERO if is_missing else renamed_ref(expr, renaming)
-        case Lookup(values, (index,)):
-            new = _moved(index, renaming)
-            if isinstance(new, Index):
-                return Lookup(values, (new,))
-            return ZERO if _is_outside(new, index.dimension) else ir.number(values[new])
+        case Lookup():
+            return _renamed_lookup(expr, [moved(index, renaming) for index in expr.subscripts])
         case Sum():
-            return _renamed_sum(expr, renaming)
-    return ir.map_children(expr, lambda child: renamed(child, renaming))
+            return _renamed_sum(expr, renaming, avoided)
+    return ir.map_children(expr, lambda child: renamed(child, renaming, avoided))
 
 
-def _renamed_sum(expr: Sum, renaming: Renaming) -> Expr:
+def _renamed_lookup(expr: Lookup, subscripts: Sequence[Subscript]) -> Expr:
+    free = tuple(at for at in subscripts if isinstance(at, Index))
+    if len(free) == len(subscripts):
+        return Lookup(expr.values, free)
+    dimensions = [index.dimension for index in expr.subscripts]
+    if any(map(_is_outside, subscripts, dimensions)):
+        return ZERO
+    chosen = tuple(at if isinstance(at, int) else slice(None) for at in subscripts)
+    values = np.reshape(expr.values, list(map(len, dimensions)))[chosen].ravel().tolist()
+    return Lookup(tuple(values), free) if free else ir.number(values[0])
+
+
+def _renamed_sum(expr: Sum, renaming: Renaming, avoided: Sequence[Index]) -> Expr:
     inner = {index: renaming.get(index, index) for index in ir.free_indices(expr)}
-    taken = [new for new in inner.values() if isinstance(new, Index)]
+    taken = [*avoided, *(new for new in inner.values() if isinstance(new, Index))]
     over = []
     for index in expr.over:
         over.append(unused_like(index, taken))
         taken.append(over[-1])
-    return Sum(renamed(expr.body, inner | dict(zip(expr.over, over, strict=True))), tuple(over))
+    return Sum(renamed(expr.body, inner | dict(zip(expr.over, over, strict=True)), avoided), tuple(over))

@@ -16,6 +16,13 @@ from compartmentc.ir.expr import ZERO, Expr, Index, Kind, Ref, combinations, ref
 from compartmentc.sentences import Sentence
 
 DAYS_PER_UNIT = {"hour": 1 / 24, "day": 1.0, "week": 7.0, "month": 365.25 / 12, "year": 365.25}
+# A time that is short of midnight by less than this share of a day belongs to the next.
+DAY_ROUNDING = 1e-6
+
+
+def base_name(element: str) -> str:
+    """`I` for `I[child]`."""
+    return element.partition("[")[0]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,12 +69,11 @@ class Compartment(Declaration):
 
 @dataclass(frozen=True, kw_only=True)
 class Parameter(Declaration):
-    """`values` has one entry for each element, NaN where none is given. `value_text` is their offsets in the source."""
+    """`values` has one entry for each element, NaN where none is given."""
 
     kind = "parameter"
     values: tuple[float, ...] = (math.nan,)
     bounds: tuple[float, float] | None = None
-    value_text: tuple[int, int] | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -218,7 +224,8 @@ class TimeAxis:
 
     @property
     def days_per_unit(self) -> float:
-        return DAYS_PER_UNIT[self.unit.lower().removesuffix("s") or "day"]
+        """NaN for a unit that no calendar has."""
+        return DAYS_PER_UNIT.get(self.unit.lower().removesuffix("s") or "day", math.nan)
 
     def time_of(self, date: datetime.date) -> float:
         assert self.origin
@@ -226,7 +233,7 @@ class TimeAxis:
 
     def date_of(self, time: float) -> datetime.date:
         assert self.origin
-        return self.origin + datetime.timedelta(days=math.floor(time * self.days_per_unit + 1e-6))
+        return self.origin + datetime.timedelta(days=math.floor(time * self.days_per_unit + DAY_ROUNDING))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -289,6 +296,19 @@ class System:
     @property
     def flow_names(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(flow.name for flow in self.flows if flow.name))
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """All that a user can ask to be shown."""
+        return (*self.declarations, *self.flow_names)
+
+    @property
+    def actions(self) -> tuple[Move | Assign, ...]:
+        return tuple(action for event in self.events for action in event.actions)
+
+    @property
+    def changed_by_events(self) -> set[str]:
+        return {end.name for action in self.actions for end in action.ends}
 
     @property
     def is_grouped(self) -> bool:

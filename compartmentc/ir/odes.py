@@ -6,7 +6,8 @@ from dataclasses import replace
 from fractions import Fraction
 
 from compartmentc.ir import expr as ir
-from compartmentc.ir.expr import Expr, Index, Lookup, Number, Op, Ref, Subscript, Sum
+from compartmentc.ir.expr import Expr, Index, Number, Op, Ref, Subscript
+from compartmentc.ir.indices import moved, renamed, unused_like
 from compartmentc.ir.model import Compartment, Flow, System
 
 MOST_EXPANDED = 16
@@ -85,14 +86,15 @@ def _seen_from(compartment: Compartment, end: Ref, flow: Flow) -> Expr:
             own[subscript.plain] = replace(declared, offset=-subscript.offset)
         else:
             tests.append((declared, subscript))
-    taken = {index.name for index in (*compartment.indices, *flow.indices, *_bound_in(flow.rate))}
-    summed = {index: _clear_of(index, compartment.indices, taken) for index in flow.indices if index not in own}
+    summed = {index: index for index in flow.indices if index not in own}
+    taken = [*compartment.indices, *flow.indices, *ir.bound_indices(flow.rate)]
+    summed |= {index: unused_like(index, taken) for index in summed if index in compartment.indices}
     places = own | summed
     conditions = [
-        Op("==", (index, ir.number(index.dimension.first + at) if isinstance(at, int) else _moved(at, places)))
+        Op("==", (index, ir.number(index.dimension.first + at) if isinstance(at, int) else renamed(at, places)))
         for index, at in tests
     ]
-    rate = _renamed(flow.rate, places, compartment.indices, taken)
+    rate = renamed(flow.rate, places, avoided=compartment.indices)
     return ir.total(ir.multiply(rate, *conditions, *_limits(flow, places)), summed.values())
 
 
@@ -100,7 +102,7 @@ def _limits(flow: Flow, places: Mapping[Index, Index]) -> list[Expr]:
     """The conditions under which all the groups that the flow names exist."""
     used = [*flow.indices, *(at for end in flow.ends for at in end.subscripts if isinstance(at, Index))]
     found: list[Expr] = []
-    for index in dict.fromkeys(_moved(index, places) for index in used):
+    for index in dict.fromkeys(new for index in used if isinstance(new := moved(index, places), Index)):
         first, last = index.dimension.first, index.dimension.first + len(index.dimension) - 1
         if abs(index.offset) == 1:
             found.append(Op("!=", (index.plain, ir.number(last if index.offset > 0 else first))))
@@ -108,37 +110,3 @@ def _limits(flow: Flow, places: Mapping[Index, Index]) -> list[Expr]:
             test, limit = ("<=", last) if index.offset > 0 else (">=", first)
             found.append(Op(test, (index.plain, ir.number(limit - index.offset))))
     return found
-
-
-def _bound_in(expr: Expr) -> list[Index]:
-    return [index for node in ir.walk(expr) if isinstance(node, Sum) for index in node.over]
-
-
-def _clear_of(index: Index, declared: tuple[Index, ...], taken: set[str]) -> Index:
-    """An index to sum over, with a prime if the equation's own has its name."""
-    name = index.name
-    while index in declared and name in taken:
-        name += "′"
-    taken.add(name)
-    return replace(index, name=name)
-
-
-def _moved(index: Index, places: Mapping[Index, Index]) -> Index:
-    new = places.get(index.plain, index.plain)
-    return replace(new, offset=new.offset + index.offset)
-
-
-def _renamed(expr: Expr, places: Mapping[Index, Index], declared: tuple[Index, ...], taken: set[str]) -> Expr:
-    match expr:
-        case Index():
-            return _moved(expr, places)
-        case Ref(_, _, subscripts):
-            return replace(
-                expr, subscripts=tuple(at if isinstance(at, int) else _moved(at, places) for at in subscripts)
-            )
-        case Lookup(values, indices):
-            return Lookup(values, tuple(_moved(index, places) for index in indices))
-        case Sum(body, over):
-            inner = {index: _clear_of(index, declared, taken) for index in over}
-            return Sum(_renamed(body, {**places, **inner}, declared, taken), tuple(inner.values()))
-    return ir.map_children(expr, lambda child: _renamed(child, places, declared, taken))

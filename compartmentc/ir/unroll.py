@@ -1,28 +1,16 @@
 """A grouped model written out group by group, for analysis and export."""
 
 import itertools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
-from compartmentc.ir.expr import (
-    ZERO,
-    Expr,
-    Index,
-    Lookup,
-    Op,
-    Ref,
-    Subscript,
-    Sum,
-    add,
-    divide,
-    free_indices,
-    map_children,
-    multiply,
-    number,
-)
+from compartmentc.ir import expr as ir
+from compartmentc.ir.expr import ZERO, Expr, Index, Lookup, Op, Ref, Subscript, Sum
 from compartmentc.ir.model import Assign, Declaration, Event, Flow, Move, Schedule, System, Term, When
 
 Place = Mapping[Index, int]
+# These drop the zeros that missing groups leave.
+ARITHMETIC: dict[str, Callable[..., Expr]] = {"+": ir.add, "*": ir.multiply, "/": ir.divide}
 
 
 def places(indices: Sequence[Index], fixed: Place | None = None) -> Iterator[dict[Index, int]]:
@@ -62,7 +50,9 @@ def unroll(system: System) -> System:
             for old in system.scenarios
         ),
         infected=system.infected
-        and tuple(new for old in system.infected for at in places(free_indices(old)) if (new := writer.ref(old, at))),
+        and tuple(
+            new for old in system.infected for at in places(ir.free_indices(old)) if (new := writer.ref(old, at))
+        ),
     )
 
 
@@ -70,7 +60,7 @@ def _elements(declared: Declaration) -> Iterator[tuple[str, Place]]:
     return zip(declared.element_names(), places(declared.indices), strict=True)
 
 
-def _flat_position(subscripts: Sequence[Subscript], indices: Sequence[Index], place: Place) -> int | None:
+def flat_position(subscripts: Sequence[Subscript], indices: Sequence[Index], place: Place) -> int | None:
     flat = 0
     for subscript, index in zip(subscripts, indices, strict=True):
         at = place[subscript.plain] + subscript.offset if isinstance(subscript, Index) else subscript
@@ -89,7 +79,7 @@ class Unroller:
 
     def ref(self, ref: Ref, place: Place) -> Ref | None:
         """None where there is no such group."""
-        at = _flat_position(ref.subscripts, self._declarations[ref.name].indices, place)
+        at = flat_position(ref.subscripts, self._declarations[ref.name].indices, place)
         return None if at is None else Ref(ref.kind, self._names[ref.name][at])
 
     def expr(self, expr: Expr, place: Place) -> Expr:
@@ -97,16 +87,15 @@ class Unroller:
             case Ref():
                 return self.ref(expr, place) or ZERO
             case Index():
-                return number(expr.dimension.first + place[expr.plain] + expr.offset)
+                return ir.number(expr.dimension.first + place[expr.plain] + expr.offset)
             case Lookup(values, indices):
-                at = _flat_position(indices, indices, place)
-                return ZERO if at is None else number(values[at])
+                at = flat_position(indices, indices, place)
+                return ZERO if at is None else ir.number(values[at])
             case Sum(body, over):
-                return add(*(self.expr(body, inner) for inner in places(over, place)))
-            case Op("+" | "*" | "/" as op, args):
-                parts = [self.expr(arg, place) for arg in args]
-                return divide(*parts) if op == "/" else add(*parts) if op == "+" else multiply(*parts)
-        return map_children(expr, lambda child: self.expr(child, place))
+                return ir.add(*(self.expr(body, inner) for inner in places(over, place)))
+            case Op(op, args) if op in ARITHMETIC:
+                return ARITHMETIC[op](*(self.expr(arg, place) for arg in args))
+        return ir.map_children(expr, lambda child: self.expr(child, place))
 
     def flows(self, flows: Sequence[Flow]) -> tuple[Flow, ...]:
         found = []
@@ -121,14 +110,14 @@ class Unroller:
         return tuple(Term(end, term.count) for term in terms if (end := self.ref(term.compartment, place)))
 
     def events(self, event: Event) -> Iterator[Event]:
-        for place in places(free_indices(*event.trigger.expressions)):
+        for place in places(ir.free_indices(*event.trigger.expressions)):
             parts = [self.expr(part, place) for part in event.trigger.expressions]
             trigger = When(*parts) if isinstance(event.trigger, When) else Schedule(*parts)
             yield Event(trigger, tuple(self.actions(event.actions, place)), event.span)
 
     def actions(self, actions: Sequence[Move | Assign], fixed: Place) -> Iterator[Move | Assign]:
         for action in actions:
-            for place in places([index for index in free_indices(*action.expressions) if index not in fixed], fixed):
+            for place in places([index for index in ir.free_indices(*action.expressions) if index not in fixed], fixed):
                 ends = {end: new for end in action.ends if (new := self.ref(end, place))}
                 if len(ends) < len(set(action.ends)):
                     continue

@@ -12,7 +12,7 @@ from compartmentc.ir.expr import Expr, Number
 from compartmentc.ir.model import System
 
 # Small, so that several shares without values still add up to less than 1.
-STAND_IN = 0.1
+GENERIC_SHARE = 0.1
 # Small, so that a crowded rate such as 1 - N/K has the sign that it has in an empty world.
 FEW_MEMBERS = 2.0**-30
 MOST_ELEMENTS = 25_000_000
@@ -31,7 +31,7 @@ class Values:
         filled = []
         for parameter in self._system.parameters:
             low, high = parameter.bounds or (0.0, 1.0)
-            filled += [low + STAND_IN * (high - low) if math.isnan(value) else value for value in parameter.values]
+            filled += [low + GENERIC_SHARE * (high - low) if math.isnan(value) else value for value in parameter.values]
         return filled
 
     def _with_members(self, members: float) -> dict[str, Array]:
@@ -51,7 +51,7 @@ class Values:
         return _extremes(expr, self._given) if not isinstance(expr, Number) else (float(expr.value),) * 2
 
     def likely_extremes(self, expr: Expr) -> tuple[float, float]:
-        """With stand-ins for missing values, and one member in each compartment."""
+        """With generic values for those that are missing, and one member in each compartment."""
         return _extremes(expr, self._guessed) if not isinstance(expr, Number) else (float(expr.value),) * 2
 
     def is_negative(self, expr: Expr) -> bool:

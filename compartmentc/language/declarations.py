@@ -38,7 +38,7 @@ class Declarer(Reader):
         axis = TimeAxis(unit=str(parts.pop("unit", "")))
         if "start" in parts and parts["start"].data == "date":
             axis = replace(axis, origin=self.date(parts["start"].children[0]), unit=axis.unit or "days")
-            if axis.unit.lower().removesuffix("s") not in DAYS_PER_UNIT:
+            if math.isnan(axis.days_per_unit):
                 hint = choices_hint(axis.unit, (f"{unit}s" for unit in DAYS_PER_UNIT))
                 raise catalogue.DATE.error(self.span(node), f"a calendar cannot count in {axis.unit}", hint)
         self.scope.time = axis
@@ -115,7 +115,6 @@ class Declarer(Reader):
                 span=span,
                 values=self._numbers(value, name, indices) if value else (math.nan,) * ir.combinations(indices),
                 bounds=bounds and self._bounds(bounds),
-                value_text=value and (value.meta.start_pos, value.meta.end_pos),
             )
         if bounds:
             hint = f"make its value a parameter: param {name}0 in …"

@@ -7,6 +7,7 @@ from compartmentc.diagnostics import Diagnostic, Span
 from compartmentc.ir import expr as ir
 from compartmentc.ir.model import Let, Move, System
 from compartmentc.language import catalogue
+from compartmentc.partition import members_of, part_numbers
 from compartmentc.sentences import Name, Wording, listing
 
 
@@ -19,21 +20,17 @@ def with_default_n(system: System) -> System:
     return replace(system, lets=(Let(name="N", value=everyone, implicit=True), *system.lets))
 
 
+def population_numbers(system: System) -> dict[str, int]:
+    """The same for all compartments between which members move."""
+    links = [
+        *(flow.changes for flow in system.flows),
+        *(each.ends for each in system.actions if isinstance(each, Move)),
+    ]
+    return part_numbers((each.name for each in system.compartments), ([end.name for end in ends] for ends in links))
+
+
 def populations(system: System) -> list[list[str]]:
-    """The sets of compartments between which members move."""
-    links = [[end.name for end in flow.changes] for flow in system.flows]
-    actions = (action for event in system.events for action in event.actions)
-    links += [[end.name for end in action.ends] for action in actions if isinstance(action, Move)]
-    group_of = {compartment.name: {compartment.name} for compartment in system.compartments}
-    for link in links:
-        groups = sorted((group_of[name] for name in link), key=len)
-        for smaller in groups[:-1]:
-            groups[-1] |= smaller
-            group_of.update(dict.fromkeys(smaller, groups[-1]))
-    found: dict[int, list[str]] = {}
-    for name, group in group_of.items():
-        found.setdefault(id(group), []).append(name)
-    return list(found.values())
+    return members_of(population_numbers(system))
 
 
 def ambiguity(system: System, span: Span) -> Iterator[Diagnostic]:

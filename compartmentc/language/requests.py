@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from compartmentc.diagnostics import ModelError, ModelWarning, choices_hint
+from compartmentc.diagnostics import ModelError, ModelWarning, choices_hint, plural
 from compartmentc.files import plain_lines
 from compartmentc.ir import expr as ir
 from compartmentc.ir.evaluate import environment, evaluate
@@ -112,7 +112,7 @@ def with_values(system: System, values: Mapping[str, Any]) -> System:
         what, wanted = f"the value of {text}", declared.size if at is None else 1
         new = tuple(read_number(system, cell, what) for cell in np.asarray(value, dtype=object).flat)
         if len(new) not in (1, wanted):
-            raise ModelError(f"{text} takes {wanted} value{'s' * (wanted > 1)}, not {len(new)}")
+            raise ModelError(f"{text} takes {plural(wanted, 'value')}, not {len(new)}")
         if isinstance(declared, Compartment):
             initial = ir.Lookup(new, declared.indices) if len(new) > 1 else ir.number(new[0])
             system = _with_initial(system, declared, at, initial)
@@ -150,7 +150,9 @@ def with_inputs(system: System, names: Iterable[str]) -> tuple[System, dict[str,
             label += INITIAL
             if label not in system.declarations:
                 now = evaluate(declared.start, environment(system), declared.indices).flat[at or 0]
-                added = Parameter(name=label, values=(float(now),), description=f"initial value of {label[:-3]}")
+                added = Parameter(
+                    name=label, values=(float(now),), description=f"initial value of {label.removesuffix(INITIAL)}"
+                )
                 system = _with_initial(replace(system, parameters=(*system.parameters, added)), declared, at, added.ref)
             declared, at = system.declarations[label], None  # type: ignore[assignment]
         if label in columns:

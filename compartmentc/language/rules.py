@@ -44,14 +44,9 @@ def _sizes(system: System) -> Iterator[Diagnostic]:
         yield catalogue.LIMIT.at(system.compartments[-1].span, message)
     ranged = [(flow.span, flow.rate, flow.indices) for flow in system.flows]
     for span, expr, indices in ranged + [(let.span, let.value, let.indices) for let in system.lets]:
-        if ir.combinations(indices) > limits.ARRAY_ELEMENTS or _terms(expr) > limits.STATEMENT_ELEMENTS:
+        if ir.combinations(indices) > limits.ARRAY_ELEMENTS or ir.widest_sum(expr) > limits.STATEMENT_ELEMENTS:
             message = f"this is past the limit of {limits.ARRAY_ELEMENTS} flows or {limits.STATEMENT_ELEMENTS} terms"
             yield catalogue.LIMIT.at(span, message)
-
-
-def _terms(expr: Expr) -> int:
-    sums = (node for node in ir.walk(expr) if isinstance(node, ir.Sum))
-    return max((ir.combinations({*node.over, *ir.free_indices(node)}) for node in sums), default=0)
 
 
 def _fixed_values(system: System) -> Iterator[Diagnostic]:

@@ -13,6 +13,8 @@ from compartmentc.ir.model import Assign, Flow, Move, Schedule, System
 from compartmentc.ir.text import expr_text, number_text
 from compartmentc.language import catalogue
 
+TIME_ROUNDING = 1e-9
+
 
 def warnings(system: System, used: set[str]) -> Iterator[Diagnostic]:
     # A `let` is not listed: it may be there only to be shown.
@@ -53,11 +55,10 @@ def values_out_of_range(system: System) -> Iterator[Diagnostic]:
 def _about_events(system: System) -> Iterator[Diagnostic]:
     values = environment(system) if system.events else {}
     for event in system.events:
-        if isinstance(event.trigger, Schedule) and (
-            last := event.trigger.end if event.trigger.period else event.trigger.start
-        ):
+        trigger = event.trigger
+        if isinstance(trigger, Schedule) and (last := trigger.end if trigger.period else trigger.start):
             latest = evaluate(last, values, ir.free_indices(last)).max()
-            if latest < system.time.start - 1e-9:
+            if latest < system.time.start - TIME_ROUNDING:
                 message = (
                     f"this event is at t = {latest:g}, before the start at {system.time.start:g}, so it never fires"
                 )
@@ -127,11 +128,8 @@ def _about_rate(flow: Flow, system: System) -> Iterator[Diagnostic]:
             message = f"the rate {rate} does not vanish when {name} is empty, so {name} can go negative"
             yield catalogue.DRAINS.at(flow.span, message, hint)
         numerator = flow.rate.args[0] if isinstance(flow.rate, Op) and flow.rate.op == "/" else flow.rate
-        if (
-            ir.operands(numerator, "*").count(source) > 1
-            and flow.span
-            and "each" in flow.span.text.split("#")[0].split()
-        ):
+        is_per_head = flow.span and "each" in flow.span.text.split("#")[0].split()
+        if is_per_head and ir.operands(numerator, "*").count(source) > 1:
             message = f"with `each`, this rate is multiplied by {name} a second time"
             yield catalogue.COUNTED_TWICE.at(flow.span, message, f"remove each, or the factor {name}")
     if spare := [index.name for index in flow.indices if index not in ir.free_indices(*flow.ends)]:

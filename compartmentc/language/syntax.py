@@ -136,9 +136,7 @@ def _two_operands(tokens: Sequence[Token], at: int, span: Span) -> Diagnostic:
 
 def _decimal_comma(tokens: Sequence[Token], at: int, source: Source) -> Diagnostic | None:
     for comma in (at, at - 1):
-        if 0 < comma < len(tokens) - 1 and [token.type for token in tokens[comma - 1 : comma + 2]] == [
-            "NUMBER", "COMMA", "NUMBER",
-        ]:  # fmt: skip
+        if comma > 0 and [token.type for token in tokens[comma - 1 : comma + 2]] == ["NUMBER", "COMMA", "NUMBER"]:
             whole, part = tokens[comma - 1], tokens[comma + 1]
             if whole.end_pos == tokens[comma].start_pos and tokens[comma].end_pos == part.start_pos:
                 thousands = f", or {whole}{part} if it marks thousands" if re.fullmatch(r"\d{3}", part) else ""

@@ -2,7 +2,7 @@
 
 from compartmentc.analysis.r0.free_parameters import ALL_GROUPS
 from compartmentc.analysis.result import Analysis
-from compartmentc.ir.model import Parameter, System
+from compartmentc.ir.model import Parameter, System, base_name
 
 
 def current_value(system: System, name: str) -> float:
@@ -10,13 +10,13 @@ def current_value(system: System, name: str) -> float:
 
 
 def declared_parameter(system: System, name: str) -> Parameter:
-    return next(parameter for parameter in system.parameters if parameter.name == name.partition("[")[0])
+    return next(parameter for parameter in system.parameters if parameter.name == base_name(name))
 
 
 def control_parameters(analysis: Analysis) -> list[str]:
     """Those with a range first, then the strongest. Without a range, births, deaths and sizes are beyond control."""
     system = analysis.system
-    infected = {name.partition("[")[0] for name in analysis.infected}
+    infected = {base_name(name) for name in analysis.infected}
     in_or_out = [flow for flow in system.flows if len(flow.ends) == 1]
     vital = [flow.rate for flow in in_or_out if flow.ends[0].name not in infected]
     given_by_nature = system.needed_by(*vital, *(compartment.start for compartment in system.compartments))

@@ -4,6 +4,7 @@ import itertools
 from collections.abc import Iterable, Iterator
 from html import escape
 
+from compartmentc.diagnostics import visible
 from compartmentc.ir.model import System
 from compartmentc.report.diagram.graph import Arrow, graph_of
 from compartmentc.report.diagram.svg import FILLS
@@ -40,8 +41,7 @@ def _edge(arrow: Arrow, number: int) -> Iterator[str]:
 
 
 def _quoted(text: str) -> str:
-    shown = "".join(letter if letter.isprintable() else " " for letter in text)
-    return '"' + shown.replace("\\", "\\\\").replace('"', '\\"') + '"'
+    return '"' + visible(text).replace("\\", "\\\\").replace('"', '\\"') + '"'
 
 
 def _label(formulas: Iterable[Math]) -> str:

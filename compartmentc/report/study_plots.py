@@ -4,20 +4,28 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from compartmentc.diagnostics import ModelError
 from compartmentc.ir.arrays import Array
-from compartmentc.ir.model import TimeAxis
 from compartmentc.report.study_text import by_influence
-from compartmentc.report.style import COLOURS, GREY, TEXT_SIZE, WIDTH, legend_below, literal, new_figure, time_label
+from compartmentc.report.style import (
+    COLOURS,
+    GREY,
+    TEXT_SIZE,
+    WIDTH,
+    legend_below,
+    literal,
+    new_figure,
+    show_dates,
+    time_label,
+    time_places,
+)
 from compartmentc.studies import sensitivity
 from compartmentc.studies.fitting.records import Comparison, Result
 
 MOST_BARS = 25
-SECONDS_IN_A_DAY = 86_400
 
 
 def plot_fit(fit: Result) -> Figure:
@@ -26,44 +34,36 @@ def plot_fit(fit: Result) -> Figure:
         raise ModelError("there is nothing to plot, since the model could not be run")
     columns = 1 if count <= 3 else 2
     figure, panels = new_figure(-(-count // columns), columns, sharex=columns == 1)
-    entries: dict[str, Any] = {}
     for panel, comparison in zip(panels, fit.comparisons, strict=False):
         _draw_comparison(panel, comparison, fit)
-        handles, labels = panel.get_legend_handles_labels()
-        entries |= dict(zip(labels, handles, strict=True))
     for panel in panels[count:]:
         panel.remove()
     for panel in panels[count - columns : count]:
-        panel.set_xlabel("Date" if fit.axis.origin else time_label(fit.axis))
+        panel.set_xlabel(time_label(fit.axis))
     if fit.system.title:
         figure.suptitle(literal(fit.system.title), fontsize=TEXT_SIZE + 2, wrap=True)
-    legend_below(figure, list(entries.values()), list(entries))
+    legend_below(figure)
     return figure
 
 
-def _places(times: Array, axis: TimeAxis) -> Any:
-    if axis.origin is None:
-        return times
-    return np.datetime64(axis.origin) + np.rint(times * axis.days_per_unit * SECONDS_IN_A_DAY).astype("timedelta64[s]")
-
-
 def _draw_comparison(panel: Axes, one: Comparison, fit: Result) -> None:
-    places, is_held = _places(one.times, fit.axis), one.times > fit.cutoff
+    places, is_held = time_places(one.times, fit.axis), one.times > fit.cutoff
     dots: dict[str, Any] = {"linestyle": "", "marker": "o", "markersize": 4.5 if len(places) < 60 else 3, "zorder": 3}
     panel.plot(places[~is_held], one.observed[~is_held], color="black", label="Data", **dots)
     if is_held.any():
         panel.plot(places[is_held], one.observed[is_held], color=COLOURS[2], mfc="white", label="Held-out data", **dots)
-        panel.axvline(_places(np.array([fit.cutoff]), fit.axis)[0], color=GREY, linewidth=0.8, linestyle=":")
+        panel.axvline(time_places(np.array([fit.cutoff]), fit.axis)[0], color=GREY, linewidth=0.8, linestyle=":")
     label = "Model" if fit.method == "score" else "Fitted model"
     marker = "_" if len(one.curve[0]) == 1 else ""
-    panel.plot(_places(one.curve[0], fit.axis), one.curve[1], color=COLOURS[0], marker=marker, label=label, zorder=4)
+    panel.plot(
+        time_places(one.curve[0], fit.axis), one.curve[1], color=COLOURS[0], marker=marker, label=label, zorder=4
+    )
     if one.band is not None:
         panel.fill_between(places, *one.band, color=COLOURS[0], alpha=0.2, linewidth=0, label="95% predictive band")
     output = f"{one.output} per interval" if one.is_flow else one.output
     panel.set_ylabel(literal(output if one.column == one.output else f"{one.column}\n({output})"))
     if fit.axis.origin:
-        panel.xaxis.set_major_locator(locator := AutoDateLocator(minticks=3, maxticks=8))
-        panel.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+        show_dates(panel, 8)
     elif (one.times % 1 == 0).all():
         panel.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
 
@@ -86,7 +86,9 @@ def plot_sensitivity(study: sensitivity.Result) -> Figure:
             panel.text(0.5, 0.5, "Not defined", transform=panel.transAxes, ha="center", backgroundcolor="white")
     shown = f" (the first {len(order)} of {len(names)} parameters)" if len(order) < len(names) else ""
     figure.suptitle(literal(f"Sensitivity of {study.subject}{shown}"), fontsize=TEXT_SIZE + 2, wrap=True)
-    legend_below(figure, [first, total, total.errorbar], ["Alone (first order)", "With others (total)", "95% interval"])
+    legend_below(
+        figure, [("Alone (first order)", first), ("With others (total)", total), ("95% interval", total.errorbar)]
+    )
     return figure
 
 

@@ -1,20 +1,21 @@
 """The look that all figures share, and saving them. Nothing here touches pyplot or matplotlib's settings."""
 
 import io
-import os
+import math
 import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import matplotlib
+from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import ScalarFormatter
 
-from compartmentc.diagnostics import ModelError, ModelWarning
-from compartmentc.files import replacing
+from compartmentc.diagnostics import ModelError, ModelWarning, visible
+from compartmentc.files import FilePath, replacing
+from compartmentc.ir.arrays import Array
 from compartmentc.ir.model import TimeAxis
 
 # The Okabe-Ito palette, with wine in place of its yellow, which is too pale for a line.
@@ -70,49 +71,49 @@ def new_figure(
 
 def literal(text: str) -> str:
     """A user's text as a label: matplotlib would read `$` as mathematics, and hide a legend entry that starts `_`."""
-    shown = "".join(letter if letter.isprintable() or letter == "\n" else " " for letter in text).replace("$", r"\$")
+    shown = visible(text, kept="\n").replace("$", r"\$")
     return f"\N{ZERO WIDTH SPACE}{shown}" if shown.startswith("_") else shown
 
 
 def time_label(axis: TimeAxis) -> str:
+    if axis.origin:
+        return "Date"
     return literal(f"Time ({axis.unit})") if axis.unit else "Time"
 
 
-def legend_below(figure: Figure, handles: Sequence[Any], labels: Sequence[str], title: str | None = None) -> None:
-    """Outside the panels, where it hides no curve."""
+def time_places(times: Array, axis: TimeAxis) -> Array:
+    """Positions on the time axis, which are dates on a calendar."""
+    return times if axis.origin is None else dates.date2num(axis.origin) + times * axis.days_per_unit
+
+
+def show_dates(panel: Axes, most: int) -> None:
+    panel.xaxis.set_major_locator(locator := dates.AutoDateLocator(minticks=3, maxticks=most))
+    panel.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+
+
+def legend_below(figure: Figure, entries: Iterable[tuple[str, Any]] | None = None, title: str | None = None) -> None:
+    """Of labels and their lines, by default those in the panels. It stands outside them, where it hides no curve."""
+    drawn = (pair for panel in figure.axes for pair in zip(*panel.get_legend_handles_labels()[::-1], strict=True))
+    labels, handles = zip(*(dict(drawn).items() if entries is None else entries), strict=True)
     longest = max(len(label.replace(r"\mathrm", "")) for label in labels)
     most = max(1, min(6, int(figure.get_figwidth() * 14) // (longest + 7)))
-    rows = -(-len(labels) // most)
-    figure.legend(
-        handles,
-        labels,
-        loc="outside lower center",
-        ncols=-(-len(labels) // rows),
-        title=title,
-        frameon=False,
-        fontsize=TEXT_SIZE,
-        title_fontsize=TEXT_SIZE,
-    )
-
-
-@contextmanager
-def _telling_of_missing_letters() -> Iterator[None]:
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        yield
-    if any("missing from" in str(warning.message) for warning in caught):
-        message = "the figure's font lacks some of the model's letters, and shows boxes for them"
-        warnings.warn(message, ModelWarning, stacklevel=2)
+    columns = math.ceil(len(labels) / math.ceil(len(labels) / most))
+    look: dict[str, Any] = {"frameon": False, "fontsize": TEXT_SIZE, "title_fontsize": TEXT_SIZE}
+    figure.legend(handles, labels, loc="outside lower center", ncols=columns, title=title, **look)
 
 
 def figure_bytes(figure: Figure, kind: str, dpi: int = 200) -> bytes:
     content = io.BytesIO()
-    with matplotlib.rc_context(SAVING), _telling_of_missing_letters():
+    with matplotlib.rc_context(SAVING), warnings.catch_warnings(record=True, action="always") as caught:
         figure.savefig(content, format=kind, dpi=dpi, metadata=METADATA[kind], facecolor="white")
+    # matplotlib's warning has no class of its own.
+    if any("missing from" in str(warning.message) for warning in caught):
+        message = "the figure's font lacks some of the model's letters, and shows boxes for them"
+        warnings.warn(message, ModelWarning, stacklevel=2)
     return content.getvalue()
 
 
-def save_figure(figure: Figure, path: str | os.PathLike[str] | None) -> Figure:
+def save_figure(figure: Figure, path: FilePath | None) -> Figure:
     """Writes PNG, SVG or PDF, by the extension, where a path is given."""
     if path is not None:
         kind = Path(path).suffix.lower().removeprefix(".")

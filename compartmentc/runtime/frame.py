@@ -1,7 +1,6 @@
 """Tables of results, and their CSV form."""
 
 import csv
-import os
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, TextIO
 
@@ -9,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from compartmentc.diagnostics import ModelError, choices_hint, import_extra, printable
-from compartmentc.files import refuse_model_name, replacing
+from compartmentc.files import FilePath, refuse_model_name, replacing
 from compartmentc.tables import spreadsheet_text
 from compartmentc.tables.printing import html_table, text_table
 
@@ -48,7 +47,7 @@ class Frame:
     def to_pandas(self) -> Any:
         return import_extra("pandas", "pandas", "to_pandas").DataFrame(self._columns)
 
-    def to_csv(self, path: str | os.PathLike[str]) -> None:
+    def to_csv(self, path: FilePath) -> None:
         save_csv([self], path)
 
     def cells(self, most: int | None = ROWS_SHOWN) -> list[list[str]]:
@@ -99,7 +98,7 @@ def write_csv(frames: Iterable[Frame], stream: TextIO) -> None:
         stream.writelines(frame.csv_lines())
 
 
-def save_csv(frames: Iterable[Frame], path: str | os.PathLike[str]) -> None:
+def save_csv(frames: Iterable[Frame], path: FilePath) -> None:
     """The file appears only when it is whole."""
     refuse_model_name(path, "a table")
     with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as stream:

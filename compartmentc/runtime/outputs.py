@@ -11,6 +11,7 @@ from compartmentc.ir.arrays import Array
 from compartmentc.ir.evaluate import environment, evaluate
 from compartmentc.ir.expr import Expr, Index, Ref
 from compartmentc.ir.model import Compartment, Declaration, System, Term
+from compartmentc.ir.unroll import flat_position
 from compartmentc.language.requests import element_position, split_element
 from compartmentc.runtime.solver import Solution
 
@@ -128,19 +129,16 @@ def output_values(system: System, outputs: Sequence[Output], times: Array, p: Ar
 def _state_position(system: System, value: Expr) -> int | None:
     if not isinstance(value, Ref) or value.kind != "compartment":
         return None
-    position = 0
-    for at, index in zip(value.subscripts, system.declarations[value.name].indices, strict=True):
-        assert isinstance(at, int)
-        position = position * len(index.dimension) + at
-    return system.offsets[value.name] + position
+    return system.offsets[value.name] + (
+        flat_position(value.subscripts, system.declarations[value.name].indices, {}) or 0
+    )
 
 
 def _compute(system: System, exprs: Mapping[int, Expr], t: Array, p: Array, solution: Solution, values: Array) -> None:
     needed = system.needed_by(*exprs.values())
     system = replace(system, lets=tuple(let for let in system.lets if let.name in needed))
-    sums = (node for node in ir.walk(*system.with_lets(*exprs.values())) if isinstance(node, ir.Sum))
-    widths = [ir.combinations({*node.over, *ir.free_indices(node)}) for node in sums]
-    width = max([*widths, *(let.size for let in system.lets), p.shape[1] if solution.changed_positions else 1])
+    widest = ir.widest_sum(*system.with_lets(*exprs.values()))
+    width = max(widest, *(let.size for let in system.lets), p.shape[1] if solution.changed_positions else 1)
     step = max(1, BATCH_ELEMENTS // (width * len(p)))
     for first in range(0, t.shape[1], step):
         rows = slice(first, first + step)

@@ -20,6 +20,9 @@ from compartmentc.ir.model import System, TimeAxis
 from compartmentc.runtime import cache, plain
 from compartmentc.sentences import listing
 from compartmentc.solvers.choices import _DEFAULT_TOLERANCE, _METHODS
+from compartmentc.solvers.outcomes import _Caution
+
+Caution = _Caution
 
 # Plain Python gets about as long as the alternative would take: compiling, or loading what was compiled before.
 SECONDS_BEFORE_COMPILING, SECONDS_BEFORE_LOADING = 5.0, 0.8
@@ -69,7 +72,7 @@ class Solution:
     # Whether each run met its `until`, in which case its last row is at its end.
     stopped: NDArray[np.bool_]
     failures: dict[int, str]
-    cautions: tuple[str, ...]
+    cautions: tuple[Caution, ...]
 
 
 class Solver:

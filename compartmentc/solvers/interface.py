@@ -152,7 +152,8 @@ def _starts(P: Array, y0: Any) -> Array:
 
 
 def _warn(reports: Array) -> None:
-    messages, failed = list(_cautions(reports, COMPARTMENTS)), np.flatnonzero(reports["status"] > _IN_DOUBT)
+    messages = [caution.text(len(reports)) for caution in _cautions(reports, COMPARTMENTS)]
+    failed = np.flatnonzero(reports["status"] > _IN_DOUBT)
     if len(failed):
         reason = _failure(reports[failed[0]])
         messages.append(f"{len(failed)} of {len(reports)} runs failed; in run {failed[0]}, {reason}")

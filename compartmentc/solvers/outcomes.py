@@ -1,11 +1,11 @@
 """How a run can be made and how it can end, and the sentences that tell its user."""
 
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from compartmentc.solvers.jit import Array
-from compartmentc.solvers.memory import _REPORT_FIELDS
 
 # _AUTO is adaptive too, but hands a stiff run on.
 _AUTO, _ADAPTIVE, _RK4, _TAYLOR, _SSA = range(5)
@@ -22,6 +22,9 @@ _FAILURES = {
     _ENDLESS: "an event or a condition fires without end near t = {:.6g}; give on and off different thresholds",
     _BAD_TIMES: "at t = {:.6g}, the times of a table do not rise, or an event repeats at an interval of 0 or less",
 }
+_ROUNDED_AWAY = "{name} starts with less than one member, and so with none"
+_OVERDRAWN = "{name} would be overdrawn at t = {time:.6g}, so the move was capped"
+_RAN_BACKWARDS = "a rate is negative at t = {time:.6g}, so its flow ran backwards"
 
 
 def _failure(report: np.void) -> str:
@@ -29,20 +32,32 @@ def _failure(report: np.void) -> str:
     return _FAILURES.get(int(report["status"]), "").format(report["time"])
 
 
-def _cautions(reports: Array, names: Sequence[str]) -> Iterator[str]:
-    """What a user should know of runs that did end, each kind said once."""
-    ran_backwards = ~np.isnan(reports["reversed_at"])
-    # The runs that it applies to, the field that has the compartment, and the sentence.
+class _Caution(NamedTuple):
+    """What a user should know of runs that did end. `time` is when it befell the first of them."""
+
+    wording: str
+    runs: int
+    name: str = ""
+    time: float | None = None
+
+    def text(self, all_runs: int = 1) -> str:
+        sentence = self.wording.format(name=self.name, time=self.time)
+        whose = ", and the time is the first one's" if self.runs > 1 and self.time is not None else ""
+        return f"{sentence} ({self.runs} of {all_runs} runs{whose})" if all_runs > 1 else sentence
+
+
+def _cautions(reports: Array, names: Sequence[str]) -> Iterator[_Caution]:
+    # The runs that it applies to, the fields that have the compartment and the time, and the wording.
     kinds = (
-        (reports["status"] == _IN_DOUBT, None, _FAILURES[_IN_DOUBT]),
-        (reports["rounded"] > 0, None, "chance needs counts, so the initial values were rounded"),
-        (reports["rounded_away"] >= 0, "rounded_away", "{} starts with less than one member, and so with none"),
-        (reports["negative"] >= 0, "negative", "{} goes negative at t = {negative_at:.6g}"),
-        (reports["capped"] >= 0, "capped", "{} would be overdrawn at t = {capped_at:.6g}, so the move was capped"),
-        (ran_backwards, None, "a rate is negative at t = {reversed_at:.6g}, so its flow ran backwards"),
+        (reports["status"] == _IN_DOUBT, None, None, _FAILURES[_IN_DOUBT]),
+        (reports["rounded"] > 0, None, None, "chance needs counts, so the initial values were rounded"),
+        (reports["rounded_away"] >= 0, "rounded_away", None, _ROUNDED_AWAY),
+        (reports["negative"] >= 0, "negative", "negative_at", "{name} goes negative at t = {time:.6g}"),
+        (reports["capped"] >= 0, "capped", "capped_at", _OVERDRAWN),
+        (~np.isnan(reports["reversed_at"]), None, "reversed_at", _RAN_BACKWARDS),
     )
-    for applies, compartment, sentence in kinds:
-        if count := np.count_nonzero(applies):
-            first = dict(zip(_REPORT_FIELDS, reports[np.argmax(applies)], strict=True))
-            text = sentence.format(compartment and names[int(first[compartment])], **first)
-            yield f"{text} ({count} of {len(reports)} runs)" if len(reports) > 1 else text
+    for applies, compartment, time, wording in kinds:
+        if count := int(np.count_nonzero(applies)):
+            first = reports[np.argmax(applies)]
+            name = names[int(first[compartment])] if compartment else ""
+            yield _Caution(wording, count, name, float(first[time]) if time else None)

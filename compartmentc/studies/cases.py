@@ -7,7 +7,7 @@ from compartmentc import analysis
 from compartmentc.ir import expr as ir
 from compartmentc.ir.expr import Expr, Op
 from compartmentc.ir.facts import Zeros, uses_time
-from compartmentc.ir.model import Assign, Flow, System
+from compartmentc.ir.model import Assign, Flow, System, base_name
 from compartmentc.ir.net_rates import NetRates
 from compartmentc.ir.tables import values_of
 from compartmentc.language.population import populations
@@ -18,9 +18,9 @@ SWITCHED_ON = 1e-6
 
 def _switched_on(system: System, varied: Iterable[str]) -> System:
     """With the flows running that time, an event, a scenario or a sweep may start."""
-    changes = [action for event in system.events for action in event.actions if isinstance(action, Assign)]
+    changes = [action for action in system.actions if isinstance(action, Assign)]
     changes += [change for scenario in system.scenarios for change in scenario.changes]
-    changing = {change.target.name for change in changes} | {name.partition("[")[0] for name in varied}
+    changing = {change.target.name for change in changes} | {base_name(name) for name in varied}
 
     def opened(expr: Expr) -> Expr:
         expr = ir.map_children(expr, opened)
@@ -50,8 +50,7 @@ def infected_states(system: System, varied: Iterable[str] = ()) -> list[int]:
 
 def infected_names(system: System, varied: Iterable[str] = ()) -> list[str]:
     """The compartments of which any group is infected."""
-    owners = [compartment.name for compartment in system.compartments for _ in range(compartment.size)]
-    return list(dict.fromkeys(owners[at] for at in infected_states(system, varied)))
+    return list(dict.fromkeys(base_name(system.state_names[at]) for at in infected_states(system, varied)))
 
 
 def case_flows(system: System) -> dict[str, list[int]]:

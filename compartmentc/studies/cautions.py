@@ -7,6 +7,7 @@ import numpy as np
 from compartmentc.ir import expr as ir
 from compartmentc.ir.evaluate import environment, evaluate
 from compartmentc.ir.facts import is_fixed
+from compartmentc.ir.model import base_name
 from compartmentc.language.scenarios import with_scenario
 from compartmentc.studies.design import Design
 from compartmentc.studies.experiment import Experiment
@@ -22,13 +23,13 @@ def cautions(experiment: Experiment, design: Design) -> Iterator[str]:
 
 
 def _base(name: str) -> str:
-    return name.partition("[")[0].removesuffix("(0)")
+    return base_name(name).removesuffix("(0)")
 
 
 def _out_of_range(experiment: Experiment, design: Design) -> Iterator[str]:
     varied = (column for factor in design.factors for column in factor.T)
     for name, values in zip(experiment.columns, varied, strict=True):
-        bounds = getattr(experiment.system.declarations.get(name.partition("[")[0]), "bounds", None)
+        bounds = getattr(experiment.system.declarations.get(base_name(name)), "bounds", None)
         if bounds and not bounds[0] <= np.min(values) <= np.max(values) <= bounds[1]:
             yield f"some values of {name} are outside its range {bounds[0]:g}..{bounds[1]:g}"
 

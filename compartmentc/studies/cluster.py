@@ -11,12 +11,12 @@ import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
-from importlib import metadata
 from pathlib import Path
 from types import ModuleType
 from typing import Any, TypeVar
 
 from compartmentc.diagnostics import ComputationError, ModelError, ModelWarning, import_extra
+from compartmentc.version import __version__
 
 T = TypeVar("T")
 SECONDS_TO_CONNECT = 10
@@ -59,20 +59,16 @@ class _Task:
 
 
 @functools.cache
-def _edition() -> tuple[str | None, str]:
-    """The version, where the package is installed, and the hash of its code."""
+def _edition() -> tuple[str, str]:
+    """The version, and the hash of the code."""
     digest, package = hashlib.sha256(), Path(__file__).parent.parent
     for file in sorted([*package.rglob("*.py"), *package.rglob("*.j2")], key=Path.as_posix):
         digest.update(file.read_bytes().replace(b"\r\n", b"\n"))
-    try:
-        return metadata.version("compartmentc"), digest.hexdigest()
-    except metadata.PackageNotFoundError:
-        return None, digest.hexdigest()
+    return __version__, digest.hexdigest()
 
 
-def _work_as_asked(edition: tuple[str | None, str], task: bytes) -> Any:
-    (asked, asked_code), (own, own_code) = edition, _edition()
-    if asked_code != own_code or asked and own and asked != own:
+def _work_as_asked(edition: tuple[str, str], task: bytes) -> Any:
+    if edition != _edition():
         raise ModelError("a worker of the cluster has another version of compartmentc", SAME_VERSION)
     work, piece = pickle.loads(task)
     return work(*piece)
@@ -114,10 +110,6 @@ def _has_workers(client: Any) -> bool:
         return False
 
 
-def _distributed() -> ModuleType:
-    return import_extra("distributed", "dask[distributed]", "a cluster")
-
-
 @contextmanager
 def _without_main() -> Iterator[None]:
     """A new process runs the user's script again, to learn what it defines. The workers need nothing of it."""
@@ -134,7 +126,7 @@ def _client(cluster: Any) -> Iterator[Any]:
         _await_first_worker(cluster)
         yield cluster
         return
-    distributed = _distributed()
+    distributed = import_extra("distributed", "dask[distributed]", "a cluster")
     with ExitStack() as stack:
         target = cluster
         if cluster == "local":

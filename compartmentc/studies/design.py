@@ -11,13 +11,14 @@ from typing import Any
 import numpy as np
 
 from compartmentc.diagnostics import ModelError, did_you_mean
+from compartmentc.files import FilePath
 from compartmentc.ir.arrays import Array
 from compartmentc.ir.model import System
 from compartmentc.language.requests import INITIAL, read_number, split_element, split_list
 from compartmentc.language.tokens import normal_name
 from compartmentc.tables import TableOptions, read_table
 from compartmentc.tables.cells import is_missing
-from compartmentc.tables.labels import WHOLE_NUMBER, label_key
+from compartmentc.tables.labels import WHOLE_NUMBER, count_rows
 from compartmentc.tables.numerals import is_number
 from compartmentc.tables.table import Table
 
@@ -27,7 +28,7 @@ MOST_RUNS = 10_000_000_000
 # What the table reader, pandas and R call a column that has no heading.
 NAMELESS = re.compile(r"column \d+|Unnamed: \d+|X|\.\.\.\d+|")
 
-Samples = str | os.PathLike[str] | Mapping[str, Any]
+Samples = FilePath | Mapping[str, Any]
 
 
 @dataclass(frozen=True)
@@ -89,7 +90,7 @@ def _read_samples(system: System, samples: Samples, options: TableOptions) -> tu
         name = _name_set_by(system, str(heading))
         cells = table.texts(heading) if table else np.ravel(given[heading]).astype(str).tolist()
         # A column i that counts the rows is no initial value of I.
-        is_counter = name not in (None, heading) and len(cells) > 1 and _counts_rows(cells)
+        is_counter = name not in (None, heading) and len(cells) > 1 and count_rows(cells)
         if is_counter or name is None and _is_no_sample(system, str(heading), cells):
             passed_over.append(str(heading))
         elif name in columns:
@@ -129,8 +130,4 @@ def _is_no_sample(system: System, heading: str, cells: list[str]) -> bool:
         return True
     if NAMELESS.fullmatch(heading):
         return all(map(WHOLE_NUMBER.fullmatch, filled))
-    return _counts_rows(filled) and not did_you_mean(heading, system.declarations)
-
-
-def _counts_rows(cells: list[str]) -> bool:
-    return any(list(map(label_key, cells)) == [str(first + at) for at in range(len(cells))] for first in (0, 1))
+    return count_rows(filled) and not did_you_mean(heading, system.declarations)

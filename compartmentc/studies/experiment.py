@@ -10,13 +10,20 @@ from compartmentc import analysis
 from compartmentc.diagnostics import ModelError
 from compartmentc.ir.arrays import Array
 from compartmentc.ir.expr import ZERO, Expr
-from compartmentc.ir.model import Assign, System
+from compartmentc.ir.model import Assign, System, base_name
 from compartmentc.language.scenarios import under_scenario
 from compartmentc.runtime import outputs as shown
 from compartmentc.runtime.frame import free_name
 from compartmentc.runtime.outputs import Output
-from compartmentc.runtime.solver import Settings, Solution, solver_for, starting_states
+from compartmentc.runtime.solver import Caution, Settings, Solution, solver_for, starting_states
 from compartmentc.studies.runs import Runs
+
+NO_R0 = "R0 is nan where it cannot be given; analyze says why"
+NEVER_MET = "the condition to stop at was not met by t = {name}, so the last row is no crossing"
+MET_AT_ONCE = "the condition to stop at holds from the start, so the last row is no crossing"
+OVERRULED = "an event sets {name} at the start, in place of its varied value"
+# A difference between two runs that is within this share of the tolerance is no finding.
+NOISE_SHARE = 0.01
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,7 +50,7 @@ class Experiment:
 
     @property
     def rt_name(self) -> str:
-        return free_name("Rt", (*self.system.declarations, *self.system.flow_names))
+        return free_name("Rt", self.system.names)
 
     def run(self, first_run: int, rows: Array) -> list[Runs]:
         """The runs of each scenario, for rows [run, varied name] of a design."""
@@ -65,15 +72,14 @@ class Experiment:
                 for output in ([Output(name, ZERO)] if name == self.rt_name else shown.resolve(system, [name])[1])
             ]
         # A varied parameter has a column already, and gets a second only if events change it.
-        changed = {end.name for event in system.events for action in event.actions for end in action.ends}
         outputs = [
             replace(output, name=f"{output.name}(t)") if output.name in self.columns else output
             for output in dict.fromkeys(outputs)
-            if output.name not in self.columns or output.name.partition("[")[0] in changed
+            if output.name not in self.columns or base_name(output.name) in system.changed_by_events
         ]
         for population, flows in self.cases.items():
             system, counter = shown.with_counter(system, f"cases {population}", flows)
-            name = free_name(f"averted:{population}".rstrip(":"), (*system.declarations, *system.flow_names))
+            name = free_name(f"averted:{population}".rstrip(":"), system.names)
             outputs.append(Output(name, counter.ref))
         if not outputs:
             raise ModelError("there is nothing to show", "name a compartment, a let or a flow")
@@ -113,15 +119,13 @@ class Experiment:
         if not self.peaks:
             return runs
         r0 = _r0(model, p)
-        extras = {free_name("R0", (*model.declarations, *model.flow_names)): r0}
-        undefined = [f"R0 is nan where it cannot be given; analyze says why ({np.isnan(r0).sum()} of {len(r0)} runs)"]
-        cautions = (*runs.cautions, *(undefined if np.isnan(r0).any() else ()))
+        extras = {free_name("R0", model.names): r0}
+        cautions = (*runs.cautions, Caution(NO_R0, int(np.isnan(r0).sum())))
         for column in totals.values():
             column[list(runs.failures)] = np.nan
         for name in self.peaks:
-            is_shown = name in names
             course = (
-                runs.values[:, :, names.index(name)] if is_shown else self._course(system, name, times, p, solution)
+                values[:, :, names.index(name)] if name in names else self._course(system, name, times, p, solution)
             )
             totals |= _peak(name, runs, course)
         return replace(runs, extras=extras | totals, cautions=cautions)
@@ -138,25 +142,20 @@ class Experiment:
         cases = np.where(np.arange(cases.shape[1]) < solution.rows[:, None], cases, last[:, None])
         return np.where(np.isnan(cases), np.nan, cases <= 0)
 
-    def _unmet(self, solution: Solution) -> Iterator[str]:
-        runs = len(solution.rows)
-        counts = {
-            f"was not met by t = {self.times[-1]:g}": runs - len(solution.failures) - int(solution.stopped.sum()),
-            "holds from the start": int((solution.stopped & (solution.ends == self.system.time.start)).sum()),
-        }
-        for words, count in counts.items() if self.until is not None else ():
-            if count:
-                yield f"the condition to stop at {words}, so the last row is no crossing ({count} of {runs} runs)"
+    def _unmet(self, solution: Solution) -> Iterator[Caution]:
+        if self.until is not None:
+            unmet = len(solution.rows) - len(solution.failures) - int(solution.stopped.sum())
+            yield Caution(NEVER_MET, unmet, f"{self.times[-1]:g}")
+            yield Caution(MET_AT_ONCE, int((solution.stopped & (solution.ends == self.system.time.start)).sum()))
 
-    def _overruled(self, system: System, p: Array, solution: Solution) -> Iterator[str]:
+    def _overruled(self, system: System, p: Array, solution: Solution) -> Iterator[Caution]:
         """Of varied parameters that an event sets anew before the run has begun."""
-        settings = [action for event in system.events for action in event.actions if isinstance(action, Assign)]
+        settings = [action for action in system.actions if isinstance(action, Assign)]
         kept = {each.target.name for each in settings if each.target.name in system.needed_by(each.value)}
         for name, positions in self.columns.items():
-            if name.partition("[")[0] not in kept and positions[0] in solution.changed_positions:
+            if base_name(name) not in kept and positions[0] in solution.changed_positions:
                 at_start = solution.changed[:, 0, solution.changed_positions.index(positions[0])]
-                if count := (np.abs(at_start - p[:, positions[0]]) > 0).sum():
-                    yield f"an event sets {name} at the start, in place of its varied value ({count} of {len(p)} runs)"
+                yield Caution(OVERRULED, int((np.abs(at_start - p[:, positions[0]]) > 0).sum()), name)
 
     def _keys(self, scenario: str, first_run: int, rows: Array, names: Sequence[str]) -> tuple[Any, dict[str, str]]:
         taken = (*names, *self.columns)
@@ -176,8 +175,9 @@ class Experiment:
         values, counted = runs.values.copy(), slice(-len(self.cases), None)
         cases = baseline.values[:, :, counted]
         averted = cases - values[:, :, counted]
-        # A difference far within the error of the two runs is no finding.
-        values[:, :, counted] = np.where(np.abs(averted) <= 0.01 * self.settings.tol * np.abs(cases), 0.0, averted)
+        values[:, :, counted] = np.where(
+            np.abs(averted) <= NOISE_SHARE * self.settings.tol * np.abs(cases), 0.0, averted
+        )
         values[runs.row_times() != baseline.row_times(), counted] = np.nan
         extras = dict(runs.extras)
         for at, name in enumerate(runs.names[counted], -len(self.cases)):

@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 
 from compartmentc.diagnostics import ModelWarning
 from compartmentc.ir.arrays import Array
-from compartmentc.ir.model import TimeAxis
+from compartmentc.ir.model import DAY_ROUNDING, TimeAxis
 from compartmentc.runtime.frame import Frame, free_name
+from compartmentc.runtime.solver import Caution
 
 QUANTILES = {"q2.5": 0.025, "q25": 0.25, "median": 0.5, "q75": 0.75, "q97.5": 0.975}
 
@@ -32,7 +33,7 @@ class Runs:
     rows: NDArray[np.intp]
     ends: Array
     failures: dict[int, str] = field(default_factory=dict)
-    cautions: tuple[str, ...] = ()
+    cautions: tuple[Caution, ...] = ()
     # Where asked for: columns of the summary [run], and whether no infected are left [run, time], as 1 or 0.
     extras: dict[str, Array] = field(default_factory=dict)
     died_out: Array | None = None
@@ -52,9 +53,7 @@ class Runs:
             keys={name: np.concatenate([part.keys[name] for part in parts]) for name in first.keys},
             extras={name: np.concatenate([part.extras[name] for part in parts]) for name in first.extras},
             failures={
-                int(start) + run: why
-                for start, part in zip(starts, parts, strict=False)
-                for run, why in part.failures.items()
+                int(starts[at]) + run: why for at, part in enumerate(parts) for run, why in part.failures.items()
             },
             **changes,
         )
@@ -73,7 +72,7 @@ class Runs:
     def _time_columns(self, times: Array) -> dict[str, Any]:
         if self.axis.origin is None:
             return {"t": times}
-        days = np.floor(times * self.axis.days_per_unit + 1e-6).astype("timedelta64[D]")
+        days = np.floor(times * self.axis.days_per_unit + DAY_ROUNDING).astype("timedelta64[D]")
         return {"t": times, free_name("date", (*self.names, *self.keys)): np.datetime64(self.axis.origin) + days}
 
     def table(self) -> Frame:
@@ -109,14 +108,12 @@ class Runs:
         columns = self._time_columns(self.times)
         if scenario:
             columns[self.roles["scenario"]] = np.full(len(self.times), scenario)
-        with warnings.catch_warnings():
-            # A time that no run reaches has no mean, and NaN says so.
-            warnings.simplefilter("ignore", RuntimeWarning)
+        quantile = np.quantile if is_there.all() else np.nanquantile
+        # A time that no run reaches has no mean, and NaN says so.
+        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
             for at, name in enumerate(self.names):
                 values = np.where(is_there, self.values[runs, :, at], np.nan)
-                quantiles = (np.quantile if is_there.all() else np.nanquantile)(
-                    values, list(QUANTILES.values()), axis=0
-                )
+                quantiles = quantile(values, list(QUANTILES.values()), axis=0)
                 columns[f"mean:{name}"] = np.nanmean(values, axis=0)
                 columns |= {f"{label}:{name}": row for label, row in zip(QUANTILES, quantiles, strict=True)}
             if self.died_out is not None:

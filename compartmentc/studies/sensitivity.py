@@ -9,11 +9,13 @@ import numpy as np
 from scipy import stats
 
 from compartmentc import analysis
+from compartmentc.analysis.numeric.tolerances import LEAST
 from compartmentc.diagnostics import ComputationError, ModelError, ModelWarning
 from compartmentc.ir import expr as ir
 from compartmentc.ir.arrays import Array
 from compartmentc.ir.evaluate import environment, evaluate
-from compartmentc.ir.model import Parameter, System
+from compartmentc.ir.facts import is_fixed
+from compartmentc.ir.model import Parameter, System, base_name
 from compartmentc.language.requests import names_in, read_number, split_element, with_inputs
 from compartmentc.language.scenarios import BASELINE, under_scenario
 from compartmentc.runtime.frame import free_name
@@ -31,6 +33,7 @@ RUNS_BY_DEFAULT, ROWS_IN_A_PIECE, RESAMPLES = 150_000, 8192, 200
 # Sobol indices describe the whole box of ranges, so they are withheld where more of it than this has no value.
 TOLERATED_FAILURES = 0.01
 WIDE_INTERVAL = 0.2
+FORMULA_RESOLUTION, ROUND_OFF = 1e-9, 1e-14
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -167,11 +170,10 @@ class _Subject:
         self._measure, _, self._name = (part.strip() for part in request.of.rpartition(":"))
         if self._measure not in MEASURES:
             raise ModelError(f"there is no measure {self._measure}", "write I, peak:I, peak_time:I or total:infection")
-        taken = (*system.declarations, *system.flow_names)
-        self.is_r0 = request.of.strip() in (free_name("R0", taken), "(R0)")
+        self.is_r0 = request.of.strip() in (free_name("R0", system.names), "(R0)")
         self._formula = None if self.is_r0 else self._without_a_run()
         if self.is_r0 or self._formula:
-            self.title, self.resolution = "R0" if self.is_r0 else self._name, 1e-9
+            self.title, self.resolution = "R0" if self.is_r0 else self._name, FORMULA_RESOLUTION
         else:
             times = output_times(system, request.to, request.every)
             self._needs_all_times = self._measure.startswith("peak")
@@ -184,16 +186,14 @@ class _Subject:
     def _without_a_run(self) -> ir.Expr | None:
         """The output, where it follows from the parameters alone."""
         system = self._system
-        if self._name == free_name("Rt", (*system.declarations, *system.flow_names)):
+        if self._name == free_name("Rt", system.names):
             return None
         output, *others = resolve(system, [self._name], ["Rt"] if self._measure else ["R0", "Rt"])[1]
         if others:
             raise ModelError(f"{self._name} stands for several groups", f"name one, as in {output.name}, or the total")
         if self._measure == "total" and not output.is_flow:
             raise ModelError(f"total: is for named flows, and {self._name} is none", f"write --of {self._name}")
-        nodes = list(ir.walk(*system.with_lets(output.value)))
-        uses_state = any(isinstance(node, ir.Ref) and node.kind == "compartment" for node in nodes)
-        moves = uses_state or any(ir.reads_time(node) for node in nodes)
+        moves = not is_fixed(system, output.value)
         return None if moves or self._measure or system.events or self._request.scenario else output.value
 
     def _times_needed(self, times: Array, notes: list[str]) -> Array:
@@ -223,9 +223,9 @@ class _Subject:
         return np.concatenate(found)
 
     def _require_values(self, system: System, varied: Sequence[int]) -> None:
-        needed = system.needed_by(*([self._formula] if self._formula else (flow.rate for flow in system.flows)))
+        needed = system.needed_by(*([self._formula] if self._formula else system.rates))
         lacking = np.delete(np.where(np.isnan(system.parameter_values), system.parameter_names, ""), varied)
-        if names := [name for name in lacking if name.partition("[")[0] in needed]:
+        if names := [name for name in lacking if base_name(name) in needed]:
             raise ModelError(f"{self.title} needs a value or a range for {listing(names)}", f"add --set {names[0]}=…")
 
     def _from_runs(self, rows: Array) -> Array:
@@ -264,7 +264,7 @@ def _prcc(inputs: Array, values: Array) -> Array:
     inverse = np.linalg.inv(ranks.T @ ranks)
     slopes = inverse @ (ranks.T @ target)
     # The floor gives 0, and not round-off over round-off, to the others where one parameter decides the order alone.
-    unexplained = max(((target - ranks @ slopes) ** 2).sum(), 1e-14 * (target @ target), 1e-300)
+    unexplained = max(((target - ranks @ slopes) ** 2).sum(), ROUND_OFF * (target @ target), LEAST)
     scores = np.arcsinh(slopes / np.sqrt(unexplained * np.diag(inverse)))
     margin = stats.norm.ppf(0.975) / np.sqrt(count - size - 2)
     return np.tanh([scores, scores - margin, scores + margin])

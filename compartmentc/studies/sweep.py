@@ -1,6 +1,5 @@
 """Simulations and sweeps of any size: one run is the smallest sweep."""
 
-import re
 import secrets
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -15,7 +14,7 @@ from compartmentc.ir.text import flow_text
 from compartmentc.language.requests import names_in, read_condition, read_number, with_inputs
 from compartmentc.language.scenarios import BASELINE, with_scenario
 from compartmentc.runtime.frame import Frame
-from compartmentc.runtime.solver import Settings
+from compartmentc.runtime.solver import Caution, Settings
 from compartmentc.runtime.times import output_times
 from compartmentc.sentences import listing
 from compartmentc.solvers.choices import _BLOCK
@@ -34,6 +33,8 @@ CELLS_IN_A_PIECE = 3_000_000
 MOST_RANDOM_RUNS_IN_A_PIECE = 512
 MOST_CELLS_IN_MEMORY = 250_000_000
 FAILURES_NAMED = 5
+# A last interval below this share of the others is worth a note.
+SHORT_INTERVAL = 0.999
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -111,7 +112,7 @@ class Sweep:
                 "There is no column averted, since no flow stands for new cases alone; `infections` can name one."
             )
         gaps = np.diff(experiment.times)
-        if self._flows_shown and self.request.times is None and len(gaps) > 1 and gaps[-1] < 0.999 * gaps[0]:
+        if self._flows_shown and self.request.times is None and len(gaps) > 1 and gaps[-1] < SHORT_INTERVAL * gaps[0]:
             found.append(
                 f"The last row of {listing(self._flows_shown)} covers a time of {gaps[-1]:g}, not {gaps[0]:g}."
             )
@@ -183,30 +184,24 @@ class _Troubles:
     def __init__(self, total: int) -> None:
         self._total, self._failed = total, 0
         self._examples: list[str] = []
-        self._cautions: dict[str, tuple[str, int]] = {}
+        self._cautions: dict[tuple[str, str], Caution] = {}
 
     def add(self, by_scenario: Sequence[Runs]) -> None:
         for runs in by_scenario:
             self._failed += len(runs.failures)
             for run, why in list(runs.failures.items())[: FAILURES_NAMED - len(self._examples)]:
                 self._examples.append(f"{runs.label(run)}: {why}" if runs.keys else why)
-            for caution in runs.cautions:
-                text, count = re.fullmatch(r"(.*?)(?: \((\d+) of \d+ runs\))?", caution).groups()  # type: ignore[union-attr]
-                kind = re.sub(r"t = \S+", "", text)
-                first, so_far = self._cautions.get(kind, (text, 0))
-                self._cautions[kind] = first, so_far + int(count or 1)
+            for caution in (each for each in runs.cautions if each.runs):
+                first = self._cautions.get(kind := (caution.wording, caution.name), caution._replace(runs=0))
+                self._cautions[kind] = first._replace(runs=first.runs + caution.runs)
         if self._failed == self._total:
             every = "every run failed. With " if self._total > 1 else ""
             self._tell_cautions()
             raise ComputationError(every + self._examples[0])
 
     def _tell_cautions(self) -> None:
-        for text, count in self._cautions.values():
-            first = (
-                ", and the time is the first one's" if count > 1 and "t = " in text and "not met" not in text else ""
-            )
-            share = f" ({count} of {self._total} runs{first})" if self._total > 1 else ""
-            warnings.warn(text + share, ModelWarning, stacklevel=2)
+        for caution in self._cautions.values():
+            warnings.warn(caution.text(self._total), ModelWarning, stacklevel=2)
 
     def tell(self) -> None:
         self._tell_cautions()

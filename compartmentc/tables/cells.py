@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Sequence
 
-from compartmentc.diagnostics import ModelError, choices_hint
+from compartmentc.diagnostics import ModelError, choices_hint, visible
 
 MISSING_MARKS = frozenset({"", "na", "n/a", "#n/a", "nan"})
 QUOTED_WIDTH = 40
@@ -32,7 +32,7 @@ def is_missing(cell: str) -> bool:
 
 
 def quoted(cell: str) -> str:
-    text = "".join(c if c.isprintable() else " " for c in cell.strip()[: QUOTED_WIDTH + 1])
+    text = visible(cell.strip()[: QUOTED_WIDTH + 1])
     return f'"{text[:QUOTED_WIDTH]}..."' if len(text) > QUOTED_WIDTH else f'"{text}"'
 
 

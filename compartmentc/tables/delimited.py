@@ -9,7 +9,7 @@ from itertools import chain, islice
 
 from compartmentc.diagnostics import ModelError
 from compartmentc.tables.cells import is_missing, quoted
-from compartmentc.tables.grid import MOST_CELLS, Grid, Row, collect, too_large
+from compartmentc.tables.grid import MOST_CELLS, SAMPLE_ROWS, Grid, Row, collect, too_large
 from compartmentc.tables.layout import is_value
 from compartmentc.tables.numerals import is_number, number_in
 from compartmentc.tables.options import TableOptions
@@ -18,7 +18,6 @@ from compartmentc.tables.options import TableOptions
 SEPARATORS = "\t;|,"
 DECLARED_SEPARATOR = re.compile(r'"?sep=(.)"?[,;\t ]*(?=\n|$)', re.IGNORECASE)
 SAMPLE_CHARACTERS = 50_000
-SAMPLE_ROWS = 200
 
 
 def split_text(text: str, name: str, options: TableOptions, may_be_one_column: bool) -> Grid:

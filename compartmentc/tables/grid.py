@@ -9,6 +9,8 @@ MOST_BYTES = 100_000_000
 MOST_ROWS = 2_000_000
 MOST_COLUMNS = 16_384
 MOST_CELLS = 10_000_000
+# Guesses about a file go by this many of its rows.
+SAMPLE_ROWS = 200
 
 Row = tuple[str, ...]
 

@@ -47,6 +47,11 @@ def count_evenly(found: Sequence[str]) -> bool:
     return len(steps) == 1 and steps.pop() > 0
 
 
+def count_rows(cells: Sequence[str]) -> bool:
+    """Whether the cells run like 0, 1, 2 or 1, 2, 3."""
+    return any(list(map(label_key, cells)) == [str(first + at) for at in range(len(cells))] for first in (0, 1))
+
+
 def shown(labels: Sequence[str]) -> str:
     return listing(quoted(label) for label in labels)
 

@@ -7,10 +7,9 @@ from itertools import accumulate, pairwise
 
 from compartmentc.tables.cells import folded, is_missing
 from compartmentc.tables.dates import is_date
-from compartmentc.tables.grid import Grid, Row
+from compartmentc.tables.grid import SAMPLE_ROWS, Grid, Row
 from compartmentc.tables.numerals import is_number
 
-SAMPLE_ROWS = 200
 SAMPLE_CELLS = 20_000
 WORDS_IN_A_SENTENCE = 3
 NOTE_OPENING = re.compile(r"[*†‡©]|#(?!n/a)|(?:data )?(?:sources?|notes?|footnotes?)\b")

@@ -4,14 +4,14 @@ import math
 from collections.abc import Sequence
 from itertools import product
 
-from compartmentc.diagnostics import ModelError
+from compartmentc.diagnostics import ModelError, plural
 from compartmentc.tables.block import Block
 from compartmentc.tables.cells import find_name, is_missing
-from compartmentc.tables.labels import are_own, count_evenly, keys_of, repeated_positions, shown
+from compartmentc.tables.grid import SAMPLE_ROWS
+from compartmentc.tables.labels import are_own, count_evenly, count_rows, keys_of, repeated_positions, shown
 from compartmentc.tables.numerals import is_number
 
 Dimensions = Sequence[Sequence[str]]
-SAMPLE_ROWS = 200
 
 
 def has_header(block: Block) -> bool:
@@ -65,16 +65,13 @@ def read_long_form(block: Block, dimensions: Dimensions, column: str | None) -> 
 
 
 def _wrong_count(body: Block, dimensions: Dimensions, detail: str) -> ModelError:
-    found = f"{body.height} value{'s' * (body.height != 1)}"
+    found = plural(body.height, "value")
     return ModelError(f"{body.name}: found {found}, wanted {math.prod(map(len, dimensions))}{detail}")
 
 
 def _is_row_count(column: int, names: Sequence[str], cells: Sequence[Sequence[str]], rank: int) -> bool:
     """Whether this is the unnamed first column in which R and pandas number the rows."""
-    if column or not names or names[0] or len(cells) <= rank + 1:
-        return False
-    found = [cell.strip() for cell in cells[0]]
-    return any(found == [str(start + i) for i in range(len(found))] for start in (0, 1))
+    return not column and names[:1] == [""] and len(cells) > rank + 1 and count_rows(cells[0])
 
 
 def _value_column(body: Block, cells: dict[int, list[str]], dimensions: Dimensions, names: Sequence[str]) -> int:

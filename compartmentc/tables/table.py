@@ -8,13 +8,11 @@ from pathlib import Path
 from compartmentc.diagnostics import ModelError, choices_hint
 from compartmentc.tables.cells import Locate, find_name, folded, is_missing, quoted
 from compartmentc.tables.dates import is_date, is_date_in_digits, parse_dates, serial_dates
-from compartmentc.tables.grid import Grid, refuse_long_rows
+from compartmentc.tables.grid import SAMPLE_ROWS, Grid, refuse_long_rows
 from compartmentc.tables.layout import is_total, is_units, is_value
 from compartmentc.tables.loading import load_grid
 from compartmentc.tables.numerals import decimal_mark, is_number, number_in, parse_numbers
 from compartmentc.tables.options import DEFAULT_OPTIONS, DecimalMark, TableOptions
-
-SAMPLE_ROWS = 200
 
 
 @dataclass(frozen=True)

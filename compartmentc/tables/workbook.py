@@ -12,12 +12,11 @@ from typing import Any
 from compartmentc.diagnostics import ModelError, import_extra
 from compartmentc.sentences import listing
 from compartmentc.tables.cells import StoredNumber, find_name
-from compartmentc.tables.grid import Grid, Row, collect
+from compartmentc.tables.grid import SAMPLE_ROWS, Grid, Row, collect
 from compartmentc.tables.numerals import is_number
 from compartmentc.tables.options import TableOptions
 
 MOST_UNPACKED_BYTES = 500_000_000
-SAMPLE_ROWS = 200
 
 
 def read_workbook(content: bytes, name: str, options: TableOptions) -> Grid:

@@ -175,7 +175,7 @@ class EquilibriumSearch:
         """A sink holds what its closed population has lost, and NaN while it is still being filled."""
         dynamics, row, dependence = self.dynamics, self.point.row, self.dynamics.dependence
         start, full = dynamics.start(row)[:, 0], state.copy()
-        full[dependence.sinks] = start[dependence.sinks] * (dynamics.shared is None)
+        full[dependence.sinks] = start[dependence.sinks] if dynamics.shared is None else 0.0
         fed = dependence.sinks & dependence.gains[dependence.running(start > 0)].any(axis=0)
         for members in dynamics.populations:
             ends = fed & dependence.links[members].any(axis=0)

@@ -22,8 +22,8 @@ TRACE = 1e-100
 RARE = 2.0**-30
 
 
-def agree(found: ArrayLike, expected: ArrayLike, share: float = SAME) -> Mask:
-    return np.isclose(found, expected, rtol=share, atol=0)
+def agree(found: ArrayLike, expected: ArrayLike, share: float = SAME, equal_nan: bool = False) -> Mask:
+    return np.isclose(found, expected, rtol=share, atol=0, equal_nan=equal_nan)
 
 
 def cancel(terms: ArrayLike, share: float = SAME, axis: int | None = None) -> Mask:

@@ -75,12 +75,10 @@ def _on_split(point: ParameterPoint) -> Iterator[Sentence]:
         yield Note.NAMED_INFECTED()
     if (idle := structure.infected & ~plan.core).any() and not structure.is_silenced:
         yield Note.LEFT_OUT(names=field.listed(idle))
-    contacts = (
-        dependence.alive & ~dependence.spontaneous & dependence.has_source & ~structure.transmissions & ~structure.meals
-    )
-    contacts &= dependence.drivers[:, structure.infected].any(axis=1) & ~dependence.source[:, structure.infected].any(
-        axis=1
-    )
+    contacts = dependence.alive & dependence.has_source & ~dependence.spontaneous
+    contacts &= ~structure.transmissions & ~structure.meals
+    contacts &= dependence.drivers[:, structure.infected].any(axis=1)
+    contacts &= ~dependence.source[:, structure.infected].any(axis=1)
     if (contacts := contacts & dependence.gains.any(axis=1) & ~new).any():
         yield Note.DEAD_ENDS(flows=_flows(point, contacts))
 

@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
-from compartmentc.diagnostics import ModelError, ModelWarning
+from compartmentc.diagnostics import ModelError, ModelWarning, visible
 from compartmentc.exchange import notes
 from compartmentc.exchange.exporting.events import Trigger, counter_name, trigger_of
 from compartmentc.exchange.exporting.ids import Ids
@@ -53,10 +53,6 @@ def _check_size(system: System) -> None:
         raise ModelError(f"with its groups unrolled, the model is past the limit of {MOST_TERMS} terms for SBML")
 
 
-def _printable(text: str) -> str:
-    return "".join(letter if letter.isprintable() else " " for letter in text)
-
-
 def _note(facts: dict[str, str], always: bool = False) -> list[Element]:
     return [node("annotation", Element(notes.TAG, {"xmlns": notes.NAMESPACE, **facts}))] if facts or always else []
 
@@ -69,7 +65,7 @@ def _list_of(kind: str, members: Iterable[Element]) -> list[Element]:
 class _ModelWriter:
     def __init__(self, system: System) -> None:
         self._system = system
-        self._ids = Ids([*system.declarations, *system.flow_names, *map(counter_name, range(len(system.events)))])
+        self._ids = Ids([*system.names, *map(counter_name, range(len(system.events)))])
         self._math = MathWriter(system, self._ids)
         self._space = self._ids.fresh("population")
         triggers = (trigger_of(event, at, system) for at, event in enumerate(system.events))
@@ -101,7 +97,7 @@ class _ModelWriter:
             *rules,
             *dynamics,
             id=self._ids.fresh(system.name),
-            **({"name": _printable(system.title)} if system.title else {}),
+            **({"name": visible(system.title)} if system.title else {}),
         )
 
     def _model_facts(self) -> dict[str, str]:
@@ -112,9 +108,9 @@ class _ModelWriter:
         return facts | ({"origin": time.origin.isoformat()} if time.origin else {})
 
     def _declared(self, tag: str, declared: Declaration, facts: dict[str, str], **attributes: str) -> Element:
-        sbml_id, name = self._ids[declared.name], _printable(declared.name)
+        sbml_id, name = self._ids[declared.name], visible(declared.name)
         is_renamed = sbml_id != name
-        words = name if "[" in name else _printable(declared.description) or (name if is_renamed else "")
+        words = name if "[" in name else visible(declared.description) or (name if is_renamed else "")
         element = node(tag, *_note(facts | ({"name": name} if is_renamed else {})), id=sbml_id)
         element.attrib |= ({"name": words} if words else {}) | attributes
         return element

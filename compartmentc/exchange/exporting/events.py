@@ -85,8 +85,7 @@ def _new_values(actions: Sequence[Move | Assign], system: System) -> dict[Ref, E
 
 
 def _directions(move: Move, system: System) -> list[tuple[Expr, Ref | None, Ref | None]]:
-    changed = {end.name for event in system.events for action in event.actions for end in action.ends}
-    signed = {one.name for one in system.parameters if one.values[0] < 0 or one.name in changed}
+    signed = {one.name for one in system.parameters if one.values[0] < 0 or one.name in system.changed_by_events}
     premises = Signs(system.lets).premises(move.amount)
     if premises is not None and premises.isdisjoint({*signed, "t"}):
         return [(move.amount, move.source, move.target)]

@@ -122,9 +122,8 @@ class MathWriter:
         """Without events or time, what starts away from 0 does not reach it together with its numerator."""
         if ir.is_constant(divisor):
             return False
-        is_timed = uses_time(self._system, divisor)
-        changed = {end.name for event in self._system.events for action in event.actions for end in action.ends}
-        return is_timed or bool(changed & self._system.needed_by(divisor)) or self._at_start(divisor) == 0
+        is_changed = bool(self._system.changed_by_events & self._system.needed_by(divisor))
+        return is_changed or uses_time(self._system, divisor) or self._at_start(divisor) == 0
 
     def _is_root(self, base: Expr, exponent: list[Expr]) -> bool:
         is_whole = any(self._at_start(power).is_integer() for power in exponent)

@@ -13,7 +13,7 @@ from typing import Any
 from compartmentc.diagnostics import ModelError
 from compartmentc.exchange.importing.document import refusal
 from compartmentc.exchange.importing.functions import joined
-from compartmentc.exchange.importing.outset import Outset
+from compartmentc.exchange.importing.initial_values import InitialValues
 from compartmentc.exchange.importing.quantities import Quantity
 from compartmentc.exchange.importing.symbols import Symbols
 from compartmentc.exchange.notes import note_on
@@ -83,8 +83,8 @@ def _actions(event: Any, name: str, symbols: Symbols) -> tuple[Assign, ...]:
 
 
 class EventWriter:
-    def __init__(self, events: list[SbmlEvent], symbols: Symbols, outset: Outset) -> None:
-        self._quantities, self._outset = symbols.quantities, outset
+    def __init__(self, events: list[SbmlEvent], symbols: Symbols, initial: InitialValues) -> None:
+        self._quantities, self._initial = symbols.quantities, initial
         if self._shows_at_once(events) and not self._quantities.own_note:
             events = [replace(event, condition=self._just_after(event.condition)) for event in events]
         self._events = sorted(events, key=lambda event: -self._rank(event)) if len(events) > 1 else events
@@ -101,7 +101,7 @@ class EventWriter:
         shown = set()
         for quantity in self._quantities.by_name.values():
             if quantity.is_state or quantity.is_species or (quantity.rule and not quantity.is_optional):
-                shown |= self._outset.causes(quantity.ref)
+                shown |= self._initial.causes(quantity.ref)
         return any(event.written & shown for event in events)
 
     def _just_after(self, condition: Expr) -> Expr:
@@ -109,7 +109,7 @@ class EventWriter:
         match condition:
             case Op("and" | "or" as op, parts):
                 return Op(op, tuple(map(self._just_after, parts)))
-            case Op(">", (Op("t"), time)) | Op("<", (time, Op("t"))) if math.isfinite(at := self._outset.number(time)):
+            case Op(">", (Op("t"), time)) | Op("<", (time, Op("t"))) if math.isfinite(at := self._initial.number(time)):
                 self._quantities.remark(
                     "An event after a time is a moment later, so that outputs at that time precede it."
                 )
@@ -120,7 +120,7 @@ class EventWriter:
     def _rank(self, event: SbmlEvent) -> float:
         if event.priority is None:
             return -math.inf
-        if self._outset.causes(event.priority) or math.isnan(rank := self._outset.number(event.priority)):
+        if self._initial.causes(event.priority) or math.isnan(rank := self._initial.number(event.priority)):
             raise refusal(f"the event {event.name} has a priority that changes during the run")
         return rank
 
@@ -135,29 +135,29 @@ class EventWriter:
                 raise refusal(f"the events {one.name} and {other.name} have equal priority, so chance orders them")
         for at, event in enumerate(self._events):
             if event.priority is not None and event.is_persistent and not self._quantities.own_note:
-                reads = self._outset.causes(event.condition)
+                reads = self._initial.causes(event.condition)
                 if sum(bool(o.written & reads) and self._may_coincide(o, event) for o in self._events[:at]) > 1:
                     raise refusal(f"the event {event.name} can be triggered again while it waits for its turn")
 
     def _bears_on(self, one: SbmlEvent, other: SbmlEvent) -> bool:
         reads = set() if other.uses_values_from_trigger else self._read_by(other)
-        reads |= set() if other.is_persistent else self._outset.causes(other.condition)
+        reads |= set() if other.is_persistent else self._initial.causes(other.condition)
         return bool(one.written & (other.written | reads))
 
     def _read_by(self, event: SbmlEvent) -> set[str]:
-        return set().union(*(self._outset.causes(action.value) for action in event.actions))
+        return set().union(*(self._initial.causes(action.value) for action in event.actions))
 
     def _moment(self, condition: Expr) -> float | None:
         """The only time at which a condition can turn true, where it has one."""
-        changing = [part for part in ir.operands(condition, "and") if self._outset.causes(part)]
+        changing = [part for part in ir.operands(condition, "and") if self._initial.causes(part)]
         moments = []
         for part in changing:
             match part:
                 case Op(op, (left, right)) if op in ir.COMPARISONS and TIME in (left, right):
                     bound, rises = (right, op[0] in ">=") if left == TIME else (left, op[0] in "<=")
-                    if self._outset.causes(bound) or op == "!=":
+                    if self._initial.causes(bound) or op == "!=":
                         return None
-                    moments += [self._outset.number(bound)] if rises else []
+                    moments += [self._initial.number(bound)] if rises else []
                 case _:
                     return None
         return max([self._quantities.start, *moments]) if not any(map(math.isnan, moments)) else None
@@ -167,7 +167,7 @@ class EventWriter:
         return first is None or second is None or math.isclose(first, second)
 
     def _event(self, event: SbmlEvent, earlier: list[SbmlEvent]) -> Event:
-        if schedule := _repetition(event, self._outset):
+        if schedule := _repetition(event, self._initial):
             counter = self._quantities.by_name[next(ir.references(event.counter or ZERO)).name]
             counter.is_optional = True
             return Event(schedule, tuple(action for action in event.actions if action.target != counter.ref))
@@ -175,7 +175,7 @@ class EventWriter:
         disturbed = set().union(*(other.written for other in earlier if self._may_coincide(other, event)))
         if event.uses_values_from_trigger:
             actions = tuple(self._with_value_kept(event, action, trigger, disturbed) for action in actions)
-        if not event.is_persistent and disturbed & self._outset.causes(event.condition):
+        if not event.is_persistent and disturbed & self._initial.causes(event.condition):
             holds = self._flag(f"{event.name}_holds", f"whether the trigger of {event.name} still holds")
             self._bookkeeping.append(Event(When(event.condition), (Assign(holds, ONE),)))
             self._bookkeeping.append(Event(When(Op("not", (event.condition,))), (Assign(holds, ZERO),)))
@@ -184,17 +184,17 @@ class EventWriter:
 
     def _trigger(self, event: SbmlEvent) -> Schedule | When:
         match event.condition:
-            case Op(">=", (Op("t"), time)) | Op("<=", (time, Op("t"))) if not self._outset.causes(time):
-                if self._outset.number(time) > self._quantities.start:
+            case Op(">=", (Op("t"), time)) | Op("<=", (time, Op("t"))) if not self._initial.causes(time):
+                if self._initial.number(time) > self._quantities.start:
                     return Schedule(time)
-        if event.may_fire_at_start or not self._outset.number(event.condition):
+        if event.may_fire_at_start or not self._initial.number(event.condition):
             return When(event.condition)
         armed = self._flag(f"{event.name}_armed", f"whether the trigger of {event.name} has been false")
         self._bookkeeping.append(Event(When(Op("not", (event.condition,))), (Assign(armed, ONE),)))
         return When(joined("and", [event.condition, _is_on(armed)]))
 
     def _with_value_kept(self, event: SbmlEvent, action: Assign, trigger: Schedule | When, written: set[str]) -> Assign:
-        if not written & self._outset.causes(action.value):
+        if not written & self._initial.causes(action.value):
             return action
         kept = self._flag(f"{event.name}_{action.target.name}", f"the value for {action.target.name}, as triggered")
         self._bookkeeping.append(Event(trigger, (Assign(kept, action.value),)))
@@ -209,7 +209,7 @@ def _is_on(flag: Ref) -> Expr:
     return Op(">", (flag, ZERO))
 
 
-def _repetition(event: SbmlEvent, outset: Outset) -> Schedule | None:
+def _repetition(event: SbmlEvent, initial: InitialValues) -> Schedule | None:
     """The `every` that an export wrote as `t >= start + counter*period`, and perhaps `… <= end + slack`."""
     due, *limits = ir.operands(event.condition, "and")
     if event.counter is None or not ir.is_op(due, ">=") or ir.children(due)[0] != TIME or len(limits) > 1:
@@ -220,4 +220,4 @@ def _repetition(event: SbmlEvent, outset: Outset) -> Schedule | None:
         return None
     ends = [ir.add(*ir.operands(ir.children(limit)[1], "+")[:-1]) for limit in limits]
     schedule = Schedule(ir.add(*start), ir.multiply(*period), *ends)
-    return None if any(outset.causes(part) for part in schedule.expressions) else schedule
+    return None if any(initial.causes(part) for part in schedule.expressions) else schedule

@@ -6,6 +6,7 @@ import textwrap
 from collections.abc import Iterator
 from typing import Any
 
+from compartmentc.diagnostics import visible
 from compartmentc.exchange.importing.document import libsbml
 
 WIDTH = 116
@@ -15,7 +16,7 @@ UNSEEN = re.compile(r"<(style|script)\b.*?</\1>|<[^>]*>", re.DOTALL)
 
 
 def one_line(text: str) -> str:
-    return " ".join("".join(letter if letter.isprintable() else " " for letter in text).split())
+    return " ".join(visible(text).split())
 
 
 def quoted(text: str) -> str:

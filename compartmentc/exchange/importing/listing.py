@@ -8,7 +8,7 @@ from dataclasses import replace
 from compartmentc.diagnostics import ModelError
 from compartmentc.exchange.importing.document import refusal
 from compartmentc.exchange.importing.header import one_line, quoted
-from compartmentc.exchange.importing.outset import Outset
+from compartmentc.exchange.importing.initial_values import InitialValues
 from compartmentc.exchange.importing.quantities import Quantities, Quantity
 from compartmentc.ir import expr as ir
 from compartmentc.ir.expr import ZERO, Expr
@@ -77,8 +77,8 @@ def _commented(line: str, comment: str) -> str:
 class Declarations:
     """Decides for each quantity whether it is a compartment, a parameter or a `let`, and whether it is needed."""
 
-    def __init__(self, quantities: Quantities, outset: Outset, uses: Sequence[Expr]) -> None:
-        self._quantities, self._outset = quantities, outset
+    def __init__(self, quantities: Quantities, initial: InitialValues, uses: Sequence[Expr]) -> None:
+        self._quantities, self._initial = quantities, initial
         self._needed = self._reached_from(uses)
 
     def _reached_from(self, uses: Sequence[Expr]) -> set[str]:
@@ -96,8 +96,8 @@ class Declarations:
         if quantity.rule is not None or quantity.start is None or ir.is_constant(quantity.start):
             return quantity.rule or quantity.start
         if quantity.is_state or not quantity.is_set_by_events:
-            return self._outset.frozen(quantity.start, keeps_parameters=quantity.is_state)
-        if not math.isfinite(value := self._outset.number(quantity.start)):
+            return self._initial.frozen(quantity.start, keeps_parameters=quantity.is_state)
+        if not math.isfinite(value := self._initial.number(quantity.start)):
             raise refusal(f"events set {quantity.name}, and it starts from a formula that has no value")
         self._quantities.remark(
             f"Events set {quantity.name}, so it starts from a number: {text(quantity.start)[:80]} at the file's values."
@@ -116,8 +116,8 @@ class Declarations:
 
     def _initial_value(self, state: Quantity) -> Expr | None:
         """Where other values follow from it, it is their common source, so that changing that changes all."""
-        stand_in = self._outset.stand_in(state)
-        return stand_in if next(ir.references(stand_in)).name in self._needed else self._formula(state)
+        initial_copy = self._initial.initial_copy(state)
+        return initial_copy if next(ir.references(initial_copy)).name in self._needed else self._formula(state)
 
     def parameters_and_lets(self) -> tuple[list[str], list[str]]:
         parameters: list[Entry] = []
@@ -139,7 +139,9 @@ class Declarations:
         if quantity.is_set_by_events and quantity.start is not None and not ir.is_constant(quantity.start):
             return
         copy = (
-            self._outset.stand_in(quantity) if quantity.is_set_by_events and self._outset.causes(quantity.ref) else ZERO
+            self._initial.initial_copy(quantity)
+            if quantity.is_set_by_events and self._initial.causes(quantity.ref)
+            else ZERO
         )
         if isinstance(copy, ir.Ref) and copy.name in self._needed:
             self._quantities.remark(

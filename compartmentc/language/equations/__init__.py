@@ -62,7 +62,7 @@ class _Recovery:
         self._roles = Roles(self._equations, self._pieces, self._algebra)
 
     def match(self, reading: Reading) -> Matching:
-        return Matcher(self._algebra, self._algebra.values, self._roles, reading).match(self._cells)
+        return Matcher(self._algebra, self._roles, reading).match(self._cells)
 
     def flows(self, matching: Matching) -> tuple[Flow, ...]:
         by_term = flows_of(matching.movements, self._cells, self._algebra)
@@ -103,7 +103,7 @@ class _Recovery:
 def _indices(readings: Sequence[Sequence[Flow]]) -> Iterator[ir.Index]:
     for flow in (flow for flows in readings for flow in flows):
         yield from flow.indices
-        yield from (index for node in ir.walk(flow.rate) if isinstance(node, ir.Sum) for index in node.over)
+        yield from ir.bound_indices(flow.rate)
 
 
 def _warnings(imbalances: Sequence[Imbalance], system: System) -> Iterator[Diagnostic]:

@@ -9,12 +9,13 @@ from compartmentc.ir import expr as ir
 from compartmentc.ir import facts
 from compartmentc.ir.expr import ONE, ZERO, Expr, Index, Lookup, Number, Op, Ref, Sum
 from compartmentc.ir.functions import EITHER_SIGN, EXTREMES
-from compartmentc.ir.indices import only_if, renamed
+from compartmentc.ir.indices import Renaming, only_if, renamed
 from compartmentc.ir.model import System
 from compartmentc.ir.values import Values
 
 MOST_TERMS = 256
 HIGHEST_POWER = 8
+MOST_BITS = 4000
 LARGEST_OPENED_LET = 5000
 DEEPEST_OPENED_LET = 60
 
@@ -44,6 +45,9 @@ class Product:
 
     def __abs__(self) -> "Product":
         return replace(self, coefficient=abs(self.coefficient))
+
+    def renamed(self, renaming: Renaming) -> "Product":
+        return replace(self, factors=tuple((renamed(base, renaming), power) for base, power in self.factors))
 
     def __pow__(self, exponent: int) -> "Product":
         return Product(self.coefficient**exponent, tuple((base, power * exponent) for base, power in self.factors))
@@ -110,14 +114,14 @@ class Algebra:
         self._keys: dict[Hashable, int] = {}
         self._examples: list[Expr] = []
         self._polynomials: dict[Expr, Polynomial] = {}
-        self._state_of_let: dict[str, frozenset[str]] = {}
+        self._behind = {each.name: frozenset([each.name]) for each in system.compartments}
         self._states: dict[Expr, frozenset[str]] = {}
         self._openable: set[str] = set()
         sizes: dict[str, int] = {}
         depths: dict[str, int] = {}
         for let in system.lets:
             nodes = list(ir.walk(let.value))
-            self._state_of_let[let.name] = self.state_in(let.value)
+            self._behind[let.name] = self.state_in(let.value)
             size = sum(sizes.get(node.name, 1) if isinstance(node, Ref) else 1 for node in nodes)
             depth = _depth(let.value, depths)
             # A let of plain numbers names a quantity, as a parameter does.
@@ -129,12 +133,7 @@ class Algebra:
     def state_in(self, expr: Expr) -> frozenset[str]:
         """The compartments that an expression depends on."""
         if expr not in self._states:
-            self._states[expr] = frozenset().union(
-                *(
-                    {ref.name} if ref.kind == "compartment" else self._state_of_let.get(ref.name, ())
-                    for ref in ir.references(expr)
-                )
-            )
+            self._states[expr] = frozenset().union(*(self._behind.get(ref.name, ()) for ref in ir.references(expr)))
         return self._states[expr]
 
     def definition(self, ref: Ref) -> Expr | None:
@@ -255,10 +254,8 @@ class Algebra:
             result = _collected(
                 (_monomial([*one, *other]), a * b) for one, a in result.items() for other, b in factor.items()
             )
-        too_long = any(
-            value.numerator.bit_length() + value.denominator.bit_length() > 4000 for value in result.values()
-        )
-        return None if too_long else result
+        bits = (value.numerator.bit_length() + value.denominator.bit_length() for value in result.values())
+        return None if max(bits, default=0) > MOST_BITS else result
 
     def _reciprocal(self, expr: Expr) -> Polynomial:
         polynomial = self.polynomial(expr)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from compartmentc.ir import expr as ir
 from compartmentc.ir.expr import Expr, Index, Ref
 from compartmentc.ir.guesses import seems_to_vanish_with
-from compartmentc.ir.indices import Ranges, only_if, renamed, renamed_ref, shifted, where_defined, within
+from compartmentc.ir.indices import Ranges, Renaming, only_if, renamed_ref, shifted, where_defined, within
 from compartmentc.ir.model import Flow, Term
 from compartmentc.language.equations.algebra import Algebra, Product, sum_of
 from compartmentc.language.equations.matching import Movement
@@ -50,7 +50,7 @@ def _arrows(piece: Piece, movements: Sequence[Movement], cell_count: int) -> Ite
     is_whole = len(movements) == cell_count and all(m.rate == abs(_lead(m).product) for m in movements)
     for model in movements[:3] if is_whole else ():
         for ends in (_ends(model, uncut=True), _ends(model, uncut=False)):
-            if all(_fixed(ends, _lead(movement)) == _ends(movement, uncut=False) for movement in movements):
+            if all(_renamed(ends, _lead(movement).fixed) == _ends(movement, uncut=False) for movement in movements):
                 yield _typed_arrow(piece, ends, abs(piece.product), piece.ranges, True)
                 return
     for movement in movements:
@@ -67,17 +67,15 @@ def _ends(movement: Movement, uncut: bool) -> Ends:
     return terms(movement.losses, 1), terms(movement.gains, movement.count)
 
 
-def _fixed(ends: Ends, cell: Cell) -> Ends:
-    sources, targets = (tuple(Term(renamed_ref(t.compartment, cell.fixed), t.count) for t in side) for side in ends)
+def _renamed(ends: Ends, renaming: Renaming) -> Ends:
+    sources, targets = (tuple(Term(renamed_ref(t.compartment, renaming), t.count) for t in side) for side in ends)
     return sources, targets
 
 
 def _typed_arrow(piece: Piece, ends: Ends, rate: Product, ranges: Ranges, is_whole: bool) -> Arrow:
-    sources, targets = (tuple(Term(renamed_ref(t.compartment, piece.back), t.count) for t in side) for side in ends)
-    factors = tuple((renamed(base, piece.back), power) for base, power in rate.factors)
     typed = [(piece.back[index], positions) for index, positions in ranges.items()]
     typed_ranges = {new.plain: shifted(positions, -new.offset) for new, positions in typed if isinstance(new, Index)}
-    return Arrow(piece, sources, targets, Product(rate.coefficient, factors), typed_ranges, is_whole)
+    return Arrow(piece, *_renamed(ends, piece.back), rate.renamed(piece.back), typed_ranges, is_whole)
 
 
 def _flow(arrows: Sequence[Arrow], piece_count: int, algebra: Algebra) -> Flow:

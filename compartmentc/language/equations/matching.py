@@ -10,14 +10,13 @@ from compartmentc.ir import expr as ir
 from compartmentc.ir.expr import Index, Op
 from compartmentc.ir.guesses import seems_to_vanish_with
 from compartmentc.ir.indices import only_if, renamed, within
-from compartmentc.ir.values import Values
 from compartmentc.language.equations.algebra import Algebra, Product, switch_condition
 from compartmentc.language.equations.pieces import Cell, Piece, driver, is_linear
 from compartmentc.language.equations.roles import Roles
 
 # A loss and a gain nearly match where the smaller is at least this share of the larger.
 NEARLY = 0.8
-ROUNDING = 1e-9
+ROUNDING, MERIT_DIGITS = 1e-9, 9
 MOST_RIVALS = 6
 LARGEST_COUNT = 1000
 
@@ -75,8 +74,8 @@ class Claim:
 
 
 class Matcher:
-    def __init__(self, algebra: Algebra, values: Values, roles: Roles, reading: Reading) -> None:
-        self._algebra, self._values, self._roles, self._reading = algebra, values, roles, reading
+    def __init__(self, algebra: Algebra, roles: Roles, reading: Reading) -> None:
+        self._algebra, self._values, self._roles, self._reading = algebra, algebra.values, roles, reading
         self._found = Matching()
         # What is not yet accounted for, as a positive rate.
         self._left: dict[Cell, Product] = {}
@@ -106,6 +105,9 @@ class Matcher:
 
     def _drivers(self, cell: Cell) -> set[int]:
         return {key for key, _ in self._driving(cell)}
+
+    def _has_same_variables(self, gain: Cell, loss: Cell) -> bool:
+        return gain.ranges == loss.ranges and self._driving(gain) == self._driving(loss)
 
     def _is_own(self, loss: Cell) -> bool:
         return seems_to_vanish_with(loss.product.expr, loss.subject, self._algebra.system)
@@ -218,15 +220,9 @@ class Matcher:
         kin = sum(claim.size for claim in claims if self._roles.are_kin(loss, claim.gain))
         active = sum(claim.size for claim in claims if self._roles.is_active(claim.gain))
         is_counted_only = is_exact and not self._has_active_gain(claims)
-        is_infection = not is_linear(loss.product, self._algebra)
-        return (
-            round(min(kin, 1), 9),
-            not (is_counted_only and is_infection),
-            is_exact,
-            round(min(fill, 1), 9),
-            round(active, 9),
-            len(claims),
-        )
+        is_lost_infection = is_counted_only and not is_linear(loss.product, self._algebra)
+        merits = (min(kin, 1), not is_lost_infection, is_exact, min(fill, 1), active, len(claims))
+        return tuple(round(merit, MERIT_DIGITS) for merit in merits)
 
     def _fits(self, claims: tuple[Claim, ...], loss: Cell) -> bool:
         if sum(claim.size for claim in claims) <= 1 + ROUNDING:
@@ -255,11 +251,7 @@ class Matcher:
         loss = losses[0]
         if loss not in self._left or not self._is_own(loss):
             return
-        gains = [
-            gain
-            for gain in self._open_gains(losses)
-            if gain.ranges == loss.ranges and self._driving(gain) == self._driving(loss)
-        ]
+        gains = [gain for gain in self._open_gains(losses) if self._has_same_variables(gain, loss)]
         gains = [gain for gain in gains if self._roles.is_active(gain)] or gains
         if len(gains) != 1:
             return
@@ -282,11 +274,7 @@ class Matcher:
 
     def _net_own_gains(self, loss: Cell) -> None:
         for gain in self._gains_by_factor[next(iter(self._drivers(loss)), None)] if self._is_own(loss) else ():
-            is_beside = (gain.subject, gain.ranges, self._driving(gain)) == (
-                loss.subject,
-                loss.ranges,
-                self._driving(loss),
-            )
+            is_beside = gain.subject == loss.subject and self._has_same_variables(gain, loss)
             if is_beside and gain in self._left and loss in self._left:
                 claim = self._claim(gain, loss)
                 if claim and claim.is_likely and claim.size <= 1:

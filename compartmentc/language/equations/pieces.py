@@ -12,7 +12,7 @@ from fractions import Fraction
 from compartmentc.ir import expr as ir
 from compartmentc.ir.expr import Dimension, Expr, Index, Ref
 from compartmentc.ir.guesses import seems_to_vanish_with
-from compartmentc.ir.indices import Ranges, Renaming, renamed, renamed_ref, shifted, where_defined
+from compartmentc.ir.indices import Ranges, Renaming, renamed_ref, shifted, where_defined
 from compartmentc.ir.model import Equation
 from compartmentc.language.equations.algebra import Algebra, Monomial, Product
 from compartmentc.language.equations.expansion import Brackets, Expander, Part
@@ -78,10 +78,6 @@ def pieces_of(terms: Sequence[Typed], brackets: Brackets, algebra: Algebra) -> l
     return _gathered(pieces, algebra)
 
 
-def _renamed_product(product: Product, renaming: Renaming) -> Product:
-    return replace(product, factors=tuple((renamed(base, renaming), power) for base, power in product.factors))
-
-
 def _neutral(typed: Typed, part: Part, algebra: Algebra) -> Piece:
     """Indices are numbered as they stand in the rate, and shifted so that `S[a - 1]` reads like `S[a]`."""
     subject = typed.equation.subject
@@ -97,7 +93,7 @@ def _neutral(typed: Typed, part: Part, algebra: Algebra) -> Piece:
         if index in part.ranges:
             forth[index], back[neutral] = replace(neutral, offset=-shift), replace(index, offset=shift)
             ranges[neutral] = shifted(part.ranges[index], shift)
-    return Piece(typed, renamed_ref(subject, forth), _renamed_product(part.product, forth), ranges, back)
+    return Piece(typed, renamed_ref(subject, forth), part.product.renamed(forth), ranges, back)
 
 
 def _uses(product: Product) -> list[Index]:
@@ -199,4 +195,4 @@ def _cell(piece: Piece, stretches: Sequence[range]) -> Cell:
     chosen = dict(zip(piece.ranges, stretches, strict=True))
     fixed = {index: positions[0] for index, positions in chosen.items() if len(positions) == 1}
     ranges = {index: positions for index, positions in chosen.items() if index not in fixed}
-    return Cell(piece, renamed_ref(piece.subject, fixed), _renamed_product(piece.product, fixed), ranges, fixed)
+    return Cell(piece, renamed_ref(piece.subject, fixed), piece.product.renamed(fixed), ranges, fixed)

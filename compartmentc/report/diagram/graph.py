@@ -7,9 +7,9 @@ from typing import Literal
 from compartmentc import analysis
 from compartmentc.ir import expr as ir
 from compartmentc.ir.expr import Expr, Ref
-from compartmentc.ir.model import Event, Flow, Move, System, When
+from compartmentc.ir.model import Event, Flow, Move, System, When, base_name
 from compartmentc.ir.odes import collected
-from compartmentc.language.population import populations
+from compartmentc.language.population import population_numbers, populations
 from compartmentc.report.maths.tree import COMMA, Atom, Fence, Math, joined, related, row
 from compartmentc.report.maths.typeset import Typesetter
 
@@ -48,8 +48,7 @@ class Graph:
 def graph_of(system: System) -> Graph:
     """One box for each declared compartment, whatever its groups, and one arrow for all flows between two."""
     typeset = Typesetter(system).on_one_line()
-    owners = [compartment.name for compartment in system.compartments for _ in range(compartment.size)]
-    infected = {owners[at] for at in analysis.infected_states(system)}
+    infected = {base_name(system.state_names[at]) for at in analysis.infected_states(system)}
     boxes = (Box(declared.name, typeset(declared.ref), declared.name in infected) for declared in system.compartments)
     rates: dict[Ends, dict[Math | None, list[Expr]]] = {}
     for source, target, style, rate in _passages(system):
@@ -112,7 +111,7 @@ def _groups(typeset: Typesetter, source: Ref | None, target: Ref | None) -> Math
 
 
 def _passages(system: System) -> Iterator[Passage]:
-    population = {name: at for at, members in enumerate(populations(system)) for name in members}
+    population = population_numbers(system)
     for flow in system.flows:
         for source, target, count in _pairs(flow):
             rate = ir.multiply(ir.number(count), flow.rate)

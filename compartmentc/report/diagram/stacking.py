@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
+from compartmentc.partition import part_numbers
 from compartmentc.report.diagram.cells import Cell, Link
 
 # Each attempt costs about the square of the number of cells.
@@ -24,7 +25,7 @@ Columns = list[list[Cell]]
 def stacked(boxes: Sequence[Cell], links: Sequence[Link]) -> Columns:
     """Each column from top to bottom, with every cell's `y` set."""
     cells = [*boxes, *(cell for link in links for cell in link.cells[1:-1])]
-    chance, parts = random.Random(0), _parts(boxes, links)
+    chance, parts = random.Random(0), part_numbers(cells, (link.cells for link in links))
     best: tuple[float, Columns] = (float("inf"), [])
     for attempt in range(max(2, min(MOST_ATTEMPTS, EFFORT // len(cells) ** 2))):
         heights = _first_heights(boxes, links, chance if attempt else None)
@@ -39,15 +40,6 @@ def stacked(boxes: Sequence[Cell], links: Sequence[Link]) -> Columns:
             break
     _set_heights(best[1], links, parts)
     return best[1]
-
-
-def _parts(boxes: Sequence[Cell], links: Sequence[Link]) -> dict[Cell, int]:
-    """A number for each cell that is the same for all that are joined, such as the hosts or the vectors."""
-    parts = {box: at for at, box in enumerate(boxes)}
-    for link in links:
-        kept, lost = sorted((parts[link.cells[0]], parts[link.cells[-1]]))
-        parts = {cell: kept if part == lost else part for cell, part in parts.items()} | dict.fromkeys(link.cells, kept)
-    return parts
 
 
 def _is_infected(cell: Cell) -> bool:
@@ -110,9 +102,9 @@ def _set_heights(columns: Columns, links: Sequence[Link], parts: dict[Cell, int]
     for rise, (left, right, _) in enumerate(steps, len(number)):
         limits += [({number[left]: sign, number[right]: -sign, rise: -1}, 0) for sign in (1, -1)]
     for upper, lower in (pair for column in columns for pair in itertools.pairwise(column)):
-        gap = (
-            GAP_BETWEEN_PARTS if parts[upper] != parts[lower] else GAP_BETWEEN_BOXES if upper.box and lower.box else GAP
-        )
+        gap = GAP_BETWEEN_BOXES if upper.box and lower.box else GAP
+        if parts[upper] != parts[lower]:
+            gap = GAP_BETWEEN_PARTS
         limits.append(({number[upper]: 1, number[lower]: -1}, lower.area.top - upper.area.bottom - gap))
     if limits:
         matrix = sparse.dok_array((len(limits), len(costs)))

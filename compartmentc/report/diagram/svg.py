@@ -4,6 +4,8 @@ import itertools
 import math
 from html import escape
 
+from compartmentc.analysis.numeric.tolerances import LEAST
+from compartmentc.diagnostics import visible
 from compartmentc.ir.model import System
 from compartmentc.report.diagram.graph import Box
 from compartmentc.report.diagram.shapes import LINE_HEIGHT, NAME_SIZE, Area, Label, Line, Picture, Point
@@ -40,7 +42,7 @@ def svg(picture: Picture, system: System) -> str:
 
 def _escaped(text: str) -> str:
     """XML has no way to write a control character."""
-    return escape("".join(letter if letter.isprintable() or letter == "\N{THIN SPACE}" else " " for letter in text))
+    return escape(visible(text, kept="\N{THIN SPACE}"))
 
 
 def _box(box: Box, area: Area) -> str:
@@ -63,8 +65,11 @@ def _text(node: Math, at: Point, size: float, anchor: str = "middle") -> str:
     for (is_italic, shifts), run in itertools.groupby(stretches(node), lambda part: (part.is_italic, part.shifts)):
         pieces = list(run)
         drop = size * sum((0.22 if shift < 0 else -0.36) * SCRIPT_SCALE**depth for depth, shift in enumerate(shifts))
-        style = ' font-style="italic"' * is_italic + f' font-size="{size * pieces[0].scale:.1f}"' * bool(shifts)
-        style += f' dy="{drop - level:.1f}"' * (drop != level)
+        style = ' font-style="italic"' if is_italic else ""
+        if shifts:
+            style += f' font-size="{size * pieces[0].scale:.1f}"'
+        if drop != level:
+            style += f' dy="{drop - level:.1f}"'
         text = _escaped("".join(piece.text for piece in pieces)).replace(" ", "&#160;")
         spans.append(f"<tspan{style}>{text}</tspan>" if text else "")
         level = drop if text else level
@@ -72,7 +77,7 @@ def _text(node: Math, at: Point, size: float, anchor: str = "middle") -> str:
 
 
 def _towards(start: Point, goal: Point, distance: float) -> Point:
-    share = min(1, distance / max(math.dist(start, goal), 1e-9))
+    share = min(1, distance / max(math.dist(start, goal), LEAST))
     return start[0] + (goal[0] - start[0]) * share, start[1] + (goal[1] - start[1]) * share
 
 

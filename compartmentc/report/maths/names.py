@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 
-from compartmentc.ir.model import System
+from compartmentc.ir.model import System, base_name
 from compartmentc.report.maths.tree import Atom, Fence, Math, Script, joined, letter, numeral, reproduction_symbol, row
 
 _SPELLED = (
@@ -94,7 +94,7 @@ class Names:
         return Atom("number" if text.isdigit() else "word", text)
 
     def description(self, name: str) -> str:
-        declared = self._system.declarations.get(name.partition("[")[0])
+        declared = self._system.declarations.get(base_name(name))
         return declared.description if declared else ""
 
 

@@ -132,7 +132,7 @@ class Typesetter:
                 return self._reference(expr)
             case Lookup(values, subscripts):
                 shown = [numeral(value, 6) for value in values[:MOST_LISTED]]
-                listed = Fence(joined(COMMA, shown + [Atom("mark", "…")] * (len(values) > MOST_LISTED)))
+                listed = Fence(joined(COMMA, [*shown, Atom("mark", "…")] if len(values) > MOST_LISTED else shown))
                 return with_subscripts(listed, [self._index(index) for index in subscripts])
             case Sum(body, over):
                 sign = Script(SIGMA, joined(BETWEEN_SUBSCRIPTS, map(self._index, over)))

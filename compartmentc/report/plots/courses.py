@@ -16,10 +16,12 @@ from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
 from compartmentc.ir.arrays import Array
-from compartmentc.language.population import populations
-from compartmentc.report.plots.labels import described
+from compartmentc.ir.model import base_name
+from compartmentc.language.population import population_numbers
+from compartmentc.report.plots.labels import described, in_scenario
 from compartmentc.report.plots.panels import MOST_PANELS, Canvas, Series
 from compartmentc.report.style import COLOURS, GREY, TEXT_SIZE, legend_below, literal
+from compartmentc.studies.runs import QUANTILES
 
 DASHES: tuple[Any, ...] = ("-", "--", "-.", ":")
 # Viridis without its palest end.
@@ -40,8 +42,8 @@ def _stroke(number: int, points: int) -> dict[str, Any]:
 def _by_scale(canvas: Canvas) -> list[list[Series]]:
     """Series that can share an axis, being of one kind, population and magnitude, each set in the model's order."""
     every = canvas.series
-    population = {name: at for at, members in enumerate(populations(canvas.system)) for name in members}
-    kinds = {series.name: (series.unit, population.get(series.name.partition("[")[0])) for series in every}
+    population = population_numbers(canvas.system)
+    kinds = {series.name: (series.unit, population.get(base_name(series.name))) for series in every}
     sets: list[list[Series]] = []
     for series in sorted(every, key=lambda series: -series.size):
         alike = [members for members in sets if kinds[members[0].name] == kinds[series.name]]
@@ -122,12 +124,12 @@ def _panel_for_each(canvas: Canvas, draw: Callable[[Axes, Series], None], *remar
         draw(panel, series)
         canvas.mark_failures(panel, series)
         canvas.dress(panel, series.unit, series.label)
-    totals = "totals over the groups" * (len(canvas.runs) > 1 and any(series.groups for series in canvas.series))
+    totals = "totals over the groups" if len(canvas.runs) > 1 and any(each.groups for each in canvas.series) else ""
     return canvas.caption(figure, *remarks, totals, is_cut=len(canvas.series) > MOST_PANELS)
 
 
 def _key(figure: Figure, labels: Sequence[str], title: str | None = None) -> None:
-    legend_below(figure, [Line2D([], [], **_stroke(number, 9)) for number in range(len(labels))], labels, title)
+    legend_below(figure, [(label, Line2D([], [], **_stroke(number, 9))) for number, label in enumerate(labels)], title)
 
 
 def plot_scenarios(canvas: Canvas) -> Figure:
@@ -145,14 +147,13 @@ def plot_scenarios(canvas: Canvas) -> Figure:
 def _quantiles(canvas: Canvas, series: Series, runs: NDArray[np.intp], levels: Sequence[float]) -> Array:
     """[level, time], over the runs that reach each time, as in the table of bands."""
     values = np.where(canvas.times[runs] == canvas.runs.times, canvas.shown(series, runs), np.nan)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RuntimeWarning)
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
         return (np.nanquantile if np.isnan(values[:, 1:]).any() else np.quantile)(values, levels, axis=0)
 
 
 def _draw_band(canvas: Canvas, panel: Axes, series: Series, runs: NDArray[np.intp], **stroke: Any) -> None:
     times = canvas.x(canvas.runs.times)
-    lowest, low, median, high, highest = _quantiles(canvas, series, runs, (0.025, 0.25, 0.5, 0.75, 0.975))
+    lowest, low, median, high, highest = _quantiles(canvas, series, runs, [*QUANTILES.values()])
     panel.fill_between(times, lowest, highest, color=stroke["color"], alpha=0.15, linewidth=0)
     panel.fill_between(times, low, high, color=stroke["color"], alpha=0.25, linewidth=0)
     panel.plot(times, median, zorder=3, **stroke)
@@ -165,22 +166,24 @@ def plot_bands(canvas: Canvas) -> Figure:
     def draw(panel: Axes, series: Series) -> None:
         for number, runs in enumerate(canvas.scenarios.values()):
             _draw_band(canvas, panel, series, runs, **_stroke(number, len(canvas.runs.times)))
-            for run in runs[: SAMPLE_RUNS * is_alone]:
+            for run in runs[:SAMPLE_RUNS] if is_alone else ():
                 panel.plot(canvas.x(canvas.times[run]), canvas.shown(series, run), color=GREY, linewidth=0.4, alpha=0.6)
 
     count = len(canvas.runs) // len(canvas.scenarios)
-    stopped = "each time counts only the runs still going" * bool((canvas.runs.rows < len(canvas.runs.times)).any())
-    figure = _panel_for_each(canvas, draw, f"{count:,} runs" + " of each scenario" * (not is_alone), stopped)
+    remarks = [f"{count:,} runs" if is_alone else f"{count:,} runs of each scenario"]
+    if (canvas.runs.rows < len(canvas.runs.times)).any():
+        remarks.append("each time counts only the runs still going")
+    figure = _panel_for_each(canvas, draw, *remarks)
     shade = COLOURS[0] if is_alone else GREY
     entries: dict[str, Any] = {
-        f"median{', ' * bool(name)}{literal(name)}": Line2D([], [], **_stroke(number, 9))
+        in_scenario("median", name): Line2D([], [], **_stroke(number, 9))
         for number, name in enumerate(canvas.scenarios)
     }
     entries["middle 50%"] = Patch(color=shade, alpha=0.36, linewidth=0)
     entries["middle 95%"] = Patch(color=shade, alpha=0.15, linewidth=0)
     if is_alone:
         entries["single runs"] = Line2D([], [], color=GREY, linewidth=0.5)
-    legend_below(figure, list(entries.values()), list(entries))
+    legend_below(figure, entries.items())
     return figure
 
 
@@ -212,9 +215,11 @@ def plot_family(canvas: Canvas) -> Figure:
                 panel.add_collection(LineCollection(curves, colors=colours, linestyles=dashes, linewidths=thickness))
         panel.autoscale_view()
 
-    spread = ", with the middle 50% and 95%" * is_few
-    remarks = [f"medians of {canvas.repeats:,} runs{spread}"] * (canvas.repeats > 1)
-    remarks += [f"{len(drawn)} of {len(levels):,} values are drawn"] * (len(drawn) < len(levels))
+    remarks = []
+    if canvas.repeats > 1:
+        remarks.append(f"medians of {canvas.repeats:,} runs" + (", with the middle 50% and 95%" if is_few else ""))
+    if len(drawn) < len(levels):
+        remarks.append(f"{len(drawn)} of {len(levels):,} values are drawn")
     figure = _panel_for_each(canvas, draw, *remarks)
     _family_key(canvas, figure, colours if is_few else ScalarMappable(scale, GRADIENT))
     return figure
@@ -235,8 +240,8 @@ def _family_key(canvas: Canvas, figure: Figure, colours: Array | ScalarMappable)
         bar.ax.tick_params(labelsize=TEXT_SIZE)
         title = None
     else:
-        entries = [(Line2D([], [], color=c), f"{at:g}") for c, at in zip(colours, canvas.levels[name], strict=True)]
+        entries = [(f"{at:g}", Line2D([], [], color=c)) for c, at in zip(colours, canvas.levels[name], strict=True)]
     for number, scenario in enumerate(filter(None, canvas.scenarios)):
-        entries.append((Line2D([], [], color=GREY, linestyle=DASHES[number % len(DASHES)]), literal(scenario)))
+        entries.append((literal(scenario), Line2D([], [], color=GREY, linestyle=DASHES[number % len(DASHES)])))
     if entries:
-        legend_below(figure, [handle for handle, _ in entries], [label for _, label in entries], title)
+        legend_below(figure, entries, title)

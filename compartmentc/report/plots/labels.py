@@ -3,7 +3,8 @@
 import re
 import textwrap
 
-from compartmentc.ir.model import System
+from compartmentc.analysis.r0.free_parameters import ALL_GROUPS
+from compartmentc.ir.model import System, base_name
 from compartmentc.report.maths.flat import plain_text
 from compartmentc.report.maths.names import GREEK, Names
 from compartmentc.report.maths.tex import tex
@@ -24,8 +25,12 @@ def described(names: Names, name: str, width: int, lines: int = 2) -> str:
     """The symbol, and what the model says that it means."""
     indent = " " * min(len(name), 4)
     meaning = textwrap.fill(names.description(name), width, initial_indent=indent, max_lines=lines, placeholder="…")
-    shown = f"factor on {symbol(names, name[:-3])}" if name.endswith("[*]") else symbol(names, name)
+    shown = f"factor on {symbol(names, base_name(name))}" if name.endswith(ALL_GROUPS) else symbol(names, name)
     return f"{shown}, {literal(meaning.strip())}" if meaning.strip() else shown
+
+
+def in_scenario(label: str, scenario: str) -> str:
+    return f"{label}, {literal(scenario)}" if scenario else label
 
 
 def figure_title(system: System) -> str:

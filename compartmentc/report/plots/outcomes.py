@@ -15,9 +15,10 @@ from scipy.ndimage import distance_transform_edt
 from compartmentc import analysis
 from compartmentc.ir.arrays import Array
 from compartmentc.ir.facts import uses_time
+from compartmentc.ir.model import base_name
 from compartmentc.language.scenarios import under_scenario
 from compartmentc.report.plots.courses import is_spread_by_ratio
-from compartmentc.report.plots.labels import R0_LABEL, described, symbol
+from compartmentc.report.plots.labels import R0_LABEL, described, in_scenario, symbol
 from compartmentc.report.plots.panels import Canvas
 from compartmentc.report.style import COLOURS, GREY, TEXT_SIZE, PlainNumbers, legend_below, literal
 from compartmentc.studies.cases import infected_names
@@ -46,10 +47,8 @@ def _outcomes(canvas: Canvas) -> list[Outcome]:
     end = "the end" if has_stopped else _moment(canvas, runs.times[-1])
     found = []
     if has_stopped:
-        unit = f" ({canvas.system.time.unit})" * bool(canvas.system.time.unit)
-        found.append(
-            Outcome(literal(f"Time of stopping{unit}"), np.where(runs.ends < runs.times[-1], runs.ends, np.nan))
-        )
+        label = f"Time of stopping ({canvas.system.time.unit})" if canvas.system.time.unit else "Time of stopping"
+        found.append(Outcome(literal(label), np.where(runs.ends < runs.times[-1], runs.ends, np.nan)))
     for series in chosen:
         name = series.short_label
         peak, last = np.fmax.reduce(series.values, axis=1), series.values[np.arange(len(runs)), runs.rows - 1]
@@ -87,7 +86,7 @@ def _reproduction_grid(canvas: Canvas, scenario: str) -> tuple[Array, Array, Arr
     values |= dict(zip(canvas.varied, (grid.reshape(-1, 1) for grid in np.meshgrid(x, y)), strict=True))
     p = np.tile(np.array(system.parameter_values), (points**2, 1))
     for name, value in values.items():
-        p[:, [name in (known, known.partition("[")[0]) for known in system.parameter_names]] = value
+        p[:, [name in (known, base_name(known)) for known in system.parameter_names]] = value
     numbers = analysis.reproduction_numbers(*under_scenario(system, scenario or canvas.shared_scenario, p))
     return x, y, numbers.reshape(points, points)
 
@@ -145,36 +144,29 @@ def plot_heat_maps(canvas: Canvas) -> Figure:
         scale = Normalize()
         scale.autoscale(np.ma.masked_invalid([*means.values()]))
         for name, panel in zip(scenarios, free, strict=False):
-            _draw_map(canvas, panel, means[name], scale, outcome.label + f", {literal(name)}" * bool(name))
+            _draw_map(canvas, panel, means[name], scale, in_scenario(outcome.label, name))
             if _crosses_one(grids[name][2]):
                 panel.contour(*grids[name], levels=[1], colors="white", linewidths=1.6).set_path_effects(OUTLINED)
                 _name_the_sides(panel, *grids[name])
     if any(_crosses_one(numbers) for _, _, numbers in grids.values()):
-        legend_below(figure, [Line2D([], [], color="white", path_effects=OUTLINED)], [f"{R0_LABEL} = 1"])
-    return canvas.caption(
-        figure,
-        _side_of_one(np.array([numbers for _, _, numbers in grids.values()])),
-        f"{R0_LABEL} is taken at the start" * _changes_over_time(canvas),
-        f"means of {canvas.repeats:,} runs" * (canvas.repeats > 1),
-        "grey cells have no value" * any(np.isnan(outcome.values).any() for outcome in shown),
-        f"{len(shown)} of {len(outcomes)} outcomes are drawn" * (len(shown) < len(outcomes)),
-    )
+        legend_below(figure, [(f"{R0_LABEL} = 1", Line2D([], [], color="white", path_effects=OUTLINED))])
+    numbers = np.array([numbers for _, _, numbers in grids.values()])
+    applies = {
+        f"{R0_LABEL} is not defined": np.isnan(numbers).all(),
+        f"{R0_LABEL} > 1 throughout": (numbers > 1).all(),
+        f"{R0_LABEL} < 1 throughout": (numbers < 1).all(),
+        f"{R0_LABEL} is taken at the start": _changes_over_time(canvas),
+        f"means of {canvas.repeats:,} runs": canvas.repeats > 1,
+        "grey cells have no value": any(np.isnan(outcome.values).any() for outcome in shown),
+        f"{len(shown)} of {len(outcomes)} outcomes are drawn": len(shown) < len(outcomes),
+    }
+    return canvas.caption(figure, *filter(applies.get, applies))
 
 
 def _changes_over_time(canvas: Canvas) -> bool:
     system, names = canvas.system, (*canvas.scenarios, canvas.shared_scenario)
     starts_late = any(scenario.start and scenario.name in names for scenario in system.scenarios)
     return starts_late or bool(system.events) or uses_time(system, *system.rates)
-
-
-def _side_of_one(numbers: Array) -> str:
-    if np.isnan(numbers).all():
-        return f"{R0_LABEL} is not defined"
-    return (
-        f"{R0_LABEL} > 1 throughout"
-        if (numbers > 1).all()
-        else f"{R0_LABEL} < 1 throughout" * (numbers < 1).all().item()
-    )
 
 
 def plot_outcomes(canvas: Canvas) -> Figure:
@@ -188,13 +180,13 @@ def plot_outcomes(canvas: Canvas) -> Figure:
             panel.plot(canvas.runs.keys[name][few], outcome.values[few], ".", color=colour, alpha=0.25, markersize=4)
             panel.plot(canvas.levels[name], _means(canvas, outcome, runs, [name]), color=colour)
         panel.set_xlabel(described(canvas.names, name, 26), fontsize=TEXT_SIZE + 1)
-        panel.set_ylabel(outcome.label * (name == names[0]), fontsize=TEXT_SIZE + 1)
+        panel.set_ylabel(outcome.label if name == names[0] else "", fontsize=TEXT_SIZE + 1)
         if is_spread_by_ratio(canvas.levels[name]):
             panel.set_xscale("log")
     entries = {
-        f"mean{', ' * bool(name)}{literal(name)}": Line2D([], [], color=COLOURS[number % len(COLOURS)])
+        in_scenario("mean", name): Line2D([], [], color=COLOURS[number % len(COLOURS)])
         for number, name in enumerate(canvas.scenarios)
     }
     entries["single runs"] = Line2D([], [], color=GREY, marker=".", linestyle="")
-    legend_below(figure, list(entries.values()), list(entries))
+    legend_below(figure, entries.items())
     return canvas.caption(figure, f"{len(canvas.runs):,} runs over {', '.join(symbol(canvas.names, n) for n in names)}")

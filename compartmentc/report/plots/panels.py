@@ -7,7 +7,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
@@ -15,16 +14,20 @@ from numpy.typing import NDArray
 
 from compartmentc.ir.arrays import Array
 from compartmentc.ir.evaluate import initial_state
-from compartmentc.ir.model import System
+from compartmentc.ir.model import System, base_name
 from compartmentc.language.scenarios import BASELINE
 from compartmentc.report.maths.names import Names
 from compartmentc.report.plots.labels import described, figure_title, symbol
-from compartmentc.report.style import TEXT_SIZE, WIDTH, literal, new_figure, time_label
+from compartmentc.report.style import TEXT_SIZE, WIDTH, literal, new_figure, show_dates, time_label, time_places
 from compartmentc.studies.runs import Runs
 
 MOST_PANELS = 20
 # Totals that are at most this are shares of a population.
 LARGEST_SHARE = 1.0 + 1e-6
+# Of the highest value in a panel: less than this is the solver's error.
+FLAT = 1e-6
+REPRODUCTION_NUMBER = "Reproduction number"
+COLUMNS_FOR_PANELS = {1: 1, 2: 2, 3: 3, 4: 2, **dict.fromkeys(range(5, 13), 3)}
 
 
 @dataclass(frozen=True)
@@ -71,16 +74,12 @@ class Canvas:
     def series(self) -> list[Series]:
         columns: dict[str, list[int]] = {}
         for at, name in enumerate(self.runs.names):
-            columns.setdefault(name.partition("[")[0], []).append(at)
+            columns.setdefault(base_name(name), []).append(at)
         found = []
         for base, members in columns.items():
             elements = [at for at in members if "[" in self.runs.names[at]]
             # Only people add up: a total of rates, or of some of the groups, would mislead.
-            if (
-                len(elements) > 1
-                and self._is_compartment(base)
-                and len(elements) == self.system.declarations[base].size
-            ):
+            if self._is_compartment(base) and 1 < len(elements) == self.system.declarations[base].size:
                 total = self.runs.values[:, :, elements].sum(axis=2)
                 found.append(Series(base, self._label(base), self._unit(base), total, tuple(elements)))
             else:
@@ -93,10 +92,10 @@ class Canvas:
         return any(compartment.name == name for compartment in self.system.compartments)
 
     def _label(self, name: str) -> str:
-        base = name.partition("[")[0]
+        base = base_name(name)
         if base in self.system.declarations:
             is_total = name == base and self.system.declarations[base].indices and name in self.runs.names
-            return described(self.names, name, 30) + "\n(sum over the groups)" * bool(is_total)
+            return described(self.names, name, 30) + ("\n(sum over the groups)" if is_total else "")
         if base.startswith("averted") and base not in self.system.flow_names:
             return literal(f"cases averted so far{name.removeprefix('averted').replace(':', ': ')}")
         return literal(name) if base in self.system.flow_names else r"$\mathcal{R}_t$"
@@ -110,7 +109,7 @@ class Canvas:
             return literal(f"{self._measure} per {span or 'unit of time'}")
         if name in self.system.declarations:
             return self._measure if self._is_compartment(name) else "Value"
-        return self._measure if name.startswith("averted") else "Reproduction number"
+        return self._measure if name.startswith("averted") else REPRODUCTION_NUMBER
 
     @cached_property
     def _measure(self) -> str:
@@ -123,7 +122,7 @@ class Canvas:
         return "Share" if (start % 1).any() else "Amount"
 
     def figure(self, count: int, columns: int | None = None, **options: Any) -> tuple[Figure, list[Axes]]:
-        columns = columns or (count if count <= 3 else 2 if count == 4 else 3 if count <= 12 else 4)
+        columns = columns or COLUMNS_FOR_PANELS.get(count, 4)
         rows = -(-count // columns)
         size = (max(WIDTH, 2.9 * columns), 4.2 if count == 1 else 1.4 + 2.1 * rows)
         figure, panels = new_figure(rows, columns, size=size, **options)
@@ -133,13 +132,12 @@ class Canvas:
 
     def x(self, times: Array) -> Array:
         """Positions on the time axis."""
-        axis = self.system.time
-        return times if axis.origin is None else dates.date2num(axis.origin) + times * axis.days_per_unit
+        return time_places(times, self.system.time)
 
     def shown(self, series: Series, runs: NDArray[np.intp] | int) -> Array:
         """A named flow has no interval before its first output, so its 0 there is left out."""
         values = np.array(series.values[runs])
-        if series.name.partition("[")[0] in self.system.flow_names and values.shape[-1] > 2:
+        if base_name(series.name) in self.system.flow_names and values.shape[-1] > 2:
             values[..., 0] = np.nan
         return values
 
@@ -150,18 +148,15 @@ class Canvas:
         if (end := np.nanmax(self.runs.ends)) > self.runs.times[0]:
             panel.set_xlim(*self.x(np.array([self.runs.times[0], end])))
         low, high = panel.dataLim.intervaly
-        if unit == "Reproduction number":
+        if unit == REPRODUCTION_NUMBER:
             panel.axhline(1, color="black", linewidth=0.7, linestyle=":")
-        if -1e-6 * high <= low and high > 0 and (low < 0.6 * high or high - low < 1e-6 * high):
+        if -FLAT * high <= low and high > 0 and (low < 0.6 * high or high - low < FLAT * high):
             panel.set_ylim(-0.015 * high, 1.05 * high)
+        panel.set_xlabel(time_label(self.system.time), fontsize=TEXT_SIZE + 1)
         if self.system.time.origin is None:
-            panel.set_xlabel(time_label(self.system.time), fontsize=TEXT_SIZE + 1)
             panel.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10]))
         else:
-            locator = dates.AutoDateLocator(minticks=3, maxticks=7 if panel.get_position().width > 0.5 else 5)
-            panel.xaxis.set_major_locator(locator)
-            panel.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
-            panel.set_xlabel("Date", fontsize=TEXT_SIZE + 1)
+            show_dates(panel, 7 if panel.get_position().width > 0.5 else 5)
 
     def mark_failures(self, panel: Axes, series: Series) -> None:
         for run in list(self.runs.failures)[:200]:

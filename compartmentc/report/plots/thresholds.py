@@ -14,6 +14,7 @@ from compartmentc.analysis.records import BranchPoint
 from compartmentc.analysis.result import Analysis
 from compartmentc.diagnostics import ModelError, ModelWarning
 from compartmentc.ir.arrays import Array
+from compartmentc.ir.model import base_name
 from compartmentc.report.control_parameters import control_parameters, current_value, declared_parameter
 from compartmentc.report.maths.names import Names
 from compartmentc.report.plots.labels import R0_LABEL, described, figure_title, symbol
@@ -42,13 +43,6 @@ def plot_bifurcation(analysis: Analysis) -> Figure:
     return figure
 
 
-def _key(figure: Figure) -> None:
-    entries = {
-        label: line for panel in figure.axes for line, label in zip(*panel.get_legend_handles_labels(), strict=True)
-    }
-    legend_below(figure, list(entries.values()), list(entries))
-
-
 def _span(analysis: Analysis, name: str) -> tuple[Array, bool]:
     """Values that take in the given one and the threshold, and whether they are spaced by ratio."""
     now, threshold = current_value(analysis.system, name), analysis.thresholds.get(name)
@@ -71,7 +65,7 @@ def plot_r0_curves(analysis: Analysis) -> Figure | None:
     figure, panels = new_figure(1, len(chosen), size=(WIDTH, 3.4))
     for panel, name in zip(panels, chosen, strict=True):
         _draw_r0(analysis, panel, name)
-    _key(figure)
+    legend_below(figure)
     return figure
 
 
@@ -139,10 +133,10 @@ def plot_branch(analysis: Analysis) -> Figure:
         if 0 < lowest <= min(now, critical) and max(now, critical) > WIDEST_RATIO * min(now, critical):
             panel.set_xscale("log")
     panel.margins(x=0.01)
-    infected = list(dict.fromkeys(name.partition("[")[0] for name in analysis.infected))
+    infected = list(dict.fromkeys(base_name(name) for name in analysis.infected))
     total = " + ".join(symbol(Names(system), name) for name in infected) if len(infected) <= 5 else "total"
     panel.set_xlabel(described(Names(system), branch.parameter, 70), fontsize=TEXT_SIZE + 1)
     measure = "Infected share" if analysis.equilibria.in_shares else "Infected"
     panel.set_ylabel(f"{measure} at equilibrium, {total}", fontsize=TEXT_SIZE + 1)
-    _key(figure)
+    legend_below(figure)
     return figure

@@ -6,6 +6,7 @@ import re
 from html import escape
 from importlib import resources
 
+from compartmentc.diagnostics import visible
 from compartmentc.report.document import (
     Block,
     Bullets,
@@ -34,7 +35,7 @@ def template(name: str) -> str:
 
 
 def escaped(text: str) -> str:
-    return escape("".join(letter if letter.isprintable() or letter.isspace() else " " for letter in text))
+    return escape(visible(text, kept="".join(filter(str.isspace, text))))
 
 
 def _formula(node: Math) -> str:

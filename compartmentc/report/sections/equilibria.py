@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from compartmentc.analysis.records import EndemicPolynomial, Equilibrium, Quantity, Total
+from compartmentc.ir.model import base_name
 from compartmentc.report.document import Block, Bullets, Equations, Heading, Paragraph, Table, Text
 from compartmentc.report.maths.tree import (
     MINUS,
@@ -86,7 +87,7 @@ def _equilibrium_table(writer: Writer, found: dict[str, Equilibrium]) -> Table:
     is_summed = writer.system.is_grouped and len(writer.system.state_names) > MOST_ROWS
     members: dict[str, list[str]] = {}
     for name in writer.system.state_names:
-        members.setdefault(name.partition("[")[0] if is_summed else name, []).append(name)
+        members.setdefault(base_name(name) if is_summed else name, []).append(name)
 
     def level(each: Equilibrium, names: list[str]) -> Text:
         is_known = all(name in each.state for name in names)

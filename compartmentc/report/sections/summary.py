@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from compartmentc.analysis.wording import Note, Reason
 from compartmentc.ir.facts import uses_time
+from compartmentc.ir.model import base_name
 from compartmentc.report.control_parameters import control_parameters, current_value
 from compartmentc.report.document import ROOM, Block, Bullets, Equations, Paragraph, Text
 from compartmentc.report.maths.tree import R0, STAR, Math, equal_to, raised, related
@@ -99,7 +100,7 @@ def _outlook(writer: Writer) -> Iterator[str | Math]:
 
 def _levels(writer: Writer, state: dict[str, float]) -> Text:
     infected = {name: state[name] for name in writer.analysis.infected if name in state}
-    if len({name.partition("[")[0] for name in infected}) > MOST_LEVELS:
+    if len({base_name(name) for name in infected}) > MOST_LEVELS:
         return ["the infected compartments sum to ", writer.number(sum(infected.values())), "."]
     return [*writer.levels(infected), "."]
 

@@ -10,7 +10,7 @@ from compartmentc.analysis.records import Bifurcation, Claim, Matrix, Quantity, 
 from compartmentc.analysis.result import Analysis
 from compartmentc.analysis.symbolic.notation import Notation
 from compartmentc.ir.expr import Expr
-from compartmentc.ir.model import Flow, Term
+from compartmentc.ir.model import Flow, Term, base_name
 from compartmentc.ir.text import expr_text, flow_text
 from compartmentc.report.document import ROOM, Block, Equations, Matrices, Paragraph, Text
 from compartmentc.report.maths import tree
@@ -124,7 +124,7 @@ class Writer:
 
     def compartments(self, names: Sequence[str], before_last: str = " and ") -> Text:
         """Many that make up whole arrays are named by those arrays."""
-        arrays = [self.system.declarations[base] for base in dict.fromkeys(name.partition("[")[0] for name in names)]
+        arrays = [self.system.declarations[base] for base in dict.fromkeys(base_name(name) for name in names)]
         if len(names) > max(FEW, len(arrays)) and sum(array.size for array in arrays) == len(names):
             return [*listed((self.expression(array.ref) for array in arrays), before_last), ", over all the groups"]
         return listed(map(self.names, names), before_last)
@@ -133,7 +133,7 @@ class Writer:
         """The value of each compartment, summed over its groups."""
         totals: dict[str, float] = defaultdict(float)
         for name, value in state.items():
-            totals[name.partition("[")[0]] += value
+            totals[base_name(name)] += value
         stated = listed(related(self.names(name), "=", self.number(total)) for name, total in totals.items())
         return [*stated, ", summed over the groups"] if len(totals) < len(state) else stated
 

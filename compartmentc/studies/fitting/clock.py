@@ -1,12 +1,13 @@
 """Placing the times of a data file on a model's time axis."""
 
 import datetime
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 from compartmentc.diagnostics import ModelError
-from compartmentc.ir.model import DAYS_PER_UNIT, System, TimeAxis
+from compartmentc.ir.model import System, TimeAxis
 from compartmentc.language.requests import read_number
 from compartmentc.studies.fitting.records import Remarks
 
@@ -88,7 +89,7 @@ def _with_origin(system: System, first: Moment, origin: Moment) -> Clock:
     has_dates, unit = isinstance(first, datetime.date), system.time.unit
     if has_dates != isinstance(origin, datetime.date):
         raise ModelError(f"the origin must be {'a date' if has_dates else 'a number'}, like the data's {first}")
-    if has_dates and unit and unit.lower().removesuffix("s") not in DAYS_PER_UNIT:
+    if has_dates and math.isnan(system.time.days_per_unit):
         raise ModelError(f"dates cannot be counted in {unit}", "give the model's time in days, weeks, months or years")
     return Clock(system, origin)
 

@@ -15,6 +15,9 @@ FIRST_RADIUS, LARGEST_RADIUS = 1.0, 3.0
 # The dampings that are tried, as shares of one that surely keeps a step within its radius.
 DAMPINGS = 0.6 ** np.arange(64)
 
+# No curvature counts as less than this share of the largest, or than the least that can be squared.
+FLATTEST, LEAST_BEND = 1e-14, 1e-100
+
 Positions = NDArray[np.intp]
 
 
@@ -96,7 +99,7 @@ def _step(
 def _free_step(gradient: Array, curvature: Array, radii: Array, is_free: NDArray[np.bool_]) -> Array:
     """The least damped step that stays within the radius."""
     bends, axes = np.linalg.eigh(curvature * (is_free[:, :, None] & is_free[:, None, :]))
-    bends = np.maximum(bends, 1e-14 * bends[:, -1:] + 1e-100)
+    bends = np.maximum(bends, FLATTEST * bends[:, -1:] + LEAST_BEND)
     pulls = ((gradient * is_free)[:, None, :] @ axes)[:, 0]
     dampings = (np.linalg.norm(pulls, axis=1) / radii)[:, None] * DAMPINGS
     steps = -pulls[:, None, :] / (bends[:, None, :] + dampings[:, :, None])

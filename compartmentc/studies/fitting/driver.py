@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from compartmentc.diagnostics import ComputationError, ModelError, ModelWarning, choices_hint
-from compartmentc.ir import expr as ir
 from compartmentc.ir.arrays import Array
-from compartmentc.ir.model import System
+from compartmentc.ir.facts import uses_time
+from compartmentc.ir.model import System, base_name
 from compartmentc.language.requests import names_in, with_values
 from compartmentc.runtime.solver import starting_states
 from compartmentc.sentences import listing
@@ -89,8 +89,7 @@ class Fitter:
         scores: Scores,
         **others: Any,
     ) -> Result:
-        rates = self._model.with_lets(*(flow.rate for flow in self._model.flows))
-        if r0 and (self._model.events or any(ir.reads_time(node) for node in ir.walk(*rates))):
+        if r0 and (self._model.events or uses_time(self._model, *self._model.rates)):
             self._remarks.notes.append("R0 is taken with the rates at the model's start.")
         return Result(
             system=with_values(self._model, {name: estimate.value for name, estimate in estimates.items()}),
@@ -116,7 +115,7 @@ class Fitter:
         starting_states(system, p)
         needed = system.needed_by(*(series.output.value for series in self._observations.series))
         lacking = np.array(system.parameter_names)[np.isnan(p).all(axis=0)]
-        if names := [name for name in lacking if name.partition("[")[0] in needed]:
+        if names := [name for name in lacking if base_name(name) in needed]:
             raise ModelError(f"what is observed needs a value for {listing(names)}", "give one, or estimate it")
         return within_run(self._observations, self._remarks)
 

@@ -10,10 +10,16 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import betaln, digamma, gammaln, xlogy
 
+from compartmentc.analysis.numeric.tolerances import LEAST
 from compartmentc.ir.arrays import Array
 
 # Residuals below this share of the data are the solver's error, not noise.
 RESOLUTION = 1e-6
+# Of the least observation, and of a mean so near its count that the deviance would cancel.
+TRACE, NEARLY_EQUAL = 1e-9, 1e-4
+LARGEST_COUNT = 1e18
+# For Newton's method on the logarithm of the negative binomial's size.
+SIZE_STEP, LONGEST_SIZE_STEP, SIZE_TOLERANCE, LEAST_BEND, LEAST_EXCESS = 0.01, 1.5, 1e-4, 1e-12, 1e-100
 
 
 class Noise(ABC):
@@ -25,7 +31,7 @@ class Noise(ABC):
     def __init__(self, observed: Array) -> None:
         self.observed = observed
         # Added to a mean that must be positive, so that a search can compare points at which the data are impossible.
-        self._trace = 1e-9 * np.min(observed[observed > 0], initial=1.0)
+        self._trace = TRACE * np.min(observed[observed > 0], initial=1.0)
 
     @property
     def spread_bounds(self) -> tuple[float, float]:
@@ -129,13 +135,13 @@ class Poisson(Noise):
         # Fisher scoring would take far too long a step where the mean is well below the count.
         mean = self._positive(means)
         error, variance = mean - self.observed, self._variance(mean, spread)
-        is_near = np.abs(error) < 1e-4 * mean
-        far = np.sign(error) * np.sqrt(np.maximum(self._deviance(mean, spread), 1e-300))
+        is_near = np.abs(error) < NEARLY_EQUAL * mean
+        far = np.sign(error) * np.sqrt(np.maximum(self._deviance(mean, spread), LEAST))
         slopes = np.where(is_near, 1 / np.sqrt(variance), error / variance / np.where(is_near, 1.0, far))
         return np.where(is_near, error / np.sqrt(variance), far), slopes * (means >= 0)
 
     def draw(self, generator: np.random.Generator, means: Array, spread: Array) -> Array:
-        return generator.poisson(np.clip(means, 0, 1e18)).astype(float)
+        return generator.poisson(np.clip(means, 0, LARGEST_COUNT)).astype(float)
 
 
 class NegativeBinomial(Poisson):
@@ -169,15 +175,17 @@ class NegativeBinomial(Poisson):
         """Newton's method on the logarithm, from the estimate by moments."""
         mean, (low, high) = self._positive(means), np.log(self.spread_bounds)
         excess = ((self.observed - mean) ** 2 - mean).sum(axis=1, keepdims=True)
-        by_moments = (mean**2).sum(axis=1, keepdims=True) / np.maximum(excess, 1e-100)
+        by_moments = (mean**2).sum(axis=1, keepdims=True) / np.maximum(excess, LEAST_EXCESS)
         log_size = np.clip(np.log(by_moments), np.log(0.1), high - 2)
         going = np.flatnonzero(np.isfinite(log_size))
         for _ in range(30):
             here = log_size[going]
             score = self._score(mean[going], here)
-            bend = (score - self._score(mean[going], here + 0.01)) / 0.01
-            log_size[going] = np.clip(here + score / np.maximum(bend, np.abs(score) / 1.5 + 1e-12), low, high)
-            if not len(going := going[np.abs(log_size[going] - here)[:, 0] > 1e-4]):
+            bend = (score - self._score(mean[going], here + SIZE_STEP)) / SIZE_STEP
+            log_size[going] = np.clip(
+                here + score / np.maximum(bend, np.abs(score) / LONGEST_SIZE_STEP + LEAST_BEND), low, high
+            )
+            if not len(going := going[np.abs(log_size[going] - here)[:, 0] > SIZE_TOLERANCE]):
                 break
         return np.exp(log_size)
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from compartmentc.diagnostics import ModelError
 from compartmentc.ir import expr as ir
 from compartmentc.ir.arrays import Array
-from compartmentc.ir.model import System
+from compartmentc.ir.model import System, base_name
 from compartmentc.language.requests import read_number
 from compartmentc.runtime.outputs import Output, resolve
 from compartmentc.sentences import listing
@@ -129,8 +129,7 @@ def _outputs(system: System, texts: Sequence[str]) -> tuple[System, list[Output]
 
 
 def _scaled(system: System, factor: str, output: Output) -> Output:
-    set_by_events = {end.name for event in system.events for action in event.actions for end in action.ends}
-    if factor not in system.parameter_names or factor.partition("[")[0] in set_by_events:
+    if factor not in system.parameter_names or base_name(factor) in system.changed_by_events:
         hint = "write the parameter first, as in rho*infection; for other arithmetic, declare a let"
         raise ModelError(f"{factor} is not a constant parameter, so it cannot scale {output.name}", hint)
     (scale,) = resolve(system, [factor])[1]

@@ -12,12 +12,12 @@ from compartmentc.ir.model import System
 from compartmentc.runtime.outputs import Output, output_values
 from compartmentc.runtime.solver import Engine, Settings, Solution, solver_for
 from compartmentc.studies.fitting.observations import Series
-from compartmentc.studies.fitting.tangents import Tangents, obstacle, twin_name
+from compartmentc.studies.fitting.tangents import SensitivityEquations, obstacle, sensitivity_name
 from compartmentc.studies.fitting.unknowns import Unknowns
 
 # Differences divide the solver's error by their step, so they need finer runs.
 TOLERANCE, TOLERANCE_FOR_DIFFERENCES, DIFFERENCE_STEP = 1e-7, 1e-8, 1e-5
-# The length of a direction. The twins are linear in it, so it need only keep them near their compartments.
+# The length of a direction. Sensitivities are linear in it, so it need only keep them near their compartments.
 NUDGE = 1e-3
 CELLS_AT_ONCE = 4_000_000
 # Below this, starting threads costs more than they save.
@@ -89,33 +89,33 @@ class Predictor:
         self.unknowns, self._system = unknowns, unknowns.system
         estimated = {unknown.parameter.name for unknown in unknowns.each}
         self.obstacle = obstacle(self._system, estimated, (one.output.value for one in series))
-        self._tangents = None if self.obstacle else Tangents(self._system, estimated)
-        if self._tangents:
-            self._system = self._tangents.system
+        self._equations = None if self.obstacle else SensitivityEquations(self._system, estimated)
+        if self._equations:
+            self._system = self._equations.system
             offsets = self._system.offsets
             self._directions = [
-                offsets[twin_name(unknown.parameter.name)] + unknown.position - offsets[unknown.parameter.name]
+                offsets[sensitivity_name(unknown.parameter.name)] + unknown.position - offsets[unknown.parameter.name]
                 for unknown in unknowns.each
             ]
-        self._twins = len(self._system.parameter_values) - len(unknowns.system.parameter_values)
+        self._direction_size = len(self._system.parameter_values) - len(unknowns.system.parameter_values)
         self._sampler = self.sampler_for(series)
         self.is_patient = True
 
     def sampler_for(self, series: Sequence[Series]) -> Sampler:
         """It shares this predictor's compiled code, and takes the vectors that `parameters` gives."""
         outputs = [one.output for one in series]
-        if not self._tangents:
+        if not self._equations:
             return Sampler(self._system, series, [outputs], "scalar", TOLERANCE_FOR_DIFFERENCES)
-        twins = [Output(output.name, self._tangents.of(output.value)) for output in outputs]
-        return Sampler(self._system, series, [outputs, twins], "scalar", TOLERANCE)
+        sensitivities = [Output(output.name, self._equations.of(output.value)) for output in outputs]
+        return Sampler(self._system, series, [outputs, sensitivities], "scalar", TOLERANCE)
 
     def parameters(self, values: Array) -> Array:
-        return np.hstack([self.unknowns.parameters(values), np.zeros((len(values), self._twins))])
+        return np.hstack([self.unknowns.parameters(values), np.zeros((len(values), self._direction_size))])
 
     def hasty(self) -> "Predictor":
-        twin = copy.copy(self)
-        twin.is_patient = False
-        return twin
+        hasty = copy.copy(self)
+        hasty.is_patient = False
+        return hasty
 
     def means(self, points: Array) -> Array:
         """[point, observation]."""
@@ -123,7 +123,7 @@ class Predictor:
 
     def linearised(self, points: Array) -> tuple[Array, Array]:
         """The means, and their slopes [point, coordinate, observation]."""
-        if not self._tangents:
+        if not self._equations:
             return self._by_differences(points)
         count, size = points.shape
         p = np.repeat(self.parameters(self.unknowns.values(points)), size, axis=0)

@@ -20,7 +20,9 @@ LONGEST_FIRST_STEP = 0.5
 # R0 is followed in asinh(R0/scale), up to this many units above its estimate: a factor of a thousand.
 R0_SCALE, R0_REACH = 0.01, 7.0
 # R0 is held by a spring that gives this share of the distance from the estimate.
-SPRING = 0.02
+SPRING, LEAST_STRETCH = 0.02, 1e-12
+# A slope or a curvature, and a distance, that count as none.
+FLAT, NO_MOVE = 1e-6, 1e-9
 
 
 class Reproduction:
@@ -76,8 +78,8 @@ def _walkers(problem: Problem, optimum: Optimum, r0: Reproduction) -> list[tuple
         slopes = np.vstack([slopes, r0_slopes[0]])
         limits.append((0.0, places[:, -1].max() + R0_REACH))
     bends, axes = np.linalg.eigh(problem.local(points[:1]).curvature[0])
-    errors = np.sqrt(((slopes @ axes) ** 2 / np.maximum(bends, 1e-6)).sum(axis=1))
-    steps = np.clip(threshold * errors, 1e-9, LONGEST_FIRST_STEP)
+    errors = np.sqrt(((slopes @ axes) ** 2 / np.maximum(bends, FLAT)).sum(axis=1))
+    steps = np.clip(threshold * errors, NO_MOVE, LONGEST_FIRST_STEP)
 
     def walker(at: int, side: int) -> Walker:
         reach = (2 * side - 1) * (places[:, at] - places[0, at])
@@ -89,7 +91,7 @@ def _walkers(problem: Problem, optimum: Optimum, r0: Reproduction) -> list[tuple
 
 
 def _varies(r0: Reproduction, unknowns: Unknowns, place: float, slopes: Array) -> bool:
-    return bool(np.abs(slopes).max() > 1e-6 or (np.abs(r0.places(unknowns.candidates(16, 0)) - place) > 1e-9).any())
+    return bool(np.abs(slopes).max() > FLAT or (np.abs(r0.places(unknowns.candidates(16, 0)) - place) > NO_MOVE).any())
 
 
 def _follow(
@@ -134,7 +136,7 @@ def _best_at(
     is_pinned = which[:, None] == np.arange(len(unknowns))
     bounds = np.where(is_pinned, aims[:, None], unknowns.low), np.where(is_pinned, aims[:, None], unknowns.high)
     distances = np.abs(aims - np.tile([walker.centre for _, walker in going], 2))
-    stiffness = np.where(which == len(unknowns), 1 / (SPRING * distances + 1e-12) ** 2, 0.0)
+    stiffness = np.where(which == len(unknowns), 1 / (SPRING * distances + LEAST_STRETCH) ** 2, 0.0)
     reached: dict[tuple[int, bytes], float] = {}
 
     def objective(points: Array, rows: Positions) -> Local:

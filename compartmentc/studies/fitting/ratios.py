@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from scipy.special import stdtrit
 
+from compartmentc.analysis.numeric.tolerances import agree
 from compartmentc.codegen.conservation import Totals
 from compartmentc.diagnostics import ModelError
 from compartmentc.ir import expr as ir
@@ -110,11 +111,11 @@ def _exposures(rates: Rates, unknown: Unknown, flow: Series, known: Mapping[str,
     """[at the period's end or at its beginning, period]."""
     rate, name = rates.of(flow), unknown.name
     unit = rates.value(rate, flow.times, {**known, name: 1.0})
-    if not np.allclose(unit, rates.value(rate, flow.times, {**known, name: 1.0}, seed=1), 1e-9, 0, equal_nan=True):
+    if not agree(unit, rates.value(rate, flow.times, {**known, name: 1.0}, seed=1), equal_nan=True).all():
         message = f"ratios need the compartments in the rate of {flow.output.name}"
         raise ModelError(f"{message}: {listing(rates.unobserved(rate))}", "observe them too, or leave out --method")
     for trial in (0.25, 3.0):
-        if not np.allclose(trial * unit, rates.value(rate, flow.times, {**known, name: trial}), 1e-9, 0, True):
+        if not agree(trial * unit, rates.value(rate, flow.times, {**known, name: trial}), equal_nan=True).all():
             message = f"the rate of {flow.output.name} is not proportional to {name}, so ratios cannot give it"
             raise ModelError(message, "leave out --method ratios")
     return np.array([unit, rates.value(rate, flow.begins, {**known, name: 1.0})]) * (flow.times - flow.begins)

@@ -1,10 +1,10 @@
 """What a fit is asked, and what it finds."""
 
-import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from compartmentc.files import FilePath
 from compartmentc.ir.arrays import Array
 from compartmentc.ir.model import System, TimeAxis
 
@@ -17,7 +17,7 @@ class Request:
     """The options of `fit`, as a caller gives them."""
 
     # A file, or columns by name.
-    data: str | os.PathLike[str] | Mapping[str, Any]
+    data: FilePath | Mapping[str, Any]
     observe: Pairs = None
     estimate: str | Sequence[str] | None = None
     noise: str = "normal"

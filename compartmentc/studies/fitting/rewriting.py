@@ -5,9 +5,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
+from compartmentc.analysis.numeric.tolerances import agree
 from compartmentc.diagnostics import ComputationError, ModelError
 from compartmentc.ir.arrays import Array
 from compartmentc.ir.evaluate import environment
@@ -50,15 +48,11 @@ def _edited(text: str, edits: Sequence[Edit]) -> str:
     return text
 
 
-def _is_same(first: Array, second: Array) -> NDArray[np.bool_]:
-    return np.isclose(first, second, rtol=1e-9, atol=0, equal_nan=True)
-
-
 def _value_edits(
     source: Source, node: Node, declared: Parameter | Compartment, wanted: dict[str, Array], present: dict[str, Array]
 ) -> Iterator[Edit]:
     values = wanted[declared.name]
-    is_kept = _is_same(values, present[declared.name]).ravel()
+    is_kept = agree(values, present[declared.name], equal_nan=True).ravel()
     if is_kept.all():
         return
     ref, old = node.children[:2]
@@ -107,5 +101,7 @@ def _verify(text: str, folder: Path, system: System) -> None:
         raise ComputationError(f"the fitted model cannot be written as text: {error.diagnostics[0].message}") from error
     wanted, found = environment(system), environment(written)
     names = (declared.name for declared in (*written.parameters, *written.compartments))
-    if written.events != system.events or not all(_is_same(wanted[name], found[name]).all() for name in names):
+    if written.events != system.events or not all(
+        agree(wanted[name], found[name], equal_nan=True).all() for name in names
+    ):
         raise ModelError("the fitted model cannot be written as text", "fit the model without a scenario applied")

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import chdtrc
 
+from compartmentc.analysis.numeric.tolerances import LEAST
 from compartmentc.diagnostics import ComputationError
 from compartmentc.ir.arrays import Array
 from compartmentc.studies.fitting.likelihood import Likelihood
@@ -15,6 +16,9 @@ from compartmentc.studies.fitting.predictor import Sampler
 from compartmentc.studies.fitting.records import Comparison, Remarks, Scores
 
 CURVE_POINTS = 300
+# A warning needs an effect that is both large and significant.
+STREAKY, STREAK_Z_SCORE = 0.4, 2.3
+OVERDISPERSED, DISPERSION_P_VALUE = 1.5, 0.005
 
 
 def compare(
@@ -27,7 +31,7 @@ def compare(
     solution = sampler.solve(p)
     if solution.failures:
         raise ComputationError(solution.failures[0])
-    remarks.warnings.extend(f"At these values, {caution}." for caution in solution.cautions)
+    remarks.warnings.extend(f"At these values, {caution.text()}." for caution in solution.cautions)
     parts = np.split(sampler.read(p, solution)[0, 0], np.cumsum([len(one) for one in (*series, *curves)])[:-1])
     for one, fitted in zip(series, parts, strict=False):
         if not np.isfinite(fitted).all():
@@ -130,8 +134,8 @@ def check_residuals(likelihood: Likelihood, means: Array, estimated: int, remark
             _check_dispersion(series, means[0, part], estimated, remarks)
         # Where next to nothing is expected or seen, residuals are all alike, and say nothing.
         telling = residuals[part][means[0, part] > 1] if noise.is_for_counts else residuals[part]
-        correlation = telling[1:] @ telling[:-1] / (telling @ telling + 1e-300)
-        if correlation > 0.4 and correlation * np.sqrt(len(telling)) > 2.3:
+        correlation = telling[1:] @ telling[:-1] / (telling @ telling + LEAST)
+        if correlation > STREAKY and correlation * np.sqrt(len(telling)) > STREAK_Z_SCORE:
             remarks.warnings.append(
                 f"The errors in {series.column} run in streaks (correlation {correlation:.2f} between neighbours), so "
                 "the intervals are too narrow. The model may miss a pattern, or the column may be a running total."
@@ -142,7 +146,7 @@ def _check_dispersion(series: Series, means: Array, estimated: int, remarks: Rem
     is_telling = (means > 1) | (series.values > 3)
     freedom = int(is_telling.sum()) - estimated
     pearson = ((series.values - means) ** 2 / np.maximum(means, 1))[is_telling].sum()
-    if freedom > 0 and pearson > 1.5 * freedom and chdtrc(freedom, pearson) < 0.005:
+    if freedom > 0 and pearson > OVERDISPERSED * freedom and chdtrc(freedom, pearson) < DISPERSION_P_VALUE:
         remarks.warnings.append(
             f"{series.column} is overdispersed: its variance is {pearson / freedom:.3g} times what Poisson noise "
             "allows, so the intervals are too narrow. Use --noise negbin."

@@ -1,9 +1,9 @@
 """A model joined by its sensitivity equations.
 
-Each compartment, `let` and parameter gets a twin that holds its derivative along one direction in the parameters. The
-direction is data, so one compiled copy of twice the model's size serves any number and choice of estimates.
+Each compartment, `let` and parameter gets a sensitivity variable, which holds its derivative along one direction in the
+parameters. The direction is data, so one compiled copy of twice the model's size serves any choice of estimates.
 
-A compartment's twin holds the compartment plus its derivative. A derivative alone may cross 0 or be all round-off, as
+That of a compartment holds the compartment plus its derivative. A derivative alone may cross 0 or be all round-off, as
 where the shares f and 1 - f cancel, and the solvers would spend most of their time following it to relative accuracy.
 """
 
@@ -22,7 +22,7 @@ ARITHMETIC = ("+", "*", "neg", "/", "if")
 D = TypeVar("D", bound=Declaration)
 
 
-def twin_name(name: str) -> str:
+def sensitivity_name(name: str) -> str:
     return f"#by {name}"
 
 
@@ -57,25 +57,28 @@ def _switching(node: Op) -> tuple[Expr, ...]:
     return node.args if node.op in (*CORNERS, *JUMPS, *ir.COMPARISONS) else ()
 
 
-class Tangents:
-    """`system` has the twins after the model's own compartments and parameters."""
+class SensitivityEquations:
+    """`system` has the sensitivity variables after the model's own compartments and parameters."""
 
     def __init__(self, model: System, estimated: Collection[str]) -> None:
         followed = {*estimated, *_harmless_parameters(model)}
         parameters = [parameter for parameter in model.parameters if parameter.name in followed]
-        self._twinned = {declared.name for declared in (*model.compartments, *parameters)}
+        self._followed = {declared.name for declared in (*model.compartments, *parameters)}
         lets = []
         for let in model.lets:
             if (change := self.of(let.value)) != ZERO:
-                self._twinned.add(let.name)
-                lets.append(replace(_twin(let), value=change))
+                self._followed.add(let.name)
+                lets.append(replace(_sensitivity(let), value=change))
         self.system = replace(
             model,
             compartments=(
                 *model.compartments,
-                *(replace(_twin(old), initial=self._nudged(old.start)) for old in model.compartments),
+                *(replace(_sensitivity(old), initial=self._nudged(old.start)) for old in model.compartments),
             ),
-            parameters=(*model.parameters, *(replace(_twin(old), values=(0.0,) * old.size) for old in parameters)),
+            parameters=(
+                *model.parameters,
+                *(replace(_sensitivity(old), values=(0.0,) * old.size) for old in parameters),
+            ),
             lets=(*model.lets, *lets),
             flows=(*model.flows, *map(self._flow, model.flows)),
             events=tuple(map(self._event, model.events)),
@@ -86,43 +89,45 @@ class Tangents:
         return differentiate(expr, self._of_name)
 
     def _of_name(self, leaf: Expr) -> Expr:
-        if not (isinstance(leaf, Ref) and leaf.name in self._twinned):
+        if not (isinstance(leaf, Ref) and leaf.name in self._followed):
             return ZERO
-        return ir.subtract(_twin_ref(leaf), leaf) if leaf.kind == "compartment" else _twin_ref(leaf)
+        return ir.subtract(_sensitivity_ref(leaf), leaf) if leaf.kind == "compartment" else _sensitivity_ref(leaf)
 
     def _nudged(self, expr: Expr) -> Expr:
         return ir.add(expr, self.of(expr))
 
     def _flow(self, flow: Flow) -> Flow:
         sources, targets = (
-            tuple(Term(_twin_ref(term.compartment), term.count) for term in side)
+            tuple(Term(_sensitivity_ref(term.compartment), term.count) for term in side)
             for side in (flow.sources, flow.targets)
         )
         return Flow(sources, targets, self._nudged(flow.rate), indices=flow.indices)
 
     def _event(self, event: Event) -> Event:
-        twins = (_twin_action(action) for action in event.actions if action.ends[0].name in self._twinned)
-        return replace(event, actions=(*event.actions, *twins))
+        sensitivities = (
+            _sensitivity_action(action) for action in event.actions if action.ends[0].name in self._followed
+        )
+        return replace(event, actions=(*event.actions, *sensitivities))
 
 
-def _twin_action(action: Move | Assign) -> Move | Assign:
+def _sensitivity_action(action: Move | Assign) -> Move | Assign:
     """Without an obstacle, an action adds or sets a known amount, whose derivative is 0."""
-    target = _twin_ref(action.ends[0])
+    target = _sensitivity_ref(action.ends[0])
     if isinstance(action, Move):
         return replace(action, target=target)
     return Assign(target, action.value if target.kind == "compartment" else ZERO)
 
 
 def _harmless_parameters(model: System) -> set[str]:
-    """Those whose twins cost little, and add exactly nothing while they are 0."""
+    """Those whose sensitivity variables cost little, and add exactly nothing while they are 0."""
     nodes = ir.walk(*model.expressions, *(let.value for let in model.lets))
     delicate = model.needed_by(*(node for node in nodes if isinstance(node, Op) and node.op not in ARITHMETIC))
     return {parameter.name for parameter in model.parameters if not parameter.indices} - delicate
 
 
-def _twin(declared: D) -> D:
-    return replace(declared, name=twin_name(declared.name))
+def _sensitivity(declared: D) -> D:
+    return replace(declared, name=sensitivity_name(declared.name))
 
 
-def _twin_ref(ref: Ref) -> Ref:
-    return replace(ref, name=twin_name(ref.name))
+def _sensitivity_ref(ref: Ref) -> Ref:
+    return replace(ref, name=sensitivity_name(ref.name))

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from compartmentc.ir.arrays import Array
+from compartmentc.partition import members_of, part_numbers
 from compartmentc.sentences import listing
 from compartmentc.studies.fitting.noise import NOISES
 from compartmentc.studies.fitting.profiles import Profiles, Reproduction
@@ -19,6 +20,8 @@ NOT_IDENTIFIED = "not identifiable"
 MIMICRY = 1e-4
 # What moves by more than this, for a unit's step along a ridge of equal fits, is carried along with it.
 CARRIED = 0.01
+# Of the largest effect on the data.
+NO_EFFECT = 1e-9
 FEW_COUNTS = 50
 
 
@@ -32,9 +35,9 @@ class Verdicts:
         weights = problem.likelihood.residuals(means, problem.likelihood.best_spreads(means))[1]
         ridges = _ridges(slopes[0] * weights)
         self._ridges = [ridge for at, ridge in ridges.items() if any(walker.is_flat for walker in self._walkers[at])]
-        self._groups = _merged([set(np.flatnonzero(np.abs(ridge) > CARRIED).tolist()) for ridge in self._ridges])
+        carried = [np.flatnonzero(np.abs(ridge) > CARRIED).tolist() for ridge in self._ridges]
+        self._ties = part_numbers((at for members in carried for at in members), carried)
         self._leaning: dict[str, list[str]] = {}
-        self._ties = {at for group in self._groups for at in group}
 
     def estimates(self, reproduction: Reproduction) -> tuple[dict[str, Estimate], Estimate | None]:
         """Of the unknowns, and of R0 where it exists."""
@@ -135,7 +138,7 @@ class Verdicts:
 
     def _tell_ties(self) -> None:
         names = self._unknowns.names
-        for group in self._groups:
+        for group in members_of(self._ties):
             members = listing(names[at] for at in sorted(group))
             self._remarks.warnings.append(
                 f"The data cannot identify {members}: it has no effect on what is observed, so its value is arbitrary."
@@ -166,7 +169,7 @@ class Verdicts:
 def _ridges(jacobian: Array) -> dict[int, Array]:
     """For each unknown whose effect [unknown, observation] is nil or that of others, a step that changes nothing."""
     sizes = np.linalg.norm(jacobian, axis=1)
-    has_effect = sizes > 1e-9 * sizes.max()
+    has_effect = sizes > NO_EFFECT * sizes.max()
     sizes = np.where(has_effect, sizes, 1.0)
     effects = jacobian * (has_effect / sizes)[:, None]
     found = {}
@@ -178,15 +181,6 @@ def _ridges(jacobian: Array) -> dict[int, Array]:
         if is_mimicked or not has_effect[at]:
             found[at] = ridge
     return found
-
-
-def _merged(sets: Sequence[set[int]]) -> list[set[int]]:
-    """With those that overlap joined."""
-    groups: list[set[int]] = []
-    for members in sets:
-        joined = members.union(*(group for group in groups if group & members))
-        groups = [*(group for group in groups if not group & members), joined]
-    return groups
 
 
 def tell_search(problem: Problem, optimum: Optimum, remarks: Remarks) -> None:

@@ -3,12 +3,15 @@
 import math
 from dataclasses import dataclass
 
+from compartmentc.analysis.numeric.tolerances import LEAST
 from compartmentc.ir.arrays import Array
 
 LONGEST_STEP = 2.0
 # Nearer to the threshold than this, interpolation does the rest.
 NEAR = 0.01
 RETRIES = 2
+# A bracket is closed at this share of its distance from the estimate.
+CLOSED_GAP = 1e-3
 
 
 @dataclass(frozen=True)
@@ -37,7 +40,7 @@ class Walker:
 
     def _is_level(self, stop: Stop) -> bool:
         distance = abs(stop.place - self.centre)
-        return distance > 1e-3 and stop.height < min(0.2, 2 * distance)
+        return distance > CLOSED_GAP and stop.height < min(0.2, 2 * distance)
 
     def target(self) -> float:
         inside, outside = self.inside, self._outside
@@ -67,7 +70,7 @@ class Walker:
         outside = self._outside
         if outside and not self.is_done:
             gap = abs(outside.place - self.inside.place)
-            if gap < 1e-3 * abs(outside.place - self.centre):
+            if gap < CLOSED_GAP * abs(outside.place - self.centre):
                 self._cross_gap(outside, gap)
 
     def give_up(self) -> None:
@@ -86,7 +89,7 @@ class Walker:
         asked, moved = (self._side * (place - self.inside.place) for place in (target, stop.place))
         if self._outside is None and (target == self._limit or moved < 0.05 * asked):
             self.is_done = True
-        slope = (stop.height - self.inside.height) / max(moved, 1e-300)
+        slope = (stop.height - self.inside.height) / max(moved, LEAST)
         wanted = (self._threshold - stop.height) / slope if slope > 0 else math.inf
         distance = abs(stop.place - self.centre)
         self._step = min(max(wanted, 0.03 * distance), 3 * max(moved, distance), LONGEST_STEP)

@@ -18,13 +18,13 @@ from compartmentc.ir.expr import TIME, ZERO, Expr, Op, Ref
 from compartmentc.ir.tables import pieces_of, times_of
 
 
-class Outset:
+class InitialValues:
     def __init__(self, quantities: Quantities) -> None:
         self._quantities = quantities
         self._numbers: dict[str, Array] = {"t": np.asarray(quantities.start)}
         # For each quantity that can change during a run, the compartments and set parameters behind it, and `t`.
         self._causes: dict[str, set[str]] = {}
-        self._stand_ins: dict[str, Expr] = {}
+        self._copies: dict[str, Expr] = {}
         for quantity in self._in_order():
             self._settle(quantity)
 
@@ -46,10 +46,12 @@ class Outset:
             self._causes[name] = {name}
         if not self._causes.get(name):
             return
-        stand_in = Quantity(self._quantities.names.fresh(f"{name}_initial"), f"{name} at the start", is_optional=True)
-        stand_in.start = self.frozen(formula) if formula else ZERO if quantity.is_state else None
-        self._stand_ins[name] = self._quantities.add(stand_in).ref
-        self._numbers[stand_in.name] = self._numbers[name]
+        initial_copy = Quantity(
+            self._quantities.names.fresh(f"{name}_initial"), f"{name} at the start", is_optional=True
+        )
+        initial_copy.start = self.frozen(formula) if formula else ZERO if quantity.is_state else None
+        self._copies[name] = self._quantities.add(initial_copy).ref
+        self._numbers[initial_copy.name] = self._numbers[name]
 
     def number(self, expr: Expr) -> float:
         return float(evaluate(expr, self._numbers))
@@ -59,8 +61,8 @@ class Outset:
         found = set().union(*(self._causes.get(ref.name, ()) for ref in ir.references(expr)))
         return found | {"t" for node in ir.walk(expr) if ir.reads_time(node)}
 
-    def stand_in(self, quantity: Quantity) -> Expr:
-        return self._stand_ins[quantity.name]
+    def initial_copy(self, quantity: Quantity) -> Expr:
+        return self._copies[quantity.name]
 
     def frozen(self, expr: Expr, keeps_parameters: bool = False) -> Expr:
         """A compartment's own initial value is worked out once, so it `keeps_parameters` that events change later."""
@@ -68,12 +70,12 @@ class Outset:
         def at_start(node: Expr) -> Expr | None:
             if keeps_parameters and isinstance(node, Ref):
                 causes = (self._quantities.by_name[name] for name in self.causes(node) - {"t"})
-                return self._stand_ins[node.name] if any(cause.is_state for cause in causes) else None
+                return self._copies[node.name] if any(cause.is_state for cause in causes) else None
             if isinstance(node, Op) and node.op in ir.TABLES:
                 passed = sum(self.number(time) <= self._quantities.start for time in times_of(node))
                 return ir.substitute(pieces_of(node)[passed].value, at_start)
             if node == TIME:
                 return ir.number(self._quantities.start)
-            return self._stand_ins.get(node.name) if isinstance(node, Ref) else None
+            return self._copies.get(node.name) if isinstance(node, Ref) else None
 
         return ir.substitute(expr, at_start)
