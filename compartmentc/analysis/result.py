@@ -26,8 +26,7 @@ from compartmentc.analysis.symbolic.conversion import Odes, Translator, right_ha
 from compartmentc.analysis.symbolic.notation import Notation
 from compartmentc.analysis.wording import Note, Reason
 from compartmentc.diagnostics import ModelError
-from compartmentc.ir.arrays import Array
-from compartmentc.ir.model import System
+from compartmentc.ir import Array, System
 from compartmentc.ir.unroll import unroll
 from compartmentc.sentences import NOTHING, Name, Sentence, Symbols, phrase
 from compartmentc.strict_json import strict_json

@@ -3,7 +3,7 @@
 from importlib import import_module
 
 from compartmentc.diagnostics import ModelError, choices_hint
-from compartmentc.ir.model import System
+from compartmentc.ir import System
 
 # The module and the function of each, imported when it is asked for.
 WRITERS = {

@@ -14,7 +14,7 @@ from compartmentc.api.formats import exported
 from compartmentc.api.keywords import hinting_keywords
 from compartmentc.diagnostics import Diagnostic, ModelError, ModelWarning, printable
 from compartmentc.files import FilePath, refuse_input, refuse_model_name, write_module, written
-from compartmentc.ir.model import System
+from compartmentc.ir import System
 from compartmentc.ir.text import flow_text
 from compartmentc.language.requests import with_params
 from compartmentc.language.scenarios import with_scenario

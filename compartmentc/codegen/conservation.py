@@ -3,8 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
-from compartmentc.ir.expr import Expr, Index, Op, Ref, Sum
-from compartmentc.ir.model import Flow, Let
+from compartmentc.ir import Expr, Flow, Index, Let, Op, Ref, Sum
 
 
 class Totals:

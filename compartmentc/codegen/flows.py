@@ -6,9 +6,7 @@ from collections.abc import Sequence
 from compartmentc.codegen.lowering import Lowering
 from compartmentc.codegen.names import LONGEST_CHAIN
 from compartmentc.codegen.routine import INDENT, Routine
-from compartmentc.ir import expr as ir
-from compartmentc.ir.expr import Expr
-from compartmentc.ir.model import Flow, System
+from compartmentc.ir import Expr, Flow, System, expr as ir
 from compartmentc.ir.text import flow_text, shifted_text, sum_text
 
 

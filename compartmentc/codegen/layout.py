@@ -4,8 +4,7 @@ import re
 from collections import Counter
 
 from compartmentc.codegen.names import python_names
-from compartmentc.ir.expr import Index
-from compartmentc.ir.model import System
+from compartmentc.ir import Index, System
 
 LONGEST_NAME = 40
 

@@ -8,11 +8,9 @@ from compartmentc.codegen.layout import Layout
 from compartmentc.codegen.optimiser import Optimiser
 from compartmentc.codegen.routine import Routine
 from compartmentc.codegen.switches import Smoother, Switch
-from compartmentc.ir import expr as ir
+from compartmentc.ir import TIME, ZERO, Event, Expr, Flow, Let, Op, Ref, Schedule, System, When, expr as ir
 from compartmentc.ir.derivative import differentiate
-from compartmentc.ir.expr import TIME, ZERO, Expr, Op, Ref
 from compartmentc.ir.facts import Signs
-from compartmentc.ir.model import Event, Flow, Let, Schedule, System, When
 from compartmentc.ir.tables import as_conditions
 from compartmentc.ir.text import flow_text
 

@@ -16,11 +16,9 @@ from compartmentc.codegen.lowering import Lowering
 from compartmentc.codegen.printer import lane_functions
 from compartmentc.codegen.routine import Routine
 from compartmentc.codegen.summary import summary
-from compartmentc.ir import expr as ir
-from compartmentc.ir.expr import Dimension, Expr
+from compartmentc.ir import Assign, Dimension, Expr, System, expr as ir
 from compartmentc.ir.facts import vanishes_with
 from compartmentc.ir.functions import CORNERS, JUMPS
-from compartmentc.ir.model import Assign, System
 from compartmentc.ir.text import flow_text
 
 # Past these, code that keeps the state in registers compiles slowly and gains little.

@@ -10,12 +10,10 @@ from dataclasses import replace
 
 from compartmentc.codegen.conservation import Totals
 from compartmentc.codegen.names import LONGEST_CHAIN
-from compartmentc.ir import expr as ir
+from compartmentc.ir import ONE, TIME, Expr, Index, Let, Number, Op, Ref, Sum, System, expr as ir
 from compartmentc.ir.evaluate import evaluate
-from compartmentc.ir.expr import ONE, TIME, Expr, Index, Number, Op, Ref, Sum
 from compartmentc.ir.facts import Signs
 from compartmentc.ir.functions import EXTREMES, JUMPS
-from compartmentc.ir.model import Let, System
 
 MOST_WORDS = 3
 

@@ -3,10 +3,8 @@
 from collections.abc import Sequence
 
 from compartmentc.codegen.layout import Layout
-from compartmentc.ir import expr as ir
-from compartmentc.ir.expr import Expr, Index, Lookup, Number, Op, Ref, Subscript
+from compartmentc.ir import Expr, Index, Lookup, Number, Op, Ref, Subscript, System, expr as ir
 from compartmentc.ir.functions import EXTREMES, FUNCTIONS, Function
-from compartmentc.ir.model import System
 from compartmentc.ir.text import ATOM, COMPARISON, IF, PRODUCT, SUM, bracketed, shifted_text
 
 HELPERS = {"/": "_quotient", "inverse": "_inverse", "root": "_root", "^": "_power"}

@@ -8,9 +8,7 @@ from compartmentc.codegen.layout import Layout
 from compartmentc.codegen.optimiser import Optimiser
 from compartmentc.codegen.printer import LanesPrinter, Printer
 from compartmentc.codegen.switches import Switch
-from compartmentc.ir import expr as ir
-from compartmentc.ir.expr import Expr, Index, Ref, Sum
-from compartmentc.ir.model import Let, System
+from compartmentc.ir import Expr, Index, Let, Ref, Sum, System, expr as ir
 from compartmentc.ir.text import expr_text
 
 INDENT = "    "

@@ -10,9 +10,7 @@ from compartmentc.codegen import flows
 from compartmentc.codegen.lowering import Lowering
 from compartmentc.codegen.optimiser import moves
 from compartmentc.codegen.routine import Routine
-from compartmentc.ir import expr as ir
-from compartmentc.ir.expr import Dimension, Expr, Index, Number, Op, Ref
-from compartmentc.ir.model import Let
+from compartmentc.ir import Dimension, Expr, Index, Let, Number, Op, Ref, expr as ir
 
 ORDER = 18
 MOST_HISTORY = 2_000_000

@@ -5,9 +5,7 @@ from collections.abc import Sequence
 
 from compartmentc.codegen.lowering import Lowering
 from compartmentc.codegen.routine import Routine
-from compartmentc.ir import expr as ir
-from compartmentc.ir.expr import Expr, Index
-from compartmentc.ir.model import Assign, Event, Move, Schedule
+from compartmentc.ir import Assign, Event, Expr, Index, Move, Schedule, expr as ir
 
 
 def hold(lowering: Lowering) -> Routine:

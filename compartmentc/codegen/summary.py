@@ -2,7 +2,7 @@
 
 import textwrap
 
-from compartmentc.ir.model import System
+from compartmentc.ir import System
 from compartmentc.ir.odes import rates_of_change
 from compartmentc.ir.text import event_text, expr_text, label_text, number_text
 from compartmentc.sentences import listing

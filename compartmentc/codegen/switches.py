@@ -11,13 +11,10 @@ from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import Literal
 
-from compartmentc.ir import expr as ir
-from compartmentc.ir import tables
+from compartmentc.ir import ONE, TIME, ZERO, Expr, Index, Let, Lookup, Op, Ref, System, expr as ir, tables
 from compartmentc.ir.derivative import differentiate
 from compartmentc.ir.evaluate import evaluate
-from compartmentc.ir.expr import ONE, TIME, ZERO, Expr, Index, Lookup, Op, Ref
 from compartmentc.ir.functions import CORNERS, function_of
-from compartmentc.ir.model import Let, System
 
 # Conditions run in vector lanes, where a look-up does not.
 LONGEST_TABLE_AS_CONDITIONS = 6

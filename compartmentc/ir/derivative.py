@@ -2,9 +2,7 @@
 
 from collections.abc import Callable
 
-from compartmentc.ir import expr as ir
-from compartmentc.ir import tables
-from compartmentc.ir.expr import ONE, TIME, ZERO, Expr, Number, Op, Ref, Sum
+from compartmentc.ir import ONE, TIME, ZERO, Expr, Number, Op, Ref, Sum, expr as ir, tables
 from compartmentc.ir.functions import FUNCTIONS
 
 Tangent = Callable[[Expr], Expr]

@@ -10,11 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from compartmentc.ir import expr as ir
-from compartmentc.ir.arrays import Array
-from compartmentc.ir.expr import TIME, Expr, Index, Lookup, Number, Op, Ref, Subscript, Sum
+from compartmentc.ir import TIME, Array, Declaration, Expr, Index, Lookup, Number, Op, Ref, Sum, System, expr as ir
 from compartmentc.ir.functions import FUNCTIONS
-from compartmentc.ir.model import Declaration, System
 from compartmentc.ir.tables import pieces_of, times_of
 
 # Each name has any batch axes first, then one axis for each of its indices. Time goes under "t".
@@ -89,7 +86,7 @@ def _positions(index: Index, axes: Axes) -> NDArray[np.int_]:
     return (np.arange(len(index.dimension)) + index.offset).reshape(shape)
 
 
-def _elements(array: Array, subscripts: Sequence[Subscript], axes: Axes) -> Array:
+def _elements(array: Array, subscripts: Sequence[ir.Subscript], axes: Axes) -> Array:
     if not subscripts:
         return array.reshape(array.shape + (1,) * len(axes))
     wanted = [_positions(at, axes) if isinstance(at, Index) else np.full((1,) * len(axes), at) for at in subscripts]

@@ -6,11 +6,9 @@ Generated code relies on these answers, so "no" means "not known", and "yes" is 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 
-from compartmentc.ir import expr as ir
-from compartmentc.ir.expr import ONE, ZERO, Expr, Index, Lookup, Number, Op, Ref, Sum
+from compartmentc.ir import ONE, ZERO, Expr, Index, Let, Lookup, Number, Op, Ref, Sum, System, expr as ir
 from compartmentc.ir.functions import Sign, function_of
 from compartmentc.ir.indices import renamed
-from compartmentc.ir.model import Let, System
 from compartmentc.ir.tables import values_of
 
 # A chain of `let`s may be deeper than Python recurses.

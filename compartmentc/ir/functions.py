@@ -8,8 +8,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 
-from compartmentc.ir import expr as ir
-from compartmentc.ir.expr import ONE, ZERO, Expr, Op
+from compartmentc.ir import ONE, ZERO, Expr, Op, expr as ir
 
 # The change of a call, from the changes of its arguments.
 ChainRule = Callable[[Op, Sequence[Expr]], Expr]

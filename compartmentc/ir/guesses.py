@@ -1,9 +1,7 @@
 """Guesses in the modeller's favour, for warnings and for telling the roles of terms. No number may rest on them."""
 
-from compartmentc.ir import expr as ir
-from compartmentc.ir.expr import Expr, Op, Ref
+from compartmentc.ir import Expr, Op, Ref, System, expr as ir
 from compartmentc.ir.facts import Zeros
-from compartmentc.ir.model import System
 
 
 def seems_to_vanish_with(expr: Expr, source: Ref, system: System) -> bool:

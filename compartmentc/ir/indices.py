@@ -5,8 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from compartmentc.ir import expr as ir
-from compartmentc.ir.expr import ZERO, Dimension, Expr, Index, Lookup, Op, Ref, Subscript, Sum
+from compartmentc.ir import ZERO, Dimension, Expr, Index, Lookup, Op, Ref, Subscript, Sum, expr as ir
 
 # The positions that each index takes.
 Ranges = Mapping[Index, range]

@@ -7,10 +7,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cache
 
-from compartmentc.ir import expr as ir
-from compartmentc.ir import facts
-from compartmentc.ir.expr import ONE, Expr, Index, Number, Op, Ref, Sum
-from compartmentc.ir.model import System
+from compartmentc.ir import ONE, Expr, Index, Number, Op, Ref, Sum, System, expr as ir, facts
 from compartmentc.ir.values import Values
 
 MOST_MONOMIALS = 256

@@ -7,11 +7,9 @@ each. The rules look at the multiplied-out rate, so equal spellings get equal fl
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-from compartmentc.ir import expr as ir
-from compartmentc.ir.expr import Expr
+from compartmentc.ir import Expr, Flow, System, expr as ir
 from compartmentc.ir.facts import Signs
 from compartmentc.ir.guesses import seems_to_vanish_with
-from compartmentc.ir.model import Flow, System
 from compartmentc.ir.monomials import Expansion, Monomial, sum_of
 
 

@@ -5,10 +5,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from fractions import Fraction
 
-from compartmentc.ir import expr as ir
-from compartmentc.ir.expr import Expr, Index, Number, Op, Ref, Subscript
+from compartmentc.ir import Compartment, Expr, Flow, Index, Number, Op, Ref, Subscript, System, expr as ir
 from compartmentc.ir.indices import moved, renamed, unused_like
-from compartmentc.ir.model import Compartment, Flow, System
 
 MOST_EXPANDED = 16
 

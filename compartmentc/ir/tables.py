@@ -7,8 +7,7 @@ import functools
 import itertools
 from dataclasses import dataclass
 
-from compartmentc.ir import expr as ir
-from compartmentc.ir.expr import TIME, ZERO, Expr, Op
+from compartmentc.ir import TIME, ZERO, Expr, Op, expr as ir
 
 
 @dataclass(frozen=True)

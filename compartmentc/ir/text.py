@@ -3,9 +3,7 @@
 from collections.abc import Sequence
 from fractions import Fraction
 
-from compartmentc.ir import expr as ir
-from compartmentc.ir.expr import COMPARISONS, TABLES, Expr, Index, Lookup, Number, Op, Ref, Subscript, Sum
-from compartmentc.ir.model import Assign, Event, Flow, Move, System, Term, When
+from compartmentc.ir import Assign, Event, Expr, Flow, Index, Move, Number, Op, Ref, Sum, System, Term, When, expr as ir
 from compartmentc.ir.tables import entries_of
 
 # How tightly an operator binds, from the loosest. Python's order is the same, so its printers use these too.
@@ -67,7 +65,7 @@ def label_text(label: str) -> str:
     return label if label.isidentifier() or label.isdigit() else f'"{label}"'
 
 
-def _subscript(subscript: Subscript, declared: Index) -> str:
+def _subscript(subscript: ir.Subscript, declared: Index) -> str:
     if isinstance(subscript, int):
         return label_text(declared.dimension.labels[subscript])
     return shifted_text(subscript.name, subscript.offset)
@@ -85,7 +83,7 @@ def _text(expr: Expr, system: System) -> tuple[str, int]:
             return f"{name}[{', '.join(map(_subscript, subscripts, system.declarations[name].indices))}]", ATOM
         case Ref(_, name):
             return name, ATOM
-        case Lookup(values):
+        case ir.Lookup(values):
             return f"[{', '.join(map(number_text, values))}]", ATOM
         case Sum(body, over):
             return f"sum({expr_text(body, system)} for {', '.join(index.name for index in over)})", ATOM
@@ -118,9 +116,9 @@ def _operation(expr: Op, system: System) -> tuple[str, int]:
             return f" {expr.op} ".join(parts(NOT)), AND if expr.op == "and" else OR
         case "not":
             return f"not {parts(NOT)[0]}", NOT
-    if expr.op in COMPARISONS:
+    if expr.op in ir.COMPARISONS:
         return f" {expr.op} ".join(parts(SUM)), COMPARISON
     args = parts(IF)
-    if expr.op in TABLES:
+    if expr.op in ir.TABLES:
         args = [f"{expr_text(time, system)}: {expr_text(value, system)}" for time, value in entries_of(expr)]
     return f"{expr.op}({', '.join(args)})", ATOM

@@ -4,13 +4,11 @@ import itertools
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
-from compartmentc.ir import expr as ir
-from compartmentc.ir.expr import ZERO, Expr, Index, Lookup, Op, Ref, Subscript, Sum
-from compartmentc.ir.model import Assign, Declaration, Event, Flow, Move, Schedule, System, Term, When
+from compartmentc.ir import Assign, Declaration, Event, Flow, Index, Move, Ref, Schedule, System, Term, When, expr as ir
 
 Place = Mapping[Index, int]
 # These drop the zeros that missing groups leave.
-ARITHMETIC: dict[str, Callable[..., Expr]] = {"+": ir.add, "*": ir.multiply, "/": ir.divide}
+ARITHMETIC: dict[str, Callable[..., ir.Expr]] = {"+": ir.add, "*": ir.multiply, "/": ir.divide}
 
 
 def places(indices: Sequence[Index], fixed: Place | None = None) -> Iterator[dict[Index, int]]:
@@ -60,7 +58,7 @@ def _elements(declared: Declaration) -> Iterator[tuple[str, Place]]:
     return zip(declared.element_names(), places(declared.indices), strict=True)
 
 
-def flat_position(subscripts: Sequence[Subscript], indices: Sequence[Index], place: Place) -> int | None:
+def flat_position(subscripts: Sequence[ir.Subscript], indices: Sequence[Index], place: Place) -> int | None:
     flat = 0
     for subscript, index in zip(subscripts, indices, strict=True):
         at = place[subscript.plain] + subscript.offset if isinstance(subscript, Index) else subscript
@@ -82,18 +80,18 @@ class Unroller:
         at = flat_position(ref.subscripts, self._declarations[ref.name].indices, place)
         return None if at is None else Ref(ref.kind, self._names[ref.name][at])
 
-    def expr(self, expr: Expr, place: Place) -> Expr:
+    def expr(self, expr: ir.Expr, place: Place) -> ir.Expr:
         match expr:
             case Ref():
-                return self.ref(expr, place) or ZERO
+                return self.ref(expr, place) or ir.ZERO
             case Index():
                 return ir.number(expr.dimension.first + place[expr.plain] + expr.offset)
-            case Lookup(values, indices):
+            case ir.Lookup(values, indices):
                 at = flat_position(indices, indices, place)
-                return ZERO if at is None else ir.number(values[at])
-            case Sum(body, over):
+                return ir.ZERO if at is None else ir.number(values[at])
+            case ir.Sum(body, over):
                 return ir.add(*(self.expr(body, inner) for inner in places(over, place)))
-            case Op(op, args) if op in ARITHMETIC:
+            case ir.Op(op, args) if op in ARITHMETIC:
                 return ARITHMETIC[op](*(self.expr(arg, place) for arg in args))
         return ir.map_children(expr, lambda child: self.expr(child, place))
 

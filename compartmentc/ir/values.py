@@ -5,11 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from compartmentc.ir import expr as ir
-from compartmentc.ir.arrays import Array
+from compartmentc.ir import Array, Expr, Number, System, expr as ir
 from compartmentc.ir.evaluate import environment, evaluate
-from compartmentc.ir.expr import Expr, Number
-from compartmentc.ir.model import System
 
 # Small, so that several shares without values still add up to less than 1.
 GENERIC_SHARE = 0.1

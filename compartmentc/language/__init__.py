@@ -5,7 +5,7 @@ from pathlib import Path
 
 from compartmentc.diagnostics import ModelError, choices_hint
 from compartmentc.files import bundled, plain_lines, read_text
-from compartmentc.ir.model import System
+from compartmentc.ir import System
 from compartmentc.language import limits
 from compartmentc.language.checker import Checker
 from compartmentc.language.syntax import Source

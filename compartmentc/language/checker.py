@@ -10,8 +10,7 @@ from typing import Any, TypeVar
 from lark import Token, Tree
 
 from compartmentc.diagnostics import Diagnostic, ModelError
-from compartmentc.ir import expr as ir
-from compartmentc.ir.model import Compartment, Let, Parameter, System
+from compartmentc.ir import Compartment, Let, Parameter, System, expr as ir
 from compartmentc.language import catalogue, limits, population, rules, suspicions
 from compartmentc.language.declarations import Declarer
 from compartmentc.language.dynamics import DynamicsReader, equation_subject

@@ -9,7 +9,7 @@ from typing import Any
 
 from compartmentc import tables
 from compartmentc.diagnostics import ModelError
-from compartmentc.ir.expr import Index
+from compartmentc.ir import Index
 from compartmentc.language import catalogue
 from compartmentc.language.scope import Scope
 from compartmentc.language.syntax import Node

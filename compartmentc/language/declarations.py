@@ -6,9 +6,8 @@ from dataclasses import replace
 from lark import Token
 
 from compartmentc.diagnostics import choices_hint
-from compartmentc.ir import expr as ir
-from compartmentc.ir.expr import Dimension, Expr, Index, is_constant
-from compartmentc.ir.model import DAYS_PER_UNIT, Compartment, Let, Parameter, TimeAxis
+from compartmentc.ir import Compartment, Dimension, Expr, Index, Let, Parameter, TimeAxis, expr as ir
+from compartmentc.ir.model import DAYS_PER_UNIT
 from compartmentc.language import catalogue, data, limits
 from compartmentc.language.expressions import CONDITIONS, Reader
 from compartmentc.language.scope import Scope, Symbol, already_reported, label_of
@@ -157,7 +156,7 @@ class Declarer(Reader):
         cells = self.values(self._cells(node, indices))
         if node.data != "array":
             expr = cells[0]
-        elif all(map(is_constant, cells)):
+        elif all(map(ir.is_constant, cells)):
             expr = ir.Lookup(self._numbers(node, name, indices), indices)
         else:
             expr = ir.add(*(ir.choose(ir.is_element(indices, at), cell, ir.ZERO) for at, cell in enumerate(cells)))

@@ -5,9 +5,7 @@ from typing import Any
 from lark import Token, Tree
 
 from compartmentc.diagnostics import choices_hint
-from compartmentc.ir import expr as ir
-from compartmentc.ir.expr import Expr, Ref
-from compartmentc.ir.model import Assign, Equation, Event, Flow, Move, Scenario, Schedule, Term, When
+from compartmentc.ir import Assign, Equation, Event, Expr, Flow, Move, Ref, Scenario, Schedule, Term, When, expr as ir
 from compartmentc.language import catalogue
 from compartmentc.language.expressions import Reader, each, gather
 from compartmentc.language.syntax import Node

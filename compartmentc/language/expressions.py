@@ -12,9 +12,8 @@ from typing import Any, TypeVar
 from lark import Token
 
 from compartmentc.diagnostics import Diagnostic, ModelError, choices_hint, plural
-from compartmentc.ir import expr as ir
+from compartmentc.ir import ONE, PI, TIME, ZERO, Expr, Index, Number, Op, Ref, expr as ir
 from compartmentc.ir.evaluate import evaluate
-from compartmentc.ir.expr import ONE, PI, TIME, ZERO, Expr, Index, Number, Op, Ref, is_constant
 from compartmentc.ir.functions import FUNCTIONS
 from compartmentc.ir.tables import times_of
 from compartmentc.language import catalogue, data, limits
@@ -73,7 +72,7 @@ class Reader:
 
     def constant(self, node: Node, what: str, hint: str = "") -> float:
         expr = self.value(node)
-        if not is_constant(expr):
+        if not ir.is_constant(expr):
             raise catalogue.NOT_CONSTANT.error(self.span(node), f"{what} must be arithmetic on numbers", hint)
         value = float(expr.value if isinstance(expr, Number) else evaluate(expr, {}))
         if not math.isfinite(value):
@@ -118,9 +117,9 @@ class Reader:
             raise catalogue.DATE.error(self.span(node), f"{text} looks like a date, but would be arithmetic", hint)
 
     def _check_arithmetic(self, expr: Op, node: Node) -> None:
-        if expr.op == "/" and is_constant(expr.args[1]) and evaluate(expr.args[1], {}) == 0:
+        if expr.op == "/" and ir.is_constant(expr.args[1]) and evaluate(expr.args[1], {}) == 0:
             raise catalogue.BAD_VALUE.error(self.span(node), "this divides by zero")
-        if is_constant(expr) and not math.isfinite(value := float(evaluate(expr, {}))):
+        if ir.is_constant(expr) and not math.isfinite(value := float(evaluate(expr, {}))):
             if math.isnan(value) or expr.op == "log":
                 raise catalogue.BAD_VALUE.error(self.span(node), "this has no real value")
             raise catalogue.LIMIT.error(self.span(node), "this constant is too large: the limit is 1.8e308")
@@ -222,7 +221,7 @@ class Reader:
             hint = f'write {kind}(0: 1, 30: 0.4) or {kind}(csv("file.csv", "column"))'
             raise catalogue.ARGUMENTS.error(self.span(node), f"{kind} takes pairs of time: value", hint)
         table = Op(str(kind), tuple(entries))
-        times = [float(evaluate(time, {})) for time in times_of(table) if is_constant(time)]
+        times = [float(evaluate(time, {})) for time in times_of(table) if ir.is_constant(time)]
         for earlier, later in itertools.pairwise(times):
             if later <= earlier:
                 message = f"the times of a table must rise, but {later:g} follows {earlier:g}"

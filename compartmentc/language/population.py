@@ -4,8 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from compartmentc.diagnostics import Diagnostic, Span
-from compartmentc.ir import expr as ir
-from compartmentc.ir.model import Let, Move, System
+from compartmentc.ir import Let, Move, System, expr as ir
 from compartmentc.language import catalogue
 from compartmentc.partition import members_of, part_numbers
 from compartmentc.sentences import Name, Wording, listing

@@ -13,10 +13,8 @@ import numpy as np
 
 from compartmentc.diagnostics import ModelError, ModelWarning, choices_hint, plural
 from compartmentc.files import plain_lines
-from compartmentc.ir import expr as ir
+from compartmentc.ir import Compartment, Declaration, Expr, Let, Parameter, System, expr as ir
 from compartmentc.ir.evaluate import environment, evaluate
-from compartmentc.ir.expr import Expr
-from compartmentc.ir.model import Compartment, Declaration, Let, Parameter, System
 from compartmentc.language.expressions import Reader
 from compartmentc.language.scope import Scope
 from compartmentc.language.suspicions import values_out_of_range

@@ -5,11 +5,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from compartmentc.diagnostics import Diagnostic, Span
-from compartmentc.ir import expr as ir
-from compartmentc.ir.arrays import Array
+from compartmentc.ir import Array, Equation, Expr, Schedule, System, expr as ir
 from compartmentc.ir.evaluate import evaluate
-from compartmentc.ir.expr import Expr
-from compartmentc.ir.model import Equation, Schedule, System
 from compartmentc.ir.tables import times_of
 from compartmentc.language import catalogue, limits
 

@@ -5,10 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from compartmentc.diagnostics import ModelError, choices_hint
-from compartmentc.ir import expr as ir
-from compartmentc.ir.arrays import Array
+from compartmentc.ir import Array, Event, System, When, expr as ir
 from compartmentc.ir.evaluate import environment, evaluate
-from compartmentc.ir.model import Event, System, When
 from compartmentc.ir.unroll import Unroller, places
 from compartmentc.language.requests import with_inputs
 from compartmentc.language.tokens import normal_name

@@ -6,9 +6,8 @@ from pathlib import Path
 from lark import Token, Tree
 
 from compartmentc.diagnostics import ModelError, choices_hint, did_you_mean
-from compartmentc.ir.expr import Dimension, Index, Kind, Ref, Subscript
+from compartmentc.ir import Dimension, Index, Ref, Subscript, System, TimeAxis, expr as ir
 from compartmentc.ir.functions import FUNCTIONS
-from compartmentc.ir.model import System, TimeAxis
 from compartmentc.ir.text import label_text
 from compartmentc.language import catalogue
 from compartmentc.language.syntax import Node, Source
@@ -17,7 +16,7 @@ from compartmentc.language.tokens import normal_name
 
 @dataclass(frozen=True)
 class Symbol:
-    kind: Kind
+    kind: ir.Kind
     indices: tuple[Index, ...] = ()
     is_condition: bool = False
 
@@ -64,7 +63,7 @@ class Scope:
                 hint = f"did you mean {name[:cut]}*{name[cut:]}?"
         return catalogue.UNKNOWN_NAME.error(span, f"unknown {what or 'name'} {name}", hint)
 
-    def ref(self, node: Node, *kinds: Kind, whole: bool = False) -> Ref:
+    def ref(self, node: Node, *kinds: ir.Kind, whole: bool = False) -> Ref:
         """A declared name with its subscripts. With `whole`, a bare array stands for each of its elements."""
         name, *subscripts = node.children
         symbol = self.symbols.get(name)

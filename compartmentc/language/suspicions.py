@@ -3,13 +3,11 @@
 from collections.abc import Iterator
 
 from compartmentc.diagnostics import Diagnostic
-from compartmentc.ir import expr as ir
+from compartmentc.ir import Assign, Expr, Flow, Move, Number, Op, Ref, Schedule, System, expr as ir
 from compartmentc.ir.evaluate import environment, evaluate, initial_state
-from compartmentc.ir.expr import Expr, Number, Op, Ref
 from compartmentc.ir.facts import is_fixed
 from compartmentc.ir.functions import EXTREMES
 from compartmentc.ir.guesses import seems_to_vanish_with
-from compartmentc.ir.model import Assign, Flow, Move, Schedule, System
 from compartmentc.ir.text import expr_text, number_text
 from compartmentc.language import catalogue
 

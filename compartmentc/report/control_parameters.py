@@ -2,7 +2,7 @@
 
 from compartmentc.analysis.r0.free_parameters import ALL_GROUPS
 from compartmentc.analysis.result import Analysis
-from compartmentc.ir.model import Parameter, System, base_name
+from compartmentc.ir import Parameter, System, base_name
 
 
 def current_value(system: System, name: str) -> float:

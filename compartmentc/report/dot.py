@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from html import escape
 
 from compartmentc.diagnostics import visible
-from compartmentc.ir.model import System
+from compartmentc.ir import System
 from compartmentc.report.diagram.graph import Arrow, graph_of
 from compartmentc.report.diagram.svg import FILLS
 from compartmentc.report.maths.breaking import lines

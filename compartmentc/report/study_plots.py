@@ -9,19 +9,9 @@ from matplotlib.ticker import MaxNLocator
 
 from compartmentc.diagnostics import ModelError
 from compartmentc.ir.arrays import Array
+from compartmentc.report import style
 from compartmentc.report.study_text import by_influence
-from compartmentc.report.style import (
-    COLOURS,
-    GREY,
-    TEXT_SIZE,
-    WIDTH,
-    legend_below,
-    literal,
-    new_figure,
-    show_dates,
-    time_label,
-    time_places,
-)
+from compartmentc.report.style import COLOURS, GREY, TEXT_SIZE, WIDTH, legend_below, literal, new_figure, time_places
 from compartmentc.studies import sensitivity
 from compartmentc.studies.fitting.records import Comparison, Result
 
@@ -39,7 +29,7 @@ def plot_fit(fit: Result) -> Figure:
     for panel in panels[count:]:
         panel.remove()
     for panel in panels[count - columns : count]:
-        panel.set_xlabel(time_label(fit.axis))
+        panel.set_xlabel(style.time_label(fit.axis))
     if fit.system.title:
         figure.suptitle(literal(fit.system.title), fontsize=TEXT_SIZE + 2, wrap=True)
     legend_below(figure)
@@ -63,7 +53,7 @@ def _draw_comparison(panel: Axes, one: Comparison, fit: Result) -> None:
     output = f"{one.output} per interval" if one.is_flow else one.output
     panel.set_ylabel(literal(output if one.column == one.output else f"{one.column}\n({output})"))
     if fit.axis.origin:
-        show_dates(panel, 8)
+        style.show_dates(panel, 8)
     elif (one.times % 1 == 0).all():
         panel.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
 

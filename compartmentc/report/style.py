@@ -15,8 +15,7 @@ from matplotlib.ticker import ScalarFormatter
 
 from compartmentc.diagnostics import ModelError, ModelWarning, visible
 from compartmentc.files import FilePath, replacing
-from compartmentc.ir.arrays import Array
-from compartmentc.ir.model import TimeAxis
+from compartmentc.ir import Array, TimeAxis
 
 # The Okabe-Ito palette, with wine in place of its yellow, which is too pale for a line.
 COLOURS = ("#0072B2", "#E69F00", "#D55E00", "#009E73", "#CC79A7", "#56B4E9", "#000000", "#882255")

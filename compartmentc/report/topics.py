@@ -6,7 +6,7 @@ from enum import Enum
 
 from compartmentc.analysis.result import Analysis
 from compartmentc.diagnostics import ModelWarning
-from compartmentc.ir.model import System
+from compartmentc.ir import System
 from compartmentc.report.document import Block, Heading, Sections
 from compartmentc.report.maths.names import Names
 from compartmentc.report.maths.tex import UNPRINTABLE, can_print

@@ -6,11 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from compartmentc.diagnostics import ModelError, choices_hint
-from compartmentc.ir import expr as ir
-from compartmentc.ir.arrays import Array
+from compartmentc.ir import Array, Compartment, Declaration, Expr, Index, Ref, System, Term, expr as ir
 from compartmentc.ir.evaluate import environment, evaluate
-from compartmentc.ir.expr import Expr, Index, Ref
-from compartmentc.ir.model import Compartment, Declaration, System, Term
 from compartmentc.ir.unroll import flat_position
 from compartmentc.language.requests import element_position, split_element
 from compartmentc.runtime.solver import Solution

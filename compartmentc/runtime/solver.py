@@ -13,10 +13,8 @@ from numpy.typing import NDArray
 
 from compartmentc.codegen.module import Kernel
 from compartmentc.diagnostics import ModelError, choices_hint
-from compartmentc.ir.arrays import Array
+from compartmentc.ir import Array, Expr, System, TimeAxis
 from compartmentc.ir.evaluate import initial_state
-from compartmentc.ir.expr import Expr
-from compartmentc.ir.model import System, TimeAxis
 from compartmentc.runtime import cache, plain
 from compartmentc.sentences import listing
 from compartmentc.solvers.choices import _DEFAULT_TOLERANCE, _METHODS

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from compartmentc.diagnostics import ModelError
-from compartmentc.ir.arrays import Array
-from compartmentc.ir.model import System
+from compartmentc.ir import Array, System
 from compartmentc.language.requests import read_number, split_list
 
 MOST_TIMES = 10_000_000

@@ -4,10 +4,8 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from compartmentc import analysis
-from compartmentc.ir import expr as ir
-from compartmentc.ir.expr import Expr, Op
+from compartmentc.ir import Assign, Expr, Flow, Op, System, base_name, expr as ir
 from compartmentc.ir.facts import Zeros, uses_time
-from compartmentc.ir.model import Assign, Flow, System, base_name
 from compartmentc.ir.net_rates import NetRates
 from compartmentc.ir.tables import values_of
 from compartmentc.language.population import populations

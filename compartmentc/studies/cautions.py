@@ -4,10 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from compartmentc.ir import expr as ir
+from compartmentc.ir import base_name, expr as ir
 from compartmentc.ir.evaluate import environment, evaluate
 from compartmentc.ir.facts import is_fixed
-from compartmentc.ir.model import base_name
 from compartmentc.language.scenarios import with_scenario
 from compartmentc.studies.design import Design
 from compartmentc.studies.experiment import Experiment

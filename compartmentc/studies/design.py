@@ -12,8 +12,7 @@ import numpy as np
 
 from compartmentc.diagnostics import ModelError, did_you_mean
 from compartmentc.files import FilePath
-from compartmentc.ir.arrays import Array
-from compartmentc.ir.model import System
+from compartmentc.ir import Array, System
 from compartmentc.language.requests import INITIAL, read_number, split_element, split_list
 from compartmentc.language.tokens import normal_name
 from compartmentc.tables import TableOptions, read_table

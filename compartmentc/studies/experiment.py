@@ -8,9 +8,7 @@ import numpy as np
 
 from compartmentc import analysis
 from compartmentc.diagnostics import ModelError
-from compartmentc.ir.arrays import Array
-from compartmentc.ir.expr import ZERO, Expr
-from compartmentc.ir.model import Assign, System, base_name
+from compartmentc.ir import ZERO, Array, Assign, Expr, System, base_name
 from compartmentc.language.scenarios import under_scenario
 from compartmentc.runtime import outputs as shown
 from compartmentc.runtime.frame import free_name

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from compartmentc.diagnostics import ModelWarning
-from compartmentc.ir.arrays import Array
-from compartmentc.ir.model import DAY_ROUNDING, TimeAxis
+from compartmentc.ir import Array, TimeAxis
+from compartmentc.ir.model import DAY_ROUNDING
 from compartmentc.runtime.frame import Frame, free_name
 from compartmentc.runtime.solver import Caution
 

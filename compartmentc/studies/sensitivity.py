@@ -11,11 +11,9 @@ from scipy import stats
 from compartmentc import analysis
 from compartmentc.analysis.numeric.tolerances import LEAST
 from compartmentc.diagnostics import ComputationError, ModelError, ModelWarning
-from compartmentc.ir import expr as ir
-from compartmentc.ir.arrays import Array
+from compartmentc.ir import Array, Parameter, System, base_name, expr as ir
 from compartmentc.ir.evaluate import environment, evaluate
 from compartmentc.ir.facts import is_fixed
-from compartmentc.ir.model import Parameter, System, base_name
 from compartmentc.language.requests import names_in, read_number, split_element, with_inputs
 from compartmentc.language.scenarios import BASELINE, under_scenario
 from compartmentc.runtime.frame import free_name

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from compartmentc.diagnostics import ComputationError, ModelError, ModelWarning
-from compartmentc.ir.model import System
+from compartmentc.ir import System
 from compartmentc.ir.text import flow_text
 from compartmentc.language.requests import names_in, read_condition, read_number, with_inputs
 from compartmentc.language.scenarios import BASELINE, with_scenario

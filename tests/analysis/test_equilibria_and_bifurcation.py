@@ -13,7 +13,7 @@ from compartmentc.analysis import analyze
 from compartmentc.diagnostics import ModelError
 from compartmentc.language import load_system, parse_system
 from compartmentc.language.requests import with_values
-from compartmentc.report.analysis_text import analysis_text
+from compartmentc.report.topics import analysis_text
 
 # Feng, Castillo-Chavez and Capurro 2000.
 REINFECTION = """

@@ -9,12 +9,12 @@ import numpy as np
 import pytest
 from analysis.epidemic_models import KNOWN
 from analysis.trials import NEAR, false_results, other_values, value_of
+from reference import CASES
 
 import compartmentc as cc
 from compartmentc.analysis import analyze, reproduction_numbers
 from compartmentc.language import library, load_system, parse_system
 
-CASES = Path(__file__).parents[3] / "shared" / "cases"
 FILES = {
     **library(),
     **{

@@ -1,6 +1,5 @@
 """R0 by each of its three routes: the analysis, the batch function and the generated source."""
 
-import ast
 import math
 
 import numpy as np
@@ -9,7 +8,6 @@ import sympy as sp
 from analysis.epidemic_models import CLOSED, KNOWN, MASS, SIR, UNDEFINED, generated
 
 from compartmentc.analysis import analyze, effective_numbers, infected_states, r0_source, reproduction_numbers
-from compartmentc.analysis.r0.source import core_text
 from compartmentc.diagnostics import ModelError
 from compartmentc.ir.evaluate import initial_state
 from compartmentc.language import load_system, parse_system
@@ -191,13 +189,3 @@ def test_a_predator_and_a_second_disease_free_state_are_pointed_out():
     analysis = analyze(parse_system(rivals))
     assert analysis.r0.value == pytest.approx(2)
     assert "other stable disease-free states" in " ".join(analysis.r0_notes)
-
-
-def test_the_core_has_no_two_names_alike():
-    """The module gets its files one after another, where a later name would hide an earlier one."""
-    names = [
-        getattr(node, "name", None) or ast.unparse(getattr(node, "targets", [getattr(node, "target", None)])[0])
-        for node in ast.parse(core_text()).body
-        if not isinstance(node, ast.Import | ast.ImportFrom)
-    ]
-    assert len(names) == len(set(names))

@@ -5,8 +5,7 @@ import random
 import numpy as np
 import pytest
 import sympy
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from compartmentc.codegen.module import Kernel
 from compartmentc.language import parse_system

@@ -1,16 +1,12 @@
 """Small SBML files for tests, the public ones, and libroadrunner as a second opinion."""
 
-from pathlib import Path
-
 import libsbml
 import numpy as np
 import pytest
+from reference import DATA, NO_DATA
 
 import compartmentc as cc
 from compartmentc.exchange import sbml_to_cmp
-
-DATA = Path(__file__).parents[3] / "shared" / "data"
-NO_DATA = "the public data is not in ../shared/data beside the checkout"
 
 
 def public_files(pattern):

@@ -11,6 +11,7 @@ from exchange.sbml_files import (
     imported,
     imported_text,
     initially,
+    math as mathml,
     parameter,
     rate,
     reaction,
@@ -18,7 +19,6 @@ from exchange.sbml_files import (
     space,
     species,
 )
-from exchange.sbml_files import math as mathml
 
 from compartmentc import ModelError
 
@@ -137,7 +137,7 @@ FORMULAS = {
     "sech(x) + 2*csch(x) + 3*coth(x)": 1 / math.cosh(X) + 2 / math.sinh(X) + 3 / math.tanh(X),
     "arcsinh(-x) + 2*arccosh(1 + x) + 3*arctanh(x)": math.asinh(-X) + 2 * math.acosh(1 + X) + 3 * math.atanh(X),
     "arcsech(x) + 2*arccsch(x) + 3*arccoth(1/x)": math.acosh(1 / X) + 2 * math.asinh(1 / X) + 3 * math.atanh(X),
-    "arctan(2) + factorial(4)": math.atan(2) + 24,
+    "arctan(x) + arcsin(0.5) + factorial(4)": math.atan(X) + math.pi / 6 + 24,
     "ln(x) + 2*log10(x) + 3*log(2, x)": math.log(X) + 2 * math.log10(X) + 3 * math.log2(X),
     "root(3, x) + sqrt(x) + (-x)^2 - x^-2": X ** (1 / 3) + X**0.5 + X**2 - X**-2,
     "ceil(x) + 10*ceil(-x) + 100*floor(-x)": -99,
@@ -172,7 +172,7 @@ REFUSALS = {
     "algebraic rule 0 = X - a": [A, rule("", "X - a", "algebraicRule")],
     "event late has the delay 2": [A, event("late", "time > 1", {"a": "1"}, delay="2")],
     "rule for a has the delay 1": [A, rule("a", "delay(X, 1)")],
-    "function arctan": [A, rule("a", "arctan(X)")],
+    "function arcsin": [A, rule("a", "arcsin(X)")],
     "function factorial": [A, rule("a", "factorial(X)")],
     "constraint X > 0": [("Constraints", f"<constraint>{mathml('X > 0')}</constraint>")],
     "e has a priority that changes": [

@@ -1,8 +1,8 @@
 import warnings
-from pathlib import Path
 
 import pytest
 from fitting import outbreak
+from reference import DATA, NO_DATA
 
 import compartmentc as cc
 
@@ -22,7 +22,6 @@ def model(parse):
 
 @pytest.fixture(scope="session")
 def public_data():
-    folder = Path(__file__).parents[3] / "shared" / "data"
-    if not folder.is_dir():
-        pytest.skip("the public data in ../shared/data is absent")
-    return folder
+    if not DATA.is_dir():
+        pytest.skip(NO_DATA)
+    return DATA

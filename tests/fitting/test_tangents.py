@@ -7,7 +7,7 @@ from compartmentc.language import parse_system
 from compartmentc.language.requests import with_inputs
 from compartmentc.runtime.outputs import Output, output_values, resolve
 from compartmentc.runtime.solver import Settings, solver_for
-from compartmentc.studies.fitting.tangents import Tangents, obstacle, twin_name
+from compartmentc.studies.fitting.tangents import SensitivityEquations, obstacle, sensitivity_name
 
 TIMES = np.array([0.0, 1.0, 3.0])
 DECAY = "compartments X = 8, Y\nparam k = 0.5, T = 2\nloss: X -> Y at k*X\n"
@@ -19,9 +19,9 @@ def derivative(text, output, name):
     ((position,),) = columns.values()
     owner = [parameter.name for parameter in system.parameters for _ in range(parameter.size)][position]
     assert not obstacle(system, {owner}, [shown.value])
-    tangents = Tangents(system, {owner})
+    tangents = SensitivityEquations(system, {owner})
     joined, p = tangents.system, np.array([tangents.system.parameter_values])
-    p[0, joined.offsets[twin_name(owner)] + position - joined.offsets[owner]] = 1e-3
+    p[0, joined.offsets[sensitivity_name(owner)] + position - joined.offsets[owner]] = 1e-3
     solution = solver_for(joined).run(TIMES, p, initial_state(joined, p), Settings())
     return output_values(joined, [Output("", tangents.of(shown.value))], TIMES, p, solution)[0, :, 0] / 1e-3
 

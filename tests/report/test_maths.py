@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from compartmentc import language
+from compartmentc.analysis.result import Analysis
 from compartmentc.ir.evaluate import environment, evaluate
 from compartmentc.ir.odes import rates_of_change
 from compartmentc.ir.unroll import unroll
@@ -16,7 +17,7 @@ from compartmentc.report.maths.names import Names
 from compartmentc.report.maths.tex import tex
 from compartmentc.report.maths.tree import THIN, Atom, Fence, Ratio, Root, Row, Script, row
 from compartmentc.report.maths.typeset import Typesetter
-from compartmentc.report.sections.writer import beside_one
+from compartmentc.report.sections.writer import Writer
 
 OPERATORS = {THIN.text: "*", "×": "*", "·": "*", "−": "-", "[": "(", "]": ")", "√": "sqrt"}
 TANGLED_GROUPS = """
@@ -128,4 +129,5 @@ def test_a_long_sum_is_broken_to_fit():
 
 
 def test_r0_is_not_rounded_to_the_threshold():
-    assert [tex(beside_one(value)) for value in (3, 1.05643, 0.999987)] == ["3.000", "1.056", "0.99999"]
+    writer = Writer(Analysis(language.load_system("sir")))
+    assert [tex(writer.beside_one(value)) for value in (3, 1.05643, 0.999987)] == ["3.000", "1.056", "0.99999"]

@@ -66,11 +66,15 @@ POSITIVE = {
     "power": slowed("(1 + u)^0.7", lambda u, t: (1 + u) ** 0.7),
     "quotient": slowed("u/(0.5 + u)", lambda u, t: u / (0.5 + u)),
     "tanh": slowed("tanh(2*u)", lambda u, t: math.tanh(2 * u)),
+    "sinh": slowed("sinh(u)", lambda u, t: math.sinh(u)),
+    "cosh": slowed("cosh(u - 2)/2", lambda u, t: math.cosh(u - 2) / 2),
+    "atan": slowed("atan(3*u)", lambda u, t: math.atan(3 * u)),
 }
 SMOOTH = {
     "log": slowed("-log(0.5 - 0.3*u)", lambda u, t: -math.log(0.5 - 0.3 * u)),
     "sin": slowed("1 + sin(3*u)/2", lambda u, t: 1 + math.sin(3 * u) / 2),
     "cos": slowed("1 + cos(t)/2", lambda u, t: 1 + math.cos(t) / 2),
+    "tan": slowed("1 + tan(u - t/10)/2", lambda u, t: 1 + math.tan(u - t / 10) / 2),
     "exponent": slowed("2^(u - t/5)", lambda u, t: 2 ** (u - t / 5)),
 }
 TIMED = {

@@ -8,8 +8,7 @@ import sys
 import pytest
 
 import compartmentc as cc
-from compartmentc.studies import cluster as clusters
-from compartmentc.studies import sweep
+from compartmentc.studies import cluster as clusters, sweep
 
 distributed = pytest.importorskip("distributed")
 

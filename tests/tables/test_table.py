@@ -3,14 +3,13 @@ import io
 import math
 import re
 from datetime import date
-from pathlib import Path
 
 import pytest
+from reference import DATA, NO_DATA
 
 from compartmentc.diagnostics import ModelError
 from compartmentc.tables import TableOptions, grid, read_table, spreadsheet_text
 
-SHARED = Path(__file__).parents[3] / "shared" / "data"
 PLAIN = "day,cases\n1,2.5\n2,1234.5\n3,7\n"
 
 
@@ -180,8 +179,8 @@ def test_harmless_text_is_unchanged():
     assert spreadsheet_text("S[0-4,north]") == "S[0-4,north]"
 
 
-@pytest.mark.skipif(not SHARED.is_dir(), reason="the shared data sets are not here")
+@pytest.mark.skipif(not DATA.is_dir(), reason=NO_DATA)
 def test_the_1978_data_reads_alike_in_both_forms():
-    plain, excel = (read_table(SHARED / f"boarding_school_1978{form}.csv") for form in ("", "_excel"))
+    plain, excel = (read_table(DATA / f"boarding_school_1978{form}.csv") for form in ("", "_excel"))
     assert plain.times("date") == excel.times("date")
     assert plain.numbers("in_bed") == excel.numbers("in_bed")

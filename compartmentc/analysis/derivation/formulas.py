@@ -22,9 +22,8 @@ from compartmentc.analysis.symbolic.budget import OverBudget, attempt
 from compartmentc.analysis.symbolic.conversion import Translator, exact, right_hand_sides
 from compartmentc.analysis.symbolic.elimination import Pivot, as_polynomials, triangulate, unknowns_in
 from compartmentc.analysis.symbolic.polynomials import factored
-from compartmentc.ir.arrays import Mask
+from compartmentc.ir import Expr, Mask, expr as ir
 from compartmentc.ir.evaluate import environment, evaluate
-from compartmentc.ir.expr import COMPARISONS, Expr, is_op, references
 from compartmentc.ir.facts import compartments_in, uses_time
 from compartmentc.ir.unroll import unroll
 
@@ -64,7 +63,7 @@ class Formulas:
 
     @cached_property
     def has_parameter_conditions(self) -> bool:
-        tests = (each for each in self.point.field.switches if is_op(each, *COMPARISONS))
+        tests = (each for each in self.point.field.switches if ir.is_op(each, *ir.COMPARISONS))
         system = self.point.field.system
         # At a start of 0, a condition such as t < onset is the same for all positive values.
         return any(
@@ -105,7 +104,7 @@ class Formulas:
             is_open = near is None if on_state else bool(unknown & self.system.needed_by(expr))
             if is_open:
                 return None
-            self.follows_a_branch |= on_state or any(references(expr)) and expr not in self.point.field.switches
+            self.follows_a_branch |= on_state or any(ir.references(expr)) and expr not in self.point.field.switches
             return float(evaluate(expr, values))
 
         given = dict(zip(self.system.state_names, state or self.states, strict=True))

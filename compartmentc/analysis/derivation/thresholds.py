@@ -11,13 +11,8 @@ from compartmentc.analysis.derivation.formulas import quadratic_roots
 from compartmentc.analysis.derivation.next_generation import SymbolicNGM
 from compartmentc.analysis.derivation.r0 import Derivation
 from compartmentc.analysis.numeric.tolerances import CONFIRMED, agree
-from compartmentc.analysis.r0.free_parameters import (
-    FreeParameter,
-    elasticities_of,
-    free_parameters_of,
-    is_costly,
-    roots_of,
-)
+from compartmentc.analysis.r0 import free_parameters
+from compartmentc.analysis.r0.free_parameters import FreeParameter, elasticities_of, is_costly, roots_of
 from compartmentc.analysis.records import Quantity, finite
 from compartmentc.analysis.symbolic.budget import OverBudget, attempt, bounded, nodes
 from compartmentc.analysis.symbolic.elimination import as_polynomials
@@ -41,7 +36,11 @@ class Thresholds:
 
     @cached_property
     def free_parameters(self) -> list[FreeParameter]:
-        return [varied for each in self.point.system.parameters for varied in free_parameters_of(self.point, each)]
+        return [
+            varied
+            for each in self.point.system.parameters
+            for varied in free_parameters.free_parameters_of(self.point, each)
+        ]
 
     @cached_property
     def _relevant(self) -> list[FreeParameter]:

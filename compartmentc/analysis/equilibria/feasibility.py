@@ -15,9 +15,8 @@ from compartmentc.analysis.records import Claim, Feasibility, Quantity, Total
 from compartmentc.analysis.symbolic.budget import OverBudget, attempt, bounded
 from compartmentc.analysis.symbolic.polynomials import collected, factored, polynomials
 from compartmentc.analysis.wording import Statement
-from compartmentc.ir.arrays import Array, Mask
+from compartmentc.ir import Array, Let, Mask
 from compartmentc.ir.facts import compartments_in, uses_time
-from compartmentc.ir.model import Let
 
 
 def feasibility(search: EquilibriumSearch) -> Feasibility:

@@ -10,14 +10,11 @@ import numpy as np
 from compartmentc.analysis.numeric.graphs import Positions
 from compartmentc.analysis.numeric.terms import split_into_terms
 from compartmentc.analysis.numeric.vector_field import Evaluator, FlowTerm, Outline, Rows, Traits, VectorField
-from compartmentc.ir import expr as ir
-from compartmentc.ir.arrays import Array, Mask
+from compartmentc.ir import Array, Expr, Flow, Index, Mask, Ref, System, expr as ir
 from compartmentc.ir.derivative import differentiate
 from compartmentc.ir.evaluate import environment, evaluate, initial_state, unpack
-from compartmentc.ir.expr import Expr, Index, Ref
 from compartmentc.ir.facts import compartments_in
 from compartmentc.ir.functions import FUNCTIONS
-from compartmentc.ir.model import Flow, System
 from compartmentc.ir.net_rates import NetRates, turned
 from compartmentc.ir.text import flow_text
 from compartmentc.sentences import FlowText, Name, Phrase, listing

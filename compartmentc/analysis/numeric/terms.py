@@ -3,10 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from compartmentc.ir import expr as ir
-from compartmentc.ir.expr import Expr, Op, Ref, Sum
+from compartmentc.ir import Expr, Flow, Op, Ref, Sum, System, expr as ir
 from compartmentc.ir.facts import Zeros, compartments_in
-from compartmentc.ir.model import Flow, System
 from compartmentc.ir.monomials import Expansion, Monomial, sum_of
 from compartmentc.ir.net_rates import NetRates
 

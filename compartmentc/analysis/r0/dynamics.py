@@ -9,11 +9,9 @@ from compartmentc.analysis.numeric.model_field import tangent_of
 from compartmentc.analysis.numeric.tolerances import EQUAL, ROUND_OFF, SAME, TRACE, agree, cancel
 from compartmentc.analysis.numeric.vector_field import Rows, generic_numbers
 from compartmentc.analysis.r0.point import ParameterPoint
-from compartmentc.ir import expr as ir
-from compartmentc.ir.arrays import Array, Mask
+from compartmentc.ir import Array, Expr, Mask, Ref, expr as ir
 from compartmentc.ir.derivative import differentiate
 from compartmentc.ir.evaluate import evaluate
-from compartmentc.ir.expr import Expr, Ref
 
 # Rates scale with the population, to this share.
 HOMOGENEOUS = 1e-11

@@ -9,8 +9,7 @@ from numpy.typing import ArrayLike
 from compartmentc.analysis.numeric.tolerances import CONFIRMED, EQUAL
 from compartmentc.analysis.r0.point import ParameterPoint
 from compartmentc.diagnostics import ModelError, choices_hint
-from compartmentc.ir.arrays import Array
-from compartmentc.ir.model import Parameter
+from compartmentc.ir import Array, Parameter
 from compartmentc.language.requests import split_element
 
 MOST_ELEMENTS = 16

@@ -3,8 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 
 from compartmentc.codegen.names import LONGEST_CHAIN, python_names
-from compartmentc.ir import expr as ir
-from compartmentc.ir.expr import Expr, Index, Lookup, Number, Op, Ref, Subscript, Sum
+from compartmentc.ir import Expr, Index, Lookup, Number, Op, Ref, Subscript, Sum, expr as ir
 from compartmentc.ir.functions import FUNCTIONS
 from compartmentc.ir.tables import cases_of
 from compartmentc.ir.text import ATOM, POWER, PRODUCT, SIGN, SUM, bracketed, shifted_text, sum_text

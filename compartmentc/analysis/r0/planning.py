@@ -11,8 +11,7 @@ from compartmentc.analysis.numeric.terms import split_into_terms
 from compartmentc.analysis.numeric.vector_field import Rows
 from compartmentc.analysis.r0.next_generation import Plan, Planner
 from compartmentc.analysis.structure.miniature import miniature
-from compartmentc.ir.arrays import Array, Mask
-from compartmentc.ir.model import System
+from compartmentc.ir import Array, Mask, System
 
 MOST_STATES = 1700
 MOST_WORK = 300_000_000

@@ -11,10 +11,7 @@ from compartmentc.analysis.numeric.tolerances import EQUAL
 from compartmentc.analysis.numeric.vector_field import Rows
 from compartmentc.analysis.r0.next_generation import Failure, Outcome, Plan
 from compartmentc.analysis.r0.planning import ModelPlanner, field_of, planner_of
-from compartmentc.ir import expr as ir
-from compartmentc.ir.arrays import Mask
-from compartmentc.ir.expr import Expr, Op, Ref
-from compartmentc.ir.model import Compartment, System
+from compartmentc.ir import Compartment, Expr, Mask, Op, Ref, System, expr as ir
 from compartmentc.sentences import Name, listing, phrase
 
 GENERIC_TRIES = 12

@@ -10,12 +10,9 @@ from compartmentc.analysis.r0.planning import field_of, planner_of
 from compartmentc.analysis.r0.reasons import failure_reason, fault_reason
 from compartmentc.analysis.wording import Reason
 from compartmentc.diagnostics import ModelError
-from compartmentc.ir import expr as ir
-from compartmentc.ir.arrays import Array
+from compartmentc.ir import Array, Expr, Op, Sum, System, expr as ir
 from compartmentc.ir.derivative import Tangent, differentiate
 from compartmentc.ir.evaluate import evaluate
-from compartmentc.ir.expr import Expr, Op, Sum
-from compartmentc.ir.model import System
 
 # Below this, a difference such as 1 - exp(-u) is replaced by its slope.
 SMALL = ir.number(1e-6)

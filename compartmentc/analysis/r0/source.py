@@ -12,10 +12,7 @@ from compartmentc.analysis.r0.numpy_text import NumpyText
 from compartmentc.analysis.r0.planning import planner_of
 from compartmentc.codegen.linker import link
 from compartmentc.codegen.module import templates
-from compartmentc.ir import expr as ir
-from compartmentc.ir.arrays import Mask
-from compartmentc.ir.expr import Expr, Index, Ref
-from compartmentc.ir.model import Declaration, Flow, System
+from compartmentc.ir import Declaration, Expr, Flow, Index, Mask, Ref, System, expr as ir
 
 # These files and all that they import need numpy alone, and no two have a name in common.
 CORE = """

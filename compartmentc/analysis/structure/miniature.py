@@ -4,9 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from compartmentc.ir import expr as ir
-from compartmentc.ir.expr import Dimension, Expr, Index, Lookup, Ref, Subscript, Sum
-from compartmentc.ir.model import Flow, System, Term
+from compartmentc.ir import Dimension, Expr, Flow, Index, Lookup, Ref, Subscript, Sum, System, Term, expr as ir
 
 
 def miniature(system: System) -> System:

@@ -6,11 +6,9 @@ from typing import Any
 
 import sympy as sp
 
-from compartmentc.ir import expr as ir
+from compartmentc.ir import Expr, Number, Op, Ref, System, expr as ir
 from compartmentc.ir.derivative import differentiate
-from compartmentc.ir.expr import Expr, Number, Op, Ref
 from compartmentc.ir.functions import FUNCTIONS
-from compartmentc.ir.model import System
 from compartmentc.ir.tables import cases_of
 
 Decide = Callable[[Expr], float | None]

@@ -6,9 +6,7 @@ from typing import Any
 import sympy as sp
 
 from compartmentc.analysis.symbolic.conversion import OPERATIONS
-from compartmentc.ir import expr as ir
-from compartmentc.ir.expr import Expr, Number, Op, Ref
-from compartmentc.ir.model import System
+from compartmentc.ir import Expr, Number, Op, Ref, System, expr as ir
 from compartmentc.ir.text import expr_text
 
 NAMES = {function: name for name, function in OPERATIONS.items() if isinstance(function, type)}

@@ -15,9 +15,7 @@ from compartmentc.exchange import notes
 from compartmentc.exchange.exporting.events import Trigger, counter_name, trigger_of
 from compartmentc.exchange.exporting.ids import Ids
 from compartmentc.exchange.exporting.mathml import MathWriter, node
-from compartmentc.ir import expr as ir
-from compartmentc.ir.expr import Expr, Number
-from compartmentc.ir.model import Compartment, Declaration, Flow, Parameter, System, Term
+from compartmentc.ir import Compartment, Declaration, Expr, Flow, Number, Parameter, System, Term, expr as ir
 from compartmentc.ir.text import number_text
 from compartmentc.ir.unroll import unroll
 from compartmentc.sentences import listing

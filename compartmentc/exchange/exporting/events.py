@@ -3,10 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from compartmentc.ir import expr as ir
-from compartmentc.ir.expr import ONE, TIME, ZERO, Expr, Number, Op, Ref
+from compartmentc.ir import ONE, TIME, ZERO, Assign, Event, Expr, Move, Op, Ref, Schedule, System, When, expr as ir
 from compartmentc.ir.facts import Signs
-from compartmentc.ir.model import Assign, Event, Move, Schedule, System, When
 
 # As a share of the period, so that rounding does not lose the last pulse of `every 0.1 to 0.3`.
 SLACK = ir.number(1e-9)
@@ -39,7 +37,7 @@ def trigger_of(event: Event, position: int, system: System) -> Trigger:
     if trigger.period is not None:
         return _repeated(trigger, trigger.period, values, Ref("parameter", counter_name(position)), start)
     reached: Expr = Op(">=", (TIME, trigger.start))
-    if not (isinstance(trigger.start, Number) and trigger.start.value >= start.value):
+    if not (isinstance(trigger.start, ir.Number) and trigger.start.value >= start.value):
         # A time before the start is never reached, though its condition holds from the outset.
         reached = Op("and", (reached, Op(">=", (trigger.start, start))))
     return Trigger(reached, values)

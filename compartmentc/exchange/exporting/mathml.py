@@ -4,12 +4,10 @@ import math
 from xml.etree.ElementTree import Element
 
 from compartmentc.exchange.exporting.ids import Ids
-from compartmentc.ir import expr as ir
+from compartmentc.ir import Expr, Number, Op, Ref, System, expr as ir
 from compartmentc.ir.evaluate import environment, evaluate
-from compartmentc.ir.expr import Expr, Number, Op, Ref
 from compartmentc.ir.facts import compartments_in, uses_time
 from compartmentc.ir.functions import FUNCTIONS
-from compartmentc.ir.model import System
 from compartmentc.ir.tables import cases_of
 from compartmentc.ir.text import number_text
 

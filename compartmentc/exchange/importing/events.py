@@ -17,9 +17,7 @@ from compartmentc.exchange.importing.initial_values import InitialValues
 from compartmentc.exchange.importing.quantities import Quantity
 from compartmentc.exchange.importing.symbols import Symbols
 from compartmentc.exchange.notes import note_on
-from compartmentc.ir import expr as ir
-from compartmentc.ir.expr import ONE, TIME, ZERO, Expr, Op, Ref
-from compartmentc.ir.model import Assign, Event, Schedule, When
+from compartmentc.ir import ONE, TIME, ZERO, Assign, Event, Expr, Op, Ref, Schedule, When, expr as ir
 
 # A moment is one unit in this significant digit of a time: above the solver's rounding, below its accuracy.
 MOMENT_DIGITS = 10

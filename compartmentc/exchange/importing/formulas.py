@@ -11,9 +11,8 @@ from compartmentc.exchange.importing import functions
 from compartmentc.exchange.importing.document import libsbml, refusal
 from compartmentc.exchange.importing.functions import FALSE, TRUE, as_condition, as_value, is_condition
 from compartmentc.exchange.importing.quantities import Quantities
-from compartmentc.ir import expr as ir
+from compartmentc.ir import ONE, PI, TIME, ZERO, Expr, Op, expr as ir
 from compartmentc.ir.evaluate import evaluate
-from compartmentc.ir.expr import ONE, PI, TIME, ZERO, Expr, Op
 
 # Past these, a part of a formula gets a name of its own, well inside the language's limit on nesting.
 DEEPEST_FORMULA = 25

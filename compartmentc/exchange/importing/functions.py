@@ -5,8 +5,7 @@ import itertools
 import math
 from collections.abc import Callable, Sequence
 
-from compartmentc.ir import expr as ir
-from compartmentc.ir.expr import ONE, TIME, ZERO, Expr, Number, Op
+from compartmentc.ir import ONE, TIME, ZERO, Expr, Number, Op, expr as ir
 from compartmentc.ir.functions import EXTREMES, FUNCTIONS
 
 TRUE, FALSE = Op(">", (ONE, ZERO)), Op("<", (ONE, ZERO))

@@ -11,10 +11,8 @@ import numpy as np
 
 from compartmentc.diagnostics import ModelError
 from compartmentc.exchange.importing.quantities import Quantities, Quantity
-from compartmentc.ir import expr as ir
-from compartmentc.ir.arrays import Array
+from compartmentc.ir import TIME, ZERO, Array, Expr, Op, Ref, expr as ir
 from compartmentc.ir.evaluate import evaluate
-from compartmentc.ir.expr import TIME, ZERO, Expr, Op, Ref
 from compartmentc.ir.tables import pieces_of, times_of
 
 

@@ -10,9 +10,7 @@ from compartmentc.exchange.importing.document import refusal
 from compartmentc.exchange.importing.header import one_line, quoted
 from compartmentc.exchange.importing.initial_values import InitialValues
 from compartmentc.exchange.importing.quantities import Quantities, Quantity
-from compartmentc.ir import expr as ir
-from compartmentc.ir.expr import ZERO, Expr
-from compartmentc.ir.model import Assign, Event, Flow, System, TimeAxis, When
+from compartmentc.ir import ZERO, Assign, Event, Expr, Flow, System, TimeAxis, When, expr as ir
 from compartmentc.ir.text import SUM, expr_text, flow_text, number_text
 
 # Only subscripts need a model to be printed, and an imported one has none.

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from compartmentc.diagnostics import ModelError
 from compartmentc.exchange.importing.document import refusal
-from compartmentc.ir.expr import Expr, Ref
+from compartmentc.ir import Expr, Ref
 from compartmentc.language.tokens import RESERVED, normal_name
 
 

@@ -13,9 +13,7 @@ from compartmentc.exchange.importing.formulas import finite_number
 from compartmentc.exchange.importing.quantities import Quantity
 from compartmentc.exchange.importing.symbols import Symbols, description_of
 from compartmentc.exchange.notes import note_on
-from compartmentc.ir import expr as ir
-from compartmentc.ir.expr import ONE, ZERO, Expr, Number, Op, Ref
-from compartmentc.ir.model import Flow, Term
+from compartmentc.ir import ONE, ZERO, Expr, Flow, Number, Op, Ref, Term, expr as ir
 from compartmentc.language.dynamics import LARGEST_COUNT
 
 # Compartments, each with its stoichiometry.

@@ -10,8 +10,7 @@ from compartmentc.exchange.importing.document import libsbml, refusal
 from compartmentc.exchange.importing.formulas import Formulas, finite_number
 from compartmentc.exchange.importing.quantities import Names, Quantities, Quantity, is_reserved
 from compartmentc.exchange.notes import note_on
-from compartmentc.ir import expr as ir
-from compartmentc.ir.expr import ONE, TIME, Expr
+from compartmentc.ir import ONE, TIME, Expr, expr as ir
 from compartmentc.sentences import listing
 
 

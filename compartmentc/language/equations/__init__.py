@@ -11,9 +11,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from compartmentc.diagnostics import Diagnostic
-from compartmentc.ir import expr as ir
+from compartmentc.ir import Equation, Flow, System, expr as ir
 from compartmentc.ir.indices import renamed, renamed_ref
-from compartmentc.ir.model import Equation, Flow, System
 from compartmentc.ir.text import expr_text
 from compartmentc.language import catalogue
 from compartmentc.language.equations.algebra import Algebra

@@ -5,12 +5,9 @@ from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
-from compartmentc.ir import expr as ir
-from compartmentc.ir import facts
-from compartmentc.ir.expr import ONE, ZERO, Expr, Index, Lookup, Number, Op, Ref, Sum
+from compartmentc.ir import ONE, ZERO, Expr, Index, Lookup, Number, Op, Ref, Sum, System, expr as ir, facts
 from compartmentc.ir.functions import EITHER_SIGN, EXTREMES
 from compartmentc.ir.indices import Renaming, only_if, renamed
-from compartmentc.ir.model import System
 from compartmentc.ir.values import Values
 
 MOST_TERMS = 256

@@ -5,11 +5,9 @@ from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache
 
-from compartmentc.ir import expr as ir
-from compartmentc.ir.expr import Expr
+from compartmentc.ir import Equation, Expr, Flow, expr as ir
 from compartmentc.ir.facts import Zeros
 from compartmentc.ir.guesses import seems_to_vanish_with
-from compartmentc.ir.model import Equation, Flow
 from compartmentc.ir.net_rates import NetRates, turned
 from compartmentc.language.equations.algebra import Algebra, Product
 from compartmentc.language.equations.matching import Matching

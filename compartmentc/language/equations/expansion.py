@@ -8,9 +8,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from compartmentc.ir import expr as ir
+from compartmentc.ir import ONE, Expr, Index, Number, Op, Ref, Sum, expr as ir
 from compartmentc.ir.evaluate import evaluate
-from compartmentc.ir.expr import ONE, Expr, Index, Number, Op, Ref, Sum
 from compartmentc.ir.facts import is_fixed
 from compartmentc.ir.functions import EITHER_SIGN
 from compartmentc.ir.indices import Ranges, overlap, renamed, unused_like, where_defined, whole_range

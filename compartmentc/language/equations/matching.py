@@ -6,8 +6,7 @@ from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 
-from compartmentc.ir import expr as ir
-from compartmentc.ir.expr import Index, Op
+from compartmentc.ir import Index, Op, expr as ir
 from compartmentc.ir.guesses import seems_to_vanish_with
 from compartmentc.ir.indices import only_if, renamed, within
 from compartmentc.language.equations.algebra import Algebra, Product, switch_condition

@@ -9,11 +9,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
-from compartmentc.ir import expr as ir
-from compartmentc.ir.expr import Dimension, Expr, Index, Ref
+from compartmentc.ir import Dimension, Equation, Expr, Index, Ref, expr as ir
 from compartmentc.ir.guesses import seems_to_vanish_with
 from compartmentc.ir.indices import Ranges, Renaming, renamed_ref, shifted, where_defined
-from compartmentc.ir.model import Equation
 from compartmentc.language.equations.algebra import Algebra, Monomial, Product
 from compartmentc.language.equations.expansion import Brackets, Expander, Part
 

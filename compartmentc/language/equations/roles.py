@@ -3,9 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
-from compartmentc.ir import expr as ir
-from compartmentc.ir.expr import ONE, Expr, Op, Ref
-from compartmentc.ir.model import Equation
+from compartmentc.ir import ONE, Equation, Expr, Op, Ref, expr as ir
 from compartmentc.language.equations.algebra import Algebra, Monomial, Product, switch_condition
 from compartmentc.language.equations.pieces import Cell, Piece, driver, is_linear
 

@@ -4,7 +4,7 @@ import itertools
 from dataclasses import replace
 
 from compartmentc.diagnostics import ModelError
-from compartmentc.ir.model import System
+from compartmentc.ir import System
 from compartmentc.report.diagram.cells import cells_of
 from compartmentc.report.diagram.graph import Arrow, Graph, graph_of
 from compartmentc.report.diagram.influences import with_influences

@@ -5,9 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from compartmentc import analysis
-from compartmentc.ir import expr as ir
-from compartmentc.ir.expr import Expr, Ref
-from compartmentc.ir.model import Event, Flow, Move, System, When, base_name
+from compartmentc.ir import Event, Expr, Flow, Move, Ref, System, When, base_name, expr as ir
 from compartmentc.ir.odes import collected
 from compartmentc.language.population import population_numbers, populations
 from compartmentc.report.maths.tree import COMMA, Atom, Fence, Math, joined, related, row

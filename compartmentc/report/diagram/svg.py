@@ -6,7 +6,7 @@ from html import escape
 
 from compartmentc.analysis.numeric.tolerances import LEAST
 from compartmentc.diagnostics import visible
-from compartmentc.ir.model import System
+from compartmentc.ir import System
 from compartmentc.report.diagram.graph import Box
 from compartmentc.report.diagram.shapes import LINE_HEIGHT, NAME_SIZE, Area, Label, Line, Picture, Point
 from compartmentc.report.maths.flat import SCRIPT_SCALE, stretches

@@ -3,22 +3,9 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from compartmentc.report.maths import tree
 from compartmentc.report.maths.flat import width
-from compartmentc.report.maths.tree import (
-    DOT,
-    THIN,
-    Atom,
-    Fence,
-    Grid,
-    Math,
-    Ratio,
-    Root,
-    Script,
-    joined,
-    numeral,
-    parts,
-    row,
-)
+from compartmentc.report.maths.tree import DOT, THIN, Atom, Fence, Grid, Math, Ratio, Root, Script, joined, numeral, row
 
 TIMES = Atom("sign", "×")
 HALF = row(numeral(1), Atom("mark", "/"), numeral(2))
@@ -55,7 +42,7 @@ def _end_of_line(pieces: list[_Piece], room: float) -> int:
 
 
 def _pieces(node: Math, room: float, depth: int) -> Iterator[_Piece]:
-    for item in parts(node):
+    for item in tree.parts(node):
         if isinstance(item, Atom):
             penalties = {"relation": depth - 2.0, "sign": depth, "space": depth + 1.5, "text": depth + 1.0}
             yield _Piece(item, penalties.get("space" if item == DOT else item.kind))

@@ -4,22 +4,8 @@ import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from compartmentc.report.maths.tree import (
-    COMMA,
-    DOT,
-    THIN,
-    Atom,
-    Fence,
-    Grid,
-    Math,
-    Ratio,
-    Root,
-    Row,
-    Script,
-    is_tall,
-    joined,
-    row,
-)
+from compartmentc.report.maths import tree
+from compartmentc.report.maths.tree import DOT, THIN, Atom, Fence, Grid, Math, Ratio, Root, Row, Script, joined, row
 
 SCRIPT_SCALE = 0.72
 # In ems, a little above those of Times and near those of TeX's fonts.
@@ -67,7 +53,7 @@ def stretches(node: Math, shifts: tuple[int, ...] = ()) -> Iterator[Stretch]:
         case Root(body):
             yield from stretches(row(Atom("mark", "√"), Fence(body)), shifts)
         case Grid(rows):
-            yield from stretches(joined(Atom("text", "; "), (joined(COMMA, cells) for cells in rows)), shifts)
+            yield from stretches(joined(Atom("text", "; "), (joined(tree.COMMA, cells) for cells in rows)), shifts)
 
 
 def plain_text(node: Math) -> str:
@@ -100,5 +86,5 @@ def width(node: Math) -> float:
         case Script(base, low, high):
             return width(base) + SCRIPT_SCALE * sum(width(part) for part in (low, high) if part)
         case Fence(body) | Root(body):
-            return width(body) + (1.8 if is_tall(body) else 0.9)
+            return width(body) + (1.8 if tree.is_tall(body) else 0.9)
     return sum(max(map(width, column)) + 1 for column in zip(*node.rows, strict=True))

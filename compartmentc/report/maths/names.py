@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 
-from compartmentc.ir.model import System, base_name
+from compartmentc.ir import System, base_name
 from compartmentc.report.maths.tree import Atom, Fence, Math, Script, joined, letter, numeral, reproduction_symbol, row
 
 _SPELLED = (

@@ -2,35 +2,11 @@
 
 import copy
 
-from compartmentc.ir import expr as ir
-from compartmentc.ir import tables
-from compartmentc.ir.expr import Expr, Index, Lookup, Number, Op, Ref, Subscript, Sum
+from compartmentc.ir import Expr, Index, Let, Lookup, Number, Op, Ref, Subscript, Sum, System, expr as ir, tables
 from compartmentc.ir.functions import FUNCTIONS
-from compartmentc.ir.model import Let, System
+from compartmentc.report.maths import tree
 from compartmentc.report.maths.names import BETWEEN_SUBSCRIPTS, Names, with_subscripts
-from compartmentc.report.maths.tree import (
-    COMMA,
-    DOT,
-    MINUS,
-    PLUS,
-    SIGMA,
-    THIN,
-    Atom,
-    Fence,
-    Grid,
-    Math,
-    Ratio,
-    Root,
-    Row,
-    Script,
-    joined,
-    letter,
-    numeral,
-    parts,
-    raised,
-    related,
-    row,
-)
+from compartmentc.report.maths.tree import COMMA, THIN, Atom, Fence, Math, Row, Script, joined, numeral, related, row
 
 RELATIONS = {"<": "<", "<=": "≤", ">": ">", ">=": "≥", "==": "=", "!=": "≠"}
 FENCES = {"abs": "||", "floor": "⌊⌋"}
@@ -45,14 +21,14 @@ def _is_tall(factor: Expr) -> bool:
 
 def _kind(node: Math) -> str:
     """That of the symbol with which it starts."""
-    first = parts(node)[0]
+    first = tree.parts(node)[0]
     return _kind(first.base) if isinstance(first, Script) else getattr(first, "kind", "")
 
 
 def _between(left: Math, right: Math) -> Math:
     """A dot keeps a number from joining what is before it, and two words from reading as one."""
     has_word = any(_kind(side) == "word" and not isinstance(side, Row) for side in (left, right))
-    return DOT if has_word or _kind(right) == "number" else THIN
+    return tree.DOT if has_word or _kind(right) == "number" else THIN
 
 
 class Typesetter:
@@ -73,7 +49,7 @@ class Typesetter:
         for term in ir.operands(expr, "+"):
             is_negative, above, below = ir.signed_fraction(term)
             if items or is_negative:
-                items.append((MINUS if is_negative else PLUS) if items else Atom("mark", "−"))
+                items.append((tree.MINUS if is_negative else tree.PLUS) if items else Atom("mark", "−"))
             items.append(self._quotient(above, below))
         return row(*items)
 
@@ -99,7 +75,7 @@ class Typesetter:
         outside = [factor for factor in above if _is_tall(factor)]
         inside = [factor for factor in above if factor not in outside]
         top, bottom = (self(side[0]) if len(side) == 1 else self._product(side) for side in (inside, below))
-        return row(Ratio(top, bottom), *([THIN, self._product(outside)] if outside else []))
+        return row(tree.Ratio(top, bottom), *([THIN, self._product(outside)] if outside else []))
 
     def _place(self, factor: Expr) -> float:
         """Numbers, then parameters, then rates such as a force of infection, then compartments, and sums last."""
@@ -135,7 +111,7 @@ class Typesetter:
                 listed = Fence(joined(COMMA, [*shown, Atom("mark", "…")] if len(values) > MOST_LISTED else shown))
                 return with_subscripts(listed, [self._index(index) for index in subscripts])
             case Sum(body, over):
-                sign = Script(SIGMA, joined(BETWEEN_SUBSCRIPTS, map(self._index, over)))
+                sign = Script(tree.SIGMA, joined(BETWEEN_SUBSCRIPTS, map(self._index, over)))
                 is_bare = not (ir.is_op(body, "+") or ir.signed_fraction(body)[0])
                 return row(sign, THIN, self.value(body) if is_bare else Fence(self(body)))
             case Op():
@@ -149,11 +125,11 @@ class Typesetter:
     def _operation(self, expr: Op) -> Math:
         match expr.op, expr.args:
             case "t" | "pi", _:
-                return letter("t" if expr.op == "t" else "π")
+                return tree.letter("t" if expr.op == "t" else "π")
             case "^", (base, exponent):
-                return raised(self._factor(base), self.on_one_line().value(exponent))
+                return tree.raised(self._factor(base), self.on_one_line().value(exponent))
             case "sqrt", (inner,):
-                return row(Atom("mark", "√"), Fence(self(inner))) if self._flat else Root(self(inner))
+                return row(Atom("mark", "√"), Fence(self(inner))) if self._flat else tree.Root(self(inner))
             case "abs" | "floor", (inner,):
                 return Fence(self(inner), *FENCES[expr.op])
             case "if", (condition, then, otherwise) if self._flat:
@@ -210,4 +186,4 @@ class Typesetter:
             (self(value), row(Atom("text", "else if " if at else "if "), self(test)))
             for at, (test, value) in enumerate(branches)
         ]
-        return Fence(Grid((*rows, (self(last), Atom("text", "otherwise"))), "left"), "{", "")
+        return Fence(tree.Grid((*rows, (self(last), Atom("text", "otherwise"))), "left"), "{", "")

@@ -2,7 +2,7 @@
 
 from matplotlib.figure import Figure
 
-from compartmentc.ir.model import System
+from compartmentc.ir import System
 from compartmentc.language.scenarios import BASELINE
 from compartmentc.report.plots.courses import plot_bands, plot_course, plot_family, plot_scenarios
 from compartmentc.report.plots.outcomes import plot_heat_maps, plot_outcomes

@@ -15,8 +15,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
-from compartmentc.ir.arrays import Array
-from compartmentc.ir.model import base_name
+from compartmentc.ir import Array, base_name
 from compartmentc.language.population import population_numbers
 from compartmentc.report.plots.labels import described, in_scenario
 from compartmentc.report.plots.panels import MOST_PANELS, Canvas, Series

@@ -4,7 +4,7 @@ import re
 import textwrap
 
 from compartmentc.analysis.r0.free_parameters import ALL_GROUPS
-from compartmentc.ir.model import System, base_name
+from compartmentc.ir import System, base_name
 from compartmentc.report.maths.flat import plain_text
 from compartmentc.report.maths.names import GREEK, Names
 from compartmentc.report.maths.tex import tex

@@ -13,9 +13,8 @@ from numpy.typing import NDArray
 from scipy.ndimage import distance_transform_edt
 
 from compartmentc import analysis
-from compartmentc.ir.arrays import Array
+from compartmentc.ir import Array, base_name
 from compartmentc.ir.facts import uses_time
-from compartmentc.ir.model import base_name
 from compartmentc.language.scenarios import under_scenario
 from compartmentc.report.plots.courses import is_spread_by_ratio
 from compartmentc.report.plots.labels import R0_LABEL, described, in_scenario, symbol

@@ -12,9 +12,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
-from compartmentc.ir.arrays import Array
+from compartmentc.ir import Array, System, base_name
 from compartmentc.ir.evaluate import initial_state
-from compartmentc.ir.model import System, base_name
 from compartmentc.language.scenarios import BASELINE
 from compartmentc.report.maths.names import Names
 from compartmentc.report.plots.labels import described, figure_title, symbol

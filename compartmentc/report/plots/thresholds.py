@@ -13,8 +13,7 @@ from compartmentc.analysis.r0.free_parameters import ALL_GROUPS
 from compartmentc.analysis.records import BranchPoint
 from compartmentc.analysis.result import Analysis
 from compartmentc.diagnostics import ModelError, ModelWarning
-from compartmentc.ir.arrays import Array
-from compartmentc.ir.model import base_name
+from compartmentc.ir import Array, base_name
 from compartmentc.report.control_parameters import control_parameters, current_value, declared_parameter
 from compartmentc.report.maths.names import Names
 from compartmentc.report.plots.labels import R0_LABEL, described, figure_title, symbol

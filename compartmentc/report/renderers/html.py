@@ -7,17 +7,8 @@ from html import escape
 from importlib import resources
 
 from compartmentc.diagnostics import visible
-from compartmentc.report.document import (
-    Block,
-    Bullets,
-    Equations,
-    Heading,
-    Illustration,
-    Matrices,
-    Paragraph,
-    Table,
-    Text,
-)
+from compartmentc.report import document
+from compartmentc.report.document import Block, Bullets, Equations, Heading, Matrices, Paragraph, Table, Text
 from compartmentc.report.maths.breaking import lines
 from compartmentc.report.maths.flat import plain_text
 from compartmentc.report.maths.mathml import mathml
@@ -78,7 +69,7 @@ class Markup:
         caption = f"<b>Table {next(self._tables)}.</b> {_text(table.caption)}"
         return f'<div class="wide">{html_table([head], rows, caption, markup=str)}</div>'
 
-    def _figure(self, figure: Illustration) -> str:
+    def _figure(self, figure: document.Illustration) -> str:
         if figure.is_diagram:
             natural = re.search(r'width="(\d+)"', figure.svg)
             assert natural

@@ -1,17 +1,7 @@
 """Sections as a LaTeX document, from which a paper can take its parts."""
 
-from compartmentc.report.document import (
-    ROOM,
-    Block,
-    Bullets,
-    Equations,
-    Heading,
-    Matrices,
-    Paragraph,
-    Sections,
-    Table,
-    Text,
-)
+from compartmentc.report import document
+from compartmentc.report.document import ROOM, Block, Bullets, Heading, Matrices, Paragraph, Sections, Table, Text
 from compartmentc.report.maths.breaking import lines
 from compartmentc.report.maths.flat import text_width, width
 from compartmentc.report.maths.tex import PREAMBLE, UNPRINTABLE, tex, tex_text
@@ -58,7 +48,7 @@ def _block(block: Block) -> str:
             return "\n".join([r"\begin{itemize}", *(rf"  \item {_text(item)}" for item in items), r"\end{itemize}"])
         case Matrices():
             return "\n\n".join(map(_block, fitted(block)))
-        case Equations():
+        case document.Equations():
             rows = (
                 f"  {tex(left)} &{tex(right)}" if left else rf"  &\quad {{}}{tex(right)}"
                 for left, right in block.broken()

@@ -3,22 +3,10 @@
 from collections.abc import Iterator, Sequence
 
 from compartmentc.analysis.records import EndemicPolynomial, Equilibrium, Quantity, Total
-from compartmentc.ir.model import base_name
+from compartmentc.ir import base_name
 from compartmentc.report.document import Block, Bullets, Equations, Heading, Paragraph, Table, Text
-from compartmentc.report.maths.tree import (
-    MINUS,
-    PLUS,
-    THIN,
-    Atom,
-    Fence,
-    Math,
-    derivative,
-    equal_to,
-    parts,
-    polynomial,
-    related,
-    row,
-)
+from compartmentc.report.maths import tree
+from compartmentc.report.maths.tree import MINUS, PLUS, THIN, Atom, Fence, Math, parts, polynomial, related, row
 from compartmentc.report.sections.writer import ELSEWHERE, MOST_ROWS, Writer, listed
 
 MOST_COLUMNS = 5
@@ -54,7 +42,7 @@ def _total(writer: Writer, total: Total) -> Iterator[Block]:
         yield Paragraph(["The total ", written, *verdict, *limit, "."])
         return
     yield Paragraph(["The total ", related(symbol, "=", written) if len(terms) > 1 else symbol, " follows"])
-    yield Equations([(derivative(symbol), equal_to(change))])
+    yield Equations([(tree.derivative(symbol), tree.equal_to(change))])
     if total.bound and (forms := writer.forms(total.bound)):
         basis = [] if total.basis == "proved" else writer.basis(total)
         ceiling = related(symbol, "≤", related(forms[0], "=", *forms[1:]))

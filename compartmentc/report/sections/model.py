@@ -4,9 +4,7 @@ import math
 from collections.abc import Iterator
 
 from compartmentc.diagnostics import ModelError
-from compartmentc.ir import expr as ir
-from compartmentc.ir.expr import Expr, Number
-from compartmentc.ir.model import Assign, Event, Move, Parameter, When
+from compartmentc.ir import Assign, Event, Expr, Move, Number, Parameter, When, expr as ir
 from compartmentc.ir.odes import rates_of_change
 from compartmentc.report.diagram import picture_of
 from compartmentc.report.diagram.svg import svg

@@ -4,25 +4,14 @@ from collections.abc import Iterator
 
 from compartmentc.analysis.records import Claim
 from compartmentc.report.document import Block, Bullets, Equations, Heading, Paragraph, Table, Text
-from compartmentc.report.maths.tree import (
-    R0,
-    THIN,
-    Fence,
-    Script,
-    bold,
-    equal_to,
-    numeral,
-    raised,
-    related,
-    reproduction_symbol,
-    row,
-)
+from compartmentc.report.maths import tree
+from compartmentc.report.maths.tree import R0, THIN, Fence, Script, bold, equal_to, raised, reproduction_symbol, row
 from compartmentc.report.sections.writer import FEW, MOST_ROWS, Writer, separated
 
 # In ems: about a page.
 LONGEST_R0 = 2000
 F, V, K = bold("F"), bold("V"), bold("K")
-NEXT_GENERATION = related(K, "=", row(F, THIN, Script(V, high=numeral(-1))))
+NEXT_GENERATION = tree.related(K, "=", row(F, THIN, Script(V, high=tree.numeral(-1))))
 
 
 def without_r0(writer: Writer) -> Paragraph:

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from compartmentc.analysis.wording import Note, Reason
+from compartmentc.ir import base_name
 from compartmentc.ir.facts import uses_time
-from compartmentc.ir.model import base_name
 from compartmentc.report.control_parameters import control_parameters, current_value
 from compartmentc.report.document import ROOM, Block, Bullets, Equations, Paragraph, Text
 from compartmentc.report.maths.tree import R0, STAR, Math, equal_to, raised, related

@@ -9,8 +9,7 @@ from compartmentc.analysis.r0.free_parameters import ALL_GROUPS
 from compartmentc.analysis.records import Bifurcation, Claim, Matrix, Quantity, Total
 from compartmentc.analysis.result import Analysis
 from compartmentc.analysis.symbolic.notation import Notation
-from compartmentc.ir.expr import Expr
-from compartmentc.ir.model import Flow, Term, base_name
+from compartmentc.ir import Expr, Flow, Term, base_name
 from compartmentc.ir.text import expr_text, flow_text
 from compartmentc.report.document import ROOM, Block, Equations, Matrices, Paragraph, Text
 from compartmentc.report.maths import tree

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from compartmentc.diagnostics import ModelError
-from compartmentc.ir.model import System, TimeAxis
+from compartmentc.ir import System, TimeAxis
 from compartmentc.language.requests import read_number
 from compartmentc.studies.fitting.records import Remarks
 

@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 
 from compartmentc.diagnostics import ComputationError, ModelError, ModelWarning, choices_hint
-from compartmentc.ir.arrays import Array
+from compartmentc.ir import Array, System, base_name
 from compartmentc.ir.facts import uses_time
-from compartmentc.ir.model import System, base_name
 from compartmentc.language.requests import names_in, with_values
 from compartmentc.runtime.solver import starting_states
 from compartmentc.sentences import listing

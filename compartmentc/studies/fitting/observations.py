@@ -9,9 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from compartmentc.diagnostics import ModelError
-from compartmentc.ir import expr as ir
-from compartmentc.ir.arrays import Array
-from compartmentc.ir.model import System, base_name
+from compartmentc.ir import Array, System, base_name, expr as ir
 from compartmentc.language.requests import read_number
 from compartmentc.runtime.outputs import Output, resolve
 from compartmentc.sentences import listing

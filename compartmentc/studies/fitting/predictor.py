@@ -6,9 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from compartmentc.ir.arrays import Array
+from compartmentc.ir import Array, System
 from compartmentc.ir.evaluate import initial_state
-from compartmentc.ir.model import System
 from compartmentc.runtime.outputs import Output, output_values
 from compartmentc.runtime.solver import Engine, Settings, Solution, solver_for
 from compartmentc.studies.fitting.observations import Series

@@ -7,8 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from compartmentc import analysis
-from compartmentc.ir.arrays import Array
-from compartmentc.ir.model import System
+from compartmentc.ir import Array, System
 from compartmentc.studies.fitting.descent import Local, Positions, descend
 from compartmentc.studies.fitting.predictor import central_differences, neighbours
 from compartmentc.studies.fitting.search import ROUGH_TOLERANCE, SAME_COST, Optimum, Problem, refined

@@ -8,10 +8,8 @@ from scipy.special import stdtrit
 from compartmentc.analysis.numeric.tolerances import agree
 from compartmentc.codegen.conservation import Totals
 from compartmentc.diagnostics import ModelError
-from compartmentc.ir import expr as ir
-from compartmentc.ir.arrays import Array
+from compartmentc.ir import Array, Expr, Ref, expr as ir
 from compartmentc.ir.evaluate import environment, evaluate
-from compartmentc.ir.expr import Expr, Ref
 from compartmentc.ir.unroll import Unroller, unroll
 from compartmentc.sentences import listing
 from compartmentc.studies.fitting.observations import Observations, Series

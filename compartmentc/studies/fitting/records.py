@@ -5,8 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from compartmentc.files import FilePath
-from compartmentc.ir.arrays import Array
-from compartmentc.ir.model import System, TimeAxis
+from compartmentc.ir import Array, System, TimeAxis
 
 LEVEL = 0.95
 Pairs = str | Sequence[str] | Mapping[str, Any] | None

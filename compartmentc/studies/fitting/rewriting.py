@@ -7,9 +7,8 @@ from typing import Any
 
 from compartmentc.analysis.numeric.tolerances import agree
 from compartmentc.diagnostics import ComputationError, ModelError
-from compartmentc.ir.arrays import Array
+from compartmentc.ir import Array, Compartment, Parameter, System
 from compartmentc.ir.evaluate import environment
-from compartmentc.ir.model import Compartment, Parameter, System
 from compartmentc.ir.text import number_text
 from compartmentc.language import data, parse_system
 from compartmentc.language.syntax import Node, Source, parse_tokens

@@ -11,11 +11,9 @@ from collections.abc import Collection, Iterable
 from dataclasses import replace
 from typing import TypeVar
 
-from compartmentc.ir import expr as ir
+from compartmentc.ir import ZERO, Assign, Declaration, Event, Expr, Flow, Move, Op, Ref, System, Term, expr as ir
 from compartmentc.ir.derivative import differentiate
-from compartmentc.ir.expr import ZERO, Expr, Op, Ref
 from compartmentc.ir.functions import CORNERS, JUMPS
-from compartmentc.ir.model import Assign, Declaration, Event, Flow, Move, System, Term
 from compartmentc.ir.tables import times_of
 
 ARITHMETIC = ("+", "*", "neg", "/", "if")

@@ -7,9 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from compartmentc.diagnostics import ModelError
-from compartmentc.ir.arrays import Array
+from compartmentc.ir import Array, Parameter, System
 from compartmentc.ir.evaluate import environment, evaluate, initial_state
-from compartmentc.ir.model import Parameter, System
 from compartmentc.language.requests import INITIAL, split_element, with_inputs
 
 MOST_UNKNOWNS = 100
