@@ -22,7 +22,7 @@ _FAILURES = {
     _ENDLESS: "an event or a condition fires without end near t = {:.6g}; give on and off different thresholds",
     _BAD_TIMES: "at t = {:.6g}, the times of a table do not rise, or an event repeats at an interval of 0 or less",
 }
-_ROUNDED_AWAY = "{name} starts with less than one member, and so with none"
+_NOBODY_LEFT = "{name} starts with less than one member, and so with none"
 _OVERDRAWN = "{name} would be overdrawn at t = {time:.6g}, so the move was capped"
 _RAN_BACKWARDS = "a rate is negative at t = {time:.6g}, so its flow ran backwards"
 
@@ -51,7 +51,7 @@ def _cautions(reports: Array, names: Sequence[str]) -> Iterator[_Caution]:
     kinds = (
         (reports["status"] == _IN_DOUBT, None, None, _FAILURES[_IN_DOUBT]),
         (reports["rounded"] > 0, None, None, "chance needs counts, so the initial values were rounded"),
-        (reports["rounded_away"] >= 0, "rounded_away", None, _ROUNDED_AWAY),
+        (reports["rounded_away"] >= 0, "rounded_away", None, _NOBODY_LEFT),
         (reports["negative"] >= 0, "negative", "negative_at", "{name} goes negative at t = {time:.6g}"),
         (reports["capped"] >= 0, "capped", "capped_at", _OVERDRAWN),
         (~np.isnan(reports["reversed_at"]), None, "reversed_at", _RAN_BACKWARDS),

@@ -52,7 +52,7 @@ def test_in_the_analysis_and_the_module(parse, name):
         analysis.r0.value
     )
     assert analysis.elasticities["a"].value == pytest.approx(ARGUMENT * slope / function(ARGUMENT), rel=1e-6)
-    assert name in model.export("latex") and "<svg" in model.export("svg")
+    assert {"log": "ln", "atan": "arctan"}.get(name, name) in model.export("latex") and "<svg" in model.export("svg")
     exec(model.compile(), module := {"__name__": f"with_{name}"})
     assert module["r0"](module["parameters"](a=1.1)) == pytest.approx(20 * function(1.1))
 
