@@ -1,10 +1,9 @@
-"""The 1978 boarding-school fit, warm, against scipy's least_squares over solve_ivp from the same starts.
+"""A fit to 14 days of an outbreak in a school, warm, against scipy's least_squares over solve_ivp from the same starts.
 
-python benchmarks/fit_speed.py [FILE.csv]
+python benchmarks/fit_speed.py
 """
 
-import csv
-import sys
+import tempfile
 import time
 from collections.abc import Callable
 from functools import partial
@@ -20,16 +19,17 @@ from scipy.optimize import least_squares
 import compartmentc as cc
 from compartmentc.studies.fitting import driver
 
-DATA = Path(__file__).parents[2] / "shared" / "data" / "boarding_school_1978.csv"
 MODEL = """
-time from 1978-01-21 to 1978-02-04 in days
+time to 14 in days
 compartments S = 762, I = 1, R
 param beta = 0.5 in 0..10, gamma = 0.1 in 0..5
 S -> I at beta*S*I/N
 I -> R at gamma*I
 """
-# scipy's default method and its fastest, each at the loosest tolerance that gives the estimates to 1e-5.
-SCIPY_TOLERANCES = {"RK45": 1e-5, "LSODA": 1e-4}
+# The data are made up: the model at these values, with Poisson noise.
+TRUTH = {"beta": 1.7, "gamma": 0.45}
+# scipy's default method and its fastest, each at the loosest of these tolerances that gives the estimates to ACCURACY.
+METHODS, TOLERANCES, ACCURACY = ("RK45", "LSODA"), 10.0 ** -np.arange(3, 10), 1e-5
 
 
 def timed(work: Callable[[], Any], repeats: int) -> tuple[Any, float, float]:
@@ -42,8 +42,8 @@ def timed(work: Callable[[], Any], repeats: int) -> tuple[Any, float, float]:
     return result, *np.min(laps, axis=0)
 
 
-def by_scipy(starts: np.ndarray, in_bed: np.ndarray, method: str) -> np.ndarray:
-    days, rtol = np.arange(1, len(in_bed) + 1), SCIPY_TOLERANCES[method]
+def by_scipy(starts: np.ndarray, in_bed: np.ndarray, method: str, rtol: float) -> np.ndarray:
+    days = np.arange(1, len(in_bed) + 1)
 
     def rates(t: float, y: np.ndarray, beta: float, gamma: float) -> list[float]:
         infection, recovery = beta * y[0] * y[1] / 763, gamma * y[1]
@@ -57,9 +57,9 @@ def by_scipy(starts: np.ndarray, in_bed: np.ndarray, method: str) -> np.ndarray:
 
 
 def main(data: Path) -> None:
-    if not data.is_file():
-        sys.exit(f"{data} is missing; name the file of the 1978 outbreak, with the columns date and in_bed")
     model = cc.parse(MODEL)
+    in_bed = np.random.default_rng(1).poisson(model.simulate(TRUTH)["I"][1:])
+    data.write_text("day,in_bed\n" + "".join(f"{day},{count}\n" for day, count in enumerate(in_bed, 1)))
 
     def whole_fit() -> Any:
         return model.fit(data, observe="in_bed=I", estimate="beta,gamma")
@@ -68,19 +68,17 @@ def main(data: Path) -> None:
         whole_fit()
     problem, points, progress = search.call_args.args
     starts = problem.unknowns.values(points)
-    with data.open() as file:
-        in_bed = np.array([float(row["in_bed"]) for row in csv.DictReader(file)])
-
-    rows = {
-        f"scipy {method}, estimates only": timed(partial(by_scipy, starts, in_bed, method), 3)
-        for method in SCIPY_TOLERANCES
-    }
+    best, rows = by_scipy(starts, in_bed, "DOP853", 1e-12), {}
+    for method in METHODS:
+        calls = (partial(by_scipy, starts, in_bed, method, rtol) for rtol in TOLERANCES)
+        loosest = next(call for call in calls if np.allclose(call(), best, rtol=ACCURACY, atol=0))
+        rows[f"scipy {method}, estimates only"] = timed(loosest, 3)
     peers = [wall for _, wall, _ in rows.values()]
     rows["compartmentc, estimates only"] = timed(
         lambda: problem.unknowns.values(driver.search(problem, points, progress).point), 20
     )
     rows["compartmentc, file to intervals"] = timed(lambda: itemgetter("beta", "gamma")(whole_fit()), 20)
-    versus = "".join(f"{'x ' + method:>9}" for method in SCIPY_TOLERANCES)
+    versus = "".join(f"{'x ' + method:>9}" for method in METHODS)
     print(f"{f'{len(starts)} starts':33}{'beta':>9}{'gamma':>9}{'clock ms':>10}{'CPU ms':>9}{versus}")
     for name, ((beta, gamma), wall, processor) in rows.items():
         speeds = "".join(f"{peer / wall:9.1f}" for peer in peers)
@@ -88,4 +86,5 @@ def main(data: Path) -> None:
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]) if len(sys.argv) > 1 else DATA)
+    with tempfile.TemporaryDirectory() as folder:
+        main(Path(folder, "in_bed.csv"))

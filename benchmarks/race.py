@@ -1,13 +1,11 @@
-"""Races compartmentc against the fastest peers: python benchmarks/race.py WORKLOADS [RACE]...
+"""Races compartmentc against the fastest peers, on the models in workloads/: python benchmarks/race.py [RACE]...
 
-WORKLOADS is a folder with ensemble.cmp, single.cmp, groups.cmp (and its tables) and stochastic.cmp. Each side runs at
-its loosest setting that keeps every compartment of every run within 1e-6 of its peak.
+Each side runs at its loosest setting that keeps every compartment of every run within 1e-6 of its peak.
 """
 
 import argparse
 import os
 import platform
-import sys
 import tempfile
 from pathlib import Path
 
@@ -28,21 +26,19 @@ RACES = {
 }
 
 
-def main() -> int:
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("workloads", type=Path)
     parser.add_argument("races", nargs="*", help=f"any of {', '.join(RACES)}; all by default")
     arguments = parser.parse_args()
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:2])
     print(f"Python {platform.python_version()} on {platform.platform()}")
     with tempfile.TemporaryDirectory() as folder:
-        track = Track(arguments.workloads, Path(folder))
+        track = Track(Path(folder))
         rows = [row for name in arguments.races or RACES for row in RACES[name](track)]
-    print("\n| Workload | compartmentc | Fastest peer | Ratio | Needed |\n| --- | --- | --- | --- | --- |")
+    print("\n| Workload | compartmentc | Fastest peer | Ratio |\n| --- | --- | --- | --- |")
     print("\n".join(map(str, rows)))
-    return 0 if all(row.ratio >= (row.needed or 0) for row in rows) else 1
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()

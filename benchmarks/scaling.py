@@ -1,4 +1,4 @@
-"""How time and memory grow with groups, runs and span: python benchmarks/scaling.py
+"""How time and memory grow with groups, triggers, runs and span: python benchmarks/scaling.py
 
 Each measurement has a process of its own, with an empty cache.
 """
@@ -12,6 +12,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -74,6 +75,22 @@ def ensemble(runs: int, years: int) -> dict[str, float]:
     return {"run": seconds(lambda: module.simulate_many(times, P), 6)}
 
 
+def workloads() -> dict[str, float]:
+    """Microseconds for a run, of many draws from the ranges."""
+    found = {}
+    for name, runs in {"ensemble": 20_000, "lockdown": 20_000, "ages": 2000}.items():
+        model = cc.load(Path(__file__).with_name("workloads") / f"{name}.cmp")
+        model.compile(f"{name}.py")
+        sys.path.insert(0, os.getcwd())
+        importlib.invalidate_caches()
+        module, random = importlib.import_module(name), np.random.default_rng(1)
+        P = np.tile(module.parameters(), (runs, 1))
+        for ranged in (each for each in model._system.parameters if each.bounds):
+            P[:, module.PARAMETERS.index(ranged.name)] = random.uniform(*ranged.bounds, runs)
+        found[name] = 1e6 / runs * seconds(partial(module.simulate_many, np.arange(0.0, 365, 7), P), 4)
+    return found
+
+
 def sweep(rows: int) -> dict[str, float]:
     vary = {"beta": "0.2..0.6:1000", "gamma": f"0.1..0.2:{rows // 1000}"}
     took = seconds(lambda: cc.parse(SEIRS).sweep_to_csv("rows.csv", vary, summary=True))
@@ -91,7 +108,8 @@ def measured(task: Callable[..., dict[str, float]], *sizes: int) -> dict[str, fl
 
 
 def main() -> int:
-    print("Times in seconds.")
+    print("Times are in seconds, and those of the workloads in microseconds a run.")
+    measured(workloads)
     small, tenth, large = (measured(groups, *sizes) for sizes in ((2, 2), (16, 10), (16, 100)))
     base, more_runs, longer = (measured(ensemble, *sizes) for sizes in ((10_000, 1), (100_000, 1), (10_000, 10)))
     short, long = (measured(sweep, rows) for rows in (1_000_000, 10_000_000))

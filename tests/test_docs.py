@@ -58,3 +58,12 @@ def test_the_manual_has_the_catalogue_of_errors_and_the_limits():
     errors, language = ((ROOT / "docs" / name).read_text(encoding="utf-8") for name in ("errors.md", "language.md"))
     assert re.findall(r"\| ([EW]\d\d) \| (.*) \|", errors) == [(p.code, p.explanation) for p in catalogue.PROBLEMS]
     assert all(f"{limit:,}" in language for limit in (limits.TOKENS, limits.STATES, limits.ARRAY_ELEMENTS))
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_files_that_a_page_names_are_in_the_repository(page):
+    text = page.read_text(encoding="utf-8")
+    files = {path.relative_to(ROOT).as_posix() for path in ROOT.glob("[a-z]*/**/*.*")}
+    named = re.findall(r"[\w/]+/\w+\.(?:py\.j2|py|lark)\b", text)
+    assert [name for name in named if not any(file.endswith(name) for file in files)] == []
+    assert "../" not in text.replace("(../README.md", "")

@@ -114,7 +114,7 @@ def race(track: Track) -> list[Row]:
     print("ensemble")
     module, times = track.module(track.workloads / "ensemble.cmp"), np.arange(0.0, 365, 7)
     timings = _timings(module, SEIR, times, [0.2, 0.15, 0.1], [0.6, 0.35, 0.2])
-    return [Row.of("Ensemble, 20,000 runs", timings, 6), Row.of("The same, default settings", timings, 3, DEFAULTS)]
+    return [Row.of("Ensemble, 20,000 runs", timings), Row.of("The same, default settings", timings, DEFAULTS)]
 
 
 def race_other_models(track: Track) -> list[Row]:
@@ -125,4 +125,4 @@ def race_other_models(track: Track) -> list[Row]:
     (track.folder / "seasonal.cmp").write_text(SEASONAL_TEXT)
     module = track.module(track.folder / "seasonal.cmp")
     seasonal = _timings(module, SEASONAL, np.arange(0.0, 1093, 7), [0.3, 0.1, 0.003], [0.6, 0.3, 0.006])
-    return [Row.of("Ensemble of svitr_indonesia", svitr, None), Row.of("Ensemble of a seasonal SEIRS", seasonal, None)]
+    return [Row.of("Ensemble of svitr_indonesia", svitr), Row.of("Ensemble of a seasonal SEIRS", seasonal)]

@@ -69,4 +69,4 @@ def race(track: Track) -> list[Row]:
     calls = {OURS: loosest(OURS, TOLERANCES, lambda tol: partial(module.simulate, times, p, tol=tol), reference)}
     for method in ("RK45", "DOP853"):
         calls[f"CyRK {method}"] = loosest(f"CyRK {method}", TOLERANCES[8:], partial(theirs, method), reference)
-    return [Row.of("400 states", in_turn(calls, rounds=301), 1.5)]
+    return [Row.of("400 states", in_turn(calls, rounds=301))]

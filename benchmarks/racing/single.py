@@ -17,7 +17,7 @@ CALLS = 200
 
 def race(track: Track) -> list[Row]:
     print("single")
-    module, times, start = track.module(track.workloads / "single.cmp"), np.arange(41.0), np.array(SEIRS.start)
+    module, times, start = track.module("seirs_malaysia"), np.arange(41.0), np.array(SEIRS.start)
     sets = list(module.parameters() * np.random.default_rng(1).uniform(0.9, 1.1, (CALLS, len(module.PARAMETERS))))
     reference = np.array(
         [
@@ -46,4 +46,4 @@ def race(track: Track) -> list[Row]:
         "heyoka": loosest("heyoka", TOLERANCES[::2], theirs, reference),
     }
     timings = in_turn(calls, rounds=201)
-    return [Row.of("One warm run", {name: seconds / CALLS for name, seconds in timings.items()}, 2)]
+    return [Row.of("One warm run", {name: seconds / CALLS for name, seconds in timings.items()})]

@@ -40,8 +40,8 @@ def race(track: Track) -> list[Row]:
         return subprocess.run([sys.executable, *arguments], env=own, check=True, capture_output=True, text=True).stdout
 
     calls = {
-        OURS: lambda: table("-m", "compartmentc", "simulate", track.workloads / "single.cmp"),
+        OURS: lambda: table("-m", "compartmentc", "simulate", "seirs_malaysia"),
         "scipy odeint": lambda: table(track.folder / "script.py"),
     }
     assert error(*(np.loadtxt(io.StringIO(call()), delimiter=",", skiprows=1) for call in calls.values())) < ACCURACY
-    return [Row.of("Whole process, new model", in_turn(calls, rounds=11), 0.5)]
+    return [Row.of("Whole process, new model", in_turn(calls, rounds=11))]

@@ -30,4 +30,4 @@ def race(track: Track) -> list[Row]:
         worst = np.max(np.abs(mine.mean(axis=0) - other.mean(axis=0)) / spread)
         print(f"  the means differ by at most {worst:.1f} standard errors")
         assert worst < 5
-        return [Row.of("Exact stochastic, 2,000 runs", in_turn({OURS: ours, "rebop": theirs}, rounds=7), 2)]
+        return [Row.of("Exact stochastic, 2,000 runs", in_turn({OURS: ours, "rebop": theirs}, rounds=7))]

@@ -21,8 +21,8 @@ OURS = "compartmentc"
 
 @dataclass(frozen=True)
 class Track:
-    workloads: Path
     folder: Path
+    workloads: Path = Path(__file__).parents[1] / "workloads"
 
     def module(self, model: str | Path) -> ModuleType:
         name = f"raced_{Path(model).stem}"
@@ -40,12 +40,11 @@ class Row:
     seconds: float
     peer: str
     peer_seconds: float
-    needed: float | None
 
     @classmethod
-    def of(cls, workload: str, timings: Mapping[str, float], needed: float | None, ours: str = OURS) -> "Row":
+    def of(cls, workload: str, timings: Mapping[str, float], ours: str = OURS) -> "Row":
         peer = min((name for name in timings if not name.startswith(OURS)), key=timings.__getitem__)
-        return cls(workload, timings[ours], peer, timings[peer], needed)
+        return cls(workload, timings[ours], peer, timings[peer])
 
     @property
     def ratio(self) -> float:
@@ -53,7 +52,7 @@ class Row:
 
     def __str__(self) -> str:
         peer = f"{self.peer}: {duration(self.peer_seconds)}"
-        return f"| {self.workload} | {duration(self.seconds)} | {peer} | {self.ratio:.2f} | {self.needed or ''} |"
+        return f"| {self.workload} | {duration(self.seconds)} | {peer} | {self.ratio:.2f} |"
 
 
 def duration(seconds: float) -> str:

@@ -17,7 +17,8 @@ TIE = "\0"
 def render(title: str, sections: Sections) -> str:
     parts = [title] if title else []
     for heading, blocks in sections.items():
-        body = "\n".join(line for block in blocks for line in _lines(block)).strip("\n")
+        # A table's caption may only repeat the heading.
+        body = "\n".join(line for block in blocks for line in _lines(block) if line != f"{heading}.").strip("\n")
         parts.append(f"{heading}\n{textwrap.indent(body, '  ')}")
     return "\n\n".join(parts) + "\n"
 
