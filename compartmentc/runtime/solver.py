@@ -17,10 +17,7 @@ from compartmentc.ir import Array, Expr, System, TimeAxis
 from compartmentc.ir.evaluate import initial_state
 from compartmentc.runtime import cache, plain
 from compartmentc.sentences import listing
-from compartmentc.solvers.choices import _DEFAULT_TOLERANCE, _METHODS
-from compartmentc.solvers.outcomes import _Caution
-
-Caution = _Caution
+from compartmentc.solvers.choices import _DEFAULT_TOLERANCE, _METHODS, _Caution as Caution
 
 # Plain Python gets about as long as the alternative would take: compiling, or loading what was compiled before.
 SECONDS_BEFORE_COMPILING, SECONDS_BEFORE_LOADING = 5.0, 0.8
@@ -107,7 +104,8 @@ class Solver:
             ends=reports["time"],
             stopped=reports["stopped_early"] > 0,
             failures={int(run): module._failure(reports[run]) for run in np.flatnonzero(status > module._IN_DOUBT)},
-            cautions=tuple(module._cautions(reports, self._names)),
+            # The module's own class could not be sent to another process.
+            cautions=tuple(map(Caution._make, module._cautions(reports, self._names))),
         )
 
     def _steps_in_python(self, runs: int, settings: Settings) -> int:

@@ -1,10 +1,10 @@
 """How a run can be made and how it can end, and the sentences that tell its user."""
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
+from compartmentc.solvers.choices import _Caution
 from compartmentc.solvers.jit import Array
 
 # _AUTO is adaptive too, but hands a stiff run on.
@@ -30,20 +30,6 @@ _RAN_BACKWARDS = "a rate is negative at t = {time:.6g}, so its flow ran backward
 def _failure(report: np.void) -> str:
     """Why a run did not end well, or nothing."""
     return _FAILURES.get(int(report["status"]), "").format(report["time"])
-
-
-class _Caution(NamedTuple):
-    """What a user should know of runs that did end. `time` is when it befell the first of them."""
-
-    wording: str
-    runs: int
-    name: str = ""
-    time: float | None = None
-
-    def text(self, all_runs: int = 1) -> str:
-        sentence = self.wording.format(name=self.name, time=self.time)
-        whose = ", and the time is the first one's" if self.runs > 1 and self.time is not None else ""
-        return f"{sentence} ({self.runs} of {all_runs} runs{whose})" if all_runs > 1 else sentence
 
 
 def _cautions(reports: Array, names: Sequence[str]) -> Iterator[_Caution]:

@@ -13,7 +13,8 @@ from compartmentc.language.scenarios import under_scenario
 from compartmentc.runtime import outputs as shown
 from compartmentc.runtime.frame import free_name
 from compartmentc.runtime.outputs import Output
-from compartmentc.runtime.solver import Caution, Settings, Solution, solver_for, starting_states
+from compartmentc.runtime.solver import Settings, Solution, solver_for, starting_states
+from compartmentc.solvers.choices import _Caution as Caution
 from compartmentc.studies.runs import Runs
 
 NO_R0 = "R0 is nan where it cannot be given; analyze says why"

@@ -12,7 +12,7 @@ from compartmentc.diagnostics import ModelWarning
 from compartmentc.ir import Array, TimeAxis
 from compartmentc.ir.model import DAY_ROUNDING
 from compartmentc.runtime.frame import Frame, free_name
-from compartmentc.runtime.solver import Caution
+from compartmentc.solvers.choices import _Caution as Caution
 
 QUANTILES = {"q2.5": 0.025, "q25": 0.25, "median": 0.5, "q75": 0.75, "q97.5": 0.975}
 

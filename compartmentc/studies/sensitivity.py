@@ -191,7 +191,7 @@ class _Subject:
             raise ModelError(f"{self._name} stands for several groups", f"name one, as in {output.name}, or the total")
         if self._measure == "total" and not output.is_flow:
             raise ModelError(f"total: is for named flows, and {self._name} is none", f"write --of {self._name}")
-        moves = not is_fixed(system, output.value)
+        moves = output.is_flow or not is_fixed(system, output.value)
         return None if moves or self._measure or system.events or self._request.scenario else output.value
 
     def _times_needed(self, times: Array, notes: list[str]) -> Array:

@@ -14,10 +14,10 @@ from compartmentc.ir.text import flow_text
 from compartmentc.language.requests import names_in, read_condition, read_number, with_inputs
 from compartmentc.language.scenarios import BASELINE, with_scenario
 from compartmentc.runtime.frame import Frame
-from compartmentc.runtime.solver import Caution, Settings
+from compartmentc.runtime.solver import Settings
 from compartmentc.runtime.times import output_times
 from compartmentc.sentences import listing
-from compartmentc.solvers.choices import _BLOCK
+from compartmentc.solvers.choices import _BLOCK, _Caution as Caution
 from compartmentc.studies.cases import case_flows, infected_names, infected_states
 from compartmentc.studies.cautions import cautions
 from compartmentc.studies.cluster import in_order

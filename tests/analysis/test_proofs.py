@@ -3,6 +3,7 @@
 import copy
 import json
 import random
+import re
 from pathlib import Path
 
 import numpy as np
@@ -148,8 +149,9 @@ def test_r0_is_general_or_says_what_it_assumes(name, formula, assumes):
 
 def test_each_form_of_the_output_states_the_equality():
     model = cc.parse(SPECIAL["and mass action"])
-    assert "R0 = 1000*beta/(mu + gamma + d), where b = mu" in str(model.analyze())
-    assert "[proved where b = mu]" in str(model.analyze())
+    text = " ".join(str(model.analyze()).split())
+    assert re.search(r"R0 = 1000\*beta/\(mu \+ gamma \+ d\) [^.]*this holds where b = mu", text)
+    assert "(proved wherever b = mu)" in text
     assert "this holds where" in model.export("latex") and "proved wherever" in model.report(to=1)
     with pytest.warns(cc.ModelWarning, match="only where b = mu"):
         assert model.r0.free_symbols

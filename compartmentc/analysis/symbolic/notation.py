@@ -1,5 +1,6 @@
 """Formulas in the language's own syntax, in the order in which a paper writes them."""
 
+import sys
 from fractions import Fraction
 from typing import Any
 
@@ -67,7 +68,7 @@ class Notation:
         coefficient, rest = formula.as_coeff_Mul(rational=True)
         size = abs(coefficient)
         is_plain = size.q <= PLAIN_DENOMINATOR and (size.p == 1 or 10 % size.q) or size.p == 1 and size.q > 100
-        is_plain = is_plain or 10**20 % size.q
+        is_plain = (is_plain or 10**20 % size.q) and max(size.p, size.q) < sys.float_info.max
         above = [self.tree(sp.Integer(size.p) if is_plain else size)]
         below = [self.tree(sp.Integer(size.q if is_plain else 1))]
         for factor in sorted(sp.Mul.make_args(rest), key=self._factor_order):
