@@ -21,6 +21,7 @@ MARKED_ENCODINGS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 MODEL_SUFFIX = ".cmp"
+FIGURE_SUFFIXES = (".png", ".svg", ".pdf")
 # Where the system shows a process its own open files, as /dev/stdout leads to.
 DESCRIPTOR = re.compile(r"/(?:dev|proc/[^/]+(?:/task/\d+)?)/fd/(\d+)")
 MOST_LINKS = 16
@@ -116,6 +117,12 @@ def refuse_model_name(path: FilePath, what: str) -> None:
         raise ModelError(f"{path} is the name of a model, and this writes {what}", "choose another ending")
 
 
+def figure_format(path: FilePath) -> str:
+    if (suffix := Path(path).suffix.lower()) not in FIGURE_SUFFIXES:
+        raise ModelError(f"cannot tell the format of {path}", "end its name in .png, .svg or .pdf")
+    return suffix.removeprefix(".")
+
+
 @contextmanager
 def replacing(path: FilePath) -> Iterator[Path]:
     """A draft to write to, which takes the place of `path` only when the block ends without an exception."""
@@ -160,10 +167,8 @@ def write_module(path: FilePath, source: str) -> None:
     """Python knows its bytecode to be current by the second and the size, which two versions may share."""
     write_text(path, source)
     for module in {Path(path), Path(path).resolve()}:
-        stale = [
-            *module.parent.glob(f"__pycache__/{glob.escape(module.stem)}.*.pyc"),
-            Path(cache_from_source(str(module))),
-        ]
+        beside = module.parent.glob(f"__pycache__/{glob.escape(module.stem)}.*.pyc")
+        stale = [*beside, Path(cache_from_source(str(module)))]
         for file in stale:
             with suppress(OSError):
                 file.unlink()

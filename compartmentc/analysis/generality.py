@@ -1,8 +1,7 @@
 """Formulas and proofs at special values: the general one where it gives the same, or else the equalities beside it."""
 
-import dataclasses
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import is_dataclass, replace
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -138,7 +137,7 @@ class Generality:
                 return {name: self._merged(value, general.get(name)) for name, value in special.items()}
             case tuple(), tuple() if len(special) == len(general):
                 return tuple(map(self._merged, special, general))
-        if _is_record(special) and type(special) is type(general):
+        if is_dataclass(type(special)) and type(special) is type(general):
             parts = {name: self._merged(value, getattr(general, name)) for name, value in vars(special).items()}
             return replace(special, **parts)
         return special
@@ -158,17 +157,13 @@ def _agree(one: float, other: float) -> bool:
     return abs(one - other) <= AGREEMENT * abs(other)
 
 
-def _is_record(value: object) -> bool:
-    return dataclasses.is_dataclass(value)
-
-
 def _changed(record: Any, change: Callable[[Any], Any]) -> Any:
     """With `change` applied to each record within it, and then to itself."""
     if isinstance(record, dict):
         return {name: _changed(value, change) for name, value in record.items()}
     if isinstance(record, tuple):
         return tuple(_changed(value, change) for value in record)
-    if _is_record(record):
+    if is_dataclass(type(record)):
         return change(replace(record, **{name: _changed(value, change) for name, value in vars(record).items()}))
     return record
 

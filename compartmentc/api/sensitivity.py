@@ -15,18 +15,14 @@ class Sensitivity:
 
     def __init__(self, result: Result) -> None:
         self._result = result
-        self.prcc, self.first_order, self.total = (
-            dict(zip(result.ranges, getattr(result, index)[0].tolist(), strict=True)) for index in INDICES
-        )
+        indices = (getattr(result, index)[0].tolist() for index in INDICES)
+        self.prcc, self.first_order, self.total = (dict(zip(result.ranges, each, strict=True)) for each in indices)
         self.notes, self.warnings = result.notes, result.warnings
 
     def table(self) -> Frame:
         """A row for each parameter, with the indices and the ends of their 95% intervals."""
-        columns = {
-            f"{index}{suffix}": row
-            for index in INDICES
-            for suffix, row in zip(("", "_low", "_high"), getattr(self._result, index), strict=True)
-        }
+        names = [f"{index}{suffix}" for index in INDICES for suffix in ("", "_low", "_high")]
+        columns = dict(zip(names, (row for index in INDICES for row in getattr(self._result, index)), strict=True))
         return Frame({"parameter": list(self._result.ranges)} | columns)
 
     def to_json(self) -> dict[str, Any]:

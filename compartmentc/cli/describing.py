@@ -41,13 +41,9 @@ def check(
 
 
 def analyze(
-    model: ModelName,
-    json: options.Json = False,
-    along: options.Along = None,
-    set: options.Set = None,
-    scenario: options.Scenario = None,
-    plot: options.Plot = None,
-) -> None:
+    model: ModelName, json: options.Json = False, along: options.Along = None, set: options.Set = None,
+    scenario: options.Scenario = None, plot: options.Plot = None,
+) -> None:  # fmt: skip
     """Derive R0, thresholds, equilibria, stability and the bifurcation."""
     analysis = cc.load(model).with_values(pairs(set, "--set"), scenario).analyze(along=along)
     if plot:

@@ -7,9 +7,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from compartmentc.diagnostics import ModelError
-from compartmentc.files import refuse_input
-
-FIGURE_FORMATS = (".png", ".svg", ".pdf")
+from compartmentc.files import figure_format, refuse_input
 
 
 def option(help: str, metavar: str, *names: str) -> Any:
@@ -18,16 +16,15 @@ def option(help: str, metavar: str, *names: str) -> Any:
 
 def _figure(path: Path | None) -> Path | None:
     """Checked at once, so that no long run ends in this error."""
-    if path and path.suffix.lower() not in FIGURE_FORMATS:
-        raise ModelError(f"cannot tell the format of {path}", f"end its name in {', '.join(FIGURE_FORMATS)}")
-    return path
+    return path if path and figure_format(path) else None
 
 
+Texts = list[str] | None
 ModelName = Annotated[Path, Argument(metavar="MODEL", help="A .cmp file, or a model of the library.", readable=False)]
 Output = Annotated[Path | None, option("Write to this file.", "FILE", "-o", "--output")]
 Plot = Annotated[Path | None, Option(help="Draw to a .png, .svg or .pdf file.", metavar="FILE", callback=_figure)]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
-Set = Annotated[list[str] | None, option("Change a parameter or an initial value. Repeatable.", "NAME=VALUE", "--set")]
+Set = Annotated[Texts, option("Change a parameter or an initial value. Repeatable.", "NAME=VALUE", "--set")]
 Scenario = Annotated[str | None, option("Apply a scenario of the model.", "NAME")]
 Along = Annotated[str | None, option("The bifurcation parameter.", "NAME")]
 To = Annotated[str | None, option("The end of the run: a time or a date.", "T")]

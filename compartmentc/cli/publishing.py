@@ -25,12 +25,9 @@ def report(
 
 
 def export(
-    model: ModelName,
-    to: Annotated[str, option("sbml, latex, dot, or svg for the flow diagram.", "FORMAT")],
-    output: Output = None,
-    set: options.Set = None,
-    scenario: options.Scenario = None,
-) -> None:
+    model: ModelName, to: Annotated[str, option("sbml, latex, dot, or svg for the flow diagram.", "FORMAT")],
+    output: Output = None, set: options.Set = None, scenario: options.Scenario = None,
+) -> None:  # fmt: skip
     """Write a model as SBML or LaTeX, or its flow diagram as dot or SVG."""
     text = cc.load(model).with_values(pairs(set, "--set"), scenario).export(to, output)
     if not output:

@@ -8,39 +8,25 @@ from typer import Option
 
 import compartmentc as cc
 from compartmentc.cli import options
-from compartmentc.cli.options import ModelName, Output, Plot, check_outputs, option, pairs
+from compartmentc.cli.options import ModelName, Output, Plot, Texts, check_outputs, option, pairs
 from compartmentc.cli.terminal import deliver, progress, say, show_tables
 from compartmentc.files import refuse_model_name
 
+SUMMARY_OF_RUNS = "Of stochastic runs, the mean, quantiles and share that died out; else one row."
 Times = Annotated[str | None, option("The output times, in place of --to and --every.", "1,3.5")]
-Show = Annotated[list[str] | None, option("Compartments, lets, named flows and Rt.", "I,infection,Rt")]
+Show = Annotated[Texts, option("Compartments, lets, named flows and Rt.", "I,infection,Rt")]
 Until = Annotated[str | None, option('Stop when this turns true, as in "I < 1".', "CONDITION")]
-Scenarios = Annotated[list[str] | None, option("Apply a scenario. Repeat it to compare with the baseline.", "NAME")]
+Scenarios = Annotated[Texts, option("Apply a scenario. Repeat it to compare with the baseline.", "NAME")]
 Runs = Annotated[int | None, option("The number of stochastic runs.", "N")]
 
 
 def simulate(
-    model: ModelName,
-    to: options.To = None,
-    every: options.Every = None,
-    times: Times = None,
-    show: Show = None,
-    set: options.Set = None,
-    scenario: Scenarios = None,
-    until: Until = None,
-    method: options.Method = None,
-    dt: options.Dt = None,
-    tol: options.Tol = None,
-    runs: Runs = None,
-    seed: options.Seed = None,
-    summary: Annotated[
-        bool, Option("--summary", help="Of stochastic runs, the mean, quantiles and share that died out; else one row.")
-    ] = False,
-    threads: options.Threads = None,
-    cluster: options.Cluster = None,
-    plot: Plot = None,
-    output: Output = None,
-) -> None:
+    model: ModelName, to: options.To = None, every: options.Every = None, times: Times = None, show: Show = None,
+    set: options.Set = None, scenario: Scenarios = None, until: Until = None, method: options.Method = None,
+    dt: options.Dt = None, tol: options.Tol = None, runs: Runs = None, seed: options.Seed = None,
+    summary: Annotated[bool, Option("--summary", help=SUMMARY_OF_RUNS)] = False,
+    threads: options.Threads = None, cluster: options.Cluster = None, plot: Plot = None, output: Output = None,
+) -> None:  # fmt: skip
     """Run a model, and give a table of its course."""
     given, is_random = dict(locals()), method in ("ssa", "leap")
     given.update(summary=summary and not is_random, bands=summary and is_random)
@@ -49,31 +35,16 @@ def simulate(
 
 def sweep(
     model: ModelName,
-    vary: Annotated[
-        list[str] | None, option("Values, as nu=0,0.2 or beta=0.1..0.5:50. Repeatable.", "NAME=VALUES")
-    ] = None,
+    vary: Annotated[Texts, option("Values, as nu=0,0.2 or beta=0.1..0.5:50. Repeatable.", "NAME=VALUES")] = None,
     samples: Annotated[Path | None, option("Parameter sets, one to a row, under their names.", "FILE.csv")] = None,
     summary: Annotated[bool, Option("--summary", help="A row for each run: R0, peaks and the final state.")] = False,
     bands: Annotated[bool, Option("--bands", help="The mean and quantiles over the runs at each time.")] = False,
-    to: options.To = None,
-    every: options.Every = None,
-    times: Times = None,
-    show: Show = None,
-    set: options.Set = None,
-    scenario: Scenarios = None,
-    until: Until = None,
-    method: options.Method = None,
-    dt: options.Dt = None,
-    tol: options.Tol = None,
-    runs: Runs = None,
-    seed: options.Seed = None,
-    threads: options.Threads = None,
-    cluster: options.Cluster = None,
-    decimal: options.Decimal = None,
-    sheet: options.Sheet = None,
-    plot: Plot = None,
-    output: Output = None,
-) -> None:
+    to: options.To = None, every: options.Every = None, times: Times = None, show: Show = None,
+    set: options.Set = None, scenario: Scenarios = None, until: Until = None, method: options.Method = None,
+    dt: options.Dt = None, tol: options.Tol = None, runs: Runs = None, seed: options.Seed = None,
+    threads: options.Threads = None, cluster: options.Cluster = None, decimal: options.Decimal = None,
+    sheet: options.Sheet = None, plot: Plot = None, output: Output = None,
+) -> None:  # fmt: skip
     """Run a model for every combination of values."""
     given = dict(locals())
     if not (vary or samples):
@@ -85,13 +56,7 @@ def sweep(
 
 
 def _run(
-    model: Path,
-    set: list[str] | None,
-    summary: bool,
-    bands: bool,
-    plot: Path | None,
-    output: Path | None,
-    **request: Any,
+    model: Path, set: Texts, summary: bool, bands: bool, plot: Path | None, output: Path | None, **request: Any
 ) -> None:
     from compartmentc.api.model import with_warnings
     from compartmentc.language import load_system

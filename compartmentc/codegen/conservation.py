@@ -2,6 +2,8 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
 
 from compartmentc.ir import Expr, Flow, Index, Let, Op, Ref, Sum
 
@@ -46,15 +48,8 @@ class Totals:
         return None
 
 
-def _renamed(members: list[Ref], new: Mapping[Index, Index | int]) -> list[Ref]:
-    return [
-        Ref(
-            member.kind,
-            member.name,
-            tuple(new.get(at, at) if isinstance(at, Index) else at for at in member.subscripts),
-        )
-        for member in members
-    ]
+def _renamed(members: list[Ref], new: Mapping[Any, Index | int]) -> list[Ref]:
+    return [replace(member, subscripts=tuple(new.get(at, at) for at in member.subscripts)) for member in members]
 
 
 def _kept(subscripts: Sequence[Index | int]) -> list[Index]:

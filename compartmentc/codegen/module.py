@@ -42,13 +42,9 @@ class Kernel:
 
     def __init__(self, system: System, until: Expr | None = None) -> None:
         assigned = {action.target.name for action in system.actions if isinstance(action, Assign)}
+        changed = (parameter for parameter in system.parameters if parameter.name in assigned)
         #: The positions of the parameters that events set, which a run records after the state.
-        self.changed = tuple(
-            system.offsets[parameter.name] + at
-            for parameter in system.parameters
-            if parameter.name in assigned
-            for at in range(parameter.size)
-        )
+        self.changed = tuple(system.offsets[each.name] + at for each in changed for at in range(each.size))
         self._context = _context(Lowering(system, until), self.changed, has_until=until is not None)
         #: Operations in one evaluation of the rates.
         self.cost: int = self._context["derivative"].cost

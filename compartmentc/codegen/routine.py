@@ -19,14 +19,9 @@ class Routine:
     """Reads fixed values and switches from `p`, unless it is the one that `computes` them."""
 
     def __init__(
-        self,
-        system: System,
-        layout: Layout,
-        optimiser: Optimiser,
-        switches: Mapping[str, Switch],
-        computes: Literal["moving", "fixed", "switches"] = "moving",
-        in_lanes: bool = False,
-    ) -> None:
+        self, system: System, layout: Layout, optimiser: Optimiser, switches: Mapping[str, Switch],
+        computes: Literal["moving", "fixed", "switches"] = "moving", in_lanes: bool = False,
+    ) -> None:  # fmt: skip
         self.layout, self.printer = layout, (LanesPrinter if in_lanes else Printer)(layout)
         self._system, self._optimiser, self._switches, self._computes = system, optimiser, switches, computes
         # Each local that is loaded, with its source: of the state, of arrays' offsets, and of `p`.

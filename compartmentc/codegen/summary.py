@@ -1,6 +1,7 @@
 """The opening of the stand-alone module: what wrote it, and the model's equations in the model's own language."""
 
 import textwrap
+from functools import partial
 
 from compartmentc.ir import System
 from compartmentc.ir.odes import rates_of_change
@@ -18,12 +19,9 @@ def summary(system: System) -> str:
     axis, changes, needed = system.time, rates_of_change(system), system.needed_by(*system.expressions)
     unit = f"Time is in {axis.unit}" if axis.unit else "Time has no stated unit"
     start = f"t = 0 is {axis.origin}" if axis.origin else f"the model starts at t = {number_text(axis.start)}"
-    equations = [
-        f"d{expr_text(each.ref, system)}/dt = {expr_text(changes[each.name], system)}" for each in system.compartments
-    ]
-    lets = [
-        f"{expr_text(let.ref, system)} = {expr_text(let.value, system)}" for let in system.lets if let.name in needed
-    ]
+    text = partial(expr_text, system=system)
+    equations = [f"d{text(each.ref)}/dt = {text(changes[each.name])}" for each in system.compartments]
+    lets = [f"{text(let.ref)} = {text(let.value)}" for let in system.lets if let.name in needed]
     indices = [f"{index.name} is one of {listing(map(label_text, index.dimension.labels))}" for index in system.indices]
     parts = {
         f"Written by compartmentc {__version__}. {unit}, and {start}.": equations,

@@ -165,10 +165,8 @@ class Smoother:
             return self.smooth(tables.as_conditions(table), is_continuous)
         pieces = tables.pieces_of(table)
         passed = self._hold("segment", _numbers(tables.times_of(table)))
-        level, slope, origin = (
-            Op("entry", (_numbers(getattr(piece, part) for piece in pieces), passed))
-            for part in ("level", "slope", "origin")
-        )
+        columns = (_numbers(getattr(piece, part) for piece in pieces) for part in ("level", "slope", "origin"))
+        level, slope, origin = (Op("entry", (column, passed)) for column in columns)
         return tables.Piece(None, None, origin, level, slope if table.op == "linear" else ZERO).value
 
 

@@ -255,8 +255,8 @@ def free_indices(*roots: Expr) -> tuple[Index, ...]:
     return tuple(found)
 
 
-def bound_indices(expr: Expr) -> list[Index]:
-    return [index for node in walk(expr) if isinstance(node, Sum) for index in node.over]
+def bound_indices(*roots: Expr) -> list[Index]:
+    return [index for node in walk(*roots) if isinstance(node, Sum) for index in node.over]
 
 
 def widest_sum(*roots: Expr) -> int:

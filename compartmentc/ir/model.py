@@ -5,7 +5,7 @@ from __future__ import annotations
 import datetime
 import itertools
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -108,6 +108,10 @@ class Flow:
     def ends(self) -> tuple[Ref, ...]:
         return tuple(term.compartment for term in self.sources + self.targets)
 
+    def changed(self, direction: int) -> frozenset[str]:
+        """The compartments that it fills (1) or empties (-1)."""
+        return frozenset(end.name for end, change in self.changes.items() if change * direction > 0)
+
     @cached_property
     def changes(self) -> dict[Ref, int]:
         """The net effect of one occurrence, without the compartments that it leaves as they were."""
@@ -141,6 +145,9 @@ class Move:
     def ends(self) -> tuple[Ref, ...]:
         return tuple(end for end in (self.source, self.target) if end)
 
+    def rewritten(self, change: Callable[[Expr], Expr]) -> Move:
+        return replace(self, amount=change(self.amount))
+
 
 @dataclass(frozen=True)
 class Assign:
@@ -156,6 +163,9 @@ class Assign:
     @property
     def ends(self) -> tuple[Ref, ...]:
         return (self.target,)
+
+    def rewritten(self, change: Callable[[Expr], Expr]) -> Assign:
+        return replace(self, value=change(self.value))
 
 
 @dataclass(frozen=True)
@@ -194,12 +204,7 @@ class Event:
 
     def rewritten(self, in_trigger: Callable[[Expr], Expr], in_action: Callable[[Expr], Expr]) -> Event:
         """With other times, conditions, amounts and values, but the same compartments and parameters acted on."""
-        actions = tuple(
-            replace(old, amount=in_action(old.amount))
-            if isinstance(old, Move)
-            else replace(old, value=in_action(old.value))
-            for old in self.actions
-        )
+        actions = tuple(action.rewritten(in_action) for action in self.actions)
         parts: list[Any] = list(map(in_trigger, self.trigger.expressions))
         return Event(type(self.trigger)(*parts), actions, self.span)
 
@@ -293,6 +298,11 @@ class System:
     def parameter_values(self) -> tuple[float, ...]:
         return tuple(value for parameter in self.parameters for value in parameter.values)
 
+    def at_values(self, values: Sequence[float]) -> System:
+        """With another parameter vector."""
+        own = (replace(old, values=tuple(values[self.offsets[old.name] :][: old.size])) for old in self.parameters)
+        return replace(self, parameters=tuple(own))
+
     @property
     def flow_names(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(flow.name for flow in self.flows if flow.name))
@@ -337,11 +347,8 @@ class System:
     @property
     def expressions(self) -> tuple[Expr, ...]:
         """All that a run evaluates, apart from the `let`s behind it."""
-        return (
-            *(compartment.start for compartment in self.compartments),
-            *self.rates,
-            *(part for event in self.events for part in event.expressions),
-        )
+        of_events = (part for event in self.events for part in event.expressions)
+        return (*(compartment.start for compartment in self.compartments), *self.rates, *of_events)
 
     def with_lets(self, *roots: Expr) -> tuple[Expr, ...]:
         """The expressions, and the definitions of all the `let`s behind them."""

@@ -20,9 +20,7 @@ def rates_of_change(system: System) -> dict[str, Expr]:
             assert isinstance(declared, Compartment)
             term = ir.multiply(ir.number(abs(change)), _seen_from(declared, end, flow))
             terms[end.name][change < 0].append(term)
-    return {
-        name: ir.add(*collected(gains), *map(ir.negate, collected(losses))) for name, (gains, losses) in terms.items()
-    }
+    return {name: ir.add(*collected(ins), *map(ir.negate, collected(outs))) for name, (ins, outs) in terms.items()}
 
 
 def collected(terms: Iterable[Expr]) -> list[Expr]:
@@ -88,10 +86,7 @@ def _seen_from(compartment: Compartment, end: Ref, flow: Flow) -> Expr:
     taken = [*compartment.indices, *flow.indices, *ir.bound_indices(flow.rate)]
     summed |= {index: unused_like(index, taken) for index in summed if index in compartment.indices}
     places = own | summed
-    conditions = [
-        Op("==", (index, ir.number(index.dimension.first + at) if isinstance(at, int) else renamed(at, places)))
-        for index, at in tests
-    ]
+    conditions = [Op("==", (index, renamed(index, {index: moved(at, places)}))) for index, at in tests]
     rate = renamed(flow.rate, places, avoided=compartment.indices)
     return ir.total(ir.multiply(rate, *conditions, *_limits(flow, places)), summed.values())
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from fractions import Fraction
 
 from compartmentc.ir import Assign, Event, Expr, Flow, Index, Move, Number, Op, Ref, Sum, System, Term, When, expr as ir
+from compartmentc.ir.model import Schedule
 from compartmentc.ir.tables import entries_of
 
 # How tightly an operator binds, from the loosest. Python's order is the same, so its printers use these too.
@@ -43,15 +44,17 @@ def _side(terms: Sequence[Term], system: System) -> str:
     return " + ".join(name if count == 1 else f"{count} {name}" for count, name in names)
 
 
+def trigger_text(trigger: Schedule | When, system: System) -> str:
+    if isinstance(trigger, When):
+        return f"when {expr_text(trigger.condition, system)}"
+    if trigger.period is None:
+        return f"at {expr_text(trigger.start, system)}"
+    start, period, *end = (expr_text(part, system, SUM) for part in trigger.expressions)
+    return " to ".join([f"every {period} from {start}", *end])
+
+
 def event_text(event: Event, system: System) -> str:
-    parts = [expr_text(part, system) for part in event.trigger.expressions]
-    if isinstance(event.trigger, When):
-        trigger = f"when {parts[0]}"
-    elif event.trigger.period is None:
-        trigger = f"at {parts[0]}"
-    else:
-        trigger = " to ".join([f"every {parts[1]} from {parts[0]}", *parts[2:]])
-    return f"{trigger}: {'; '.join(_action(action, system) for action in event.actions)}"
+    return f"{trigger_text(event.trigger, system)}: {'; '.join(_action(action, system) for action in event.actions)}"
 
 
 def _action(action: Move | Assign, system: System) -> str:

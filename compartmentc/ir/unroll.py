@@ -3,9 +3,11 @@
 import itertools
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from typing import TypeVar
 
 from compartmentc.ir import Assign, Declaration, Event, Flow, Index, Move, Ref, Schedule, System, Term, When, expr as ir
 
+D = TypeVar("D", bound=Declaration)
 Place = Mapping[Index, int]
 # These drop the zeros that missing groups leave.
 ARITHMETIC: dict[str, Callable[..., ir.Expr]] = {"+": ir.add, "*": ir.multiply, "/": ir.divide}
@@ -22,40 +24,29 @@ def unroll(system: System) -> System:
     if not system.is_grouped:
         return system
     writer = Unroller(system)
+    states = _each(system.compartments)
+    parameters = zip(_each(system.parameters), system.parameter_values, strict=True)
+    changes = ((old, writer.actions(old.changes, {})) for old in system.scenarios)
+    infected = (writer.ref(old, at) for old in system.infected or () for at in places(ir.free_indices(old)))
     return replace(
         system,
         indices=(),
-        compartments=tuple(
-            replace(old, name=name, indices=(), initial=old.initial and writer.expr(old.initial, place))
-            for old in system.compartments
-            for name, place in _elements(old)
-        ),
-        parameters=tuple(
-            replace(old, name=name, indices=(), values=(value,))
-            for old in system.parameters
-            for name, value in zip(old.element_names(), old.values, strict=True)
-        ),
-        lets=tuple(
-            replace(old, name=name, indices=(), value=writer.expr(old.value, place))
-            for old in system.lets
-            for name, place in _elements(old)
-        ),
+        compartments=tuple(replace(old, initial=old.initial and writer.expr(old.initial, at)) for old, at in states),
+        parameters=tuple(replace(old, values=(value,)) for (old, _), value in parameters),
+        lets=tuple(replace(old, value=writer.expr(old.value, at)) for old, at in _each(system.lets)),
         flows=writer.flows(system.flows),
         alternative_flows=tuple(map(writer.flows, system.alternative_flows)),
         events=tuple(new for old in system.events for new in writer.events(old)),
-        scenarios=tuple(
-            replace(old, changes=tuple(new for new in writer.actions(old.changes, {}) if isinstance(new, Assign)))
-            for old in system.scenarios
-        ),
-        infected=system.infected
-        and tuple(
-            new for old in system.infected for at in places(ir.free_indices(old)) if (new := writer.ref(old, at))
-        ),
+        scenarios=tuple(replace(old, changes=tuple(c for c in new if isinstance(c, Assign))) for old, new in changes),
+        infected=system.infected and tuple(filter(None, infected)),
     )
 
 
-def _elements(declared: Declaration) -> Iterator[tuple[str, Place]]:
-    return zip(declared.element_names(), places(declared.indices), strict=True)
+def _each(declarations: Sequence[D]) -> Iterator[tuple[D, Place]]:
+    """Each element as a declaration of its own, with its place."""
+    for declared in declarations:
+        for name, place in zip(declared.element_names(), places(declared.indices), strict=True):
+            yield replace(declared, name=name, indices=()), place
 
 
 def flat_position(subscripts: Sequence[ir.Subscript], indices: Sequence[Index], place: Place) -> int | None:

@@ -45,11 +45,11 @@ class Values:
 
     def extremes(self, expr: Expr) -> tuple[float, float]:
         """The least and greatest value over all groups at the start. NaN where a parameter has no value."""
-        return _extremes(expr, self._given) if not isinstance(expr, Number) else (float(expr.value),) * 2
+        return (float(expr.value),) * 2 if isinstance(expr, Number) else _extremes(expr, self._given)
 
     def likely_extremes(self, expr: Expr) -> tuple[float, float]:
         """With generic values for those that are missing, and one member in each compartment."""
-        return _extremes(expr, self._guessed) if not isinstance(expr, Number) else (float(expr.value),) * 2
+        return (float(expr.value),) * 2 if isinstance(expr, Number) else _extremes(expr, self._guessed)
 
     def is_negative(self, expr: Expr) -> bool:
         """Whether it is below 0 in some group and above 0 in none, whatever the initial values."""

@@ -54,11 +54,9 @@ def _time(time: float | datetime.date, scope: Scope) -> float:
 def _opened(node: Node, scope: Scope) -> Iterator[tuple[Path, str | None, "tables.TableOptions"]]:
     """The arguments of the call. A fault in the file is reported at the call."""
     texts = [part.children[0][1:-1] for part in node.children[1:] if part.data == "string"]
-    options: dict[str, Any] = {
-        str(part.children[0].children[0]): part.children[1].children[0][1:-1]
-        for part in node.children[1:]
-        if part.data == "argument" and [side.data for side in part.children] == ["ref", "string"]
-    }
+    pairs = [part.children for part in node.children[1:] if part.data == "argument"]
+    named = [(name, text) for name, text in pairs if (name.data, text.data) == ("ref", "string")]
+    options: dict[str, Any] = {str(name.children[0]): text.children[0][1:-1] for name, text in named}
     span = scope.source.span(node)
     if len(texts) not in (1, 2) or len(texts) + len(options) < len(node.children) - 1 or set(options) - set(OPTIONS):
         hint = 'write csv("file.csv") or csv("file.csv", "column"); options are decimal, dates and sheet: "…"'

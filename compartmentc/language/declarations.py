@@ -21,9 +21,8 @@ class Declarer(Reader):
 
     def claim(self, name: Token) -> str:
         if name == "t":
-            raise catalogue.RESERVED.error(
-                self.span(name), "`t` is time, and cannot be declared", "choose another name"
-            )
+            message = "`t` is time, and cannot be declared"
+            raise catalogue.RESERVED.error(self.span(name), message, "choose another name")
         if first := self.claimed.get(name):
             message = f"{name} is already declared on line {first.line}"
             raise catalogue.DUPLICATE.error(self.span(name), message, "remove one of the two, or rename it")
@@ -64,9 +63,8 @@ class Declarer(Reader):
             return
         low, high = (float(token.replace("−", "-")) for token in groups.children)
         if not (low.is_integer() and high.is_integer() and low <= high):
-            raise catalogue.BAD_VALUE.error(
-                self.span(groups), "groups are numbered by rising whole numbers, as in 1..16"
-            )
+            message = "groups are numbered by rising whole numbers, as in 1..16"
+            raise catalogue.BAD_VALUE.error(self.span(groups), message)
         if high - low >= limits.STATES:
             message = f"{name} has more groups than the limit of {limits.STATES} states"
             raise catalogue.LIMIT.error(self.span(groups), message)
@@ -107,14 +105,9 @@ class Declarer(Reader):
         symbol, span, description = self.scope.symbols[name], self.span(ref.children[0]), text[1:-1] if text else ""
         indices = symbol.indices
         if symbol.kind == "parameter":
-            return Parameter(
-                name=name,
-                indices=indices,
-                description=description,
-                span=span,
-                values=self._numbers(value, name, indices) if value else (math.nan,) * ir.combinations(indices),
-                bounds=bounds and self._bounds(bounds),
-            )
+            values = self._numbers(value, name, indices) if value else (math.nan,) * ir.combinations(indices)
+            ends = bounds and self._bounds(bounds)
+            return Parameter(name=name, indices=indices, description=description, span=span, values=values, bounds=ends)
         if bounds:
             hint = f"make its value a parameter: param {name}0 in …"
             raise catalogue.WRONG_KIND.error(self.span(bounds), "only a parameter has a range", hint)
@@ -162,7 +155,6 @@ class Declarer(Reader):
             expr = ir.add(*(ir.choose(ir.is_element(indices, at), cell, ir.ZERO) for at, cell in enumerate(cells)))
         if loose := [index.name for index in ir.free_indices(expr) if index not in indices]:
             hint = f"write {name}[{', '.join([*(index.name for index in indices), *loose])}], or sum(… for {loose[0]})"
-            raise catalogue.SUBSCRIPT.error(
-                self.span(node), f"{name} has no index {loose[0]}, but its value does", hint
-            )
+            message = f"{name} has no index {loose[0]}, but its value does"
+            raise catalogue.SUBSCRIPT.error(self.span(node), message, hint)
         return expr

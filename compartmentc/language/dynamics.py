@@ -24,9 +24,8 @@ class DynamicsReader(Reader):
         label, sources, target, rate_node, per_head = node.children
         if not sources.children and target is None:
             raise catalogue.INCOMPLETE.error(self.span(node), "a flow needs a compartment on at least one side")
-        parts: list[Any] = gather(
-            [lambda: each(self._side, sources.children), lambda: self._side(target), lambda: self.value(rate_node)]
-        )
+        tasks = lambda: each(self._side, sources.children), lambda: self._side(target), lambda: self.value(rate_node)
+        parts: list[Any] = gather(tasks)
         sides, targets, rate = parts
         if len(sides) > 1 and not per_head:
             hint = "add `each` for a rate per head, or write one flow for each"
@@ -79,9 +78,8 @@ class DynamicsReader(Reader):
 
     def _assignment(self, node: Node) -> Assign:
         target, value = node.children
-        parts: list[Any] = gather(
-            [lambda: self.scope.ref(target, "parameter", "compartment", whole=True), lambda: self.value(value)]
-        )
+        tasks = lambda: self.scope.ref(target, "parameter", "compartment", whole=True), lambda: self.value(value)
+        parts: list[Any] = gather(tasks)
         return Assign(*parts)
 
     def _action(self, node: Node) -> Move | Assign:
@@ -90,9 +88,8 @@ class DynamicsReader(Reader):
         amount, *ends = node.children
         if ends == [None, None]:
             raise catalogue.INCOMPLETE.error(self.span(node), "a move needs `from`, `to` or both")
-        parts: list[Any] = gather(
-            [lambda: self.value(amount), lambda: each(lambda end: end and self.scope.ref(end, "compartment"), ends)]
-        )
+        tasks = lambda: self.value(amount), lambda: each(lambda end: end and self.scope.ref(end, "compartment"), ends)
+        parts: list[Any] = gather(tasks)
         return Move(parts[0], *parts[1])
 
     def _check_assigned_once(self, action: Move | Assign, node: Node, *trigger: Expr) -> None:

@@ -82,10 +82,8 @@ class Reader:
     def condition(self, node: Node) -> Expr:
         if node.data == "comparison":
             sides, signs = self._compared(node.children[::2]), node.children[1::2]
-            links = tuple(
-                Op(COMPARISON_SIGNS.get(sign, str(sign)), pair)
-                for sign, pair in zip(signs, itertools.pairwise(sides), strict=True)
-            )
+            ops = (COMPARISON_SIGNS.get(sign, str(sign)) for sign in signs)
+            links = tuple(map(Op, ops, itertools.pairwise(sides)))
             return Op("and", links) if len(links) > 1 else links[0]
         if node.data in CONDITIONS:
             op = {"conjunction": "and", "disjunction": "or", "negation_of": "not"}[node.data]
@@ -103,12 +101,9 @@ class Reader:
         if index is None:
             return self.values(sides)
         labels, first = index.dimension.labels, index.dimension.first
-        return [
-            ir.number(first + labels.index(word))
-            if word in labels and word not in self.scope.symbols
-            else self.value(side)
-            for word, side in zip(words, sides, strict=True)
-        ]
+        groups = {word: ir.number(first + labels.index(word)) for word in words if word in labels}
+        groups = {word: number for word, number in groups.items() if word not in self.scope.symbols}
+        return [groups.get(word) or self.value(side) for word, side in zip(words, sides, strict=True)]
 
     def _refuse_other_date(self, node: Node) -> None:
         text = self.scope.source.quote(node)

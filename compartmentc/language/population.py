@@ -21,10 +21,8 @@ def with_default_n(system: System) -> System:
 
 def population_numbers(system: System) -> dict[str, int]:
     """The same for all compartments between which members move."""
-    links = [
-        *(flow.changes for flow in system.flows),
-        *(each.ends for each in system.actions if isinstance(each, Move)),
-    ]
+    moves = [action.ends for action in system.actions if isinstance(action, Move)]
+    links = [*(tuple(flow.changes) for flow in system.flows), *moves]
     return part_numbers((each.name for each in system.compartments), ([end.name for end in ends] for ends in links))
 
 

@@ -148,9 +148,8 @@ def with_inputs(system: System, names: Iterable[str]) -> tuple[System, dict[str,
             label += INITIAL
             if label not in system.declarations:
                 now = evaluate(declared.start, environment(system), declared.indices).flat[at or 0]
-                added = Parameter(
-                    name=label, values=(float(now),), description=f"initial value of {label.removesuffix(INITIAL)}"
-                )
+                description = f"initial value of {label.removesuffix(INITIAL)}"
+                added = Parameter(name=label, values=(float(now),), description=description)
                 system = _with_initial(replace(system, parameters=(*system.parameters, added)), declared, at, added.ref)
             declared, at = system.declarations[label], None  # type: ignore[assignment]
         if label in columns:

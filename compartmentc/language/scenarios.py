@@ -47,8 +47,4 @@ def under_scenario(system: System, name: str, p: Array) -> tuple[System, Array]:
 def with_scenario(system: System, name: str) -> System:
     """The model under a scenario, at its own values."""
     changed, p = under_scenario(system, name, np.array(system.parameter_values))
-    parameters = []
-    for parameter in changed.parameters:
-        start = changed.offsets[parameter.name]
-        parameters.append(replace(parameter, values=tuple(p[start : start + parameter.size].tolist())))
-    return replace(changed, parameters=tuple(parameters))
+    return changed.at_values(p.tolist())

@@ -57,9 +57,8 @@ def _about_events(system: System) -> Iterator[Diagnostic]:
         if isinstance(trigger, Schedule) and (last := trigger.end if trigger.period else trigger.start):
             latest = evaluate(last, values, ir.free_indices(last)).max()
             if latest < system.time.start - TIME_ROUNDING:
-                message = (
-                    f"this event is at t = {latest:g}, before the start at {system.time.start:g}, so it never fires"
-                )
+                start = system.time.start
+                message = f"this event is at t = {latest:g}, before the start at {start:g}, so it never fires"
                 yield catalogue.IDLE_EVENT.at(event.span, message)
         for move in (action for action in event.actions if isinstance(action, Move)):
             if move.source and isinstance(move.amount, Number | Ref) and is_fixed(system, move.amount):

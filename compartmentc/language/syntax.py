@@ -119,9 +119,8 @@ def _explain(tokens: Sequence[Token], at: int, expected: set[str], source: Sourc
         hint = 'such a label takes double quotes: "0-4", "65+"'
     if at == 0 and kinds[0] in ("PLUS", "MINUS", "TIMES", "OVER", "_AT"):
         hint = "to go on with the line above, end that line with the operator"
-    return catalogue.SYNTAX.at(
-        span, f"expected {wanted}, but " + (f"found {found}" if found else "the line ends"), hint
-    )
+    instead = f"found {found}" if found else "the line ends"
+    return catalogue.SYNTAX.at(span, f"expected {wanted}, but {instead}", hint)
 
 
 def _two_operands(tokens: Sequence[Token], at: int, span: Span) -> Diagnostic:

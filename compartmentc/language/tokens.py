@@ -28,13 +28,8 @@ OPERANDS = {"NAME", "NUMBER", "DATE", "RPAR", "RSQB", "SUPERSCRIPT"}
 
 @functools.cache
 def grammar() -> Lark:
-    return Lark(
-        (bundled("grammars") / "cmp.lark").read_text(encoding="utf-8"),
-        parser="lalr",
-        lexer="basic",
-        start=["statement", "expr", "leftover"],
-        propagate_positions=True,
-    )
+    text, starts = (bundled("grammars") / "cmp.lark").read_text(encoding="utf-8"), ["statement", "expr", "leftover"]
+    return Lark(text, parser="lalr", lexer="basic", start=starts, propagate_positions=True)
 
 
 def normal_name(text: str) -> str:

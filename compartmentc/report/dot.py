@@ -18,11 +18,8 @@ WIDEST_LINE = 30
 
 def dot_graph(system: System) -> str:
     graph = graph_of(system)
-    statements = [
-        "rankdir=LR",
-        'node [shape=box, style="rounded,filled", fontname="Times", fontsize=18]',
-        'edge [fontname="Times"]',
-    ]
+    nodes = 'node [shape=box, style="rounded,filled", fontname="Times", fontsize=18]'
+    statements = ["rankdir=LR", nodes, 'edge [fontname="Times"]']
     for box in graph.boxes:
         fill, stroke, weight = FILLS[box.is_infected]
         look = f'fillcolor="{fill}", color="{stroke}", penwidth={weight}'

@@ -45,9 +45,8 @@ def _draw_comparison(panel: Axes, one: Comparison, fit: Result) -> None:
         panel.axvline(time_places(np.array([fit.cutoff]), fit.axis)[0], color=GREY, linewidth=0.8, linestyle=":")
     label = "Model" if fit.method == "score" else "Fitted model"
     marker = "_" if len(one.curve[0]) == 1 else ""
-    panel.plot(
-        time_places(one.curve[0], fit.axis), one.curve[1], color=COLOURS[0], marker=marker, label=label, zorder=4
-    )
+    times, values = one.curve
+    panel.plot(time_places(times, fit.axis), values, color=COLOURS[0], marker=marker, label=label, zorder=4)
     if one.band is not None:
         panel.fill_between(places, *one.band, color=COLOURS[0], alpha=0.2, linewidth=0, label="95% predictive band")
     output = f"{one.output} per interval" if one.is_flow else one.output
@@ -76,9 +75,8 @@ def plot_sensitivity(study: sensitivity.Result) -> Figure:
             panel.text(0.5, 0.5, "Not defined", transform=panel.transAxes, ha="center", backgroundcolor="white")
     shown = f" (the first {len(order)} of {len(names)} parameters)" if len(order) < len(names) else ""
     figure.suptitle(literal(f"Sensitivity of {study.subject}{shown}"), fontsize=TEXT_SIZE + 2, wrap=True)
-    legend_below(
-        figure, [("Alone (first order)", first), ("With others (total)", total), ("95% interval", total.errorbar)]
-    )
+    entries = {"Alone (first order)": first, "With others (total)": total, "95% interval": total.errorbar}
+    legend_below(figure, entries.items())
     return figure
 
 

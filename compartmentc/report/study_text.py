@@ -38,9 +38,8 @@ class Summary:
         remarks = [f"Note: {note}" for note in self.notes]
         remarks += [f"Warning: {warning}" for warning in self.warnings if with_warnings]
         wrapped = (textwrap.fill(line, LINE_WIDTH, subsequent_indent="  ", break_on_hyphens=False) for line in remarks)
-        return "\n\n".join(
-            filter(None, [self.heading, text_table(self.table), text_table(self.facts), "\n".join(wrapped)])
-        )
+        parts = self.heading, text_table(self.table), text_table(self.facts), "\n".join(wrapped)
+        return "\n\n".join(filter(None, parts))
 
     def html(self) -> str:
         tables = [(self.table[:1], self.table[1:]), ([], self.facts)]
@@ -69,13 +68,10 @@ def fit_summary(fit: Result) -> Summary:
 
 def _estimate_cells(estimate: Estimate) -> list[str]:
     ends = ["?" if end is None else f"{end:.6g}" for end in (estimate.low, estimate.high)]
-    return [
-        _number(estimate.value),
-        "" if ends == ["?", "?"] else " to ".join(ends),
-        f"{estimate.r_hat:.3f}" if estimate.r_hat else "",
-        f"{estimate.effective_draws:.0f}" if estimate.effective_draws else "",
-        estimate.remark,
-    ]
+    interval = "" if ends == ["?", "?"] else " to ".join(ends)
+    r_hat = f"{estimate.r_hat:.3f}" if estimate.r_hat else ""
+    draws = f"{estimate.effective_draws:.0f}" if estimate.effective_draws else ""
+    return [_number(estimate.value), interval, r_hat, draws, estimate.remark]
 
 
 def _fit_facts(fit: Result) -> Cells:
@@ -105,18 +101,13 @@ def fit_json(fit: Result) -> dict[str, Any]:
         always = ("value", "low", "high", "remark")
         return {key: value for key, value in asdict(estimate).items() if key in always or value is not None}
 
-    found = {
-        "method": fit.method,
-        "noise": fit.noise,
-        "estimates": {name: entry(estimate) for name, estimate in fit.estimates.items()},
-        "r0": fit.r0 and entry(fit.r0),
-        **asdict(fit.scores),
-        "converged": fit.converged,
-    }
+    estimates = {name: entry(estimate) for name, estimate in fit.estimates.items()}
+    found: dict[str, Any] = {"method": fit.method, "noise": fit.noise, "estimates": estimates}
+    found |= {"r0": fit.r0 and entry(fit.r0)} | asdict(fit.scores) | {"converged": fit.converged}
     if bands := {one.column: (one.times, *one.band) for one in fit.comparisons if one.band is not None}:
         keys = ("t", "low", "high")
         found["predictive_band"] = {
-            column: {key: row.tolist() for key, row in zip(keys, rows, strict=True)} for column, rows in bands.items()
+            column: dict(zip(keys, map(list, rows), strict=True)) for column, rows in bands.items()
         }
     return strict_json(found | asdict(fit.remarks))
 
@@ -145,6 +136,5 @@ def sensitivity_json(study: sensitivity.Result) -> dict[str, Any]:
         for at, (name, span) in enumerate(study.ranges.items())
     }
     counts = {"runs": study.runs, "failed": study.failed}
-    return strict_json(
-        {"of": study.subject, "parameters": parameters, **counts, "notes": study.notes, "warnings": study.warnings}
-    )
+    remarks = {"notes": study.notes, "warnings": study.warnings}
+    return strict_json({"of": study.subject, "parameters": parameters, **counts, **remarks})

@@ -4,7 +4,6 @@ import io
 import math
 import warnings
 from collections.abc import Iterable
-from pathlib import Path
 from typing import Any
 
 import matplotlib
@@ -13,14 +12,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import ScalarFormatter
 
-from compartmentc.diagnostics import ModelError, ModelWarning, visible
-from compartmentc.files import FilePath, replacing
+from compartmentc.diagnostics import ModelWarning, visible
+from compartmentc.files import FilePath, figure_format, replacing
 from compartmentc.ir import Array, TimeAxis
 
 # The Okabe-Ito palette, with wine in place of its yellow, which is too pale for a line.
 COLOURS = ("#0072B2", "#E69F00", "#D55E00", "#009E73", "#CC79A7", "#56B4E9", "#000000", "#882255")
 GREY = "#666666"
-FORMATS = ("png", "svg", "pdf")
 WIDTH = 7.0
 TEXT_SIZE = 9
 SUPERSCRIPTS = str.maketrans("−-0123456789", "⁻⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
@@ -115,9 +113,6 @@ def figure_bytes(figure: Figure, kind: str, dpi: int = 200) -> bytes:
 def save_figure(figure: Figure, path: FilePath | None) -> Figure:
     """Writes PNG, SVG or PDF, by the extension, where a path is given."""
     if path is not None:
-        kind = Path(path).suffix.lower().removeprefix(".")
-        if kind not in FORMATS:
-            raise ModelError(f"cannot tell the format of {path}", "end its name in .png, .svg or .pdf")
         with replacing(path) as draft:
-            draft.write_bytes(figure_bytes(figure, kind))
+            draft.write_bytes(figure_bytes(figure, figure_format(path)))
     return figure

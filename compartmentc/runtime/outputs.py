@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from compartmentc.diagnostics import ModelError, choices_hint
-from compartmentc.ir import Array, Compartment, Declaration, Expr, Index, Ref, System, Term, expr as ir
+from compartmentc.ir import Array, Compartment, Declaration, Expr, Ref, System, Term, expr as ir
 from compartmentc.ir.evaluate import environment, evaluate
 from compartmentc.ir.unroll import flat_position
 from compartmentc.language.requests import element_position, split_element
@@ -27,18 +27,16 @@ class Output:
 
 def with_counter(system: System, name: str, flows: Iterable[int], by_group: bool = False) -> tuple[System, Compartment]:
     """A model with one more compartment, after its own, that adds up what the numbered flows move."""
-    counted = set(flows)
-    shapes = {tuple(index.dimension for index in system.flows[at].indices) for at in counted}
+    counted = {at: system.flows[at] for at in flows}
+    shapes = {tuple(index.dimension for index in flow.indices) for flow in counted.values()}
     if by_group and len(shapes) > 1:
         raise ModelError(f"the flows named {name} run over different groups", f"show their total, {name}")
     counter = Compartment(name=f"#{name}", indices=system.flows[min(counted)].indices if by_group else ())
-    new_flows = tuple(
-        replace(flow, targets=(*flow.targets, Term(Ref("compartment", counter.name, flow.indices if by_group else ()))))
-        if at in counted
-        else flow
-        for at, flow in enumerate(system.flows)
-    )
-    return replace(system, compartments=(*system.compartments, counter), flows=new_flows), counter
+    new_flows = list(system.flows)
+    for at, flow in counted.items():
+        end = Ref("compartment", counter.name, flow.indices if by_group else ())
+        new_flows[at] = replace(flow, targets=(*flow.targets, Term(end)))
+    return replace(system, compartments=(*system.compartments, counter), flows=tuple(new_flows)), counter
 
 
 def state_outputs(system: System) -> list[Output]:
@@ -74,21 +72,13 @@ def _elements(declared: Declaration, name: str) -> list[Output]:
 
 
 def _chosen(system: System, declared: Declaration, name: str, labels: list[str]) -> list[Output]:
-    indices: dict[str, Index] = {index.name: index for index in system.indices}
-    is_open = [
-        label in indices and indices[label].dimension == own.dimension
-        for label, own in zip(labels, declared.indices, strict=False)
-    ]
-    named = [
-        declared.indices[at].dimension.labels[0] if is_open[at : at + 1] == [True] else label
-        for at, label in enumerate(labels)
-    ]
+    dimensions = {index.name: index.dimension for index in system.indices}
+    pairs = enumerate(zip(labels, declared.indices, strict=False))
+    first = {at: own.dimension.labels[0] for at, (label, own) in pairs if dimensions.get(label) == own.dimension}
+    named = [first.get(at, label) for at, label in enumerate(labels)]
     fixed = element_position(name, declared.indices, named)
-    return [
-        output
-        for output, position in zip(_elements(declared, name), declared.positions(), strict=True)
-        if all(free or at == wanted for free, at, wanted in zip(is_open, position, fixed, strict=True))
-    ]
+    every = zip(_elements(declared, name), declared.positions(), strict=True)
+    return [output for output, place in every if all(at in first or place[at] == own for at, own in enumerate(fixed))]
 
 
 def row_times(times: Array, solution: Solution) -> Array:
@@ -126,9 +116,8 @@ def output_values(system: System, outputs: Sequence[Output], times: Array, p: Ar
 def _state_position(system: System, value: Expr) -> int | None:
     if not isinstance(value, Ref) or value.kind != "compartment":
         return None
-    return system.offsets[value.name] + (
-        flat_position(value.subscripts, system.declarations[value.name].indices, {}) or 0
-    )
+    position = flat_position(value.subscripts, system.declarations[value.name].indices, {})
+    return None if position is None else system.offsets[value.name] + position
 
 
 def _compute(system: System, exprs: Mapping[int, Expr], t: Array, p: Array, solution: Solution, values: Array) -> None:

@@ -13,8 +13,9 @@ from numpy.typing import NDArray
 
 from compartmentc.codegen.module import Kernel
 from compartmentc.diagnostics import ModelError, choices_hint
-from compartmentc.ir import Array, Expr, System, TimeAxis
+from compartmentc.ir import Array, Expr, System
 from compartmentc.ir.evaluate import initial_state
+from compartmentc.ir.model import base_name
 from compartmentc.runtime import cache, plain
 from compartmentc.sentences import listing
 from compartmentc.solvers.choices import _DEFAULT_TOLERANCE, _METHODS, _Caution as Caution
@@ -157,22 +158,16 @@ class Solver:
 
 
 def _call(module: ModuleType, arrays: list[Array], settings: Settings, **options: Any) -> Any:
-    return module._simulate(
-        *arrays, settings.method, settings.dt, settings.tol, settings.seed, settings.threads, **options
-    )
+    choices = settings.method, settings.dt, settings.tol, settings.seed, settings.threads
+    return module._simulate(*arrays, *choices, **options)
 
 
 def solver_for(system: System, until: Expr | None = None) -> Solver:
     """Models that differ only in their values share one solver."""
-    bare = System(
-        compartments=tuple(replace(old, initial=None, description="") for old in system.compartments),
-        parameters=tuple(replace(old, values=(), bounds=None, description="") for old in system.parameters),
-        lets=system.lets,
-        flows=system.flows,
-        events=system.events,
-        indices=system.indices,
-        time=TimeAxis(),
-    )
+    compartments = tuple(replace(old, initial=None, description="") for old in system.compartments)
+    parameters = tuple(replace(old, values=(), bounds=None, description="") for old in system.parameters)
+    kept = {part: getattr(system, part) for part in ("lets", "flows", "events", "indices")}
+    bare = System(compartments=compartments, parameters=parameters, **kept)
     return _solver(bare, until)
 
 
@@ -183,11 +178,8 @@ def starting_states(system: System, p: Array, shown: Iterable[Expr] = ()) -> Arr
     """[run, state] for parameters [run, parameter], or an error that names what has no value."""
     missing = np.isnan(p).sum(axis=0) > 0
     needed = system.needed_by(*system.expressions, *shown) if missing.any() else set()
-    if names := [
-        old.name
-        for old in system.parameters
-        if old.name in needed and missing[system.offsets[old.name] :][: old.size].any()
-    ]:
+    lacking = dict.fromkeys(base_name(system.parameter_names[at]) for at in np.flatnonzero(missing))
+    if names := [name for name in lacking if name in needed]:
         hint = f"give values in the file, as in param {names[0]} = 0.1, or set them: --set {names[0]}=0.1"
         raise ModelError(f"a run needs a value for {listing(names, 40)}", hint)
     y0 = initial_state(system, p)

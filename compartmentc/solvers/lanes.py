@@ -94,11 +94,8 @@ def _leave(lane: int, times: Array, mode: int, table: Array, report: Array) -> N
     if table[_L_ROW, lane] == len(times):
         status, table[_TIME, lane], table[_ROWS, lane] = _OK, times[-1], len(times)
     else:
-        status, table[_TIME, lane], table[_ROWS, lane] = (
-            _HANDED_ON,
-            table[_L_TIME, lane],
-            table[_L_ROW, lane] - _TROUBLE,
-        )
+        status = _HANDED_ON
+        table[_TIME, lane], table[_ROWS, lane] = table[_L_TIME, lane], table[_L_ROW, lane] - _TROUBLE
         if mode == _SSA:
             status = _TOO_LONG if table[_L_STEPS, lane] > _MOST_JUMPS else _BLEW_UP
     table[_STATUS, lane], table[_DRIFT, lane], table[_L_RUN, lane] = status, table[_L_DRIFT, lane], -1.0

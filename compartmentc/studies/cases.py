@@ -1,6 +1,6 @@
 """Who is infected during a study, and which flows make new cases, for counting those that a scenario averts."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Set
 from dataclasses import replace
 
 from compartmentc import analysis
@@ -28,16 +28,11 @@ def _switched_on(system: System, varied: Iterable[str]) -> System:
             return Op("max", expr.args[1:])
         return expr
 
-    parameters = (
-        replace(old, values=tuple(value or SWITCHED_ON for value in old.values)) if old.name in changing else old
-        for old in system.parameters
-    )
-    return replace(
-        system,
-        parameters=tuple(parameters),
-        lets=tuple(replace(let, value=opened(let.value)) for let in system.lets),
-        flows=tuple(replace(flow, rate=opened(flow.rate)) for flow in system.flows),
-    )
+    on = {old.name: replace(old, values=tuple(each or SWITCHED_ON for each in old.values)) for old in system.parameters}
+    parameters = tuple(on[old.name] if old.name in changing else old for old in system.parameters)
+    lets = tuple(replace(let, value=opened(let.value)) for let in system.lets)
+    flows = tuple(replace(flow, rate=opened(flow.rate)) for flow in system.flows)
+    return replace(system, parameters=parameters, lets=lets, flows=flows)
 
 
 def infected_states(system: System, varied: Iterable[str] = ()) -> list[int]:
@@ -63,13 +58,9 @@ def case_flows(system: System) -> dict[str, list[int]]:
     net_rates = NetRates(system)
     if any(part.changes != system.flows[at].changes for at in found for part in net_rates.directed(system.flows[at])):
         return {}
-    groups = [[at for at in found if _ends(system.flows[at], 1) & set(members)] for members in populations(system)]
+    groups = [[at for at in found if system.flows[at].changed(1) & set(members)] for members in populations(system)]
     groups = [group for group in groups if group]
-    return {min(_ends(system.flows[group[0]], 1)) if len(groups) > 1 else "": group for group in groups}
-
-
-def _ends(flow: Flow, direction: int) -> set[str]:
-    return {end.name for end, change in flow.changes.items() if change * direction > 0}
+    return {min(system.flows[group[0]].changed(1)) if len(groups) > 1 else "": group for group in groups}
 
 
 class _Cases:
@@ -79,8 +70,8 @@ class _Cases:
         self._system, self._infected = system, set(infected_names(system))
         self._without_cases = Zeros(system, lambda ref: ref.name in self._infected)
         arrows = analysis.new_infection_ends(system) | analysis.new_infection_ends(_switched_on(system, ()))
-        self._new = [flow for flow in system.flows if (frozenset(_ends(flow, -1)), frozenset(_ends(flow, 1))) in arrows]
-        self._susceptible = {name for flow in self._new for name in _ends(flow, -1)} - self._infected
+        self._new = [flow for flow in system.flows if (flow.changed(-1), flow.changed(1)) in arrows]
+        self._susceptible = {name for flow in self._new for name in flow.changed(-1)} - self._infected
         self._symbols = self._parameters(*self._new)
 
     def flows(self) -> list[int]:
@@ -92,24 +83,24 @@ class _Cases:
         return self._system.needed_by(*(flow.rate for flow in flows)) & {each.name for each in self._system.parameters}
 
     def _is_contact(self, flow: Flow) -> bool:
-        sources = _ends(flow, -1)
+        sources = flow.changed(-1)
         others = Zeros(self._system, lambda ref: ref.name in self._infected - sources)
         return bool(sources) and others.vanishes(flow.rate)
 
-    def _after(self, names: set[str], barred: set[str]) -> set[str]:
+    def _after(self, names: Set[str], barred: Set[str]) -> set[str]:
         """These and all that they turn into without contact, short of the `barred`."""
-        found = names - barred
+        found = set(names - barred)
         moves = [flow for flow in self._system.flows if not self._is_contact(flow)]
-        while more := {name for flow in moves if _ends(flow, -1) & found for name in _ends(flow, 1)} - found - barred:
+        while more := {name for flow in moves if flow.changed(-1) & found for name in flow.changed(1)} - found - barred:
             found |= more
         return found
 
     def _is_other_infection(self, flow: Flow) -> bool:
         """A contact at the force of infection, whose outcome is that of a case. Fear and quarantine are none."""
-        sources, targets = _ends(flow, -1), _ends(flow, 1)
+        sources, targets = flow.changed(-1), flow.changed(1)
         if not targets or not self._is_contact(flow) or self._symbols and not self._symbols & self._parameters(flow):
             return False
-        entries = {name for each in self._new for name in _ends(each, 1)}
+        entries = {name for each in self._new for name in each.changed(1)}
         if not sources <= self._susceptible:
             transmitters = {name for name in self._infected if self._transmits(name)}
             recovered = self._after(transmitters, self._susceptible) - transmitters - entries

@@ -104,9 +104,8 @@ def _read_samples(system: System, samples: Samples, options: TableOptions) -> tu
 def _numbers(table: Table, heading: str) -> Array:
     values = np.array(table.numbers(heading))
     if np.isnan(values).any():
-        raise ModelError(
-            f"the samples have no value in row {table.row_numbers[np.isnan(values).argmax()]} of {heading}"
-        )
+        row = table.row_numbers[np.isnan(values).argmax()]
+        raise ModelError(f"the samples have no value in row {row} of {heading}")
     return values
 
 

@@ -65,17 +65,13 @@ class Experiment:
             outputs = shown.state_outputs(system)
         else:
             system, _ = shown.resolve(system, [name for name in self.show if name != self.rt_name], ["Rt"])
-            outputs = [
-                output
-                for name in self.show
-                for output in ([Output(name, ZERO)] if name == self.rt_name else shown.resolve(system, [name])[1])
-            ]
+            outputs = []
+            for name in self.show:
+                outputs += [Output(name, ZERO)] if name == self.rt_name else shown.resolve(system, [name])[1]
         # A varied parameter has a column already, and gets a second only if events change it.
-        outputs = [
-            replace(output, name=f"{output.name}(t)") if output.name in self.columns else output
-            for output in dict.fromkeys(outputs)
-            if output.name not in self.columns or base_name(output.name) in system.changed_by_events
-        ]
+        changed = system.changed_by_events
+        kept = [each for each in outputs if each.name not in self.columns or base_name(each.name) in changed]
+        outputs = [replace(o, name=f"{o.name}(t)") if o.name in self.columns else o for o in dict.fromkeys(kept)]
         for population, flows in self.cases.items():
             system, counter = shown.with_counter(system, f"cases {population}", flows)
             name = free_name(f"averted:{population}".rstrip(":"), system.names)
@@ -123,9 +119,8 @@ class Experiment:
         for column in totals.values():
             column[list(runs.failures)] = np.nan
         for name in self.peaks:
-            course = (
-                values[:, :, names.index(name)] if name in names else self._course(system, name, times, p, solution)
-            )
+            is_shown = name in names
+            course = values[:, :, names.index(name)] if is_shown else self._course(system, name, times, p, solution)
             totals |= _peak(name, runs, course)
         return replace(runs, extras=extras | totals, cautions=cautions)
 
@@ -174,9 +169,8 @@ class Experiment:
         values, counted = runs.values.copy(), slice(-len(self.cases), None)
         cases = baseline.values[:, :, counted]
         averted = cases - values[:, :, counted]
-        values[:, :, counted] = np.where(
-            np.abs(averted) <= NOISE_SHARE * self.settings.tol * np.abs(cases), 0.0, averted
-        )
+        is_noise = np.abs(averted) <= NOISE_SHARE * self.settings.tol * np.abs(cases)
+        values[:, :, counted] = np.where(is_noise, 0.0, averted)
         values[runs.row_times() != baseline.row_times(), counted] = np.nan
         extras = dict(runs.extras)
         for at, name in enumerate(runs.names[counted], -len(self.cases)):
@@ -197,9 +191,8 @@ def _effective_numbers(system: System, times: Array, p: Array, solution: Solutio
         parameters = np.broadcast_to(shown.row_parameters(p, solution), (*is_there.shape, p.shape[1]))
         states = solution.states[is_there][:, : len(system.state_names)]
         is_shared = len(p) == 1 and not solution.changed_positions
-        found[is_there] = analysis.effective_numbers(
-            system, shown.row_times(times, solution)[is_there], states, p[0] if is_shared else parameters[is_there]
-        )
+        reached, sets = shown.row_times(times, solution)[is_there], p[0] if is_shared else parameters[is_there]
+        found[is_there] = analysis.effective_numbers(system, reached, states, sets)
     return found
 
 

@@ -48,15 +48,10 @@ class Runs:
         first, starts = parts[0], np.cumsum([0, *map(len, parts)])
         arrays = ("values", "rows", "ends", *(["died_out"] if first.died_out is not None else []))
         changes: dict[str, Any] = {name: np.concatenate([getattr(part, name) for part in parts]) for name in arrays}
-        return replace(
-            first,
-            keys={name: np.concatenate([part.keys[name] for part in parts]) for name in first.keys},
-            extras={name: np.concatenate([part.extras[name] for part in parts]) for name in first.extras},
-            failures={
-                int(starts[at]) + run: why for at, part in enumerate(parts) for run, why in part.failures.items()
-            },
-            **changes,
-        )
+        keys = {name: np.concatenate([part.keys[name] for part in parts]) for name in first.keys}
+        extras = {name: np.concatenate([part.extras[name] for part in parts]) for name in first.extras}
+        failures = {int(starts[at]) + run: why for at, part in enumerate(parts) for run, why in part.failures.items()}
+        return replace(first, keys=keys, extras=extras, failures=failures, **changes)
 
     def row_times(self) -> Array:
         """[run, time]."""
@@ -65,9 +60,8 @@ class Runs:
         return times
 
     def label(self, run: int) -> str:
-        return ", ".join(
-            f"{name} = {key[run]:g}" if key.dtype.kind != "U" else str(key[run]) for name, key in self.keys.items()
-        )
+        keys = {name: key[run] for name, key in self.keys.items()}
+        return ", ".join(value if isinstance(value, str) else f"{name} = {value:g}" for name, value in keys.items())
 
     def _time_columns(self, times: Array) -> dict[str, Any]:
         if self.axis.origin is None:
@@ -80,9 +74,8 @@ class Runs:
         is_shown = np.arange(len(self.times)) < self.rows[:, None]
         values = self.values.reshape(-1, len(self.names)) if is_shown.all() else self.values[is_shown]
         keys = {name: np.repeat(key, self.rows) for name, key in self.keys.items()}
-        return Frame(
-            self._time_columns(self.row_times()[is_shown]) | keys | dict(zip(self.names, values.T, strict=True))
-        )
+        outputs = dict(zip(self.names, values.T, strict=True))
+        return Frame(self._time_columns(self.row_times()[is_shown]) | keys | outputs)
 
     def summary(self) -> Frame:
         """A row for each run."""

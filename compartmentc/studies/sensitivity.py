@@ -13,6 +13,7 @@ from compartmentc.analysis.numeric.tolerances import LEAST
 from compartmentc.diagnostics import ComputationError, ModelError, ModelWarning
 from compartmentc.ir import Array, Parameter, System, base_name, expr as ir
 from compartmentc.ir.evaluate import environment, evaluate
+from compartmentc.ir.expr import Expr
 from compartmentc.ir.facts import is_fixed
 from compartmentc.language.requests import names_in, read_number, split_element, with_inputs
 from compartmentc.language.scenarios import BASELINE, under_scenario
@@ -52,7 +53,7 @@ class Request:
     progress: sweep.Progress | None = None
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class Result:
     """Each index is [value, low or high end of its 95% interval; parameter], and NaN where it does not exist."""
 
@@ -88,17 +89,8 @@ def sensitivity(system: System, request: Request) -> Result:
         cautions = list(_cautions(subject.title, list(ranges), (~is_known).mean(), prcc, total, count))
     for caution in cautions:
         warnings.warn(caution, ModelWarning, stacklevel=3)
-    return Result(
-        subject=subject.title,
-        ranges=ranges,
-        prcc=prcc,
-        first_order=first_order,
-        total=total,
-        runs=len(values),
-        failed=int((~is_known).sum()),
-        notes=tuple(notes),
-        warnings=tuple(cautions),
-    )
+    counts = len(values), int((~is_known).sum())
+    return Result(subject.title, ranges, prcc, first_order, total, *counts, tuple(notes), tuple(cautions))
 
 
 def _ranges(system: System, request: Request, notes: list[str]) -> dict[str, tuple[float, float]]:
@@ -229,9 +221,8 @@ class _Subject:
     def _from_runs(self, rows: Array) -> Array:
         passed = {name: getattr(self._request, name) for name in ("scenario", "tol", "threads", "cluster", "progress")}
         samples = dict(zip(self._names, rows.T, strict=True))
-        study = sweep.Sweep(
-            self._system, sweep.Request(samples=samples, show=[self._name], times=self._times, **passed)
-        )
+        request = sweep.Request(samples=samples, show=[self._name], times=self._times, **passed)
+        study = sweep.Sweep(self._system, request)
         found = []
         for runs in study.pieces():
             course = runs.values[:, :, 0]
@@ -243,9 +234,7 @@ class _Subject:
         return np.concatenate(found)
 
 
-def _from_parameters(
-    system: System, scenario: str, formula: ir.Expr | None, positions: list[int], rows: Array
-) -> Array:
+def _from_parameters(system: System, scenario: str, formula: Expr | None, positions: list[int], rows: Array) -> Array:
     """The formula for each row or, without one, R0."""
     p = np.tile(np.array(system.parameter_values), (len(rows), 1))
     p[:, positions] = rows

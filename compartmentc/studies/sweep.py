@@ -67,9 +67,8 @@ class Sweep:
     def __init__(self, system: System, request: Request, *, summary: bool = False, extinction: bool = False) -> None:
         self.request = request
         repeats = 1 if request.runs is None else request.runs
-        self.design: Design = design_of(
-            system, request.vary or {}, request.samples, repeats, TableOptions(request.decimal, sheet=request.sheet)
-        )
+        options = TableOptions(request.decimal, sheet=request.sheet)
+        self.design: Design = design_of(system, request.vary or {}, request.samples, repeats, options)
         system, columns = with_inputs(system, self.design.names)
         scenarios = _scenarios(system, request.scenario)
         show = tuple(names_in(request.show)) or None
@@ -104,18 +103,15 @@ class Sweep:
         if experiment.settings.is_random and self.request.seed is None:
             found.append(f"The seed is {experiment.settings.seed}.")
         if passed_over := self.design.passed_over:
-            found.append(
-                f"These columns of the samples hold text or row numbers, and set nothing: {listing(passed_over)}."
-            )
+            columns = listing(passed_over)
+            found.append(f"These columns of the samples hold text or row numbers, and set nothing: {columns}.")
         if len(experiment.scenarios) > 1 and not experiment.cases:
-            found.append(
-                "There is no column averted, since no flow stands for new cases alone; `infections` can name one."
-            )
+            cause = "no flow stands for new cases alone"
+            found.append(f"There is no column averted, since {cause}; `infections` can name one.")
         gaps = np.diff(experiment.times)
         if self._flows_shown and self.request.times is None and len(gaps) > 1 and gaps[-1] < SHORT_INTERVAL * gaps[0]:
-            found.append(
-                f"The last row of {listing(self._flows_shown)} covers a time of {gaps[-1]:g}, not {gaps[0]:g}."
-            )
+            shown = listing(self._flows_shown)
+            found.append(f"The last row of {shown} covers a time of {gaps[-1]:g}, not {gaps[0]:g}.")
         for population, flows in experiment.cases.items():
             texts = [flow_text(experiment.system.flows[at], experiment.system).split(" at ")[0] for at in flows]
             name = f"averted:{population}".rstrip(":")

@@ -120,10 +120,8 @@ def _possible_orders(readings: dict[str, Readings]) -> list[DateOrder]:
 
 def _date_error(place: str, cell: str, days: Readings, orders: list[DateOrder], options: TableOptions) -> ModelError:
     if days:
-        return ModelError(
-            f"{place}{quoted(cell)} is ambiguous: it may be {' or '.join(map(str, days.values()))}",
-            f"name the order of day, month and year with {options.spell('dates', *days)}",
-        )
+        hint = f"name the order of day, month and year with {options.spell('dates', *days)}"
+        return ModelError(f"{place}{quoted(cell)} is ambiguous: it may be {' or '.join(map(str, days.values()))}", hint)
     if is_date(cell):
         source = options.spell("dates", orders[0]) if options.dates else f"the order of the other dates, {orders[0]}"
         return ModelError(f"{place}{quoted(cell)} does not fit {source}", "write all the dates in one order")
@@ -144,7 +142,5 @@ def _refuse_times_of_day(cells: Sequence[str], locate: Locate) -> None:
     clocks = [_time_of_day(cell) for cell in distinct]
     for cell, clock in zip(distinct, clocks, strict=True):
         if clock != clocks[0]:
-            raise ModelError(
-                f"{locate(cells.index(cell))}: {quoted(cell)} has another time of day than {quoted(cells[0])}",
-                "dates count whole days: remove the times of day, or write times as numbers",
-            )
+            message = f"{locate(cells.index(cell))}: {quoted(cell)} has another time of day than {quoted(cells[0])}"
+            raise ModelError(message, "dates count whole days: remove the times of day, or write times as numbers")

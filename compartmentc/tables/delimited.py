@@ -51,10 +51,8 @@ def _records(text: str, name: str, separator: str) -> Iterator[tuple[int, Row]]:
                 yield previous
             previous, start = (start, tuple(record)), reader.line_num + 1
     except csv.Error as error:
-        raise ModelError(
-            f"{name}, row {start}: a cell is longer than the limit of {csv.field_size_limit():,} characters",
-            "look for a quotation mark that is never closed",
-        ) from error
+        message = f"{name}, row {start}: a cell is longer than the limit of {csv.field_size_limit():,} characters"
+        raise ModelError(message, "look for a quotation mark that is never closed") from error
     if previous and previous[1]:
         raise ModelError(f"{name}, row {previous[0]}: a quotation mark is never closed")
 
@@ -87,7 +85,5 @@ def _is_one_column(sample: str, name: str, options: TableOptions) -> bool:
         return False
     if options.decimal == "point":
         return all(number_in(line, "point") is not None for line in body)
-    raise ModelError(
-        f"{name}: {quoted(with_comma[0])} under {quoted(heading)} is ambiguous: it may be one number or two",
-        f"name the decimal mark with {options.spell('decimal', 'point', 'comma')}",
-    )
+    message = f"{name}: {quoted(with_comma[0])} under {quoted(heading)} is ambiguous: it may be one number or two"
+    raise ModelError(message, f"name the decimal mark with {options.spell('decimal', 'point', 'comma')}")

@@ -60,10 +60,8 @@ def collect(name: str, numbered_rows: Iterable[tuple[int, Row]], separator: str 
 
 
 def too_large(name: str) -> ModelError:
-    return ModelError(
-        f"{name} is past the limit of {MOST_ROWS:,} rows, {MOST_COLUMNS:,} columns or {MOST_CELLS:,} cells",
-        "save only the rows and columns that are needed",
-    )
+    message = f"{name} is past the limit of {MOST_ROWS:,} rows, {MOST_COLUMNS:,} columns or {MOST_CELLS:,} cells"
+    return ModelError(message, "save only the rows and columns that are needed")
 
 
 def refuse_long_rows(grid: Grid) -> None:
@@ -71,7 +69,5 @@ def refuse_long_rows(grid: Grid) -> None:
     width = len(grid.rows[0])
     for number, row in zip(grid.row_numbers, grid.rows, strict=True):
         if grid.separator and len(row) > width and "".join(row[width:]).strip():
-            raise ModelError(
-                f"{grid.name}, row {number}: found {len(row)} cells, but the header has {width}",
-                "name every column, and put quotation marks around a cell that holds the separator",
-            )
+            hint = "name every column, and put quotation marks around a cell that holds the separator"
+            raise ModelError(f"{grid.name}, row {number}: found {len(row)} cells, but the header has {width}", hint)

@@ -77,15 +77,12 @@ def repeated_positions(found: Sequence[str], own: Sequence[str], place: str) -> 
     unknown = [label for each, label in seen.items() if each not in order]
     if unknown and len(unknown) < len(seen):
         absent = [label for label in own if key(label) not in seen]
-        raise ModelError(
-            f"{place}: the labels only partly match the dimension's: found {shown(unknown)}, "
-            + (f"wanted {shown(absent)}" if absent else f"wanted only {shown(own)}")
-        )
+        mismatch = f"found {shown(unknown)}, wanted {shown(absent) if absent else f'only {shown(own)}'}"
+        raise ModelError(f"{place}: the labels only partly match the dimension's: {mismatch}")
     if unknown:
         if len(unknown) > len(own):
-            raise ModelError(
-                f"{place}: found {len(unknown)} labels ({shown(unknown)}), wanted {len(own)} ({shown(own)})"
-            )
+            found_labels = f"{len(unknown)} labels ({shown(unknown)})"
+            raise ModelError(f"{place}: found {found_labels}, wanted {len(own)} ({shown(own)})")
         _refuse_doubtful_order(unknown, own, place)
         order = {each: position for position, each in enumerate(seen)}
     return [order[key_of[label]] for label in found]
@@ -125,9 +122,8 @@ def _refuse_doubtful_order(foreign: Sequence[str], own: Sequence[str], place: st
         if resembled and stem not in resembled:
             raise ModelError(f'{place}: {quoted(label)} resembles "{resembled[0]}" but is not in its position', hint)
     if not _is_western("".join(own)) and _is_western("".join(foreign)) and not "".join(foreign).isascii():
-        raise ModelError(
-            f"{place}: the labels {shown(foreign)} seem to be in another encoding", "save the file in UTF-8"
-        )
+        message = f"{place}: the labels {shown(foreign)} seem to be in another encoding"
+        raise ModelError(message, "save the file in UTF-8")
 
 
 def _is_western(text: str) -> bool:

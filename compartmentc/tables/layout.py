@@ -91,9 +91,8 @@ class _Opening:
         self.blocks = [0, *accumulate(int(b > a + 1) for a, b in pairwise(grid.row_numbers))]
         of_data = Counter(n for n, kinds in zip(self.filled, self.kinds, strict=True) if {NUMBER, DATE} & {*kinds})
         self.width = max([n for n, count in of_data.items() if count > 1] or of_data or self.filled)
-        self.value_kinds = {
-            column: kind for column, kinds in enumerate(zip(*self.kinds, strict=True)) if (kind := _value_kind(kinds))
-        }
+        by_column = enumerate(zip(*self.kinds, strict=True))
+        self.value_kinds = {column: kind for column, kinds in by_column if (kind := _value_kind(kinds))}
 
     def start(self) -> int:
         broad = [i for i in range(len(self.rows)) if self._is_broad(i)] or [0]
@@ -106,11 +105,9 @@ class _Opening:
         return max(headers, key=self._rank) if headers else broad[0]
 
     def _is_data(self, i: int) -> bool:
-        return (
-            bool(self.value_kinds)
-            and all(self.kinds[i][column] in (kind, BLANK, MISSING) for column, kind in self.value_kinds.items())
-            and any(self.kinds[i][column] != BLANK for column in self.value_kinds)
-        )
+        found = [(self.kinds[i][column], wanted) for column, wanted in self.value_kinds.items()]
+        all_fit = all(kind in (wanted, BLANK, MISSING) for kind, wanted in found)
+        return all_fit and any(kind != BLANK for kind, _ in found)
 
     def _is_heading(self, i: int) -> bool:
         over_values = [self.kinds[i][column] for column in self.value_kinds]

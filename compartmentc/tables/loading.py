@@ -22,9 +22,8 @@ def load_grid(path: Path, options: TableOptions, may_be_one_column: bool = True)
     if content.startswith(ZIP_MARK):
         grid = read_workbook(content, name, options)
     elif options.sheet is not None:
-        raise ModelError(
-            f"{name} is not a workbook, so it has no sheets", f"drop {options.spell('sheet', options.sheet)}"
-        )
+        hint = f"drop {options.spell('sheet', options.sheet)}"
+        raise ModelError(f"{name} is not a workbook, so it has no sheets", hint)
     else:
         grid = split_text(decode(content, name), name, options, may_be_one_column)
     if not grid.rows:

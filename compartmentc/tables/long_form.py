@@ -45,10 +45,8 @@ def read_long_form(block: Block, dimensions: Dimensions, column: str | None) -> 
         if len(values) != math.prod(map(len, dimensions)):
             raise _wrong_count(body, dimensions, "")
         return values
-    indices = [
-        repeated_positions(cells[i], own, body.column_place(i))
-        for i, own in zip(label_columns, dimensions, strict=True)
-    ]
+    labelled = zip(label_columns, dimensions, strict=True)
+    indices = [repeated_positions(cells[i], own, body.column_place(i)) for i, own in labelled]
     by_index: dict[tuple[int, ...], float] = {}
     for row, index in enumerate(zip(*indices, strict=True)):
         if index in by_index:
@@ -87,10 +85,8 @@ def _value_column(body: Block, cells: dict[int, list[str]], dimensions: Dimensio
     wanted = f"wanted one column of {math.prod(map(len, dimensions))} values"
     if not names:
         raise ModelError(f"{body.name}: found {body.height} rows with {len(numeric)} columns of numbers, {wanted}")
-    raise ModelError(
-        f"{body.name}: found numbers in the columns {shown([names[i] for i in numeric])}, {wanted}",
-        f'name the column after the file, as in csv("...", "{names[numeric[-1]]}")',
-    )
+    hint = f'name the column after the file, as in csv("...", "{names[numeric[-1]]}")'
+    raise ModelError(f"{body.name}: found numbers in the columns {shown([names[i] for i in numeric])}, {wanted}", hint)
 
 
 def _could_label(cells: Sequence[str], dimensions: Dimensions, headed: bool) -> bool:
@@ -115,9 +111,8 @@ def _label_columns(cells: dict[int, list[str]], dimensions: Dimensions, body: Bl
     if not dimensions or (len(dimensions) == 1 and not free):
         return None
     if len(free) < len(dimensions):
-        raise ModelError(
-            f"{body.name}: found {len(free)} columns of labels, wanted {len(dimensions)} and a column of values"
-        )
+        wanted = f"{len(dimensions)} and a column of values"
+        raise ModelError(f"{body.name}: found {len(free)} columns of labels, wanted {wanted}")
     result = _assign({i: keys[i] for i in free}, dimensions)
     is_other_data = _is_numeric(body, result[0]) and not _could_label(cells[result[0]], dimensions, headed=True)
     return None if len(dimensions) == 1 and is_other_data else result

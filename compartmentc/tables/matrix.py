@@ -48,17 +48,14 @@ def read_matrix(block: Block, rows: Sequence[str], columns: Sequence[str]) -> li
     down = block.column(0)[has_header:] if has_row_labels else rows
     across = block.row(0)[has_row_labels:] if has_header else columns
     if (body.height, body.width) != (len(rows), len(columns)):
-        raise ModelError(
-            f"{block.name}: found {body.height} by {body.width} values, wanted {len(rows)} by {len(columns)}",
-            f"the rows are {shown(rows)}; the columns are {shown(columns)}",
-        )
+        message = f"{block.name}: found {body.height} by {body.width} values, wanted {len(rows)} by {len(columns)}"
+        raise ModelError(message, f"the rows are {shown(rows)}; the columns are {shown(columns)}")
     row_order = positions(down, rows, block.column_place(0))
     column_order = positions(across, columns, block.transposed().column_place(0))
     if rows == columns and not are_own(down, rows) and are_own(down, across) and not _in_one_order(down, across):
-        raise ModelError(
-            f"{block.name}: found the rows in the order {shown(down)} and the columns in the order {shown(across)}",
-            f"put both in one order, or use the dimension's labels: {shown(rows)}",
-        )
+        message = f"found the rows in the order {shown(down)} and the columns in the order {shown(across)}"
+        hint = f"put both in one order, or use the dimension's labels: {shown(rows)}"
+        raise ModelError(f"{block.name}: {message}", hint)
     result = [0.0] * (len(rows) * len(columns))
     for position, value in enumerate(body.numbers()):
         row, column = divmod(position, len(columns))
@@ -91,10 +88,8 @@ def _margins(block: Block, rows: Sequence[str], columns: Sequence[str]) -> tuple
         both = not corner.strip() and spare_row and spare_column
         if both or (are_own(top[1:], side[1:]) and (spare_row or block.height > 2)):
             return True, True
-    return (
-        _holds_labels(top, columns, spare_row, not is_number(corner)),
-        _holds_labels(side, rows, spare_column, not is_number(corner)),
-    )
+    has_corner = not is_number(corner)
+    return _holds_labels(top, columns, spare_row, has_corner), _holds_labels(side, rows, spare_column, has_corner)
 
 
 def _holds_labels(margin: Sequence[str], own: Sequence[str], is_spare: bool, has_corner: bool) -> bool:

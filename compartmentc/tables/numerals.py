@@ -77,22 +77,15 @@ def decimal_mark(
     own = _witnesses(cells)
     if len(own) > 1:
         first, second = sorted(own.values())
-        raise ModelError(
-            f"{locate(second)}: {quoted(cells[second])} and the earlier {quoted(cells[first])} "
-            "have different decimal marks",
-            "write all the numbers in one way",
-        )
+        both = f"{quoted(cells[second])} and the earlier {quoted(cells[first])}"
+        raise ModelError(f"{locate(second)}: {both} have different decimal marks", "write all the numbers in one way")
     if own:
         return next(iter(own))
     text = "".join(cells).translate(TO_ASCII)
     if ("." not in text and "," not in text) or all(isinstance(cell, StoredNumber) for cell in cells if cell):
         return "point"
-    shown = {
-        mark
-        for column in neighbours
-        if all(is_number(cell) or is_missing(cell) for cell in column)
-        for mark in _witnesses(column)
-    }
+    numeric = (column for column in neighbours if all(is_number(cell) or is_missing(cell) for cell in column))
+    shown = {mark for column in numeric for mark in _witnesses(column)}
     if separator == "," and "comma" not in shown:
         return "point"
     # One column of decimal commas is too little to make 1.234 a thousand in a comma-separated file.
@@ -123,11 +116,9 @@ def _parse_number(
             return math.nan
         raise ModelError(f"{locate(position)}: cannot read {quoted(cell)} as a number", _remedy(cell, mark, options))
     if mark is None and value != (other := number_in(cell, "comma")):
-        raise ModelError(
-            f"{locate(position)}: {quoted(cell)} is ambiguous: "
-            f"it is {value:g} with a decimal point and {other:g} with a decimal comma",
-            f"name the decimal mark with {options.spell('decimal', *MARKS)}",
-        )
+        readings = f"it is {value:g} with a decimal point and {other:g} with a decimal comma"
+        hint = f"name the decimal mark with {options.spell('decimal', *MARKS)}"
+        raise ModelError(f"{locate(position)}: {quoted(cell)} is ambiguous: {readings}", hint)
     return value
 
 

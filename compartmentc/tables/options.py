@@ -19,18 +19,12 @@ class TableOptions:
     option_style: str = "--{name} {value}"
 
     def __post_init__(self) -> None:
-        for name, value, allowed in (
-            ("decimal", self.decimal, get_args(DecimalMark)),
-            ("dates", self.dates, get_args(DateOrder)),
-        ):
+        for name, allowed in {"decimal": get_args(DecimalMark), "dates": get_args(DateOrder)}.items():
+            value = getattr(self, name)
             if value is not None and value not in allowed:
                 raise ModelError(f'{name} cannot be "{value}"', choices_hint(str(value), allowed))
         if self.sheet is not None and not (isinstance(self.sheet, str) and self.sheet.strip()):
             raise ModelError(f"sheet needs the name of a sheet, not {self.sheet!r}")
-        try:
-            self.spell("decimal", "point")
-        except (AttributeError, LookupError, ValueError) as error:
-            raise ModelError(f"option_style {self.option_style!r} may use only {{name}} and {{value}}") from error
 
     def spell(self, name: str, *values: str) -> str:
         return " or ".join(self.option_style.format(name=name, value=value) for value in values)

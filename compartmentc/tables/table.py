@@ -68,10 +68,8 @@ class Table:
         if number is not None and (mark := self._mark(column, whole)):
             equal.update(cell for cell in distinct if number_in(cell, mark) == number)
         if not equal:
-            raise ModelError(
-                f"{self._body.name} has no row where {self.find(column)} is {quoted(wanted)}",
-                choices_hint(wanted, [cell.strip() for cell in distinct if cell.strip()]),
-            )
+            hint = choices_hint(wanted, [cell.strip() for cell in distinct if cell.strip()])
+            raise ModelError(f"{self._body.name} has no row where {self.find(column)} is {quoted(wanted)}", hint)
         return replace(self, _chosen=[row for row, cell in zip(self._chosen, cells, strict=True) if cell in equal])
 
     def _index(self, column: str) -> int:
@@ -106,9 +104,8 @@ def read_table(path: Path, options: TableOptions = DEFAULT_OPTIONS) -> Table:
     grid = load_grid(path, options)
     header = grid.rows[0]
     if all(is_value(cell) or is_missing(cell) for cell in header) and header[0].strip():
-        raise ModelError(
-            f"{grid.name} has no header: row {grid.row_numbers[0]} holds data", "add a row that names every column"
-        )
+        message = f"{grid.name} has no header: row {grid.row_numbers[0]} holds data"
+        raise ModelError(message, "add a row that names every column")
     body = _without_total(grid.part(2 if len(grid.rows) > 2 and is_units(grid.rows[1]) else 1))
     if not body.rows:
         raise ModelError(f"{grid.name} has no rows of data under its header")

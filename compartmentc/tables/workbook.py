@@ -46,10 +46,8 @@ def _choose_sheet(sheets: list[Any], name: str, options: TableOptions) -> Any:
     visible = [sheet for sheet in sheets if sheet.sheet_state == "visible"] or sheets
     candidates = [sheet for sheet in visible if _holds_numbers(sheet)] or visible
     if len(candidates) > 1:
-        raise ModelError(
-            f"{name} is ambiguous: the table may be on any of the sheets {listing(s.title for s in candidates)}",
-            f"name one, as in {options.spell('sheet', candidates[0].title)}",
-        )
+        message = f"{name} is ambiguous: the table may be on any of the sheets {listing(s.title for s in candidates)}"
+        raise ModelError(message, f"name one, as in {options.spell('sheet', candidates[0].title)}")
     return candidates[0]
 
 

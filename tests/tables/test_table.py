@@ -156,7 +156,7 @@ def test_faults(saved, text, message):
         table.numbers("x")
 
 
-@pytest.mark.parametrize("option", [{"decimal": ","}, {"dates": "dym"}, {"sheet": ""}, {"option_style": "{x}"}])
+@pytest.mark.parametrize("option", [{"decimal": ","}, {"dates": "dym"}, {"sheet": ""}])
 def test_bad_options(option):
     with pytest.raises(ModelError):
         TableOptions(**option)

@@ -160,9 +160,8 @@ class Continuation:
             if state[dynamics.infected].any() and not self._is_traced(state, self.varied.value):
                 face = Face(dynamics, state > 0, dynamics.point.row)
                 tracer, heading = _Tracer(face, self.varied, self.scale), np.append(np.zeros(face.support.sum()), 1.0)
-                if (state[face.support] > 0).all() and (
-                    point := tracer.correct(tracer.place(state, self.varied.value), heading)
-                ):
+                is_inside = (state[face.support] > 0).all()
+                if is_inside and (point := tracer.correct(tracer.place(state, self.varied.value), heading)):
                     yield tracer, [_Point(point.place, -point.tangent, point.eigenvalues), point]
 
     def _is_traced(self, state: Array, value: float) -> bool:

@@ -51,9 +51,8 @@ class Branching:
         for value in self.critical[:3]:
             dynamics = Dynamics(self.point.at(self.varied.sets(value)[0]))
             is_alike = dynamics.point.has_r0 and (dynamics.shared is None) == (self.search.dynamics.shared is None)
-            found.append(
-                (value, dynamics, centre_manifold.crossing(dynamics, self.varied, value) if is_alike else None)
-            )
+            crossing = centre_manifold.crossing(dynamics, self.varied, value) if is_alike else None
+            found.append((value, dynamics, crossing))
         return found
 
     @cached_property

@@ -66,9 +66,8 @@ class Formulas:
         tests = (each for each in self.point.field.switches if ir.is_op(each, *ir.COMPARISONS))
         system = self.point.field.system
         # At a start of 0, a condition such as t < onset is the same for all positive values.
-        return any(
-            system.needed_by(test) and not (uses_time(system, test) and system.time.start == 0) for test in tests
-        )
+        starts_at_zero = system.time.start == 0
+        return any(system.needed_by(test) and not (starts_at_zero and uses_time(system, test)) for test in tests)
 
     def holds(self, formulas: list[sp.Expr], numbers: Callable[[ParameterPoint], ArrayLike]) -> bool:
         """Whether they give the numbers at the given values and near them, where a mere coincidence would show."""
@@ -169,10 +168,8 @@ class Formulas:
         outcome, dependence, natural = self.point.outcome, self.plan.dependence, self.plan.populations.natural
         numbers, is_general = outcome.state[:, 0], bool((outcome.at_start == outcome.dfe.emptied).all())
         moving = self.plan.dfe_solver.moving & ~outcome.at_start[:, 0] & self.plan.dfe_solver.changes.any(axis=1)
-        values = [
-            (symbol if number else sp.S.Zero) if moves else start
-            for symbol, start, number, moves in zip(self.states, self.start, numbers, moving, strict=True)
-        ]
+        settled = (symbol if number else sp.S.Zero for symbol, number in zip(self.states, numbers, strict=True))
+        values = [level if moves else start for level, start, moves in zip(settled, self.start, moving, strict=True)]
         odes = self.odes(values, self.near_dfe)
         coupled = joined((dependence.gains | dependence.losses)[natural].T, self.plan.populations.influences)
         for part in components(coupled, moving):
@@ -191,9 +188,7 @@ class Formulas:
             return {}, dfe_solver.is_linear and not self.plan.dependence.gains[np.ix_(self._births, part)].any()
         unknowns, equations = [self.states[at] for at in occupied], [odes[at] for at in occupied]
         point = dict(zip(unknowns, outcome.state[occupied, 0], strict=True))
-        is_general = (dfe_solver.is_linear or len(occupied) == 1) and (
-            len(occupied) == len(part) or dfe_solver.is_linear
-        )
+        is_general = dfe_solver.is_linear or len(occupied) == len(part) == 1
         is_closed = not dfe_solver.changes[part].sum(axis=0).any()
         drifts = outcome.dfe.drifting[occupied, 0].any()
         is_kept = is_closed or drifts or _scales(equations, unknowns, self.algebra, point)

@@ -191,11 +191,8 @@ class Derivation:
         settles = claim(Statement.DFE_STABLE, natural_rates if is_plain else None)
         if self.point.outcome.at_start.any():
             settles = Claim(Statement.IS_EQUILIBRIUM(), False, "computed")
-        return (
-            claim(Statement.F_NOT_NEGATIVE, lambda ngm: [entry for row in ngm.matrices[0] for entry in row]),
-            claim(Statement.V_IS_M_MATRIX, lambda ngm: moves(ngm) + ngm.pivots),
-            settles,
-        )
+        new = claim(Statement.F_NOT_NEGATIVE, lambda ngm: [entry for row in ngm.matrices[0] for entry in row])
+        return new, claim(Statement.V_IS_M_MATRIX, lambda ngm: moves(ngm) + ngm.pivots), settles
 
     @cached_property
     def cycles(self) -> list[Positions]:
@@ -233,9 +230,8 @@ class Derivation:
         def formula(through: int) -> sp.Expr | None:
             return attempt(lambda: solved.route(root.members, through)) if root and solved and root.rank == 1 else None
 
-        return {
-            self.names[at]: self.quantity(formula(int(at)), parts[at], self._is_open) for at in np.flatnonzero(parts)
-        }
+        routes = np.flatnonzero(parts).tolist()
+        return {self.names[at]: self.quantity(formula(at), parts[at], self._is_open) for at in routes}
 
     @cached_property
     def group_shares(self) -> dict[str, float]:

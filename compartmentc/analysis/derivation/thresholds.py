@@ -36,11 +36,8 @@ class Thresholds:
 
     @cached_property
     def free_parameters(self) -> list[FreeParameter]:
-        return [
-            varied
-            for each in self.point.system.parameters
-            for varied in free_parameters.free_parameters_of(self.point, each)
-        ]
+        parameters = self.point.system.parameters
+        return [varied for each in parameters for varied in free_parameters.free_parameters_of(self.point, each)]
 
     @cached_property
     def _relevant(self) -> list[FreeParameter]:
@@ -49,9 +46,7 @@ class Thresholds:
         used = system.needed_by(*system.expressions)
         relevant = [varied for varied in self.free_parameters if varied.parameter.name in used]
         if solved and solved.formulas.dfe and solved.formulas.dfe.is_general and not system.is_grouped:
-            return [
-                varied for varied in relevant if not self._is_whole or varied.value == 0 or self._is_in_formula(varied)
-            ]
+            return [each for each in relevant if not self._is_whole or each.value == 0 or self._is_in_formula(each)]
         return relevant[:MOST_FREE_PARAMETERS]
 
     @cached_property

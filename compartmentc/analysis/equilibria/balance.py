@@ -1,5 +1,6 @@
 """The ODEs whose equilibria are sought, in symbols, and the polynomial equations of those equilibria."""
 
+import itertools
 from collections.abc import Mapping
 from functools import cached_property
 
@@ -9,7 +10,7 @@ import sympy as sp
 from compartmentc.analysis.derivation.formulas import Formulas
 from compartmentc.analysis.r0.dynamics import Dynamics
 from compartmentc.analysis.symbolic.budget import OverBudget, bounded, nodes
-from compartmentc.analysis.symbolic.polynomials import collected, factored, fraction, polynomials
+from compartmentc.analysis.symbolic.polynomials import collected, factored, fraction, in_ring
 
 MOST_UNKNOWNS = 60
 
@@ -81,16 +82,14 @@ class Balance:
         if formulas.dfe is None or point.outcome.at_start.any() or (point.drifting_blocks and shared is None):
             raise OverBudget
         total = 1 if shared is None else self._weighted(shared, formulas.dfe.values)
-        return dict(
-            zip(formulas.states, (self.algebra.tidy(each / total) for each in formulas.dfe.values), strict=True)
-        )
+        shares = (self.algebra.tidy(each / total) for each in formulas.dfe.values)
+        return dict(zip(formulas.states, shares, strict=True))
 
     @cached_property
     def jacobian_at_dfe(self) -> dict[tuple[int, int], sp.Expr]:
         states, odes = self.formulas.states, self.odes_near_dfe
-        slopes = {
-            (i, j): bounded(odes[i]).diff(states[j]).xreplace(self.dfe) for i in self.positions for j in self.positions
-        }
+        entries = itertools.product(self.positions, repeat=2)
+        slopes = {(i, j): bounded(odes[i]).diff(states[j]).xreplace(self.dfe) for i, j in entries}
         if any(slope.has(sp.nan, sp.zoo, sp.Derivative, sp.Heaviside) for slope in slopes.values()):
             raise OverBudget
         return {place: self.algebra.tidy(slope) for place, slope in slopes.items()}
@@ -119,4 +118,4 @@ class Balance:
         change = collected(sp.Add(*(odes[at] for at in members)))
         if not change.has(first) or not change.is_polynomial(*self.unknowns) or change.diff(first).has(*self.unknowns):
             return name - divisor
-        return factored(polynomials([change.xreplace({first: name - divisor + first})])[0])
+        return factored(in_ring([change.xreplace({first: name - divisor + first})])[0])

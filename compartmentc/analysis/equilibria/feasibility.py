@@ -13,7 +13,7 @@ from compartmentc.analysis.numeric.model_field import TOTAL
 from compartmentc.analysis.numeric.tolerances import EQUAL
 from compartmentc.analysis.records import Claim, Feasibility, Quantity, Total
 from compartmentc.analysis.symbolic.budget import OverBudget, attempt, bounded
-from compartmentc.analysis.symbolic.polynomials import collected, factored, polynomials
+from compartmentc.analysis.symbolic.polynomials import collected, factored, in_ring
 from compartmentc.analysis.wording import Statement
 from compartmentc.ir import Array, Let, Mask
 from compartmentc.ir.facts import compartments_in, uses_time
@@ -132,7 +132,7 @@ class _Region:
 
     def _bound(self, main: sp.Expr, total: sp.Symbol) -> Quantity:
         assert self.formulas
-        (poly,) = polynomials([main], [total])
+        (poly,) = in_ring([main], [total])
         degree, algebra = poly.degree(0), self.formulas.algebra
         has_two_terms = degree >= 1 and all(powers[0] >= degree - 1 for powers in poly.itermonoms())
         if not has_two_terms or any(each.has(total) for each in poly.ring.symbols[1:]):

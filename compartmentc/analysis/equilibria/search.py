@@ -110,9 +110,8 @@ class EquilibriumSearch:
             return [], Claim(Statement.BURNS_OUT(), True, "proved")
         if balance and (solved := attempt(lambda: self._exact(balance))):
             states, is_continuum = solved
-            return states, Claim(Statement.CONTINUUM()) if is_continuum else Claim(
-                Statement.COMPLETE(), True, "computed"
-            )
+            claim = Claim(Statement.CONTINUUM()) if is_continuum else Claim(Statement.COMPLETE(), True, "computed")
+            return states, claim
         if self.field.size > MOST_STATES_SEARCHED:
             return [], Claim(Statement.NOT_SOUGHT(states=MOST_STATES_SEARCHED))
         return newton.search(self.dynamics, self.strains, self.dfe), Claim(Statement.SEARCHED())
@@ -180,9 +179,8 @@ class EquilibriumSearch:
         for members in dynamics.populations:
             ends = fed & dependence.links[members].any(axis=0)
             is_only = ends.sum() == 1 and not dependence.links[np.ix_(~members, ends)].any()
-            is_closed = (
-                is_only and not dynamics.changes[members | ends][:, dependence.running(start > 0)].sum(axis=0).any()
-            )
+            net_changes = dynamics.changes[members | ends][:, dependence.running(start > 0)].sum(axis=0)
+            is_closed = is_only and not net_changes.any()
             full[ends] += start[members].sum() - state[members].sum() if is_closed else np.nan
         return np.where(dependence.sinks & (dynamics.flows(row, state[:, None])[0][:, 0] > 0), np.nan, full)
 
@@ -205,12 +203,8 @@ class EquilibriumSearch:
 
 def _are_one(state: Array, other: Array) -> bool:
     """A compartment that is all but empty, as near the threshold, is known to fewer digits."""
-    return bool(
-        (
-            np.abs(state - other)
-            <= np.minimum(ONE_STATE * other + ROUND_OFF / 10 * other.max(), ONE_FAINT_STATE * other)
-        ).all()
-    )
+    allowed = np.minimum(ONE_STATE * other + ROUND_OFF / 10 * other.max(), ONE_FAINT_STATE * other)
+    return bool((np.abs(state - other) <= allowed).all())
 
 
 def _rational(expr: sp.Expr) -> sp.Expr:

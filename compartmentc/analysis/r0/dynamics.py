@@ -31,9 +31,8 @@ class Dynamics:
     def __init__(self, point: ParameterPoint) -> None:
         self.point, self.field, self.dependence = point, point.field, point.plan.dependence
         self.infected, self.changes = point.plan.structure.infected, point.field.changes * self.dependence.alive
-        self.populations = [
-            mask_of(each, self.field.size) for each in components(self.dependence.links, ~self.dependence.sinks)
-        ]
+        linked = components(self.dependence.links, ~self.dependence.sinks)
+        self.populations = [mask_of(each, self.field.size) for each in linked]
         self.varying = ~self.dependence.sinks
         for members in self.populations:
             if self.is_conserved(members * 1.0) and not self.start(point.row)[members].any():
@@ -46,9 +45,8 @@ class Dynamics:
     @cached_property
     def _samples(self) -> tuple[Array, Array]:
         """States with no coincidences, and the rates there."""
-        states = self.dependence.scale * np.transpose(
-            [generic_numbers(self.field.size, at) * 8.0**-at for at in range(4)]
-        )
+        shares = [generic_numbers(self.field.size, at) * 8.0**-at for at in range(4)]
+        states = self.dependence.scale * np.transpose(shares)
         return states, self.field.rates(self.point.row, states, self.dependence.alive)
 
     def is_conserved(self, weights: Array) -> bool:
@@ -137,9 +135,9 @@ class Dynamics:
     def jacobian(self, rows: Rows, state: Array) -> tuple[Array, Array] | None:
         """The Jacobian, and the size of the terms in it. None where it depends on how the state is approached."""
         empty, scale = (state == 0) & self.varying, state.max() or self.dependence.scale
-        traces = [TRACE * generic_numbers(len(state), 1), TRACE**0.7 * generic_numbers(len(state), 2)][
-            : 1 + int(empty.any())
-        ]
+        traces = [TRACE * generic_numbers(len(state), 1)]
+        if empty.any():
+            traces.append(TRACE**0.7 * generic_numbers(len(state), 2))
         with np.errstate(all="ignore"):
             gains, losses = self.flow_slopes(rows, state[:, None] + (scale * empty * np.array(traces)).T)
             slopes, sizes = gains - losses, (np.abs(gains) + np.abs(losses))[..., 0]

@@ -144,10 +144,8 @@ def roots_of(
         for bracket, value, (number,) in zip(brackets, trials, results, strict=True):
             if bracket.narrow(value, number):
                 found[bracket.which].append(value)
-    return [
-        sorted(set(values), key=lambda value: abs(value - varied.value))
-        for varied, values in zip(tried, found, strict=True)
-    ]
+    pairs = zip(tried, found, strict=True)
+    return [sorted(set(values), key=lambda value: abs(value - varied.value)) for varied, values in pairs]
 
 
 class _Bracket:

@@ -176,9 +176,8 @@ class Plan:
         differs = np.zeros(len(rows), dtype=bool)
         if drifting.any():
             factors = np.ones(self.field.size)
-            for block, factor in zip(
-                self.populations.blocks, generic_numbers(len(self.populations.blocks)), strict=True
-            ):
+            blocks = self.populations.blocks
+            for block, factor in zip(blocks, generic_numbers(len(blocks)), strict=True):
                 factors[block] = factor
             for reach in (1 / FAR_OFF_SIZE, FAR_OFF_SIZE):
                 scaled = np.where(drifting, state * factors[:, None] * reach, state)
@@ -187,9 +186,8 @@ class Plan:
 
     def _depends_on_totals(self, rows: Rows, dfe: DiseaseFree, at_start: Mask, found: NumericNGM) -> Mask:
         start = dfe.start.copy()
-        for part, factor in zip(
-            self.populations.unknown, generic_numbers(len(self.populations.unknown), 5), strict=True
-        ):
+        unknown = self.populations.unknown
+        for part, factor in zip(unknown, generic_numbers(len(unknown), 5), strict=True):
             start[part] *= 100 * factor
         state = np.where(at_start, start, self.dfe_solver.solve(rows, start).state)
         return ~agree(self.ngm_at(rows, state).radius, found.radius)
@@ -231,9 +229,8 @@ class Planner:
         if (backwards := self.field.backwards(row)).any():
             as_written = self.generic(np.zeros_like(backwards))
             backwards = backwards & ~leftovers(as_written.dependence, as_written.meals)
-        dependence = FlowDependence(
-            self.field.turned(backwards) if backwards.any() else self.field, replace(row, p=row.p.copy())
-        )
+        field = self.field.turned(backwards) if backwards.any() else self.field
+        dependence = FlowDependence(field, replace(row, p=row.p.copy()))
         has_zeros = any((values == 0).any() for values in self.field.switch_values(row, self.field.initial(row)))
         may_differ = has_zeros or not dependence.alive.all()
         known.append(Plan(find_structure(dependence, self.generic(backwards) if may_differ else None)))

@@ -46,9 +46,8 @@ def notes_on_r0(point: ParameterPoint) -> Iterator[Sentence]:
 
 
 def _flows(point: ParameterPoint, elements: Mask) -> Phrase:
-    texts = (
-        text if len(text) < LONGEST_FLOW else f"{text[: LONGEST_FLOW - 10]}…" for text in point.field.describe(elements)
-    )
+    whole = point.field.describe(elements)
+    texts = (text if len(text) < LONGEST_FLOW else f"{text[: LONGEST_FLOW - 10]}…" for text in whole)
     return listing(texts, MOST_FLOWS, "; ")
 
 
@@ -86,11 +85,8 @@ def _on_split(point: ParameterPoint) -> Iterator[Sentence]:
 def _superinfecting(point: ParameterPoint) -> Mask:
     """Among hosts that breed, a predator that turns its prey into itself one for one looks just so."""
     structure, dependence = point.plan.structure, point.plan.dependence
-    breeding = (
-        dependence.alive
-        & ~dependence.has_source
-        & (dependence.gains & dependence.drivers)[:, structure.susceptible].any(axis=1)
-    )
+    breeding = dependence.alive & ~dependence.has_source
+    breeding &= (dependence.gains & dependence.drivers)[:, structure.susceptible].any(axis=1)
     taking = structure.transmissions & dependence.source[:, structure.infected].any(axis=1) & breeding.any()
     stages = paths(dependence.moves(dependence.spontaneous))
     return (dependence.gains & dependence.drivers & ~joined(dependence.source, stages))[taking].any(axis=0)

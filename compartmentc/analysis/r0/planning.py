@@ -32,9 +32,8 @@ class ModelPlanner(Planner):
             return ModelPlanner(miniature(self._system)).field.opens_all
         structure = self.generic(np.zeros(self.field.count, dtype=bool))
         dependence = structure.dependence
-        leaving = dependence.losses[dependence.spontaneous & ~dependence.gains[:, structure.infected].any(axis=1)].any(
-            axis=0
-        )
+        makes_cases = dependence.gains[:, structure.infected].any(axis=1)
+        leaving = dependence.losses[dependence.spontaneous & ~makes_cases].any(axis=0)
         has_exit = reached(dependence.links.T, leaving)
         return not structure.new.any() or not has_exit[structure.infected].all()
 
@@ -68,11 +67,8 @@ class ModelPlanner(Planner):
         field, own = field_of(plan), plan.structure
         # A scenario may start an infection whose rate is 0 here.
         generic = self.generic(field.per_element(lambda term: term.sign < 0))
-        found = set()
-        for flow in field.flows_of(own.new.any(axis=0) | generic.new.any(axis=0)):
-            emptied = frozenset(end.name for end, change in flow.changes.items() if change < 0)
-            found.add((emptied, frozenset(end.name for end, change in flow.changes.items() if change > 0)))
-        return found
+        flows = field.flows_of(own.new.any(axis=0) | generic.new.any(axis=0))
+        return {(flow.changed(-1), flow.changed(1)) for flow in flows}
 
     def numbers(self, sets: ArrayLike, in_shares: bool = False) -> Array:
         if self.is_too_large:

@@ -96,19 +96,11 @@ class ParameterPoint:
 
     def at(self, values: np.ndarray) -> "ParameterPoint":
         """The same model with another parameter vector."""
-        return ParameterPoint(self._with_values(values), named_totals=self.named_totals)
+        return ParameterPoint(self.system.at_values(values.tolist()), named_totals=self.named_totals)
 
     def near(self, values: np.ndarray) -> "ParameterPoint":
         """The same, for values so near the given ones that the planner serves them too."""
-        return ParameterPoint(self._with_values(values), self.planner, self.named_totals)
-
-    def _with_values(self, values: np.ndarray) -> System:
-        offsets = self.system.offsets
-        parameters = tuple(
-            replace(each, values=tuple(values[offsets[each.name] :][: each.size].tolist()))
-            for each in self.system.parameters
-        )
-        return replace(self.system, parameters=parameters)
+        return ParameterPoint(self.system.at_values(values.tolist()), self.planner, self.named_totals)
 
 
 def with_named_totals(point: ParameterPoint) -> ParameterPoint:

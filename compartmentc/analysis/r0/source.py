@@ -34,8 +34,7 @@ class _ModelText:
     def __init__(self, field: ModelVectorField) -> None:
         self._field, self._system = field, field.system
         system, self._linear = field.system, field.derivative(np.ones(field.size, dtype=bool))
-        nodes = ir.walk(*system.with_lets(*system.rates))
-        bound = [index for node in nodes if isinstance(node, ir.Sum) for index in node.over]
+        bound = ir.bound_indices(*system.with_lets(*system.rates))
         declared = [index for flow in system.flows for index in flow.indices]
         declared += [index for let in system.lets for index in let.indices]
         self._indices = list(dict.fromkeys([*declared, *bound]))

@@ -47,11 +47,8 @@ class Structure:
     def inflows(self) -> Mask:
         """The elements that fill an infected compartment without emptying one, whose role is a matter of choice."""
         dependence = self.dependence
-        return (
-            dependence.alive
-            & (~dependence.has_source | dependence.paired)
-            & dependence.gains[:, self.infected].any(axis=1)
-        )
+        makes_cases = dependence.gains[:, self.infected].any(axis=1)
+        return dependence.alive & (~dependence.has_source | dependence.paired) & makes_cases
 
 
 def find_structure(dependence: FlowDependence, generic: Structure | None = None) -> Structure:

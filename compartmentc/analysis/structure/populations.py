@@ -25,9 +25,8 @@ class Populations:
         self._leads = paths(dependence.links)
         self._drifts = paths(dependence.moves(dependence.spontaneous) & ~infected[:, None])
         # A predator must be there already in order to gain by eating, so eating cases is not how it is reached.
-        breeding = (dependence.gains & (dependence.drivers | dependence.source) & ~infected).any(
-            axis=1
-        ) | structure.meals
+        multiplies = dependence.gains & (dependence.drivers | dependence.source) & ~infected
+        breeding = multiplies.any(axis=1) | structure.meals
         needing_cases = dependence.alive & ~breeding & ~dependence.running(~infected)
         entered = infected | structure.cut_off | dependence.destinations[needing_cases].any(axis=0)
         self.after_infection = reached(dependence.moves(dependence.alive & ~breeding), entered)
@@ -99,9 +98,8 @@ class Populations:
         found = np.zeros((self.natural.sum(), self.field.size), dtype=bool)
         if self.natural.any():
             states = (self.present * self.dependence.scale * generic_numbers(self.field.size))[:, None]
-            found[:, self.present] = (
-                self.field.slopes(self.dependence.row, states, self.present, self.natural)[..., 0] != 0
-            )
+            slopes = self.field.slopes(self.dependence.row, states, self.present, self.natural)
+            found[:, self.present] = slopes[..., 0] != 0
         return found
 
     @cached_property

@@ -18,10 +18,8 @@ def meals_among(dependence: FlowDependence, contacts: Mask) -> Mask:
     suspects = partners[changes_count].any(axis=0) | crowders.any(axis=1)
     for prey in np.flatnonzero(suspects & dependence.source[contacts].any(axis=0)).tolist():
         taking = contacts & dependence.source[:, prey]
-        eaters, grows_into = (
-            dependence.drivers[taking].any(axis=0),
-            dependence.moves(dependence.alive & ~dependence.source[:, prey]),
-        )
+        eaters = dependence.drivers[taking].any(axis=0)
+        grows_into = dependence.moves(dependence.alive & ~dependence.source[:, prey])
         counted = reached(grows_into.T, crowders[prey] & eaters)
         for eater in np.flatnonzero(eaters).tolist():
             kind = reached(grows_into.T, mask_of([eater], len(young)))

@@ -12,9 +12,9 @@ from compartmentc.analysis.symbolic.budget import MOST_TERMS, OverBudget, bounde
 from compartmentc.analysis.symbolic.polynomials import (
     cancelled,
     combined,
+    in_ring,
     is_fraction,
     is_rational_node,
-    polynomials,
     powers_of,
     substituted,
 )
@@ -116,7 +116,7 @@ class Algebra:
 
     def _polynomial_sign(self, expr: sp.Expr) -> int | None:
         """All coefficients agree once each bounded symbol is written as (low + high*u)/(1 + u) with u positive."""
-        (poly,) = polynomials([expr])
+        (poly,) = in_ring([expr])
         symbols = {at: symbol for at, symbol in enumerate(poly.ring.symbols) if poly.degree(at) > 0}
         if any(symbol not in self.ranges and self._plain_sign(symbol) != 1 for symbol in symbols.values()):
             return None

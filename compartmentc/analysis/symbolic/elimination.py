@@ -7,13 +7,7 @@ import sympy as sp
 from sympy.polys.rings import PolyElement
 
 from compartmentc.analysis.symbolic.budget import MOST_TERMS, OverBudget
-from compartmentc.analysis.symbolic.polynomials import (
-    exact_quotient,
-    fraction,
-    polynomials,
-    split_monomial,
-    substituted,
-)
+from compartmentc.analysis.symbolic.polynomials import exact_quotient, fraction, in_ring, split_monomial, substituted
 
 
 @dataclass(frozen=True)
@@ -28,7 +22,7 @@ class Pivot:
 
 def as_polynomials(equations: Sequence[sp.Expr], unknowns: Sequence[sp.Symbol]) -> list[PolyElement]:
     """The numerators. Over budget where an unknown stands inside a function."""
-    polys = polynomials([fraction(equation)[0] for equation in equations], unknowns)
+    polys = in_ring([fraction(equation)[0] for equation in equations], unknowns)
     if polys and any(other.has(*unknowns) for other in polys[0].ring.symbols[len(unknowns) :]):
         raise OverBudget
     return polys
@@ -53,12 +47,8 @@ def _is_mixed(poly: PolyElement, count: int) -> bool:
 
 def pivots(equations: Sequence[PolyElement], count: int, kept: int | None = None) -> Iterator[Pivot]:
     """First those whose coefficient has no unknown but `kept`, and among them those that give a positive value."""
-    found = [
-        Pivot(equation, at, -equation.coeff_wrt(at, 0), equation.coeff_wrt(at, 1))
-        for equation in equations
-        for at, degree in enumerate(equation.degrees()[:count])
-        if degree == 1 and at != kept
-    ]
+    linear = [(each, at) for each in equations for at, degree in enumerate(each.degrees()[:count]) if degree == 1]
+    found = [Pivot(each, at, -each.coeff_wrt(at, 0), each.coeff_wrt(at, 1)) for each, at in linear if at != kept]
 
     def burden(pivot: Pivot) -> tuple[int, ...]:
         below, above = (set(unknowns_in(side, count)) - {kept} for side in (pivot.below, pivot.above))

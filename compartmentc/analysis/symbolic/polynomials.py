@@ -52,7 +52,7 @@ def fraction(expr: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
     return sp.Mul(*(base**k for base, k in powers if k > 0)), sp.Mul(*(base**-k for base, k in powers if k < 0))
 
 
-def polynomials(exprs: Sequence[sp.Expr], leading: Sequence[sp.Symbol] = ()) -> list[PolyElement]:
+def in_ring(exprs: Sequence[sp.Expr], leading: Sequence[sp.Symbol] = ()) -> list[PolyElement]:
     """The expressions multiplied out, over one ring whose first generators are `leading`."""
     if any(expanded_terms(expr)[0] > 4 * MOST_TERMS for expr in exprs):
         raise OverBudget
@@ -73,7 +73,7 @@ def polynomials(exprs: Sequence[sp.Expr], leading: Sequence[sp.Symbol] = ()) -> 
 
 def collected(expr: sp.Expr) -> sp.Expr:
     """Multiplied out, so that what one compartment loses and another gains cancels."""
-    return polynomials([expr])[0].as_expr()
+    return in_ring([expr])[0].as_expr()
 
 
 @lru_cache(maxsize=256)
@@ -164,11 +164,8 @@ def _grouped(poly: PolyElement, known: Sequence[PolyElement]) -> sp.Expr:
     if len(poly) <= 2 or max(counts) < 2:
         return poly.as_expr()
     known = known if len(poly) <= MOST_TERMS_REGROUPED else ()
-    splits = [
-        [_take_out(half, known) for half in _halves(poly, at)]
-        for at, count in enumerate(counts)
-        if 0 < count < len(poly)
-    ]
+    in_some_terms = [at for at, count in enumerate(counts) if 0 < count < len(poly)]
+    splits = [[_take_out(half, known) for half in _halves(poly, at)] for at in in_some_terms]
     if not splits:
         return poly.as_expr()
     best = min(splits, key=lambda halves: sum(_length(each) for factors, rest in halves for each in (*factors, rest)))
@@ -191,7 +188,7 @@ def sums_in(expr: sp.Expr) -> list[sp.Expr]:
 def cancelled(expr: sp.Expr) -> sp.Expr:
     """One fraction in factors, without those that numerator and denominator share."""
     powers = powers_of(combined(expr))
-    polys = polynomials([*powers, *sums_in(expr)])
+    polys = in_ring([*powers, *sums_in(expr)])
     known = sorted({_positive_lead(split_monomial(poly)[1]): None for poly in polys if 1 < len(poly) < 60}, key=len)
     return sp.Mul(*(_normal(factored(poly, known)) ** k for poly, k in zip(polys, powers.values(), strict=False)))
 

@@ -110,9 +110,8 @@ class _Case:
 
     def is_positive(self, poly: PolyElement) -> bool:
         """Whether it cannot vanish: its terms agree in sign, and one has only positive unknowns."""
-        return is_one_signed(poly) and any(
-            all(at in self.positive for at, power in enumerate(powers) if power) for powers in poly.itermonoms()
-        )
+        unknowns = ([at for at, power in enumerate(powers) if power] for powers in poly.itermonoms())
+        return is_one_signed(poly) and any(all(at in self.positive for at in term) for term in unknowns)
 
 
 def _doubtful(equations: list[PolyElement], case: _Case) -> int | None:
@@ -142,6 +141,5 @@ def _roots(poly: Any) -> list[Any]:
     if not isinstance(poly, PolyElement) or poly.is_ground:
         return []
     plain = sp.Poly(poly.to_dense(), sp.Dummy(), domain=sp.QQ).sqf_part()
-    return [
-        sp.QQ.from_sympy((low + high) / 2) for low, high in plain.intervals(inf=0, eps=PRECISION, fast=True, sqf=True)
-    ]
+    intervals = plain.intervals(inf=0, eps=PRECISION, fast=True, sqf=True)
+    return [sp.QQ.from_sympy((low + high) / 2) for low, high in intervals]

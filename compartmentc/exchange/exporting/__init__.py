@@ -75,10 +75,8 @@ class _ModelWriter:
     def model(self, remarks: list[str]) -> Element:
         system = self._system
         # Formulas come first: writing them shows which functions, and whether the clock, must be declared.
-        dynamics = [
-            *_list_of("Reactions", map(self._reaction, system.flows)),
-            *_list_of("Events", map(self._event, self._triggers, range(len(self._triggers), 0, -1))),
-        ]
+        dynamics = _list_of("Reactions", map(self._reaction, system.flows))
+        dynamics += _list_of("Events", map(self._event, self._triggers, range(len(self._triggers), 0, -1)))
         initial = _list_of("InitialAssignments", self._initial_assignments())
         rules = _list_of("Rules", self._rules())
         space = node("compartment", id=self._space, spatialDimensions="3", size="1", constant="true")
@@ -172,10 +170,8 @@ class _ModelWriter:
 
     def _event(self, trigger: Trigger, priority: int) -> Element:
         """Falling priorities, with values taken at its turn, give the file's order."""
-        assignments = (
-            node("eventAssignment", self._math.math(value), variable=self._ids[target.name])
-            for target, value in trigger.values.items()
-        )
+        formulas = {self._ids[target.name]: self._math.math(value) for target, value in trigger.values.items()}
+        assignments = (node("eventAssignment", formula, variable=target) for target, formula in formulas.items())
         return node(
             "event",
             *_note({"counter": self._ids[trigger.counter.ref.name]} if trigger.counter else {}),

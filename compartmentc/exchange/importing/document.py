@@ -61,9 +61,8 @@ def _text(content: bytes, name: str) -> str:
             try:
                 return plain_lines(content.decode(encoding))
             except (LookupError, UnicodeError):
-                raise ModelError(
-                    f"{name} cannot be read as {encoding}, which it declares", "save it as UTF-8"
-                ) from None
+                message = f"{name} cannot be read as {encoding}, which it declares"
+                raise ModelError(message, "save it as UTF-8") from None
     return decode(content, name)
 
 

@@ -21,6 +21,7 @@ from compartmentc.ir import ONE, TIME, ZERO, Assign, Event, Expr, Op, Ref, Sched
 
 # A moment is one unit in this significant digit of a time: above the solver's rounding, below its accuracy.
 MOMENT_DIGITS = 10
+A_MOMENT_LATER = "An event after a time is a moment later, so that outputs at that time precede it."
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,9 +109,7 @@ class EventWriter:
             case Op("and" | "or" as op, parts):
                 return Op(op, tuple(map(self._just_after, parts)))
             case Op(">", (Op("t"), time)) | Op("<", (time, Op("t"))) if math.isfinite(at := self._initial.number(time)):
-                self._quantities.remark(
-                    "An event after a time is a moment later, so that outputs at that time precede it."
-                )
+                self._quantities.remark(A_MOMENT_LATER)
                 moment = Fraction(10) ** (len(str(int(abs(at)))) - MOMENT_DIGITS)
                 return Op(">", (TIME, ir.add(time, ir.number(moment))))
         return condition
@@ -125,11 +124,8 @@ class EventWriter:
     def _check_order(self) -> None:
         for one, other in itertools.combinations(self._events, 2):
             is_tied = one.priority is not None and self._rank(one) == self._rank(other)
-            if (
-                is_tied
-                and self._may_coincide(one, other)
-                and (self._bears_on(one, other) or self._bears_on(other, one))
-            ):
+            may_tie = is_tied and self._may_coincide(one, other)
+            if may_tie and (self._bears_on(one, other) or self._bears_on(other, one)):
                 raise refusal(f"the events {one.name} and {other.name} have equal priority, so chance orders them")
         for at, event in enumerate(self._events):
             if event.priority is not None and event.is_persistent and not self._quantities.own_note:

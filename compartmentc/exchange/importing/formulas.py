@@ -66,9 +66,8 @@ class Formulas:
         if kind == "name":
             name = node.getName().strip()
             return bound[name] if name in bound else self._quantities.value_of(name, self._where)
-        if node.getNumChildren() == 1 and (
-            kind == "rate_of" or kind == "function" and self._is_rate_of(node.getName())
-        ):
+        is_rate_of = kind == "rate_of" or kind == "function" and self._is_rate_of(node.getName())
+        if is_rate_of and node.getNumChildren() == 1:
             return self._quantities.rate_of(self._node(node.getChild(0), bound), self._where)
         if kind == "piecewise":
             return self._piecewise(node, bound)
@@ -77,9 +76,8 @@ class Formulas:
 
     def _number(self, node: Any, kind: str) -> Expr:
         if kind == "rational" and node.getDenominator():
-            return ir.divide(
-                *(finite_number(part, self._where) for part in (node.getNumerator(), node.getDenominator()))
-            )
+            parts = node.getNumerator(), node.getDenominator()
+            return ir.divide(*(finite_number(part, self._where) for part in parts))
         if kind == "real_e" and math.isfinite(node.getMantissa()):
             # libsbml multiplies the two parts, which rounds.
             return finite_number(float(f"{Decimal(repr(node.getMantissa())):f}e{node.getExponent()}"), self._where)

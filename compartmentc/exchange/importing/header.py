@@ -25,9 +25,8 @@ def quoted(text: str) -> str:
 
 
 def comment(text: str) -> list[str]:
-    return [
-        f"# {line}" for line in textwrap.wrap(one_line(text), WIDTH, break_long_words=False, break_on_hyphens=False)
-    ]
+    lines = textwrap.wrap(one_line(text), WIDTH, break_long_words=False, break_on_hyphens=False)
+    return [f"# {line}" for line in lines]
 
 
 def citations(model: Any) -> Iterator[str]:

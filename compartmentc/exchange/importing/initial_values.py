@@ -44,9 +44,8 @@ class InitialValues:
             self._causes[name] = {name}
         if not self._causes.get(name):
             return
-        initial_copy = Quantity(
-            self._quantities.names.fresh(f"{name}_initial"), f"{name} at the start", is_optional=True
-        )
+        copy_name = self._quantities.names.fresh(f"{name}_initial")
+        initial_copy = Quantity(copy_name, f"{name} at the start", is_optional=True)
         initial_copy.start = self.frozen(formula) if formula else ZERO if quantity.is_state else None
         self._copies[name] = self._quantities.add(initial_copy).ref
         self._numbers[initial_copy.name] = self._numbers[name]

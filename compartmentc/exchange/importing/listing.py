@@ -10,8 +10,8 @@ from compartmentc.exchange.importing.document import refusal
 from compartmentc.exchange.importing.header import one_line, quoted
 from compartmentc.exchange.importing.initial_values import InitialValues
 from compartmentc.exchange.importing.quantities import Quantities, Quantity
-from compartmentc.ir import ZERO, Assign, Event, Expr, Flow, System, TimeAxis, When, expr as ir
-from compartmentc.ir.text import SUM, expr_text, flow_text, number_text
+from compartmentc.ir import ZERO, Assign, Event, Expr, Flow, System, TimeAxis, expr as ir
+from compartmentc.ir.text import expr_text, flow_text, number_text, trigger_text
 
 # Only subscripts need a model to be printed, and an imported one has none.
 UNGROUPED = System(compartments=())
@@ -42,12 +42,8 @@ def time_line(note: dict[str, str]) -> list[str]:
         except ValueError:
             raise ModelError(f"an annotation gives origin as {note['origin']}, which is not a date") from None
     last = "" if end is None else number_text(end)
-    parts = {
-        "from": first,
-        "to": last,
-        "every": number_text(step) if step not in (None, TimeAxis.step) else "",
-        "in": unit,
-    }
+    every = number_text(step) if step not in (None, TimeAxis.step) else ""
+    parts = {"from": first, "to": last, "every": every, "in": unit}
     words = [f"{word} {value}" for word, value in parts.items() if value]
     return [" ".join(["time", *words])] if words else []
 
@@ -57,15 +53,8 @@ def flow_line(flow: Flow, description: str) -> str:
 
 
 def event_line(event: Event, name: str) -> str:
-    if isinstance(event.trigger, When):
-        head = f"when {text(event.trigger.condition)}"
-    elif event.trigger.period is None:
-        head = f"at {text(event.trigger.start)}"
-    else:
-        start, period, *end = (expr_text(part, UNGROUPED, SUM) for part in event.trigger.expressions)
-        head = " to ".join([f"every {period} from {start}", *end])
     changes = (f"{action.target.name} = {text(action.value)}" for action in event.actions if isinstance(action, Assign))
-    return _commented(f"{head}: set {', '.join(changes)}", name)
+    return _commented(f"{trigger_text(event.trigger, UNGROUPED)}: set {', '.join(changes)}", name)
 
 
 def _commented(line: str, comment: str) -> str:
@@ -97,9 +86,8 @@ class Declarations:
             return self._initial.frozen(quantity.start, keeps_parameters=quantity.is_state)
         if not math.isfinite(value := self._initial.number(quantity.start)):
             raise refusal(f"events set {quantity.name}, and it starts from a formula that has no value")
-        self._quantities.remark(
-            f"Events set {quantity.name}, so it starts from a number: {text(quantity.start)[:80]} at the file's values."
-        )
+        start = f"{text(quantity.start)[:80]} at the file's values"
+        self._quantities.remark(f"Events set {quantity.name}, so it starts from a number: {start}.")
         return ir.number(value)
 
     def _written(self) -> Iterator[Quantity]:
@@ -123,9 +111,8 @@ class Declarations:
         for quantity in (quantity for quantity in self._written() if not quantity.is_state):
             formula = self._formula(quantity)
             # A rule that gives a constant is how COPASI saves a value, while a `let` of the model's own stays one.
-            is_parameter = (
-                formula is None or ir.is_constant(formula) and not (quantity.rule and self._stays_a_let(quantity))
-            )
+            stays_a_let = quantity.rule and self._stays_a_let(quantity)
+            is_parameter = formula is None or ir.is_constant(formula) and not stays_a_let
             (parameters if is_parameter else lets).append((quantity, formula))
             self._remark_on_copy(quantity)
         return _statement("param", parameters), _statement("let", [(replace(q, note={}), f) for q, f in lets])
@@ -136,15 +123,11 @@ class Declarations:
     def _remark_on_copy(self, quantity: Quantity) -> None:
         if quantity.is_set_by_events and quantity.start is not None and not ir.is_constant(quantity.start):
             return
-        copy = (
-            self._initial.initial_copy(quantity)
-            if quantity.is_set_by_events and self._initial.causes(quantity.ref)
-            else ZERO
-        )
+        has_copy = quantity.is_set_by_events and self._initial.causes(quantity.ref)
+        copy = self._initial.initial_copy(quantity) if has_copy else ZERO
         if isinstance(copy, ir.Ref) and copy.name in self._needed:
-            self._quantities.remark(
-                f"{copy.name} is a copy of {quantity.name} before any event: change both or neither."
-            )
+            remark = f"{copy.name} is a copy of {quantity.name} before any event: change both or neither."
+            self._quantities.remark(remark)
 
     def equations(self) -> list[str]:
         return [f"d{quantity.name}/dt = {text(quantity.rate)}" for quantity in self._written() if quantity.rate]

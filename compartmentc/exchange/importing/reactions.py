@@ -123,10 +123,8 @@ class Reactions:
         terms = _signed_terms(flow.rate)
         forward, backward = ([term for term, is_added in terms if is_added == side] for side in (True, False))
         sources, targets = ({term.compartment.name for term in side} for side in (flow.sources, flow.targets))
-        is_return = all(
-            not self._factors(term) & (sources - targets) and (not targets or self._factors(term) & targets)
-            for term in backward
-        )
+        factors = map(self._factors, backward)
+        is_return = all(not own & (sources - targets) and (not targets or own & targets) for own in factors)
         if not (forward and backward and is_return):
             return [flow]
         name = flow.name and self._quantities.names.fresh(f"{flow.name}_reverse")
@@ -201,9 +199,8 @@ def _in_shares(sources: Side, targets: Side, rate: Expr) -> Iterator[Flow]:
         if len(losers) == 1 and (rest := -sum(net.values())) >= 0:
             for target, share in (*net.items(), (None, rest)):
                 if share > 0:
-                    yield Flow(
-                        (Term(losers[0]),), (Term(target),) if target else (), ir.multiply(ir.number(share), rate)
-                    )
+                    ends = (Term(target),) if target else ()
+                    yield Flow((Term(losers[0]),), ends, ir.multiply(ir.number(share), rate))
             return
     yield from (Flow((Term(ref),), (), ir.multiply(count, rate)) for ref, count in sources)
     yield from (Flow((), (Term(ref),), ir.multiply(count, rate)) for ref, count in targets)

@@ -143,9 +143,8 @@ class Symbols:
         quantity.is_state |= is_free and quantity.rule is None
         if quantity.rule is not None:
             return
-        is_counted = (
-            not is_amount and size != ONE and quantity.rate is None and (reacts or self.is_changed(home.getId()))
-        )
+        differs = not is_amount and size != ONE and quantity.rate is None
+        is_counted = differs and (reacts or self.is_changed(home.getId()))
         if is_counted:
             quantity = self._count_by_amount(sbml_id, size)
         if quantity.start is None and "unset" not in quantity.note:
@@ -176,13 +175,9 @@ class Symbols:
 
     def diluted_in(self, compartment_id: str) -> list[Quantity]:
         """The concentrations with a rate rule, which jump when the size of their compartment does."""
-        return [
-            self.stored[species.getId()]
-            for species in self._model.getListOfSpecies()
-            if species.getCompartment() == compartment_id
-            and not species.getHasOnlySubstanceUnits()
-            and self.stored[species.getId()].rate is not None
-        ]
+        inside = (each for each in self._model.getListOfSpecies() if each.getCompartment() == compartment_id)
+        concentrations = (self.stored[each.getId()] for each in inside if not each.getHasOnlySubstanceUnits())
+        return [each for each in concentrations if each.rate is not None]
 
 
 def _by_target(elements: Any, getter: str) -> dict[str, Any]:

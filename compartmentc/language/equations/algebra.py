@@ -1,5 +1,6 @@
 """Exact algebra on expressions: when two are the same, and what is left when one is taken from another."""
 
+import itertools
 from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -195,10 +196,8 @@ class Algebra:
 
     def terms(self, expr: Expr) -> list[Product]:
         """Multiplied out, with like terms collected."""
-        return [
-            Product(coefficient, tuple((self._examples[key], power) for key, power in sorted(monomial)))
-            for monomial, coefficient in self.polynomial(expr).items()
-        ]
+        terms = ((size, sorted(monomial)) for monomial, size in self.polynomial(expr).items())
+        return [Product(size, tuple((self._examples[key], power) for key, power in powers)) for size, powers in terms]
 
     def polynomial(self, expr: Expr) -> Polynomial:
         if expr not in self._polynomials:
@@ -248,9 +247,8 @@ class Algebra:
         for factor in factors:
             if len(result) * len(factor) > MOST_TERMS:
                 return None
-            result = _collected(
-                (_monomial([*one, *other]), a * b) for one, a in result.items() for other, b in factor.items()
-            )
+            pairs = itertools.product(result.items(), factor.items())
+            result = _collected((_monomial([*one, *other]), a * b) for (one, a), (other, b) in pairs)
         bits = (value.numerator.bit_length() + value.denominator.bit_length() for value in result.values())
         return None if max(bits, default=0) > MOST_BITS else result
 

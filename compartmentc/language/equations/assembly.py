@@ -93,9 +93,8 @@ def _as_typed(typed: Typed, arrows: Sequence[Arrow], indices: Sequence[Index]) -
         return None
     rate = typed.expr if signs == {True} else ir.negate(typed.expr)
     # `-a*S` is read as `(-a)*S`, whose negation would show both signs.
-    has_inner_sign = any(
-        ir.is_op(factor, "neg") for part in ir.operands(rate, "/") for factor in ir.operands(part, "*")
-    )
+    factors = (factor for part in ir.operands(rate, "/") for factor in ir.operands(part, "*"))
+    has_inner_sign = any(ir.is_op(factor, "neg") for factor in factors)
     return None if has_inner_sign else rate
 
 

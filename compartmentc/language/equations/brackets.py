@@ -45,12 +45,8 @@ class Openings:
         keys: set[int] = set()
         parts = cache(self._parts)
         for cell in (cell for cell in self._unmatched if self._brackets(cell)):
-            partners = [
-                other
-                for other in self._unmatched
-                if other.subject != cell.subject
-                and any(self._could_feed(one, two) for one in parts(cell) for two in parts(other))
-            ]
+            others = (other for other in self._unmatched if other.subject != cell.subject)
+            partners = [o for o in others if any(self._could_feed(one, two) for one in parts(cell) for two in parts(o))]
             # The larger bracket goes first, since it may hold the smaller one whole.
             if partners and not any(self._size(other) > self._size(cell) for other in partners):
                 # A bracket that is negative has been written the other way round.

@@ -15,6 +15,9 @@ from compartmentc.ir.functions import EITHER_SIGN
 from compartmentc.ir.indices import Ranges, overlap, renamed, unused_like, where_defined, whole_range
 from compartmentc.language.equations.algebra import MOST_TERMS, Algebra, Product, small_exponent, sum_of, switch
 
+# Powers of larger numbers are left as they stand.
+HUGE = 10**100
+
 
 @dataclass(frozen=True)
 class Part:
@@ -95,9 +98,9 @@ class Expander:
     def _single(self, expr: Expr) -> Product:
         """As one product, which is all that a divisor or a base can be."""
         parts = self.parts(expr, is_driven=True)
-        is_simple = len(parts) == 1 and parts[0].is_plain and parts[0].product.coefficient.denominator < 10**100
+        is_simple = len(parts) == 1 and parts[0].is_plain and parts[0].product.coefficient.denominator < HUGE
         has_switch = is_simple and any(ir.is_op(base, "if") for base, _ in parts[0].product.factors)
-        is_huge = is_simple and abs(parts[0].product.coefficient.numerator) > 10**100
+        is_huge = is_simple and abs(parts[0].product.coefficient.numerator) > HUGE
         return parts[0].product if is_simple and not (has_switch or is_huge) else Product.of(expr)
 
     def _product(self, factors: Sequence[Expr], is_driven: bool) -> list[Part]:

@@ -122,10 +122,8 @@ class Matcher:
     def _open_gains(self, losses: tuple[Cell, ...]) -> Iterator[Cell]:
         loss, driving = losses[0], self._drivers(losses[0])
         for gain in min((self._gains_by_factor[factor] for factor in driving or [None]), key=len):
-            is_elsewhere = all(
-                gain.subject != other.subject or (gain.fixed and gain.piece.subject != other.piece.subject)
-                for other in losses
-            )
+            beside = (other for other in losses if other.subject == gain.subject)
+            is_elsewhere = all(gain.fixed and gain.piece.subject != other.piece.subject for other in beside)
             is_alongside = loss.ranges.items() <= gain.ranges.items()
             is_open = gain in self._left and gain.piece != self._reading.unfed
             if is_open and is_elsewhere and is_alongside and driving <= self._drivers(gain):

@@ -14,9 +14,8 @@ class Roles:
         typed = [equation.change for equation in equations] + list(system.rates)
         supplied = [let.value for let in system.lets if let.implicit]
         nodes = list(ir.walk(*typed, *(let.value for let in system.lets if not let.implicit)))
-        self._populations = {algebra.state_in(total) for total in self._totals(nodes)} - {
-            algebra.state_in(total) for total in supplied if not any(total == node for node in nodes)
-        }
+        unwritten = {algebra.state_in(total) for total in supplied if total not in nodes}
+        self._populations = {algebra.state_in(total) for total in self._totals(nodes)} - unwritten
         self._complemented = {algebra.key(share) for node in nodes for share in _taken_from_one(node)}
         self._active = {piece.subject.name for piece in pieces if piece.product.coefficient < 0}
         self._infectious: set[str] = set()
@@ -60,9 +59,8 @@ class Roles:
         """Whether the loss is at a rate that the susceptible share, which is death. A part of it is then births."""
         symbols, source = self._symbols(loss.product), loss.subject.name
         dying = self._emptied.get(symbols, set()) if symbols and is_linear(loss.product, self._algebra) else set()
-        return (
-            {source, gain.subject.name} <= dying and bool(dying & self._susceptible) and source not in self._susceptible
-        )
+        are_both_mortal = {source, gain.subject.name} <= dying
+        return are_both_mortal and bool(dying & self._susceptible) and source not in self._susceptible
 
     def is_share(self, expr: Expr) -> bool:
         if isinstance(expr, Ref) and expr.kind == "parameter":

@@ -66,12 +66,9 @@ def cells_of(graph: Graph, labeller: Labeller) -> tuple[list[Cell], list[Link]]:
         back = next((other for other in waiting if (other.target, other.source) == (arrow.source, arrow.target)), None)
         waiting = [other for other in waiting if other is not back]
         source, target = boxes[str(arrow.source)], boxes[str(arrow.target)]
-        is_rightward = source.column < target.column
-        links.append(
-            _link(source, target, arrow, back, labeller)
-            if is_rightward
-            else _link(target, source, back, arrow, labeller)
-        )
+        left, right = sorted((source, target), key=lambda cell: cell.column)
+        rightward, leftward = (arrow, back) if left is source else (back, arrow)
+        links.append(_link(left, right, rightward, leftward, labeller))
     return list(boxes.values()), links
 
 
@@ -81,10 +78,8 @@ def _stages(graph: Graph, arrows: Sequence[Arrow]) -> dict[str, int]:
     pairs = {(arrow.source, arrow.target) for arrow in arrows}
     names = [box.name for box in graph.boxes]
     # Infection is followed first, so that it is relapse and waning that point back.
-    following = {
-        name: sorted((other for other in names if (name, other) in pairs), key=lambda other: other not in infected)
-        for name in names
-    }
+    infected_first = sorted(names, key=lambda name: name not in infected)
+    following = {name: [other for other in infected_first if (name, other) in pairs] for name in names}
     finished: list[str] = []
     seen: set[str] = set()
 

@@ -68,7 +68,6 @@ def _course(picture: Picture, box: Area, line: Line) -> tuple[Point, ...] | None
         edge, away = (box.top, -CLEARANCE) if level < box.top else (box.bottom, CLEARANCE)
         starts = [middle + x for x in PORTS if _is_free((middle + x, edge + 2 * away), (middle + x, level), upright)]
         ends = [at for at in landings if abs(at[1] - level) >= SHORTEST and _is_free(at, (at[0], level), upright)]
-        courses += [
-            ((x, edge), (x, level), (end[0], level), end) for x in starts for end in ends if abs(x - end[0]) >= SHORTEST
-        ]
+        apart = [(x, end) for x in starts for end in ends if abs(x - end[0]) >= SHORTEST]
+        courses += [((x, edge), (x, level), (end[0], level), end) for x, end in apart]
     return next((course for course in sorted(courses, key=_cost) if _is_free(course[1], course[2], across)), None)

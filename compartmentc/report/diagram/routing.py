@@ -46,12 +46,10 @@ def routed(columns: Columns, links: Sequence[Link]) -> Picture:
     ports = _ports([end for end in ends if end not in hooks])
     spans = _spans(columns, links, hooks)
     placed = [(cell, spans[cell.column][1], cell.y) for column in columns for cell in column]
-    return Picture(
-        tuple((cell.box[0], cell.box[1].moved(x, y)) for cell, x, y in placed if cell.box),
-        tuple(stub.moved(x, y) for cell, x, y in placed for stub in cell.stubs)
-        + tuple(line for link in links for line in _lines(link, _course(link, spans, hooks, ports))),
-        tuple(label.moved(x, y) for cell, x, y in placed for label in cell.labels),
-    )
+    boxes = tuple((cell.box[0], cell.box[1].moved(x, y)) for cell, x, y in placed if cell.box)
+    stubs = tuple(stub.moved(x, y) for cell, x, y in placed for stub in cell.stubs)
+    arrows = tuple(line for link in links for line in _lines(link, _course(link, spans, hooks, ports)))
+    return Picture(boxes, stubs + arrows, tuple(label.moved(x, y) for cell, x, y in placed for label in cell.labels))
 
 
 def _hooks(columns: Columns, ends: Sequence[End]) -> dict[End, float]:

@@ -36,9 +36,8 @@ class Area:
         return Area(self.left + x, self.top + y, self.right + x, self.bottom + y)
 
     def meets(self, other: Area) -> bool:
-        return (
-            self.left < other.right and other.left < self.right and self.top < other.bottom and other.top < self.bottom
-        )
+        overlaps_across = self.left < other.right and other.left < self.right
+        return overlaps_across and self.top < other.bottom and other.top < self.bottom
 
 
 @dataclass(frozen=True)

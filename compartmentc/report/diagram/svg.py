@@ -26,18 +26,14 @@ def svg(picture: Picture, system: System) -> str:
     area = Area.around(picture.area.corners, MARGIN)
     width, height = math.ceil(area.right - area.left), math.ceil(area.bottom - area.top)
     frame = f'x="{area.left:.1f}" y="{area.top:.1f}" width="{width}" height="{height}"'
-    return "\n".join(
-        [
-            f'<svg xmlns="http://www.w3.org/2000/svg" role="img" width="{width}" height="{height}" '
-            f'viewBox="{area.left:.1f} {area.top:.1f} {width} {height}" font-family="{FONTS}" fill="{INK}">',
-            f"<title>Flow diagram of {_escaped(system.title or system.name)}</title>",
-            f'<rect {frame} fill="#FFFFFF"/>',
-            *map(_arrow, picture.lines),
-            *(_box(box, place) for box, place in picture.boxes),
-            *map(_label, picture.labels),
-            "</svg>\n",
-        ]
-    )
+    lines = [
+        f'<svg xmlns="http://www.w3.org/2000/svg" role="img" width="{width}" height="{height}" '
+        f'viewBox="{area.left:.1f} {area.top:.1f} {width} {height}" font-family="{FONTS}" fill="{INK}">',
+        f"<title>Flow diagram of {_escaped(system.title or system.name)}</title>",
+        f'<rect {frame} fill="#FFFFFF"/>',
+    ]
+    lines += [*map(_arrow, picture.lines), *(_box(*each) for each in picture.boxes), *map(_label, picture.labels)]
+    return "\n".join([*lines, "</svg>\n"])
 
 
 def _escaped(text: str) -> str:

@@ -86,9 +86,8 @@ def _legend_beside(panel: Axes, members: Sequence[Series], has_room: bool) -> No
         panel.set_title(f"{len(handles)} outputs, from {labels[0]} to {labels[-1]}", fontsize=TEXT_SIZE + 1)
         return
     columns = -(-len(handles) // MOST_IN_A_LEGEND)
-    panel.legend(
-        handles, labels, loc="center left", bbox_to_anchor=(1, 0.5), ncols=columns, frameon=False, fontsize=TEXT_SIZE
-    )
+    look: dict[str, Any] = {"loc": "center left", "bbox_to_anchor": (1, 0.5), "frameon": False, "fontsize": TEXT_SIZE}
+    panel.legend(handles, labels, ncols=columns, **look)
 
 
 def _has_few_groups(canvas: Canvas) -> bool:
@@ -174,10 +173,8 @@ def plot_bands(canvas: Canvas) -> Figure:
         remarks.append("each time counts only the runs still going")
     figure = _panel_for_each(canvas, draw, *remarks)
     shade = COLOURS[0] if is_alone else GREY
-    entries: dict[str, Any] = {
-        in_scenario("median", name): Line2D([], [], **_stroke(number, 9))
-        for number, name in enumerate(canvas.scenarios)
-    }
+    medians = [in_scenario("median", name) for name in canvas.scenarios]
+    entries: dict[str, Any] = {label: Line2D([], [], **_stroke(number, 9)) for number, label in enumerate(medians)}
     entries["middle 50%"] = Patch(color=shade, alpha=0.36, linewidth=0)
     entries["middle 95%"] = Patch(color=shade, alpha=0.15, linewidth=0)
     if is_alone:

@@ -1,5 +1,6 @@
 """One number from each run, against two or more varied names."""
 
+import itertools
 from dataclasses import dataclass
 from typing import Any
 
@@ -77,10 +78,8 @@ def _reproduction_grid(canvas: Canvas, scenario: str) -> tuple[Array, Array, Arr
     """The two axes, and R0 as [y, x]."""
     system = canvas.system
     points = CONTOUR_POINTS if len(system.state_names) <= MOST_STATES_FOR_A_FINE_CONTOUR else 9
-    x, y = (
-        (np.geomspace if is_spread_by_ratio(levels) else np.linspace)(levels[0], levels[-1], points)
-        for levels in map(canvas.levels.__getitem__, canvas.varied)
-    )
+    axes = [canvas.levels[name] for name in canvas.varied]
+    x, y = ((np.geomspace if is_spread_by_ratio(at) else np.linspace)(at[0], at[-1], points) for at in axes)
     values = {name: levels[0] for name, levels in canvas.levels.items()}
     values |= dict(zip(canvas.varied, (grid.reshape(-1, 1) for grid in np.meshgrid(x, y)), strict=True))
     p = np.tile(np.array(system.parameter_values), (points**2, 1))
@@ -182,10 +181,8 @@ def plot_outcomes(canvas: Canvas) -> Figure:
         panel.set_ylabel(outcome.label if name == names[0] else "", fontsize=TEXT_SIZE + 1)
         if is_spread_by_ratio(canvas.levels[name]):
             panel.set_xscale("log")
-    entries = {
-        in_scenario("mean", name): Line2D([], [], color=COLOURS[number % len(COLOURS)])
-        for number, name in enumerate(canvas.scenarios)
-    }
+    colours = zip(canvas.scenarios, itertools.cycle(COLOURS))
+    entries = {in_scenario("mean", name): Line2D([], [], color=colour) for name, colour in colours}
     entries["single runs"] = Line2D([], [], color=GREY, marker=".", linestyle="")
     legend_below(figure, entries.items())
     return canvas.caption(figure, f"{len(canvas.runs):,} runs over {', '.join(symbol(canvas.names, n) for n in names)}")

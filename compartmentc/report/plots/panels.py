@@ -174,7 +174,6 @@ class Canvas:
             notes.append(f"only the first {MOST_PANELS} outputs are drawn")
         joiner = "; " if sum(map(len, notes)) < 90 else "\n"
         figure.align_ylabels()
-        figure.suptitle(
-            "\n".join(filter(None, [figure_title(self.system), joiner.join(notes)])), fontsize=TEXT_SIZE + 2
-        )
+        lines = filter(None, [figure_title(self.system), joiner.join(notes)])
+        figure.suptitle("\n".join(lines), fontsize=TEXT_SIZE + 2)
         return figure

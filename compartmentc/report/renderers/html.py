@@ -85,12 +85,9 @@ class Markup:
 
 
 def _equations(block: Equations) -> str:
-    cells = (
-        f'<div class="left">{mathml(left)}</div><div>{mathml(right)}</div>'
-        if left
-        else f'<div></div><div class="more">{mathml(right)}</div>'
-        for left, right in block.broken()
-    )
+    first, more = '<div class="left">{}</div><div>{}</div>', '<div></div><div class="more">{}</div>'
+    sides = block.broken()
+    cells = (first.format(mathml(left), mathml(right)) if left else more.format(mathml(right)) for left, right in sides)
     return '<div class="equations wide">\n' + "\n".join(cells) + "</div>"
 
 

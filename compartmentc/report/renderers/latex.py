@@ -5,6 +5,7 @@ from compartmentc.report.document import ROOM, Block, Bullets, Heading, Matrices
 from compartmentc.report.maths.breaking import lines
 from compartmentc.report.maths.flat import text_width, width
 from compartmentc.report.maths.tex import PREAMBLE, UNPRINTABLE, tex, tex_text
+from compartmentc.report.maths.tree import Math
 from compartmentc.report.renderers.matrices import fitted
 
 OPENING = r"""\documentclass[a4paper]{article}
@@ -30,12 +31,10 @@ def render(title: str, sections: Sections) -> str:
 
 
 def _text(text: Text) -> str:
-    return "".join(
-        tex_text(part)
-        if isinstance(part, str)
-        else " ".join(f"${tex(at).strip()}$" for at in lines(part, WIDEST_INLINE))
-        for part in text
-    ).strip()
+    def inline(formula: Math) -> str:
+        return " ".join(f"${tex(line).strip()}$" for line in lines(formula, WIDEST_INLINE))
+
+    return "".join(tex_text(part) if isinstance(part, str) else inline(part) for part in text).strip()
 
 
 def _block(block: Block) -> str:
@@ -49,10 +48,8 @@ def _block(block: Block) -> str:
         case Matrices():
             return "\n\n".join(map(_block, fitted(block)))
         case document.Equations():
-            rows = (
-                f"  {tex(left)} &{tex(right)}" if left else rf"  &\quad {{}}{tex(right)}"
-                for left, right in block.broken()
-            )
+            sides = block.broken()
+            rows = (f"  {tex(left)} &{tex(right)}" if left else rf"  &\quad {{}}{tex(right)}" for left, right in sides)
             return "\n".join([r"\begin{align*}", " \\\\\n".join(rows), r"\end{align*}"])
     assert isinstance(block, Table)
     return _table(block.without_empty_columns())

@@ -30,20 +30,13 @@ def bifurcation(writer: Writer) -> Iterator[Block]:
     yield from writer.proviso((*found.a.assumes, *found.b.assumes, *(found.assumes if condition else ())))
     if branch := analysis.branch:
         points = [["The branch folds at ", *_place(writer, branch.parameter, each)] for each in branch.folds]
-        points += [
-            ["There is a Hopf point at ", *_place(writer, branch.parameter, each)] for each in branch.hopf_points
-        ]
+        places = (_place(writer, branch.parameter, each) for each in branch.hopf_points)
+        points += [["There is a Hopf point at ", *place] for place in places]
         if points:
             yield Bullets(points)
 
 
 def _place(writer: Writer, parameter: str, point: BranchPoint) -> Text:
     value, r0 = related(writer.names(parameter), "=", writer.number(point.parameter)), writer.number(point.r0)
-    return [
-        value,
-        ", where ",
-        related(R0, "=", r0),
-        " and the infected sum to ",
-        writer.number(point.total_infected),
-        ".",
-    ]
+    infected = writer.number(point.total_infected)
+    return [value, ", where ", related(R0, "=", r0), " and the infected sum to ", infected, "."]

@@ -120,16 +120,14 @@ def _endemic(writer: Writer, each: EndemicPolynomial) -> Iterator[Block]:
         state = {each.variable: each.in_r0} | state
         yield Paragraph([*opening, variable, " is the root of a polynomial of the first degree:"])
     elif all(form.formula is None for form in forms):
-        values = listed(
-            related(symbol, "=", writer.number(form.value)) for symbol, form in zip(symbols, forms, strict=True)
-        )
+        numbers = (writer.number(form.value) for form in forms)
+        values = listed(related(symbol, "=", number) for symbol, number in zip(symbols, numbers, strict=True))
         yield Paragraph([*opening, variable, " is a root of ", polynomial(variable, symbols), ", with ", *values, "."])
     else:
         yield Paragraph([*opening, variable, " is a root of ", polynomial(variable, symbols), ", with"])
         yield from writer.equations(zip(symbols, forms, strict=True))
-        signs = [
-            writer.symbols(f"{part.name} {'>' if part.sign > 0 else '<'} 0") for part in each.coefficients if part.sign
-        ]
+        signed = [part for part in each.coefficients if part.sign]
+        signs = [writer.symbols(f"{part.name} {'>' if part.sign == 1 else '<'} 0") for part in signed]
         if signs:
             yield Paragraph(["For all values, ", *listed(signs), "."])
     if state and each.in_r0 is None:
@@ -151,6 +149,5 @@ def final_size(writer: Writer) -> Iterator[Block]:
     if size.small_seed_share is not None:
         exponent, share = Fence(row(Atom("mark", "−"), writer.symbols("R0*z"))), size.small_seed_share
         relation = row(writer.symbols("z = 1 -"), Atom("word", "exp"), exponent)
-        yield Paragraph(
-            ["From a small seed, the share infected solves ", relation, ", and is ", writer.number(share), "."]
-        )
+        root = writer.number(share)
+        yield Paragraph(["From a small seed, the share infected solves ", relation, ", and is ", root, "."])

@@ -125,11 +125,8 @@ def action(writer: Writer, step: Move | Assign) -> Text:
         return [writer.expression(step.target, True), " becomes ", writer.expression(step.value, True)]
     ends = ((word, end) for word, end in ((" from ", step.source), (" to ", step.target)) if end)
     verb = VERBS[bool(step.source), bool(step.target)]
-    return [
-        writer.expression(step.amount, True),
-        verb,
-        *(part for word, end in ends for part in (word, writer.expression(end, True))),
-    ]
+    places = [part for word, end in ends for part in (word, writer.expression(end, True))]
+    return [writer.expression(step.amount, True), verb, *places]
 
 
 def _event(writer: Writer, event: Event) -> Text:
@@ -141,11 +138,6 @@ def _event(writer: Writer, event: Event) -> Text:
         start = ["At ", *moment(writer, trigger.start)]
     else:
         end = [" to ", *moment(writer, trigger.end)] if trigger.end else []
-        start = [
-            "At intervals of ",
-            writer.expression(trigger.period, True),
-            " from ",
-            *moment(writer, trigger.start),
-            *end,
-        ]
+        period = writer.expression(trigger.period, True)
+        start = ["At intervals of ", period, " from ", *moment(writer, trigger.start), *end]
     return [*start, ", ", *separated((action(writer, step) for step in event.actions), "; "), "."]

@@ -37,9 +37,8 @@ def _characteristic(writer: Writer, variable: Math, factors: Sequence[Factor]) -
         yield Equations([(variable, equal_to(root)) for root in dict.fromkeys(roots.values())])
     for factor in (factor for factor in factors if factor not in roots):
         forms = {f"a{at}": formula for at, formula in enumerate(factor.coefficients, 1)}
-        forms |= {
-            each.name: each.formula for each in factor.conditions if each.name in forms and each.formula is not None
-        }
+        tidier = (each for each in factor.conditions if each.name in forms and each.formula is not None)
+        forms |= {each.name: each.formula for each in tidier}
         written = polynomial(variable, [None, *map(writer.symbols, forms)])
         yield Paragraph(["The characteristic polynomial has the factor ", written, ", with"])
         yield from writer.equations((writer.symbols(name), Quantity(formula)) for name, formula in forms.items())

@@ -85,11 +85,8 @@ def _outlook(writer: Writer) -> Iterator[str | Math]:
         yield f"The endemic equilibria that were found are {verdict}, so cases may not settle at a steady level."
     elif analysis.final_size.cases is not None:
         size = analysis.final_size
-        yield from (
-            "The disease does not persist: the outbreak ends after ",
-            writer.number(size.cases),
-            " more infections",
-        )
+        cases = writer.number(size.cases)
+        yield from ("The disease does not persist: the outbreak ends after ", cases, " more infections")
         yield "." if size.share is None else f", which is {100 * size.share:.3g}% of those at risk."
     elif equilibria.complete.holds:
         yield "There is no endemic equilibrium"
@@ -108,10 +105,8 @@ def _levels(writer: Writer, state: dict[str, float]) -> Text:
 def _remedies(writer: Writer) -> Iterator[Block]:
     if names := control_parameters(writer.analysis)[:MOST_REMEDIES]:
         choice = ":" if len(names) == 1 else ", any one of these changes is enough:"
-        yield from (
-            Paragraph(["To bring ", R0, " below 1", choice]),
-            Bullets([_remedy(writer, name) for name in names]),
-        )
+        yield Paragraph(["To bring ", R0, " below 1", choice])
+        yield Bullets([_remedy(writer, name) for name in names])
     else:
         opening = "No change of one parameter within its range, births and deaths aside, was found that brings "
         yield Paragraph([opening, R0, " below 1."])

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from compartmentc.ir.arrays import Array
+from compartmentc.ir.arrays import Array, Mask
 
 FIRST_RADIUS, LARGEST_RADIUS = 1.0, 3.0
 # The dampings that are tried, as shares of one that surely keeps a step within its radius.
@@ -42,13 +42,9 @@ class Minima:
 
 
 def descend(
-    objective: Callable[[Array, Positions], Local],
-    starts: Array,
-    bounds: tuple[Array, Array],
-    tolerance: float,
-    most_steps: int,
-    progress: Callable[[float], None] = lambda share: None,
-) -> Minima:
+    objective: Callable[[Array, Positions], Local], starts: Array, bounds: tuple[Array, Array], tolerance: float,
+    most_steps: int, progress: Callable[[float], None] = lambda share: None,
+) -> Minima:  # fmt: skip
     """`objective` is given points and the numbers of their starts. A start ends when it can gain under `tolerance`."""
     low, high = (np.broadcast_to(bound, starts.shape) for bound in bounds)
     points, radii = np.clip(starts, low, high), np.full(len(starts), FIRST_RADIUS)
@@ -85,9 +81,7 @@ def _next_radius(radii: Array, lengths: Array, gained: Array, expected: Array) -
     return np.where(gained > 0.25 * np.maximum(expected, 0), grown, 0.35 * lengths)
 
 
-def _step(
-    gradient: Array, curvature: Array, radii: Array, is_low: NDArray[np.bool_], is_high: NDArray[np.bool_]
-) -> Array:
+def _step(gradient: Array, curvature: Array, radii: Array, is_low: Mask, is_high: Mask) -> Array:
     """A coordinate on a bound is held there if the gradient, or else the step, points outwards."""
     is_held = (is_low & (gradient >= 0)) | (is_high & (gradient <= 0))
     step = _free_step(gradient, curvature, radii, ~is_held)

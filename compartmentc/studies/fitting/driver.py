@@ -65,11 +65,8 @@ class Fitter:
         self._observations = read_observations(system, request, self._remarks)
         largest = max(float(np.abs(series.values).max()) for series in self._observations.fitted)
         self._unknowns = unknowns_of(self._observations.system, names_in(request.estimate), largest)
-        uncounted = replace(
-            self._unknowns.system,
-            compartments=self._unknowns.system.compartments[: len(system.compartments)],
-            flows=system.flows,
-        )
+        counted = self._unknowns.system
+        uncounted = replace(counted, compartments=counted.compartments[: len(system.compartments)], flows=system.flows)
         self._reproduction = Reproduction(uncounted, self._unknowns)
 
     def result(self) -> Result:
@@ -80,14 +77,9 @@ class Fitter:
         return self._by_likelihood()
 
     def _result(
-        self,
-        method: str,
-        estimates: dict[str, Estimate],
-        r0: Estimate | None,
-        comparisons: Sequence[Comparison],
-        scores: Scores,
-        **others: Any,
-    ) -> Result:
+        self, method: str, estimates: dict[str, Estimate], r0: Estimate | None, comparisons: Sequence[Comparison],
+        scores: Scores, **others: Any,
+    ) -> Result:  # fmt: skip
         if r0 and (self._model.events or uses_time(self._model, *self._model.rates)):
             self._remarks.notes.append("R0 is taken with the rates at the model's start.")
         return Result(
@@ -143,9 +135,8 @@ class Fitter:
         likelihood = Likelihood(observations, self._request.noise)
         if likelihood.count < (needed := len(unknowns) + likelihood.spread_count):
             noise = ", counting the spread of the noise" if likelihood.spread_count else ""
-            message = (
-                f"too few values to fit: the data cannot identify {needed} unknowns{noise}, from {likelihood.count}"
-            )
+            cause = f"the data cannot identify {needed} unknowns{noise}, from {likelihood.count}"
+            message = f"too few values to fit: {cause}"
             raise ModelError(message, "estimate less, or give more data")
         return observations, Problem(unknowns, Predictor(unknowns, likelihood.series), likelihood)
 
@@ -180,10 +171,8 @@ class Fitter:
         request, unknowns = self._request, problem.unknowns
         _require_proper(problem, profiled)
         chain = posterior.sample(problem, optimum, request.steps, request.seed, request.stage(20, 100))
-        estimates = {
-            name: chain.estimate(at, "shaped by its range" if None in (old.low, old.high) else "")
-            for at, (name, old) in enumerate(profiled.items())
-        }
+        remarks = ["shaped by its range" if None in (old.low, old.high) else "" for old in profiled.values()]
+        estimates = {name: chain.estimate(at, remarks[at]) for at, name in enumerate(profiled)}
         _tell_sampling(chain, self._remarks)
         comparisons, scores = self._judged(observations, problem, optimum, estimates)
         bands = posterior.predictive_bands(problem, chain, observations.series, request.seed)

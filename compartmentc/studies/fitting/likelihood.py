@@ -28,11 +28,9 @@ class Likelihood:
             if (refused := one.refused()).any():
                 at = refused.argmax()
                 hint = "for counts with zeros use --noise negbin or poisson; leave a cell blank if it is no observation"
-                raise ModelError(
-                    f"{observations.place(series, at)}: {noise} noise needs values that are {one.needs}, "
-                    f"not {series.values[at]:g}",
-                    hint if series.values[at] == 0 else "correct the cell, leave it blank, or use --noise normal",
-                )
+                remedy = hint if series.values[at] == 0 else "correct the cell, leave it blank, or use --noise normal"
+                message = f"{noise} noise needs values that are {one.needs}, not {series.values[at]:g}"
+                raise ModelError(f"{observations.place(series, at)}: {message}", remedy)
 
     def _columns(self, means: Array, spreads: Array) -> Iterator[tuple[Noise, Array, Array]]:
         for at, (noise, part) in enumerate(zip(self.noises, self.slices, strict=True)):

@@ -182,9 +182,8 @@ class NegativeBinomial(Poisson):
             here = log_size[going]
             score = self._score(mean[going], here)
             bend = (score - self._score(mean[going], here + SIZE_STEP)) / SIZE_STEP
-            log_size[going] = np.clip(
-                here + score / np.maximum(bend, np.abs(score) / LONGEST_SIZE_STEP + LEAST_BEND), low, high
-            )
+            step = score / np.maximum(bend, np.abs(score) / LONGEST_SIZE_STEP + LEAST_BEND)
+            log_size[going] = np.clip(here + step, low, high)
             if not len(going := going[np.abs(log_size[going] - here)[:, 0] > SIZE_TOLERANCE]):
                 break
         return np.exp(log_size)

@@ -64,10 +64,8 @@ def read_observations(system: System, request: Request, remarks: Remarks) -> Obs
     rows = read_rows(request)
     is_in_order = rows.order in (sorted(rows.order), sorted(rows.order, reverse=True))
     if not (is_in_order or request.time) and isinstance(rows.moments[0], float):
-        remarks.warnings.append(
-            f"The first column, {rows.time_column}, is taken as time, though its numbers are out of order. "
-            "Name the right one with --time."
-        )
+        doubt = f"The first column, {rows.time_column}, is taken as time, though its numbers are out of order."
+        remarks.warnings.append(f"{doubt} Name the right one with --time.")
     clock = clock_for(system, rows.moments, request.origin, remarks)
     times = np.array([clock.time_of(moment) for moment in rows.moments])
     matches = _matches(system, rows, request, remarks)
@@ -80,9 +78,8 @@ def read_observations(system: System, request: Request, remarks: Remarks) -> Obs
     begins = every_begin[np.searchsorted(reported, times)]
     series = []
     for column, output in zip(matches, outputs, strict=True):
-        whole = Series(
-            column, output, times, begins if output.is_flow else times, rows.numbers(column), rows.row_numbers
-        )
+        since = begins if output.is_flow else times
+        whole = Series(column, output, times, since, rows.numbers(column), rows.row_numbers)
         series.append(_filled(whole, rows.name, request, remarks))
     cutoff = math.inf if request.holdout is None else clock.read(request.holdout, "the time to hold out after")
     observations = Observations(rows.name, system, clock, tuple(series), cutoff)
@@ -191,12 +188,12 @@ def within_run(observations: Observations, remarks: Remarks) -> Observations:
             raise ModelError(f"{series.column} has no values after the model's start, {text(axis.start)}", hint)
         if early := len(series) - len(inside):
             is_expected = early == 1 and series.times[0] == axis.start
-            (remarks.notes if is_expected else remarks.warnings).append(
-                f"The first value of {series.column} is left out: it counts what happened before the model's start."
-                if is_expected
-                else f"{series.column} has {early} of its {len(series)} values before the model's start, "
-                f"{text(axis.start)}; they are left out."
-            )
+            if is_expected:
+                reason = "it counts what happened before the model's start"
+                remarks.notes.append(f"The first value of {series.column} is left out: {reason}.")
+            else:
+                count = f"{series.column} has {early} of its {len(series)} values before the model's start"
+                remarks.warnings.append(f"{count}, {text(axis.start)}; they are left out.")
         if (lead := axis.start - inside.begins[0]) > (EVEN_SPACING - 1) * (inside.times[0] - axis.start):
             remarks.warnings.append(
                 f"The interval of {series.column} that ends at {text(inside.times[0])} begins {lead:g} before the "

@@ -91,11 +91,8 @@ class Predictor:
         self._equations = None if self.obstacle else SensitivityEquations(self._system, estimated)
         if self._equations:
             self._system = self._equations.system
-            offsets = self._system.offsets
-            self._directions = [
-                offsets[sensitivity_name(unknown.parameter.name)] + unknown.position - offsets[unknown.parameter.name]
-                for unknown in unknowns.each
-            ]
+            names = self._system.parameter_names
+            self._directions = [names.index(sensitivity_name(names[at])) for at in unknowns.positions]
         self._direction_size = len(self._system.parameter_values) - len(unknowns.system.parameter_values)
         self._sampler = self.sampler_for(series)
         self.is_patient = True

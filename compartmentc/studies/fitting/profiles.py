@@ -94,13 +94,9 @@ def _varies(r0: Reproduction, unknowns: Unknowns, place: float, slopes: Array) -
 
 
 def _follow(
-    problem: Problem,
-    optimum: Optimum,
-    r0: Reproduction,
-    pairs: Sequence[tuple[Walker, Walker]],
-    progress: Callable[[float], None],
-    may_restart: bool,
-) -> Array | None:
+    problem: Problem, optimum: Optimum, r0: Reproduction, pairs: Sequence[tuple[Walker, Walker]],
+    progress: Callable[[float], None], may_restart: bool,
+) -> Array | None:  # fmt: skip
     """Takes the walkers to their ends, unless it finds a better point first, which it gives."""
     going = [(at, walker) for at, pair in enumerate(pairs) for walker in pair]
     for number in range(MOST_ROUNDS):

@@ -61,7 +61,7 @@ class Estimate:
     effective_draws: float | None = None
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class Comparison:
     """One column of data beside the model. `band` is the 95% predictive band, [low or high, time]."""
 

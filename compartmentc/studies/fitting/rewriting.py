@@ -100,7 +100,6 @@ def _verify(text: str, folder: Path, system: System) -> None:
         raise ComputationError(f"the fitted model cannot be written as text: {error.diagnostics[0].message}") from error
     wanted, found = environment(system), environment(written)
     names = (declared.name for declared in (*written.parameters, *written.compartments))
-    if written.events != system.events or not all(
-        agree(wanted[name], found[name], equal_nan=True).all() for name in names
-    ):
+    has_same_values = all(agree(wanted[name], found[name], equal_nan=True).all() for name in names)
+    if written.events != system.events or not has_same_values:
         raise ModelError("the fitted model cannot be written as text", "fit the model without a scenario applied")

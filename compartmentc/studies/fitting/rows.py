@@ -121,7 +121,5 @@ def _repeated_time(name: str, table: Table, column: str, first: int, second: int
     labels = [other for other in differing if texts[other][first][:1].isalpha()]
     choice = f"{labels[0]}={texts[labels[0]][first]}" if labels else "COLUMN=VALUE"
     rows = table.row_numbers
-    return ModelError(
-        f"{name}, rows {rows[first]} and {rows[second]}: both have the time {texts[column][first]}",
-        f"keep one row for each time, choose one series with --where {choice}, or name the time column with --time",
-    )
+    hint = f"keep one row for each time, choose one series with --where {choice}, or name the time column with --time"
+    return ModelError(f"{name}, rows {rows[first]} and {rows[second]}: both have the time {texts[column][first]}", hint)

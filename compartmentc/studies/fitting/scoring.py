@@ -38,15 +38,7 @@ def compare(
             time = one.times[np.isfinite(fitted).argmin()]
             raise ComputationError(f"{one.output.name} has no finite value at {observations.clock.text(time)}")
     return tuple(
-        Comparison(
-            column=one.column,
-            output=one.output.name,
-            is_flow=one.output.is_flow,
-            times=one.times,
-            observed=one.values,
-            fitted=fitted,
-            curve=(curve.times, line),
-        )
+        Comparison(one.column, one.output.name, one.output.is_flow, one.times, one.values, fitted, (curve.times, line))
         for one, curve, fitted, line in zip(series, curves, parts, parts[len(series) :], strict=False)
     )
 
@@ -65,20 +57,14 @@ def fitted_means(comparisons: Sequence[Comparison], cutoff: float) -> Array:
 
 
 def score(
-    observations: Observations,
-    likelihood: Likelihood,
-    comparisons: Sequence[Comparison],
-    means: Array,
-    estimated: int,
-    remarks: Remarks,
-) -> Scores:
+    observations: Observations, likelihood: Likelihood, comparisons: Sequence[Comparison], means: Array,
+    estimated: int, remarks: Remarks,
+) -> Scores:  # fmt: skip
     """The likelihood is that of `means`, and the errors are those of the comparisons."""
     spreads = likelihood.best_spreads(means)
     is_possible = _check_possible(observations, likelihood, means, remarks)
     log_likelihood = -float(likelihood.cost(means, spreads)[0])
-    observed, fitted, times = (
-        np.concatenate([getattr(one, name) for one in comparisons]) for name in ("observed", "fitted", "times")
-    )
+    observed, fitted, times = np.hstack([(one.observed, one.fitted, one.times) for one in comparisons])
     is_held = times > observations.cutoff
     if zeros := int((observed == 0).sum()):
         remarks.notes.append(f"MAPE leaves out the values that are 0: {zeros} of {len(observed)}.")
@@ -122,9 +108,8 @@ def check_residuals(likelihood: Likelihood, means: Array, estimated: int, remark
     """The intervals take the noise to be independent and of the stated kind."""
     spreads = likelihood.best_spreads(means)
     residuals = likelihood.residuals(means, spreads)[0][0]
-    for series, noise, part, spread in zip(
-        likelihood.series, likelihood.noises, likelihood.slices, spreads[0], strict=True
-    ):
+    columns = zip(likelihood.series, likelihood.noises, likelihood.slices, spreads[0], strict=True)
+    for series, noise, part, spread in columns:
         if noise.spread_name and not noise.is_for_counts and spread <= 10 * noise.spread_bounds[0]:
             remarks.notes.append(f"The model matches {series.column} to within the accuracy of the solver.")
             continue

@@ -67,16 +67,12 @@ class SensitivityEquations:
             if (change := self.of(let.value)) != ZERO:
                 self._followed.add(let.name)
                 lets.append(replace(_sensitivity(let), value=change))
+        states = tuple(replace(_sensitivity(old), initial=self._nudged(old.start)) for old in model.compartments)
+        direction = tuple(replace(_sensitivity(old), values=(0.0,) * old.size) for old in parameters)
         self.system = replace(
             model,
-            compartments=(
-                *model.compartments,
-                *(replace(_sensitivity(old), initial=self._nudged(old.start)) for old in model.compartments),
-            ),
-            parameters=(
-                *model.parameters,
-                *(replace(_sensitivity(old), values=(0.0,) * old.size) for old in parameters),
-            ),
+            compartments=model.compartments + states,
+            parameters=model.parameters + direction,
             lets=(*model.lets, *lets),
             flows=(*model.flows, *map(self._flow, model.flows)),
             events=tuple(map(self._event, model.events)),
@@ -95,16 +91,12 @@ class SensitivityEquations:
         return ir.add(expr, self.of(expr))
 
     def _flow(self, flow: Flow) -> Flow:
-        sources, targets = (
-            tuple(Term(_sensitivity_ref(term.compartment), term.count) for term in side)
-            for side in (flow.sources, flow.targets)
-        )
+        sides = flow.sources, flow.targets
+        sources, targets = (tuple(Term(_sensitivity_ref(t.compartment), t.count) for t in side) for side in sides)
         return Flow(sources, targets, self._nudged(flow.rate), indices=flow.indices)
 
     def _event(self, event: Event) -> Event:
-        sensitivities = (
-            _sensitivity_action(action) for action in event.actions if action.ends[0].name in self._followed
-        )
+        sensitivities = (_sensitivity_action(each) for each in event.actions if each.ends[0].name in self._followed)
         return replace(event, actions=(*event.actions, *sensitivities))
 
 

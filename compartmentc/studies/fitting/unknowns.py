@@ -125,11 +125,10 @@ def _mass_action_names(system: System) -> set[str]:
     """The names in rates that outgrow the population, where a parameter is of the order of one over its size."""
     p, y = np.nan_to_num(system.parameter_values, nan=0.5), np.ones(len(system.state_names))
     small, large = (environment(system, p, size * y) for size in (1, 2))
-    rates = [
-        flow.rate
-        for flow in system.flows
-        if evaluate(flow.rate, large, flow.indices).sum() > 3 * evaluate(flow.rate, small, flow.indices).sum()
-    ]
+    totals = {
+        flow.rate: [evaluate(flow.rate, at, flow.indices).sum() for at in (small, large)] for flow in system.flows
+    }
+    rates = [rate for rate, (single, doubled) in totals.items() if doubled > 3 * single]
     return system.needed_by(*rates)
 
 

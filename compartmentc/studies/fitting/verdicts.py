@@ -46,10 +46,8 @@ class Verdicts:
         found = {name: self._estimate(at) for at, name in enumerate(self._unknowns.names)}, self._r0(reproduction)
         if self._leaning:
             ranges = listing(dict.fromkeys(name for names in self._leaning.values() for name in names))
-            self._remarks.warnings.append(
-                f"For {listing(self._leaning)}, the interval depends on the range of {ranges}, and not on the data "
-                "alone."
-            )
+            message = f"the interval depends on the range of {ranges}, and not on the data alone"
+            self._remarks.warnings.append(f"For {listing(self._leaning)}, {message}.")
         return found
 
     def _r0(self, reproduction: Reproduction) -> Estimate | None:
@@ -98,14 +96,9 @@ class Verdicts:
         return f"on its {SIDES[side]} bound"
 
     def _interval(
-        self,
-        name: str,
-        value: float,
-        pair: tuple[Walker, Walker],
-        value_at: Callable[[float], float],
-        own: int | None,
-        told: Sequence[int] = (),
-    ) -> Estimate:
+        self, name: str, value: float, pair: tuple[Walker, Walker], value_at: Callable[[float], float],
+        own: int | None, told: Sequence[int] = (),
+    ) -> Estimate:  # fmt: skip
         low, high = (value_at(walker.end.place) if walker.end else None for walker in pair)
         reached = [f"{value_at(walker.inside.place):.4g}" for walker in pair]
         warn = self._remarks.warnings.append
@@ -119,10 +112,8 @@ class Verdicts:
             self._leaning[name] = leaning
         for side, walker in enumerate(pair):
             if walker.end is None and side not in told:
-                warn(
-                    f"The data cannot identify {name} from {('below', 'above')[side]}: its interval has no "
-                    f"{SIDES[side]} end, since values as far as {reached[side]} fit about as well."
-                )
+                cause = f"its interval has no {SIDES[side]} end, since values as far as {reached[side]}"
+                warn(f"The data cannot identify {name} from {('below', 'above')[side]}: {cause} fit about as well.")
                 return Estimate(value, low, high, f"no {SIDES[side]} limit from the data")
         return Estimate(value, low, high)
 
@@ -160,10 +151,8 @@ class Verdicts:
         if (is_separate := between > rises + 10 * SAME_COST).any():
             values = self._unknowns.values(points[is_separate][rises[is_separate].argmin()])
             rival = listing(f"{name} = {value:.4g}" for name, value in zip(self._unknowns.names, values, strict=True))
-            self._remarks.warnings.append(
-                f"The data cannot identify one best fit: another that is about as good has {rival}. The intervals "
-                "span both."
-            )
+            cause = f"another that is about as good has {rival}. The intervals span both"
+            self._remarks.warnings.append(f"The data cannot identify one best fit: {cause}.")
 
 
 def _ridges(jacobian: Array) -> dict[int, Array]:
@@ -186,17 +175,14 @@ def _ridges(jacobian: Array) -> dict[int, Array]:
 def tell_search(problem: Problem, optimum: Optimum, remarks: Remarks) -> None:
     starts, obstacle = len(optimum.ends.costs), problem.predictor.obstacle
     gradients = f"central differences, since {obstacle}" if obstacle else "the model's sensitivity equations"
-    remarks.notes.append(
-        f"{optimum.agreeing} of {starts} starts reached the best fit. Gradients come from {gradients}."
-    )
+    agreement = f"{optimum.agreeing} of {starts} starts reached the best fit."
+    remarks.notes.append(f"{agreement} Gradients come from {gradients}.")
     if free := [unknown.name for unknown in problem.unknowns.each if not unknown.has_range and not unknown.bounds[0]]:
         remarks.notes.append(f"With no range given, {listing(free)} may take any value from 0 up.")
     if problem.likelihood.kind is NOISES["negbin"] and problem.likelihood.count < FEW_COUNTS:
         remarks.notes.append("So few counts leave the dispersion uncertain, so the intervals may be a little narrow.")
     if optimum.agreeing < 2:
-        remarks.warnings.append(
-            f"No two starts agree on the best fit, so a better one may exist. Try --starts {4 * starts}, or narrower "
-            "ranges."
-        )
+        remedy = f"Try --starts {4 * starts}, or narrower ranges."
+        remarks.warnings.append(f"No two starts agree on the best fit, so a better one may exist. {remedy}")
     if not optimum.converged:
         remarks.warnings.append("The search had not converged when it stopped, so the estimates may not be the best.")
