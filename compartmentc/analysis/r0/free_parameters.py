@@ -161,7 +161,7 @@ class _Bracket:
 
     def trial(self) -> float:
         (low, high), (left, right) = self.ends, self._gaps
-        share = 0.5 if np.isnan(left + right) else left / (left - right)
+        share = left / (left - right) if np.isfinite([left, right]).all() and left != right else 0.5
         if low == 0 and np.isnan(left):
             return high / 1e3
         return float(low * (high / low) ** share if low > 0 else low + share * (high - low))

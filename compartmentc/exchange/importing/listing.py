@@ -111,14 +111,11 @@ class Declarations:
         for quantity in (quantity for quantity in self._written() if not quantity.is_state):
             formula = self._formula(quantity)
             # A rule that gives a constant is how COPASI saves a value, while a `let` of the model's own stays one.
-            stays_a_let = quantity.rule and self._stays_a_let(quantity)
+            stays_a_let = quantity.rule and (quantity.is_optional or self._quantities.own_note)
             is_parameter = formula is None or ir.is_constant(formula) and not stays_a_let
             (parameters if is_parameter else lets).append((quantity, formula))
             self._remark_on_copy(quantity)
         return _statement("param", parameters), _statement("let", [(replace(q, note={}), f) for q, f in lets])
-
-    def _stays_a_let(self, quantity: Quantity) -> bool:
-        return quantity.is_optional or bool(self._quantities.own_note)
 
     def _remark_on_copy(self, quantity: Quantity) -> None:
         if quantity.is_set_by_events and quantity.start is not None and not ir.is_constant(quantity.start):

@@ -70,5 +70,7 @@ def _columns(table: Table) -> str:
 def _table(table: Table) -> str:
     head, *rows = ("  " + " & ".join(map(_text, cells)) + r" \\" for cells in (table.head, *table.rows))
     opening = [rf"\begin{{longtable}}{{{_columns(table)}}}", rf"  \caption{{{_text(table.caption)}}} \\"]
-    heads = [line for end in ("firsthead", "head") for line in (r"  \toprule", head, rf"  \midrule \end{end}")]
+    # The first header stands among the rows, so that one pass of pdflatex aligns it with them.
+    ruled = [r"  \toprule", head, r"  \midrule"]
+    heads = [r"  \endfirsthead", *ruled, r"  \endhead", *ruled]
     return "\n".join([*opening, *heads, *rows, r"  \bottomrule", r"\end{longtable}"])
