@@ -37,6 +37,8 @@ def test_a_method_names_every_option_with_its_default(method):
         ("simulate", "set", "did you mean params?"),
         ("simulate", "beta", 'write params={"beta": …}'),
         ("report", "beta", 'write with_values({"beta": …})'),
+        ("sweep", "beta", 'write vary={"beta": …}'),
+        ("sweep", "summary", "use sweep_summary"),
         ("fit", "estimates", "did you mean estimate?"),
         ("analyze", "zzz", "choose from params, along"),
     ],

@@ -30,9 +30,13 @@ def _hinting(method: Callable[..., Any]) -> Callable[..., Any]:
     def checked(model: Any, *arguments: Any, **keywords: Any) -> Any:
         for wrong in (keyword for keyword in keywords if keyword not in known):
             hint = choices_hint(RENAMED.get(wrong, wrong), known)
-            if wrong in model._system.declarations:
-                values = 'params={{"{}": …}}' if "params" in known else 'with_values({{"{}": …}})'
-                hint = f"to change a value, write {values.format(wrong)}"
+            if wrong in model._system.declarations and method.__name__.startswith("sweep"):
+                hint = f'to vary it, write vary={{"{wrong}": …}}'
+            elif wrong in model._system.declarations:
+                values = f'params={{"{wrong}": …}}' if "params" in known else f'with_values({{"{wrong}": …}})'
+                hint = f"to change a value, write {values}"
+            elif wrong == "summary":
+                hint = "use sweep_summary"
             raise KeywordError(f"{method.__name__} has no option {wrong}", hint)
         return method(model, *arguments, **keywords)
 

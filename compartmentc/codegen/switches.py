@@ -14,6 +14,7 @@ from typing import Literal
 from compartmentc.ir import ONE, TIME, ZERO, Expr, Index, Let, Lookup, Op, Ref, System, expr as ir, tables
 from compartmentc.ir.derivative import differentiate
 from compartmentc.ir.evaluate import evaluate
+from compartmentc.ir.facts import Signs
 from compartmentc.ir.functions import CORNERS, function_of
 
 # Conditions run in vector lanes, where a look-up does not.
@@ -64,6 +65,7 @@ class Smoother:
         self._motions: dict[str, Motion] = {}
         self._slopes: dict[str, str] = {}
         self._timed: set[str] = set()
+        self._signs, self._poles = Signs(), dict[str, list[Expr]]()
         watched, needed = system.needed_by(*continuous), system.needed_by(*continuous, *others)
         for let in system.lets:
             if let.name in needed:
@@ -71,7 +73,8 @@ class Smoother:
 
     def _define(self, let: Let) -> None:
         self.lets[let.name] = let
-        self._motions[let.name] = self.motion(let.value)
+        self._signs.define(let)
+        self._motions[let.name], self._poles[let.name] = self.motion(let.value), self._divisors(let.value)
         if self.uses_time(let.value):
             self._timed.add(let.name)
         if self._motions[let.name] == Motion.LINEAR:
@@ -126,16 +129,32 @@ class Smoother:
             self.bends_with_time |= self.uses_time(expr.args[1] if expr.op == "/" else expr)
         return expr
 
-    def _hold(self, kind: Literal["sign", "floor", "segment"], gap: Expr) -> Ref:
+    def _hold(self, kind: Literal["sign", "floor", "segment"], gap: Expr, is_watched: bool = False) -> Ref:
         if (kind, gap) not in self.switches:
-            slope = self._slope(gap) if self.motion(gap) <= Motion.LINEAR else None
+            slope = None if is_watched or self.motion(gap) > Motion.LINEAR else self._slope(gap)
             self.switches[kind, gap] = Switch(f"#{kind} {len(self.switches)}", kind, gap, slope, ir.free_indices(gap))
         return self.switches[kind, gap].ref
 
     def _comparison(self, op: str, left: Expr, right: Expr) -> Expr:
         if ("sign", ir.subtract(right, left)) in self.switches:
             op, left, right = MIRRORED[op], right, left
+        # A gap jumps back at a pole, so a crossing just before one shows only if the pole is watched too.
+        for divisor in self._divisors(left, right):
+            self._hold("sign", divisor, is_watched=True)
         return Op(op, (self._hold("sign", ir.subtract(left, right)), ZERO))
+
+    def _divisors(self, *roots: Expr) -> list[Expr]:
+        """Those that move and may change sign, through `let`s too."""
+        found: list[Expr] = []
+        for node in ir.walk(*roots):
+            if isinstance(node, Ref):
+                found += self._poles.get(node.name, ())
+            elif ir.is_op(node, "/"):
+                found.append(ir.children(node)[1])
+            elif (function := function_of(node)) and function.divisor:
+                found.append(Op(function.divisor, ir.children(node)))
+        moving = (each for each in dict.fromkeys(found) if self.motion(each) != Motion.STILL)
+        return [each for each in moving if self._signs.premises(each) is None]
 
     def _floor(self, value: Expr) -> Expr:
         held = self._hold("floor", value)

@@ -33,7 +33,8 @@ class Function:
 
     `arity` is None for two or more arguments. The value is 0 where the first argument is `zero_at`, or all are if there
     may be any number. One that `saturates` is flat over much of its range, and so can switch a term off. One that
-    `ends_at_zero` has no value below 0 and no derivative there. The other libraries' names default to `name`.
+    `ends_at_zero` has no value below 0 and no derivative there. One with poles names the `divisor` whose zeros they
+    are. The other libraries' names default to `name`.
     """
 
     name: str
@@ -46,6 +47,7 @@ class Function:
     is_wave: bool = False
     saturates: bool = False
     ends_at_zero: bool = False
+    divisor: str = ""
     numpy: str = ""
     sympy: str = ""
     mathml: str = ""
@@ -96,7 +98,8 @@ _RECORDS = (
              mathml="root"),
     Function("sin", _times(lambda x, f: Op("cos", (x,))), Sign.ANY, zero_at=0, is_wave=True),
     Function("cos", _times(lambda x, f: ir.negate(Op("sin", (x,)))), Sign.ANY, is_one_at_zero=True, is_wave=True),
-    Function("tan", _times(lambda x, f: ir.add(ONE, ir.multiply(f, f))), Sign.ANY, zero_at=0, is_wave=True),
+    Function("tan", _times(lambda x, f: ir.add(ONE, ir.multiply(f, f))), Sign.ANY, zero_at=0, is_wave=True,
+             divisor="cos"),
     Function("atan", _over(lambda x, f: ir.add(ONE, ir.multiply(x, x))), Sign.KEPT, zero_at=0, saturates=True,
              numpy="arctan", mathml="arctan"),
     Function("sinh", _times(lambda x, f: Op("cosh", (x,))), Sign.KEPT, zero_at=0),

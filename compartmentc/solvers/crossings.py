@@ -1,5 +1,7 @@
 """Within a step: its dense output, and the location of a switch's flip or of a compartment's fall below 0."""
 
+import numpy as np
+
 from compartmentc.solvers.explicit import _rk4_step
 from compartmentc.solvers.jit import Array, Integer, _inline, _inner
 from compartmentc.solvers.memory import (
@@ -9,6 +11,7 @@ from compartmentc.solvers.memory import (
 from compartmentc.solvers.model import _HAS_SLIDES, _HAS_TAYLOR, _SIZE, _WATCHED, _gaps
 from compartmentc.solvers.outcomes import _RK4, _TAYLOR
 from compartmentc.solvers.sliding import _blend, _slide_that_ends
+from compartmentc.solvers.step_control import _TINY
 from compartmentc.solvers.switches import _has_flipped
 from compartmentc.solvers.taylor import _sum_series
 
@@ -95,6 +98,12 @@ def _first_flip(t: float, h: float, y: Array, p: Array, k: Array, mode: Integer)
 
 
 @_inner
+def _time_of_flip(t: float, p: Array, k: Array) -> float:
+    """The search may have rounded `t` the other way, since a multiply-add is fused in some places and not in others."""
+    return t if _has_flipped(t, k[_NEW], p) else np.nextafter(t, np.inf)
+
+
+@_inner
 def _step_over_edge(t: float, y: Array, p: Array, k: Array) -> bool:
     """A rate may be undefined past the edge of its condition, so that no step gets there. One tiny Euler step does."""
     h = _EDGE_STEP * p[_SLACK]
@@ -109,7 +118,7 @@ def _step_over_edge(t: float, y: Array, p: Array, k: Array) -> bool:
 @_inner
 def _note_negative(t: float, h: float, end: float, values: Array, y: Array, p: Array, k: Array, mode: Integer) -> None:
     """Keeps the first compartment that is below 0 at the share `end`, and when it crossed. It spoils k[_PROBE]."""
-    noise = _ROUND_OFF * k[_PEAK, _largest(k[_PEAK])]
+    noise = _ROUND_OFF * k[_PEAK, _largest(k[_PEAK])] + _TINY
     for i in range(_SIZE):
         if values[i] < -_NEGATIVE_SHARE * k[_PEAK, i] - noise and p[_NEGATIVE] < 0.0:
             low, high = 0.0, end

@@ -8,7 +8,9 @@ from collections.abc import Callable
 import numpy as np
 
 from compartmentc.solvers.arithmetic import _HUGE
-from compartmentc.solvers.crossings import _EDGE_STEP, _NO_FLIP, _first_flip, _note_negative, _probe, _step_over_edge
+from compartmentc.solvers.crossings import (
+    _EDGE_STEP, _NO_FLIP, _first_flip, _note_negative, _probe, _step_over_edge, _time_of_flip,
+)  # fmt: skip
 from compartmentc.solvers.explicit import _dop853_dense, _dop853_step, _is_held_back, _rk4_step
 from compartmentc.solvers.jit import Array, Integer, _entry, _inline, _inner, _merged
 from compartmentc.solvers.memory import (
@@ -185,7 +187,7 @@ def _step_to(
         if _HAS_WATCHED:
             share = _first_flip(t, h, y, p, k, mode)
             if share != _NO_FLIP:
-                reach = stop = min(t + share * h, reach)
+                reach = stop = min(_time_of_flip(t + share * h, p, k), reach)
                 if _chatters(reach, span, p):
                     return _ENDLESS, t, row, mode
         if is_odd and not _stays_in_range(tol, p, k):

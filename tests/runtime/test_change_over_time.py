@@ -1,6 +1,7 @@
 """Conditions, tables, events and scenarios, against closed forms."""
 
 import math
+import warnings
 
 import numpy as np
 import pytest
@@ -189,3 +190,32 @@ def test_thresholds_and_sliding_work_in_a_job_large_enough_to_compile(parse):
     runs = model.sweep({"doses": "5..9:20000"}, to=50, every=50)
     assert runs["I"][:, -1] == pytest.approx(np.full(20000, 500), rel=1e-6)
     assert runs["V"][:, -1] == pytest.approx(np.full(20000, 125), rel=1e-6)
+
+
+def test_a_seasonal_switch_is_passed_in_machine_code(parse):
+    """Fused arithmetic could leave a run one rounding short of the crossing that it had found."""
+    model = parse("time to 100 every 100\ncompartments X\nparam k = 0.5\n-> X at if sin(t) > k then 1 else 0")
+    levels = np.linspace(0.1, 0.99, 2000)
+    assert model.sweep({"k": levels})["X"][:, -1] == pytest.approx(16 * (np.pi - 2 * np.arcsin(levels)), rel=1e-6)
+
+
+@pytest.mark.parametrize("slope", ["tan(t)", "sin(t)/cos(t)", "named"])
+def test_a_condition_that_holds_only_just_before_a_pole_is_seen(parse, slope):
+    model = parse(
+        f"time to 100 every 100\ncompartments X, Y\nlet named = tan(t)\n"
+        f"-> X at if {slope} > 50 then 1 else 0\nwhen {slope} > 80: move 1 to Y"
+    )
+    run = model.simulate()
+    assert (run["X"][-1], run["Y"][-1]) == (pytest.approx(32 * np.arctan(1 / 50)), 32)
+
+
+@pytest.mark.parametrize("clock", ["X", "t"])
+def test_a_run_stops_just_before_a_pole(parse, clock):
+    run = parse("time to 97 every 97\ncompartments X\n-> X at 1").simulate(until=f"{clock}/(50.3 - {clock}) > 2000")
+    assert run.ends == pytest.approx(50.3 * 2000 / 2001)
+
+
+def test_underflow_is_not_reported_as_negative(parse):
+    with warnings.catch_warnings(action="error"):
+        run = parse("time to 1000\ncompartments X\n-> X at exp(-((t - 400)/10)^2)").simulate()
+    assert run["X"][-1] == pytest.approx(10 * np.sqrt(np.pi))

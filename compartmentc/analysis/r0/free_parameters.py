@@ -119,6 +119,7 @@ def _grid(varied: FreeParameter, bounds: tuple[float, float], costly: bool) -> A
     return values[(values >= low) & (values <= high) & ((values != 0) | (not costly))]
 
 
+@np.errstate(all="ignore")
 def roots_of(
     radius: Radius, tried: Sequence[FreeParameter], bounds: Sequence[tuple[float, float]], costly: bool
 ) -> list[list[float]]:
