@@ -28,4 +28,4 @@ def agree(found: ArrayLike, expected: ArrayLike, share: float = SAME, equal_nan:
 
 def cancel(terms: ArrayLike, share: float = SAME, axis: int | None = None) -> Mask:
     """Whether a sum is 0, beside the size of its terms."""
-    return np.abs(np.sum(terms, axis)) <= share * np.abs(terms).sum(axis)
+    return np.abs(np.asarray(terms).sum(axis)) <= share * np.abs(terms).sum(axis)

@@ -109,7 +109,7 @@ def with_named_totals(point: ParameterPoint) -> ParameterPoint:
     if system.is_grouped or point.planner.is_too_large or point.plan.structure.fault:
         return point
     compartments, populations = list(system.compartments), point.plan.populations.members
-    totals, equalities = [point.plan.dependence.initial[members].sum() for members in populations], []
+    totals, equalities = [float(point.plan.dependence.initial[members].sum()) for members in populations], []
     for name in _size_parameters(point):
         value = point.given[system.offsets[name]]
         equal = [at for at, total in enumerate(totals) if value > 0 and abs(total - value) <= EQUAL * value]
