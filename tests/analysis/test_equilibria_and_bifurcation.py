@@ -45,6 +45,14 @@ def test_a_threshold_is_found_for_a_parameter_at_zero():
     assert threshold.formula is not None
 
 
+def test_thresholds_that_are_left_out_are_counted():
+    # R0 = 1 + sin(k)/2 is 1 at each of the six multiples of pi in the range.
+    text = "compartments S = 1, I\nparam k = 2 in 1..20\nS -> I at (1 + sin(k)/2)*S*I\nI -> at I"
+    threshold = analyze(parse_system(text)).thresholds["k"]
+    assert threshold.value == pytest.approx(math.pi)
+    assert threshold.reason == "R0 is also 1 at 6.28319, 9.42478, 12.5664 and 2 more"
+
+
 def test_sveir_is_settled_in_symbols():
     analysis = analyze(load_system("sveir_two_infected_groups"))
     (polynomial,), (total,) = analysis.endemic_polynomials, analysis.feasibility.totals

@@ -22,7 +22,7 @@ from compartmentc.analysis.wording import Reason
 from compartmentc.ir.arrays import Array
 from compartmentc.ir.evaluate import evaluate
 from compartmentc.ir.text import number_text
-from compartmentc.sentences import NOTHING
+from compartmentc.sentences import NOTHING, listing
 
 MOST_NODES_SOLVED = 250
 MOST_FREE_PARAMETERS = 200
@@ -159,7 +159,7 @@ class Thresholds:
             formula = attempt(lambda: solve_level(solved, sp.Symbol(varied.name), roots[0]))
         reason = Reason.NO_CLOSED_FORM() if formula is None and solved else NOTHING
         if len(roots) > 1:
-            reason = Reason.OTHER_ROOTS(roots=", ".join(f"{root:.6g}" for root in roots[1:4]))
+            reason = Reason.OTHER_ROOTS(roots=listing((f"{root:.6g}" for root in roots[1:]), 3))
         return Quantity(formula, finite(roots[0]), reason)
 
     @cached_property
