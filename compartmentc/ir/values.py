@@ -23,17 +23,13 @@ class Values:
     def _given(self) -> dict[str, Array]:
         return environment(self._system)
 
-    @cached_property
-    def _filled(self) -> list[float]:
+    def _with_members(self, members: float) -> dict[str, Array]:
         filled = []
         for parameter in self._system.parameters:
             low, high = parameter.bounds or (0.0, 1.0)
             filled += [low + GENERIC_SHARE * (high - low) if math.isnan(value) else value for value in parameter.values]
-        return filled
-
-    def _with_members(self, members: float) -> dict[str, Array]:
         states = sum(compartment.size for compartment in self._system.compartments)
-        return environment(self._system, self._filled, np.full(states, members))
+        return environment(self._system, filled, np.full(states, members))
 
     @cached_property
     def _guessed(self) -> dict[str, Array]:

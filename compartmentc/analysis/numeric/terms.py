@@ -30,8 +30,8 @@ class _Splitter:
         """A coefficient such as 1 - p, or a head count such as N."""
         if not compartments_in(self._system, total):
             return True
-        nodes = ir.walk(*self._system.with_lets(total))
-        return all(isinstance(node, Sum) or ir.is_op(node, "+") or _is_no_parameter(node) for node in nodes)
+        terms = (node for node in ir.walk(*self._system.with_lets(total)) if not ir.is_op(node, "+"))
+        return all(isinstance(node, Sum) or isinstance(node, Ref) and node.kind != "parameter" for node in terms)
 
     def parts(self, flow: Flow) -> Iterator[Flow]:
         for directed in self.net_rates.directed(flow):
@@ -62,10 +62,6 @@ class _Splitter:
         if sources:
             return Zeros(self._system, lambda ref: ref.name not in sources).vanishes(monomial.size)
         return len(self._expansion.shape(monomial)) > 1
-
-
-def _is_no_parameter(node: Expr) -> bool:
-    return isinstance(node, Ref) and node.kind != "parameter"
 
 
 def _summands(rate: Expr) -> list[Expr]:

@@ -64,18 +64,24 @@ class Outcome:
         return np.where(self.failure == Failure.NONE, self.ngm.radius, np.nan)
 
 
+@np.errstate(all="ignore")
+def culprits(new: Array, transitions: Array, exits: Mask) -> dict[Failure, Mask]:
+    """For each condition of the method, the compartments that break it, [j, row]."""
+    return {
+        Failure.INFINITE_SLOPE: ~np.isfinite(new + transitions).all(axis=0),
+        Failure.NEGATIVE_INFECTIONS: (new < 0).any(axis=0),
+        Failure.NEGATIVE_TRANSITIONS: (off_diagonal(transitions) > 0).any(axis=0),
+        Failure.NO_EXIT: ~exits,
+    }
+
+
 def numeric_ngm(new: Array, transitions: Array) -> NumericNGM:
     """The spectral radius of F V⁻¹, from only the rows in which new infections arise."""
     births = np.flatnonzero(new.any(axis=(1, 2)))
     stays, exits = solve_m_matrix(transitions, np.eye(len(new))[:, births, None])
     with np.errstate(all="ignore"):
         radius = spectral_radius(np.einsum("ijr,jkr->ikr", new[births], stays, optimize=new.shape[2] == 1))
-        tests = {
-            Failure.INFINITE_SLOPE: ~np.isfinite(new + transitions).all(axis=(0, 1)),
-            Failure.NEGATIVE_INFECTIONS: (new < 0).any(axis=(0, 1)),
-            Failure.NEGATIVE_TRANSITIONS: (off_diagonal(transitions) > 0).any(axis=(0, 1)),
-            Failure.NO_EXIT: ~exits.all(axis=0),
-        }
+    tests = {failure: at_fault.any(axis=0) for failure, at_fault in culprits(new, transitions, exits).items()}
     return NumericNGM(new, transitions, exits, radius, np.select(list(tests.values()), list(tests)))
 
 

@@ -2,14 +2,12 @@
 
 import numpy as np
 
-from compartmentc.analysis.numeric.matrices import off_diagonal
 from compartmentc.analysis.numeric.tolerances import RARE
 from compartmentc.analysis.numeric.vector_field import generic_numbers
-from compartmentc.analysis.r0.next_generation import Failure, NumericNGM, Plan
+from compartmentc.analysis.r0.next_generation import Failure, NumericNGM, Plan, culprits
 from compartmentc.analysis.r0.planning import field_of
 from compartmentc.analysis.structure.infection import Fault, without_cases
 from compartmentc.analysis.wording import Reason
-from compartmentc.ir.arrays import Mask
 from compartmentc.sentences import NOTHING, FlowText, Sentence, listing
 
 MOST_NAMES, MOST_FLOWS = 6, 3
@@ -45,13 +43,8 @@ def failure_reason(plan: Plan, failure: Failure, found: NumericNGM) -> Sentence:
         return NOTHING
     if failure != Failure.OPEN_TOTAL and (negative := _negative_flows(plan)):
         return Reason.NEGATIVE_RATE(flows=listing(negative, MOST_FLOWS))
-    with np.errstate(all="ignore"):
-        culprits: Mask = {
-            Failure.INFINITE_SLOPE: ~np.isfinite(found.new + found.transitions).all(axis=0),
-            Failure.NEGATIVE_INFECTIONS: (found.new < 0).any(axis=0),
-            Failure.NEGATIVE_TRANSITIONS: (off_diagonal(found.transitions) > 0).any(axis=0),
-        }.get(failure, ~found.exits)
-    reason = Reason[failure.name](names=field_of(plan).listed(np.flatnonzero(plan.core)[culprits[:, 0]], MOST_NAMES))
+    at_fault = culprits(found.new, found.transitions, found.exits).get(failure, ~found.exits)
+    reason = Reason[failure.name](names=field_of(plan).listed(np.flatnonzero(plan.core)[at_fault[:, 0]], MOST_NAMES))
     if plan.structure.infected.all() and plan.field.size > 1 and plan.field.outline.infected is None:
         return Reason.ALL_LOOK_INFECTED(reason=reason)
     return reason

@@ -8,16 +8,8 @@ from typing import Any
 
 import sympy as sp
 
+from compartmentc.analysis.symbolic import polynomials
 from compartmentc.analysis.symbolic.budget import MOST_TERMS, OverBudget, bounded, expanded_terms, nodes
-from compartmentc.analysis.symbolic.polynomials import (
-    cancelled,
-    combined,
-    in_ring,
-    is_fraction,
-    is_rational_node,
-    powers_of,
-    substituted,
-)
 from compartmentc.ir.functions import FUNCTIONS, Sign
 
 FUNCTIONS_BY_CLASS = {getattr(sp, function.sympy): function for function in FUNCTIONS.values()}
@@ -41,21 +33,21 @@ class Algebra:
 
     def _tidy(self, expr: sp.Expr) -> sp.Expr:
         """The shortest of a few equal forms, with each factor written the way round that is positive."""
-        if not is_rational_node(expr):
+        if not polynomials.is_rational_node(expr):
             return expr.func(*map(self.tidy, expr.args)) if expr.is_Pow or isinstance(expr, sp.Max | sp.Min) else expr
         if nodes(bounded(expr)) > MOST_NODES_TIDIED:
             return expr
-        forms = [combined(expr), expr]
-        if any(sum(expanded_terms(base)) > 2 for base in powers_of(forms[0])) and expr.atoms(sp.Add):
-            terms = sum(expanded_terms(base)[0] for base in powers_of(forms[0]))
-            forms = [cancelled(expr), *forms] if terms <= MOST_TERMS_TIDIED else forms
+        forms = [polynomials.combined(expr), expr]
+        if any(sum(expanded_terms(base)) > 2 for base in polynomials.powers_of(forms[0])) and expr.atoms(sp.Add):
+            terms = sum(expanded_terms(base)[0] for base in polynomials.powers_of(forms[0]))
+            forms = [polynomials.cancelled(expr), *forms] if terms <= MOST_TERMS_TIDIED else forms
         return min((self._absorb_sign(self._oriented(form)) for form in dict.fromkeys(forms)), key=_awkwardness)
 
     def _orient(self, expr: sp.Expr) -> sp.Expr:
         if expr.is_Add:
             return sp.Add(*map(self._oriented, expr.args))
         factors = []
-        for base, power in powers_of(expr).items():
+        for base, power in polynomials.powers_of(expr).items():
             unit = _unit(base) * (-1 if self.value(base) < 0 else 1) if base.is_Add else sp.S.One
             factors += [unit**power, (self._oriented(base / unit) if base.is_Add else base) ** power]
         return sp.Mul(*factors)
@@ -71,10 +63,10 @@ class Algebra:
 
     def _sign(self, expr: sp.Expr) -> int | None:
         """1, 0 or -1 where that holds for all values inside the ranges, else None."""
-        if (plain := self._plain_sign(expr)) is not None or not is_rational_node(expr):
+        if (plain := self._plain_sign(expr)) is not None or not polynomials.is_rational_node(expr):
             return plain
         product = 1
-        for base, power in powers_of(combined(expr) if expr.is_Add else expr).items():
+        for base, power in polynomials.powers_of(polynomials.combined(expr) if expr.is_Add else expr).items():
             if not expr.is_Add or not base.is_Add:
                 sign = self.sign(base)
             elif (sign := self._plain_sign(base)) is None and expanded_terms(base)[0] <= 4 * MOST_TERMS:
@@ -116,7 +108,7 @@ class Algebra:
 
     def _polynomial_sign(self, expr: sp.Expr) -> int | None:
         """All coefficients agree once each bounded symbol is written as (low + high*u)/(1 + u) with u positive."""
-        (poly,) = in_ring([expr])
+        (poly,) = polynomials.in_ring([expr])
         symbols = {at: symbol for at, symbol in enumerate(poly.ring.symbols) if poly.degree(at) > 0}
         if any(symbol not in self.ranges and self._plain_sign(symbol) != 1 for symbol in symbols.values()):
             return None
@@ -129,7 +121,7 @@ class Algebra:
                 return None
             (low, high), at = waiting.pop(0)
             free = poly.ring.gens[at]
-            poly = substituted(poly, at, poly.ring(low) + poly.ring(high) * free, 1 + free)
+            poly = polynomials.substituted(poly, at, poly.ring(low) + poly.ring(high) * free, 1 + free)
 
 
 def _decimal(expr: sp.Expr, point: Mapping[sp.Symbol, float]) -> Decimal:
@@ -170,7 +162,7 @@ def _awkwardness(expr: sp.Expr) -> float:
     if expr.is_Atom:
         return 1
     terms = expr.args if expr.is_Add and not _is_complement(expr) else ()
-    prices = sum(3 * is_fraction(term) + 2 * bool(term.as_coeff_Mul()[0] < 0) for term in terms)
+    prices = sum(3 * polynomials.is_fraction(term) + 2 * bool(term.as_coeff_Mul()[0] < 0) for term in terms)
     return 0.2 + prices + sum(map(_awkwardness, expr.args))
 
 

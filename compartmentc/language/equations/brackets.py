@@ -7,7 +7,6 @@ from functools import cache
 
 from compartmentc.ir import Equation, Expr, Flow, expr as ir
 from compartmentc.ir.facts import Zeros
-from compartmentc.ir.guesses import seems_to_vanish_with
 from compartmentc.ir.net_rates import NetRates, turned
 from compartmentc.language.equations.algebra import Algebra, Product
 from compartmentc.language.equations.matching import Matching
@@ -86,18 +85,16 @@ class Openings:
         has_contact = any(map(self._is_contact, losses))
         emptied, found = {cell.subject.name for cell in losses}, {}
         for cell in self._cells:
+            is_alone = cell.subject.name not in emptied and cell in self._unmatched
             for bracket in self._brackets(cell):
-                is_only_exit = cell.subject.name not in emptied and cell in self._unmatched and self._is_per_head(cell)
+                is_only_exit = is_alone and cell.is_per_head(self._algebra)
                 if is_only_exit or not has_contact and self._hides_contact(cell, bracket):
                     found[cell.piece.typed] = self._algebra.key(bracket)
         return found
 
-    def _is_per_head(self, cell: Cell) -> bool:
-        return seems_to_vanish_with(cell.product.expr, cell.subject, self._algebra.system)
-
     def _is_contact(self, cell: Cell) -> bool:
         others = Zeros(self._algebra.system, lambda ref: ref.name != cell.subject.name)
-        return self._is_per_head(cell) and others.vanishes(cell.product.expr)
+        return cell.is_per_head(self._algebra) and others.vanishes(cell.product.expr)
 
     def _hides_contact(self, cell: Cell, bracket: Expr) -> bool:
         """As `(gamma - beta*S)*I` does, in a flow from I to S or as the only term of I."""

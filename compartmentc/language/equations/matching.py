@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 
 from compartmentc.ir import Index, Op, expr as ir
-from compartmentc.ir.guesses import seems_to_vanish_with
 from compartmentc.ir.indices import only_if, renamed, within
 from compartmentc.language.equations.algebra import Algebra, Product, switch_condition
 from compartmentc.language.equations.pieces import Cell, Piece, driver, is_linear
@@ -108,15 +107,13 @@ class Matcher:
     def _has_same_variables(self, gain: Cell, loss: Cell) -> bool:
         return gain.ranges == loss.ranges and self._driving(gain) == self._driving(loss)
 
-    def _is_own(self, loss: Cell) -> bool:
-        return seems_to_vanish_with(loss.product.expr, loss.subject, self._algebra.system)
-
     def _joint_losses(self, losses: Sequence[Cell]) -> list[tuple[Cell, ...]]:
         """Equal losses act as one, as in `T + V -> I`. The most particular come first: `p*g*I` before `g*I`."""
         equal: dict[Hashable, list[Cell]] = defaultdict(list)
         for loss in losses:
             rate = loss.product.coefficient, self._algebra.monomial(loss.product)
-            equal[-len(rate[1]), not self._is_own(loss), *rate, frozenset(loss.ranges.items())].append(loss)
+            is_per_head = loss.is_per_head(self._algebra)
+            equal[-len(rate[1]), not is_per_head, *rate, frozenset(loss.ranges.items())].append(loss)
         return [tuple(cells) for _, cells in sorted(equal.items(), key=lambda item: item[0][:3])]  # type: ignore[index]
 
     def _open_gains(self, losses: tuple[Cell, ...]) -> Iterator[Cell]:
@@ -148,7 +145,7 @@ class Matcher:
         divisors = {self._algebra.key(base) for base, power in self._left[loss].factors if power < 0}
         if any(power > 0 and self._algebra.key(base) in divisors for base, power in share.factors):
             return None
-        if not self._is_own(loss) and not loss.product.factors and share != Product():
+        if not loss.is_per_head(self._algebra) and not loss.product.factors and share != Product():
             return None
         if share != Product() and self._roles.is_birth(loss, gain):
             self._found.has_births = True
@@ -246,7 +243,7 @@ class Matcher:
     def _pass_on_the_rest(self, losses: tuple[Cell, ...]) -> None:
         """Match a loss with the one gain of the same variables that is too large for it, or has other symbols."""
         loss = losses[0]
-        if loss not in self._left or not self._is_own(loss):
+        if loss not in self._left or not loss.is_per_head(self._algebra):
             return
         gains = [gain for gain in self._open_gains(losses) if self._has_same_variables(gain, loss)]
         gains = [gain for gain in gains if self._roles.is_active(gain)] or gains
@@ -270,7 +267,9 @@ class Matcher:
             self._settle(losses, Product(Fraction(0)))
 
     def _net_own_gains(self, loss: Cell) -> None:
-        for gain in self._gains_by_factor[next(iter(self._drivers(loss)), None)] if self._is_own(loss) else ():
+        if not loss.is_per_head(self._algebra):
+            return
+        for gain in self._gains_by_factor[next(iter(self._drivers(loss)), None)]:
             is_beside = gain.subject == loss.subject and self._has_same_variables(gain, loss)
             if is_beside and gain in self._left and loss in self._left:
                 claim = self._claim(gain, loss)

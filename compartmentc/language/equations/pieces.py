@@ -50,6 +50,9 @@ class Cell:
     ranges: Ranges
     fixed: Renaming = field(default_factory=dict)
 
+    def is_per_head(self, algebra: Algebra) -> bool:
+        return seems_to_vanish_with(self.product.expr, self.subject, algebra.system)
+
 
 def driver(product: Product, algebra: Algebra) -> Product:
     """The factors that depend on the state."""

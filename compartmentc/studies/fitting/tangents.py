@@ -17,7 +17,7 @@ from compartmentc.ir.functions import CORNERS, JUMPS
 from compartmentc.ir.tables import times_of
 
 ARITHMETIC = ("+", "*", "neg", "/", "if")
-D = TypeVar("D", bound=Declaration)
+Named = TypeVar("Named", bound=Declaration | Ref)
 
 
 def sensitivity_name(name: str) -> str:
@@ -85,14 +85,14 @@ class SensitivityEquations:
     def _of_name(self, leaf: Expr) -> Expr:
         if not (isinstance(leaf, Ref) and leaf.name in self._followed):
             return ZERO
-        return ir.subtract(_sensitivity_ref(leaf), leaf) if leaf.kind == "compartment" else _sensitivity_ref(leaf)
+        return ir.subtract(_sensitivity(leaf), leaf) if leaf.kind == "compartment" else _sensitivity(leaf)
 
     def _nudged(self, expr: Expr) -> Expr:
         return ir.add(expr, self.of(expr))
 
     def _flow(self, flow: Flow) -> Flow:
         sides = flow.sources, flow.targets
-        sources, targets = (tuple(Term(_sensitivity_ref(t.compartment), t.count) for t in side) for side in sides)
+        sources, targets = (tuple(Term(_sensitivity(t.compartment), t.count) for t in side) for side in sides)
         return Flow(sources, targets, self._nudged(flow.rate), indices=flow.indices)
 
     def _event(self, event: Event) -> Event:
@@ -102,7 +102,7 @@ class SensitivityEquations:
 
 def _sensitivity_action(action: Move | Assign) -> Move | Assign:
     """Without an obstacle, an action adds or sets a known amount, whose derivative is 0."""
-    target = _sensitivity_ref(action.ends[0])
+    target = _sensitivity(action.ends[0])
     if isinstance(action, Move):
         return replace(action, target=target)
     return Assign(target, action.value if target.kind == "compartment" else ZERO)
@@ -115,9 +115,5 @@ def _harmless_parameters(model: System) -> set[str]:
     return {parameter.name for parameter in model.parameters if not parameter.indices} - delicate
 
 
-def _sensitivity(declared: D) -> D:
-    return replace(declared, name=sensitivity_name(declared.name))
-
-
-def _sensitivity_ref(ref: Ref) -> Ref:
-    return replace(ref, name=sensitivity_name(ref.name))
+def _sensitivity(named: Named) -> Named:
+    return replace(named, name=sensitivity_name(named.name))
