@@ -1,3 +1,4 @@
+import gc
 import os
 import subprocess
 import sys
@@ -6,6 +7,9 @@ import warnings
 import pytest
 
 import compartmentc as cc
+
+# As on the command line: numba and sympy make many objects that live long, and collecting often finds nothing.
+gc.set_threshold(100_000)
 
 
 @pytest.fixture(scope="session", autouse=True)

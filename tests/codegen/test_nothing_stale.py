@@ -22,6 +22,7 @@ def python(script, folder, **environment):
     return [float(word) for word in result.stdout.split()]
 
 
+@pytest.mark.exhaustive
 def test_a_reloaded_module_runs_the_new_model(tmp_path):
     """Each version is first compiled in a process of its own, where numba numbers its functions alike."""
     script = f"""

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from routes.features import FEATURES, POSITIVE, SMOOTH, START, TIMED, TIMES, WATCHED, made
+from routes.features import FEATURES, POSITIVE, SMOOTH, START, TIMED, TIMES, WATCHED, Made, made
 
 import compartmentc as cc
 from compartmentc import solvers
@@ -24,10 +24,16 @@ MODELS = {
 MORE_MODELS = {
     "corners in lanes": made(["abs", "min and max", *TIMED], "flows", 5),
     "smooth in lanes": made([*POSITIVE, *SMOOTH], "flows", 6),
-    "all in equations": made(FEATURES, "equations", 7),
-    "all in groups": made(FEATURES, "groups", 8),
 }
-ALL_MODELS = MODELS | MORE_MODELS
+LARGE_MODELS = {"all in equations": made(FEATURES, "equations", 7), "all in groups": made(FEATURES, "groups", 8)}
+ALL_MODELS = MODELS | MORE_MODELS | LARGE_MODELS
+# Uncompiled, every feature pays for the steps that any other needs. So there the large models are dealt out in parts.
+PARTS = {
+    f"{name}, part {part}": Made(model.features[part::8], model.spelling)
+    for name, model in LARGE_MODELS.items()
+    for part in range(8)
+}
+SMALL_MODELS = MODELS | MORE_MODELS | PARTS
 METHODS = [{}, {"method": "adaptive"}, {"method": "stiff"}, {"method": "rk4"}, {"dt": 0.02}]
 KS = (0.17, 0.2, 0.29)
 RUNS = 64
@@ -37,8 +43,8 @@ MEAN_ERROR = 5 * 0.5 * math.sqrt(START / RUNS)
 pytestmark = pytest.mark.filterwarnings("ignore:.*its flow ran backwards")
 
 
-def models(usual):
-    return [pytest.param(name, marks=() if name in usual else pytest.mark.exhaustive) for name in ALL_MODELS]
+def models(names, usual):
+    return [pytest.param(name, marks=() if name in usual else pytest.mark.exhaustive) for name in names]
 
 
 def assert_follows(found, model, ks, error=1e-6 * START):
@@ -64,10 +70,10 @@ def states(parse, model, ks, **options):
     return np.stack([np.reshape(run[name], (-1, len(TIMES))) for name in run.names], axis=2)
 
 
-@pytest.mark.parametrize("name", models(MODELS))
+@pytest.mark.parametrize("name", models(SMALL_MODELS, usual=MODELS))
 def test_uncompiled(parse, route, name):
     route(is_compiled=False)
-    model = ALL_MODELS[name]
+    model = SMALL_MODELS[name]
     for options in METHODS:
         assert_follows(states(parse, model, KS[:2], **options), model, KS[:2])
     found = states(parse, model, [0.2], method="leap", runs=2, seed=1)
@@ -108,7 +114,7 @@ def called_functions(module):
     return {name: functions[name] for name in found}
 
 
-@pytest.mark.parametrize("name", models(MODELS))
+@pytest.mark.parametrize("name", models(ALL_MODELS, usual=["chance in lanes"]))
 def test_in_the_module(parse, tmp_path, name):
     model = ALL_MODELS[name]
     module = module_of(model, parse, tmp_path)
@@ -157,6 +163,7 @@ def test_a_sweep_keeps_the_tolerance_across_corners(parse, method):
 POLICY = made(["when", "sliding", "steps"], "flows", 9)
 
 
+@pytest.mark.exhaustive
 def test_until_in_a_small_job_and_a_large_one(parse):
     """X halves at log(2)/k, and then again in half that time."""
     name = f"X{POLICY.features.index('when')}"
@@ -165,6 +172,7 @@ def test_until_in_a_small_job_and_a_large_one(parse):
         assert run.ends == pytest.approx(1.5 * math.log(2) / ks, rel=1e-6)
 
 
+@pytest.mark.exhaustive
 def test_a_fit_finds_the_value_behind_its_data(parse):
     data = {"t": TIMES} | {f"X{at}": course for at, course in enumerate(POLICY.expected(0.23).T)}
     with warnings.catch_warnings():
@@ -172,6 +180,7 @@ def test_a_fit_finds_the_value_behind_its_data(parse):
         assert parse(POLICY.text).fit(data, estimate="k", noise="normal")["k"] == pytest.approx(0.23, rel=1e-5)
 
 
+@pytest.mark.exhaustive
 def test_sensitivity_has_the_indices_of_the_closed_form(parse):
     """At the end X is X(0) times a function of k, and the indices of a product follow from its factors' moments."""
     name = f"X{POLICY.features.index('steps')}"
