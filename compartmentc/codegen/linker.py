@@ -5,8 +5,10 @@ compilation, and then every definition that nothing uses is dropped, which is tr
 """
 
 import ast
+import gc
 import re
 import textwrap
+import threading
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,6 +16,7 @@ from pathlib import Path
 PACKAGE = Path(__file__).parents[1]
 INDENT = "    "
 BRANCH = re.compile(r"(?P<margin> *)(?P<keyword>if|elif) (?P<negated>not )?(?P<flag>_[A-Z_]+)(?: and (?P<rest>.+))?:")
+_PARSING = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -44,8 +47,20 @@ def link(source: str, offered: Iterable[str], flags: Mapping[str, bool], stands_
     return _joined(each for each in statements if not each.defines or each.defines & needed)
 
 
+def _parsed(source: str) -> list[ast.stmt]:
+    """Before Python 3.11.8, parsing fails if a finalizer or another thread parses while garbage is collected."""
+    with _PARSING:
+        was_collecting = gc.isenabled()
+        gc.disable()
+        try:
+            return ast.parse(source).body
+        finally:
+            if was_collecting:
+                gc.enable()
+
+
 def _statements(source: str, heading: str, flags: Mapping[str, bool], met: set[str]) -> Iterator[TopLevel]:
-    lines, body = source.split("\n"), ast.parse(source).body
+    lines, body = source.split("\n"), _parsed(source)
     start = 0
     for node in body:
         text, start = "\n".join(lines[start : node.end_lineno]), node.end_lineno or start
