@@ -84,10 +84,11 @@ def test_uncompiled(parse, route, name):
 @pytest.mark.parametrize("name", ALL_MODELS)
 def test_compiled_alone_and_in_a_sweep(parse, route, name):
     route(is_compiled=True)
-    model = ALL_MODELS[name]
+    # The large models do not run in lanes, so they have none to fill.
+    model, many = ALL_MODELS[name], KS * (5 if name in LARGE_MODELS else 50)
     for options in METHODS:
         assert_follows(states(parse, model, KS[:1], **options), model, KS[:1])
-        assert_follows(states(parse, model, KS * 50, **options), model, KS * 50)
+        assert_follows(states(parse, model, many, **options), model, many)
     for method in ("ssa", "leap"):
         assert_follows(
             states(parse, model, [0.2], method=method, runs=RUNS, seed=1).mean(axis=0), model, [0.2], MEAN_ERROR
