@@ -177,6 +177,7 @@ def lockdowns_by_scipy(times, beta):
     return np.array(found)
 
 
+@pytest.mark.exhaustive
 def test_a_sweep_keeps_the_tolerance_through_many_lockdowns():
     run = cc.load("covid_lockdown").sweep({"beta": "0.3..0.8:400"})
     for at in range(0, 400, 57):

@@ -156,6 +156,7 @@ def test_one_seed_draws_one_run_compiled_or_not(parse, monkeypatch, method):
 
 
 @pytest.mark.parametrize("method", [None, "rk4"])
+@pytest.mark.exhaustive
 def test_a_sweep_keeps_the_tolerance_across_corners(parse, method):
     model, ks = made(["abs", "min and max", "at", "linear"], "flows", 5), np.linspace(0.15, 0.3, 31)
     assert_follows(states(parse, model, ks, method=method), model, ks)

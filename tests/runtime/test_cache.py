@@ -32,6 +32,7 @@ def was_cached(process, factor=1):
     return hits == "1"
 
 
+@pytest.mark.exhaustive
 def test_parallel_processes_then_a_hit_then_damage_then_a_changed_model(tmp_path):
     cache = tmp_path / "home" / "cache"
     first, second = start(cache), start(cache)

@@ -181,6 +181,7 @@ def test_lanes_pass_jumps_and_events_as_single_runs_do(parse):
                 assert runs[name][run] == pytest.approx(alone[name], abs=1e-7 * alone[name].max())
 
 
+@pytest.mark.exhaustive
 def test_thresholds_and_sliding_work_in_a_job_large_enough_to_compile(parse):
     """Doses run out at t = 100/doses, and decay is switched off at 500."""
     model = parse(
@@ -192,6 +193,7 @@ def test_thresholds_and_sliding_work_in_a_job_large_enough_to_compile(parse):
     assert runs["V"][:, -1] == pytest.approx(np.full(20000, 125), rel=1e-6)
 
 
+@pytest.mark.exhaustive
 def test_a_seasonal_switch_is_passed_in_machine_code(parse):
     """Fused arithmetic could leave a run one rounding short of the crossing that it had found."""
     model = parse("time to 100 every 100\ncompartments X\nparam k = 0.5\n-> X at if sin(t) > k then 1 else 0")
