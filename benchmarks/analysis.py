@@ -10,7 +10,7 @@ from functools import partial
 
 from sympy.core.cache import clear_cache
 
-from compartmentc.analysis import analyze
+from compartmentc.analysis.result import Analysis
 from compartmentc.ir.model import System
 from compartmentc.language import load_system, parse_system
 
@@ -35,11 +35,11 @@ def staged(count: int) -> System:
 
 
 def full(system: System) -> None:
-    analyze(system).to_json()
+    Analysis(system).to_json()
 
 
 def formula(system: System) -> None:
-    analysis = analyze(system)
+    analysis = Analysis(system)
     analysis.text(analysis.r0.formula)
 
 

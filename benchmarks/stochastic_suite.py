@@ -13,7 +13,7 @@ import libsbml
 import numpy as np
 
 import compartmentc as cc
-from compartmentc.exchange import sbml_to_cmp
+from compartmentc.exchange.importing import sbml_to_cmp
 
 RUNS = 10_000
 # A correct simulator misses now and then, at neighbouring times. So a case gets a second seed, and then a few misses.

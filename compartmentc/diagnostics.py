@@ -2,6 +2,7 @@
 
 import difflib
 import re
+import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from importlib import import_module
@@ -88,6 +89,11 @@ class ModelWarning(UserWarning):
 
     def __str__(self) -> str:
         return printable(super().__str__())
+
+
+def warn(message: str | Diagnostic, stacklevel: int = 2) -> None:
+    """The level counts from the caller, as that of `warnings.warn` does."""
+    warnings.warn(ModelWarning(message), stacklevel=stacklevel + 1)
 
 
 def did_you_mean(word: str, known: Iterable[str]) -> str:

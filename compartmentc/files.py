@@ -13,13 +13,6 @@ from pathlib import Path
 
 from compartmentc.diagnostics import ModelError
 
-# UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
-MARKED_ENCODINGS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 MODEL_SUFFIX = ".cmp"
 FIGURE_SUFFIXES = (".png", ".svg", ".pdf")
 # Where the system shows a process its own open files, as /dev/stdout leads to.
@@ -65,9 +58,11 @@ def plain_lines(text: str) -> str:
 
 
 def _likely_encodings(content: bytes) -> tuple[str, ...]:
-    for mark, encoding in MARKED_ENCODINGS:
-        if content.startswith(mark):
-            return (encoding,)
+    # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
+    if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return ("utf-32",)
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return ("utf-16",)
     even, odd = content[0::2].count(0), content[1::2].count(0)
     if max(even, odd) > len(content) / 4:
         return ("utf-16-be" if even > odd else "utf-16-le",)
@@ -168,7 +163,6 @@ def write_module(path: FilePath, source: str) -> None:
     write_text(path, source)
     for module in {Path(path), Path(path).resolve()}:
         beside = module.parent.glob(f"__pycache__/{glob.escape(module.stem)}.*.pyc")
-        stale = [*beside, Path(cache_from_source(str(module)))]
-        for file in stale:
+        for stale in (*beside, Path(cache_from_source(str(module)))):
             with suppress(OSError):
-                file.unlink()
+                stale.unlink()

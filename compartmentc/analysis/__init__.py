@@ -14,16 +14,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
-    from compartmentc.analysis.result import Analysis
-    from compartmentc.ir.arrays import Array
-    from compartmentc.ir.model import System
-
-
-def analyze(system: System, along: str | None = None) -> Analysis:
-    """Each part is computed when it is first read. `along` names the bifurcation parameter."""
-    from compartmentc.analysis.result import Analysis
-
-    return Analysis(system, along)
+    from compartmentc.ir import Array, System
 
 
 def infected_states(system: System) -> list[int]:
@@ -45,20 +36,3 @@ def reproduction_numbers(system: System, parameter_sets: ArrayLike) -> Array:
     from compartmentc.analysis.r0.planning import planner_of
 
     return planner_of(system).numbers(parameter_sets)
-
-
-def effective_numbers(system: System, times: ArrayLike, states: ArrayLike, parameter_sets: ArrayLike) -> Array:
-    """Rt for each row of times [row], states [row, state] and parameters [row, parameter] or [parameter].
-
-    NaN in rows where it is undefined, and a ModelError with the reason where that is all of them.
-    """
-    from compartmentc.analysis.r0.rt import along_run
-
-    return along_run(system, times, states, parameter_sets)
-
-
-def r0_source(system: System) -> str:
-    """Python source of `r0(p)`, for the end of the generated module."""
-    from compartmentc.analysis.r0.source import render
-
-    return render(system)

@@ -12,6 +12,7 @@ from compartmentc.analysis.derivation.coincidences import Equality
 from compartmentc.analysis.derivation.r0 import Derivation
 from compartmentc.analysis.derivation.thresholds import Thresholds
 from compartmentc.analysis.equilibria.search import EquilibriumSearch
+from compartmentc.analysis.numeric.tolerances import agree
 from compartmentc.analysis.r0.point import ParameterPoint
 from compartmentc.analysis.records import Claim, Matrix, Quantity, Total
 
@@ -81,7 +82,7 @@ class Generality:
         for values in (self._point.row.p[0], self._values(broken, side=-1)):
             there = self._point.near(values)
             changes = dict(zip(formulas.parameters, values, strict=True))
-            if not there.has_r0 or not _agree(self._value(formula, changes), there.outcome.ngm.radius[0]):
+            if not there.has_r0 or not agree(self._value(formula, changes), there.outcome.ngm.radius[0], AGREEMENT):
                 return False
         return True
 
@@ -144,17 +145,14 @@ class Generality:
 
     def _is_same(self, special: Quantity, general: Quantity) -> bool:
         number = special.value if special.formula is None else self._value(special.formula)
-        return general.formula is not None and number is not None and _agree(self._value(general.formula), number)
+        if general.formula is None or number is None:
+            return False
+        return agree(self._value(general.formula), number, AGREEMENT)
 
     def _is_same_matrix(self, special: Matrix, general: Matrix) -> bool:
         if special.compartments != general.compartments or special.formula is None or general.formula is None:
             return False
-        pairs = zip(special.formula, general.formula, strict=True)
-        return all(_agree(self._value(one), self._value(other)) for one, other in pairs)
-
-
-def _agree(one: float, other: float) -> bool:
-    return abs(one - other) <= AGREEMENT * abs(other)
+        return agree(list(map(self._value, special.formula)), list(map(self._value, general.formula)), AGREEMENT).all()
 
 
 def _changed(record: Any, change: Callable[[Any], Any]) -> Any:

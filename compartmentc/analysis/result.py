@@ -11,7 +11,6 @@ from compartmentc.analysis import records
 from compartmentc.analysis.bifurcation.continuation import Continuation
 from compartmentc.analysis.bifurcation.direction import Branching
 from compartmentc.analysis.derivation.at_threshold import Threshold
-from compartmentc.analysis.derivation.r0 import Derivation
 from compartmentc.analysis.equilibria.endemic import endemic_polynomials, thresholds_of
 from compartmentc.analysis.equilibria.feasibility import feasibility
 from compartmentc.analysis.equilibria.final_size import final_size
@@ -86,10 +85,6 @@ class Analysis:
         return Steps(self._point)
 
     @property
-    def _derivation(self) -> Derivation:
-        return self._steps.derivation
-
-    @property
     def _search(self) -> EquilibriumSearch:
         return self._steps.search
 
@@ -99,7 +94,7 @@ class Analysis:
 
     def _qualified(self, record: Part) -> Part:
         """Nothing counts as proved from one branch of a condition, or without flows whose zero is not stated."""
-        formulas = self._derivation.formulas
+        formulas = self._steps.derivation.formulas
         if formulas:
             return at_these_values(record) if formulas.has_parameter_conditions else record
         drops_flows = not self._point.planner.is_too_large and not self._point.plan.dependence.alive.all()
@@ -107,7 +102,7 @@ class Analysis:
 
     @cached_property
     def _strain_thresholds(self) -> list[Threshold | None]:
-        return thresholds_of(self._search) if self.has_r0 and self._derivation.formulas else []
+        return thresholds_of(self._search) if self.has_r0 and self._steps.derivation.formulas else []
 
     @cached_property
     def _branching(self) -> Branching | None:
@@ -147,14 +142,13 @@ class Analysis:
 
     @cached_property
     def definitions(self) -> dict[str, sp.Expr]:
-        system = self._unrolled
-        used = system.needed_by(*system.rates)
-        return {let.name: self._as_written.convert(let.value) for let in system.lets if let.name in used}
+        lets = self._unrolled.lets_behind(*self._unrolled.rates)
+        return {let.name: self._as_written.convert(let.value) for let in lets}
 
     @property
     def is_small(self) -> bool:
         """Whether the model is worked in symbols, and its ODEs are short enough to print."""
-        return not self._point.planner.is_too_large and self._derivation.formulas is not None
+        return not self._point.planner.is_too_large and self._steps.derivation.formulas is not None
 
     @property
     def has_r0(self) -> bool:
@@ -198,7 +192,7 @@ class Analysis:
 
     @property
     def group_shares(self) -> dict[str, float]:
-        return self._derivation.group_shares
+        return self._steps.derivation.group_shares
 
     @cached_property
     def thresholds(self) -> dict[str, Quantity]:

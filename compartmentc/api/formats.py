@@ -7,7 +7,7 @@ from compartmentc.ir import System
 
 # The module and the function of each, imported when it is asked for.
 WRITERS = {
-    "sbml": ("exchange", "system_to_sbml"),
+    "sbml": ("exchange.exporting", "system_to_sbml"),
     "latex": ("report.topics", "latex_document"),
     "dot": ("report.dot", "dot_graph"),
     "svg": ("report.diagram", "flow_diagram"),

@@ -25,6 +25,6 @@ def new(path: FilePath, like: FilePath = STARTER) -> None:
 
 def import_sbml(source: FilePath, path: FilePath | None = None) -> str:
     """An SBML file as `.cmp` text, also written to `path` where one is given."""
-    from compartmentc.exchange import sbml_to_cmp
+    from compartmentc.exchange.importing import sbml_to_cmp
 
     return written(sbml_to_cmp(Path(source)), path)

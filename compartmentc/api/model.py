@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 import datetime
-import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from compartmentc import analysis, language
+from compartmentc import language
 from compartmentc.api.formats import exported
 from compartmentc.api.keywords import hinting_keywords
-from compartmentc.diagnostics import Diagnostic, ModelError, ModelWarning, printable
+from compartmentc.diagnostics import Diagnostic, ModelError, printable, warn
 from compartmentc.files import FilePath, refuse_input, refuse_model_name, write_module, written
 from compartmentc.ir import System
 from compartmentc.ir.text import flow_text
@@ -92,7 +91,7 @@ class Model:
         if r0.formula is None and r0.value is None:
             raise ModelError(f"R0 is not defined: {r0.reason}")
         if special := [text for text in r0.assumes if text not in self._analysis._point.named_totals]:
-            warnings.warn(f"this formula for R0 holds only where {listing(special)}", ModelWarning, stacklevel=2)
+            warn(f"this formula for R0 holds only where {listing(special)}")
         return sympy.Float(r0.value) if r0.formula is None else r0.formula
 
     def with_values(self, params: Values | None = None, scenario: str | None = None) -> Model:
@@ -195,10 +194,11 @@ class Model:
 
     def compile(self, path: FilePath | None = None) -> str:
         """The source of the stand-alone module, also written to `path` where one is given."""
+        from compartmentc.analysis.r0.source import r0_source
         from compartmentc.codegen.module import standalone
 
         self._check_output(path, "Python")
-        source = standalone(self._system, analysis.r0_source(self._system))
+        source = standalone(self._system, r0_source(self._system))
         if path is not None:
             write_module(path, source)
         return source
@@ -235,17 +235,17 @@ def _options(arguments: Values, *own: str) -> dict[str, Any]:
     return {name: value for name, value in arguments.items() if name not in ("self", *own)}
 
 
-def with_warnings(system: System) -> System:
+def _with_warnings(system: System) -> Model:
     for diagnostic in system.warnings:
-        warnings.warn(ModelWarning(diagnostic), stacklevel=3)
-    return system
+        warn(diagnostic, stacklevel=3)
+    return Model(system)
 
 
 def load(model: FilePath) -> Model:
     """A `.cmp` file, or a model of the library by name."""
-    return Model(with_warnings(language.load_system(Path(model))))
+    return _with_warnings(language.load_system(Path(model)))
 
 
 def parse(text: str) -> Model:
     """A model from its text. Files that it names are looked for in the working directory."""
-    return Model(with_warnings(language.parse_system(text)))
+    return _with_warnings(language.parse_system(text))

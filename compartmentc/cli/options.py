@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from compartmentc.diagnostics import ModelError
-from compartmentc.files import figure_format, refuse_input
+from compartmentc.files import figure_format, refuse_input, refuse_model_name
 
 
 def option(help: str, metavar: str, *names: str) -> Any:
@@ -19,6 +19,7 @@ def _figure(path: Path | None) -> Path | None:
     return path if path and figure_format(path) else None
 
 
+Paths = Sequence[Path | None]
 Texts = list[str] | None
 ModelName = Annotated[Path, Argument(metavar="MODEL", help="A .cmp file, or a model of the library.", readable=False)]
 Output = Annotated[Path | None, option("Write to this file.", "FILE", "-o", "--output")]
@@ -52,12 +53,14 @@ def pairs(texts: Sequence[str] | None, flag: str) -> dict[str, str]:
     return found
 
 
-def check_outputs(outputs: Sequence[Path | None], inputs: Sequence[Path | None]) -> None:
-    """Before the work, so that no long study ends in these errors."""
-    paths = [path for path in outputs if path]
+def check_outputs(outputs: Paths, inputs: Paths, tables: Paths = ()) -> None:
+    """Before the work, so that no long study ends in these errors. The `tables` are outputs too."""
+    paths = [path for path in (*outputs, *tables) if path]
     for at, path in enumerate(paths):
         refuse_input(path, inputs)
         if path.is_dir() or not path.parent.is_dir():
             raise ModelError(f"cannot write {path}: {'it is a folder' if path.is_dir() else 'no such folder'}")
+        if path in tables:
+            refuse_model_name(path, "a table")
         if path.resolve() in map(Path.resolve, paths[:at]):
             raise ModelError(f"{path} is named for two outputs")

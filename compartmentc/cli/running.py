@@ -10,7 +10,6 @@ import compartmentc as cc
 from compartmentc.cli import options
 from compartmentc.cli.options import ModelName, Output, Plot, Texts, check_outputs, option, pairs
 from compartmentc.cli.terminal import deliver, progress, say, show_tables
-from compartmentc.files import refuse_model_name
 
 SUMMARY_OF_RUNS = "Of stochastic runs, the mean, quantiles and share that died out; else one row."
 Times = Annotated[str | None, option("The output times, in place of --to and --every.", "1,3.5")]
@@ -58,22 +57,14 @@ def sweep(
 def _run(
     model: Path, set: Texts, summary: bool, bands: bool, plot: Path | None, output: Path | None, **request: Any
 ) -> None:
-    from compartmentc.api.model import with_warnings
-    from compartmentc.language import load_system
-    from compartmentc.language.requests import with_params
-    from compartmentc.runtime.frame import Frame
-    from compartmentc.studies.sweep import Request, Sweep
-
-    system = with_params(with_warnings(load_system(model)), pairs(set, "--set"))
-    check_outputs([output, plot], [*system.files, request.get("samples")])
-    if output:
-        refuse_model_name(output, "a table")
+    loaded = cc.load(model).with_values(pairs(set, "--set"))
+    check_outputs([plot], [*loaded._system.files, request.get("samples")], tables=[output])
     extinction = bands and request["method"] in ("ssa", "leap")
     with progress("runs") as report:
-        study = Sweep(system, Request(progress=report, **request), summary=summary, extinction=extinction)
+        study = loaded._sweep(None, summary, extinction, progress=report, **request)
         for note in study.notes:
             say(f"note: {note}")
-        frames: Iterable[Frame] = study.frames()
+        frames: Iterable[Any] = study.frames()
         if plot or bands:
             run = cc.Run(study)
             rows = run.summary if summary else run.table

@@ -10,7 +10,7 @@ import compartmentc as cc
 from compartmentc.cli import options
 from compartmentc.cli.options import ModelName, Plot, Texts, check_outputs, option, pairs
 from compartmentc.cli.terminal import progress, show, show_json
-from compartmentc.files import FIGURE_SUFFIXES, refuse_model_name
+from compartmentc.files import FIGURE_SUFFIXES
 
 INTERVAL = "The time that each count of a flow covers. The default is since the row before."
 Observe = Annotated[Texts, option("Match a column to a compartment, let or named flow. Repeatable.", "COLUMN=OUTPUT")]
@@ -46,8 +46,7 @@ def fit(
     if output and output.suffix.lower() in (".csv", ".json", *FIGURE_SUFFIXES):
         raise cc.ModelError(f"-o writes the fitted model, which {output} is no name for", "see --table, --json, --plot")
     loaded = cc.load(model)
-    check_outputs([plot, output, draws, table], [*loaded._system.files, data])
-    _check_tables(draws, table)
+    check_outputs([plot, output], [*loaded._system.files, data], tables=[draws, table])
     with progress("fit") as report:
         found = loaded.fit(params=pairs(set, "--set"), progress=report, **request)
     _show(found, json)
@@ -75,8 +74,7 @@ def sensitivity(
     own = ("model", "set", "json", "plot", "output", "own")
     request = {name: value for name, value in locals().items() if name not in own}
     loaded = cc.load(model)
-    check_outputs([plot, output], loaded._system.files)
-    _check_tables(output)
+    check_outputs([plot], loaded._system.files, tables=[output])
     with progress("runs") as report:
         found = loaded.sensitivity(params=pairs(set, "--set"), progress=report, **request)
     _show(found, json)
@@ -84,11 +82,6 @@ def sensitivity(
         found.table().to_csv(output)
     if plot:
         found.plot(plot)
-
-
-def _check_tables(*paths: Path | None) -> None:
-    for path in filter(None, paths):
-        refuse_model_name(path, "a table")
 
 
 def _show(found: Any, as_json: bool) -> None:

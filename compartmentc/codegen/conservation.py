@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from compartmentc.ir import Expr, Flow, Index, Let, Op, Ref, Sum
+from compartmentc.ir import Expr, Flow, Index, Let, Op, Ref, Sum, expr as ir
 
 
 class Totals:
@@ -19,7 +19,7 @@ class Totals:
 
     def is_conserved(self, expr: Expr) -> bool:
         members = self._summed(expr)
-        if not members or len({frozenset(_kept(member.subscripts)) for member in members}) > 1:
+        if not members or len({frozenset(ir.free_indices(member)) for member in members}) > 1:
             return False
         by_name: dict[str, list[Ref]] = {}
         for member in members:
@@ -50,10 +50,6 @@ class Totals:
 
 def _renamed(members: list[Ref], new: Mapping[Any, Index | int]) -> list[Ref]:
     return [replace(member, subscripts=tuple(new.get(at, at) for at in member.subscripts)) for member in members]
-
-
-def _kept(subscripts: Sequence[Index | int]) -> list[Index]:
-    return [at for at in subscripts if isinstance(at, Index)]
 
 
 def _balances(flow: Flow, members: Mapping[str, list[Ref]]) -> bool:

@@ -13,6 +13,8 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
+from compartmentc.connectivity import reachable
+
 PACKAGE = Path(__file__).parents[1]
 INDENT = "    "
 BRANCH = re.compile(r"(?P<margin> *)(?P<keyword>if|elif) (?P<negated>not )?(?P<flag>_[A-Z_]+)(?: and (?P<rest>.+))?:")
@@ -35,15 +37,11 @@ class TopLevel:
 def link(source: str, offered: Iterable[str], flags: Mapping[str, bool], stands_for: str = "") -> str:
     """All that the `offered` names need. Imports of the module that `source` `stands_for` are already met."""
     statements = list(_statements(source, "", flags, {stands_for}))
-    needed, waiting = set(offered), list(offered)
     uses: dict[str, set[str]] = {}
     for statement in statements:
         for name in statement.defines:
             uses.setdefault(name, set()).update(statement.uses)
-    while waiting:
-        new = uses.get(waiting.pop(), set()) - needed
-        needed |= new
-        waiting += new
+    needed = reachable(offered, lambda name: uses.get(name, ()))
     return _joined(each for each in statements if not each.defines or each.defines & needed)
 
 

@@ -108,7 +108,7 @@ class Lowering:
             self.layout.offsets[name] = self.direction + self.layout.offsets[original]
             self.layout.shapes[name] = self.layout.shapes[original]
         self.layout.offsets[TIME_DIRECTION.name] = self.direction + self.size
-        self.optimiser.declare_moving([*names.values(), TIME_DIRECTION.name])
+        self.optimiser.moving.update([*names.values(), TIME_DIRECTION.name])
         for let in self.smoother.lets.values():
             if (change := _change(let.value, names)) != ZERO:
                 names[let.name] = f"#d {let.name}"
@@ -132,12 +132,9 @@ class Lowering:
                 return replace(node, name=f"#first {node.name}")
             return ir.number(self.system.time.start) if node == TIME else None
 
-        starts = [compartment.start for compartment in self.system.compartments]
-        needed = self.system.needed_by(*starts)
-        for let in self.system.lets:
-            if let.name in needed:
-                self.optimiser.define(replace(let, name=f"#first {let.name}", value=ir.substitute(let.value, at_start)))
-        return [self.exactly(ir.substitute(start, at_start)) for start in starts]
+        for let in self.system.lets_behind(*self.system.starts):
+            self.optimiser.define(replace(let, name=f"#first {let.name}", value=ir.substitute(let.value, at_start)))
+        return [self.exactly(ir.substitute(start, at_start)) for start in self.system.starts]
 
 
 def _change(expr: Expr, names: dict[str, str]) -> Expr:

@@ -22,12 +22,9 @@ class Optimiser:
     def __init__(self, system: System, held: Iterable[str]) -> None:
         self.lets: dict[str, Let] = {}
         self.fixed: set[str] = set()
-        self._moving = set(held)
+        self.moving = set(held)
         self._system, self._signs, self._totals = system, Signs(), Totals(system.flows)
         self._named: dict[Expr, Ref] = {}
-
-    def declare_moving(self, names: Iterable[str]) -> None:
-        self._moving.update(names)
 
     def define(self, let: Let, is_exact: bool = False) -> Ref:
         self._totals.define(let)
@@ -47,7 +44,7 @@ class Optimiser:
 
     def _enter(self, let: Let, is_fixed: bool) -> Ref:
         self.lets[let.name] = let
-        (self.fixed if is_fixed else self._moving).add(let.name)
+        (self.fixed if is_fixed else self.moving).add(let.name)
         return let.ref
 
     def _name(self, expr: Expr, is_fixed: bool = False) -> Expr:
@@ -59,7 +56,7 @@ class Optimiser:
         return self._named[expr]
 
     def _is_fixed(self, expr: Expr) -> bool:
-        return not moves(expr, self._moving)
+        return not moves(expr, self.moving)
 
     def _shortfall(self, expr: Expr) -> Expr | None:
         """A value that is 0 where only round-off in a compartment could take `expr` below 0, if there is one."""

@@ -61,15 +61,12 @@ class Coefficients:
         self._histories: dict[Expr, Ref] = {}
 
     def add(self, let: Let) -> None:
-        if let.name not in self._optimiser.fixed and self._moves(let.value):
+        if let.name not in self._optimiser.fixed and moves(let.value, self._terms):
             term = replace(let, name=f"#term of {let.name}", value=self.term(let.value))
             self._terms[let.name], self._optimiser.lets[term.name] = term.name, term
 
-    def _moves(self, expr: Expr) -> bool:
-        return moves(expr, self._terms)
-
     def term(self, expr: Expr) -> Expr:
-        if not self._moves(expr):
+        if not moves(expr, self._terms):
             return ir.choose(Op("==", (NOW, ir.ZERO)), expr, ir.ZERO)
         match expr:
             case Ref(_, name):
@@ -79,7 +76,7 @@ class Coefficients:
             case Op("if", (condition, then, otherwise)):
                 return Op("if", (condition, self.term(then), self.term(otherwise)))
             case Op("*", factors):
-                still, moving = ([f for f in factors if self._moves(f) == side] for side in (False, True))
+                still, moving = ([f for f in factors if moves(f, self._terms) == side] for side in (False, True))
                 return ir.multiply(*still, self._product(moving))
             case Op("^", (base, Number(power))) if power in range(2, HIGHEST_POWER + 1):
                 return self._product([base] * int(power))
@@ -111,10 +108,9 @@ class Coefficients:
 
 def series_slope(lowering: Lowering) -> Routine | None:
     """Fills `dy` with the derivative's coefficient of `_order`, from those of the state in `y` and of time in `t`."""
-    coefficients, lets = Coefficients(lowering), lowering.optimiser.lets
-    needed = replace(lowering.system, lets=tuple(lets.values())).needed_by(*lowering.rates)
+    coefficients, lets = Coefficients(lowering), tuple(lowering.optimiser.lets.values())
     try:
-        for let in [let for let in lets.values() if let.name in needed]:
+        for let in replace(lowering.system, lets=lets).lets_behind(*lowering.rates):
             coefficients.add(let)
         rates = [coefficients.term(rate) for rate in lowering.rates]
     except NoSeriesError:

@@ -16,12 +16,12 @@ MOST_LINES_OF_A_STATEMENT = 6
 
 def summary(system: System) -> str:
     """Text for a docstring."""
-    axis, changes, needed = system.time, rates_of_change(system), system.needed_by(*system.expressions)
+    axis, changes = system.time, rates_of_change(system)
     unit = f"Time is in {axis.unit}" if axis.unit else "Time has no stated unit"
     start = f"t = 0 is {axis.origin}" if axis.origin else f"the model starts at t = {number_text(axis.start)}"
     text = partial(expr_text, system=system)
     equations = [f"d{text(each.ref)}/dt = {text(changes[each.name])}" for each in system.compartments]
-    lets = [f"{text(let.ref)} = {text(let.value)}" for let in system.lets if let.name in needed]
+    lets = [f"{text(let.ref)} = {text(let.value)}" for let in system.lets_behind(*system.expressions)]
     indices = [f"{index.name} is one of {listing(map(label_text, index.dimension.labels))}" for index in system.indices]
     parts = {
         f"Written by compartmentc {__version__}. {unit}, and {start}.": equations,

@@ -66,10 +66,9 @@ class Smoother:
         self._slopes: dict[str, str] = {}
         self._timed: set[str] = set()
         self._signs, self._poles = Signs(), dict[str, list[Expr]]()
-        watched, needed = system.needed_by(*continuous), system.needed_by(*continuous, *others)
-        for let in system.lets:
-            if let.name in needed:
-                self._define(replace(let, value=self.smooth(let.value, let.name in watched)))
+        watched = system.needed_by(*continuous)
+        for let in system.lets_behind(*continuous, *others):
+            self._define(replace(let, value=self.smooth(let.value, let.name in watched)))
 
     def _define(self, let: Let) -> None:
         self.lets[let.name] = let
@@ -186,7 +185,7 @@ class Smoother:
         passed = self._hold("segment", _numbers(tables.times_of(table)))
         columns = (_numbers(getattr(piece, part) for piece in pieces) for part in ("level", "slope", "origin"))
         level, slope, origin = (Op("entry", (column, passed)) for column in columns)
-        return tables.Piece(None, None, origin, level, slope if table.op == "linear" else ZERO).value
+        return tables.Piece(None, origin, level, slope if table.op == "linear" else ZERO).value
 
 
 def _numbers(constants: Iterable[Expr]) -> Lookup:

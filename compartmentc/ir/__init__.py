@@ -3,7 +3,7 @@
 The types of its expressions and records are imported from here, and the functions on expressions as `expr as ir`.
 """
 
-from compartmentc.ir.arrays import Array, Mask
+from compartmentc.ir.arrays import Array, Mask, Positions
 from compartmentc.ir.expr import ONE, PI, TIME, ZERO, Dimension, Expr, Index, Lookup, Number, Op, Ref, Subscript, Sum
 from compartmentc.ir.model import (
     Assign, Compartment, Declaration, Equation, Event, Flow, Let, Move, Parameter, Scenario, Schedule, System, Term,

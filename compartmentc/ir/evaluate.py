@@ -159,10 +159,8 @@ def initial_state(system: System, p: ArrayLike | None = None) -> Array:
     """[..., state] from [..., parameter]."""
     given = np.asarray(system.parameter_values if p is None else p, dtype=float)
     values = unpack(system.parameters, system, given) | {"t": np.asarray(system.time.start)}
-    needed = system.needed_by(*(compartment.start for compartment in system.compartments))
-    for let in system.lets:
-        if let.name in needed:
-            values[let.name] = evaluate(let.value, values, let.indices)
+    for let in system.lets_behind(*system.starts):
+        values[let.name] = evaluate(let.value, values, let.indices)
     state = np.empty((*given.shape[:-1], sum(compartment.size for compartment in system.compartments)))
     for compartment in system.compartments:
         value, start = evaluate(compartment.start, values, compartment.indices), system.offsets[compartment.name]

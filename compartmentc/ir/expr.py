@@ -161,6 +161,15 @@ def choose(condition: Expr, then: Expr, otherwise: Expr) -> Expr:
     return then if then == otherwise else Op("if", (condition, then, otherwise))
 
 
+def switch(condition: Expr) -> Expr:
+    """1 where the condition holds, and 0 elsewhere."""
+    return Op("if", (condition, ONE, ZERO))
+
+
+def switch_condition(expr: Expr) -> Expr | None:
+    return expr.args[0] if isinstance(expr, Op) and expr.op == "if" and expr.args[1:] == (ONE, ZERO) else None
+
+
 def total(body: Expr, over: Iterable[Index]) -> Expr:
     indices = tuple(over)
     return Sum(body, indices) if indices and body != ZERO else body

@@ -6,7 +6,7 @@ Generated code relies on these answers, so "no" means "not known", and "yes" is 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 
-from compartmentc.ir import ONE, ZERO, Expr, Index, Let, Lookup, Number, Op, Ref, Sum, System, expr as ir
+from compartmentc.ir import ONE, ZERO, Compartment, Expr, Index, Let, Lookup, Number, Op, Ref, Sum, System, expr as ir
 from compartmentc.ir.functions import Sign, function_of
 from compartmentc.ir.indices import renamed
 from compartmentc.ir.tables import values_of
@@ -17,11 +17,7 @@ DEEPEST_LET = 40
 
 def compartments_in(system: System, *roots: Expr) -> set[str]:
     """The compartments that the expressions use, directly or through `let`s."""
-    return {name for name in system.needed_by(*roots) if _is_compartment(system, name)}
-
-
-def _is_compartment(system: System, name: str) -> bool:
-    return name in system.declarations and system.declarations[name].kind == "compartment"
+    return {name for name in system.needed_by(*roots) if isinstance(system.declarations.get(name), Compartment)}
 
 
 def uses_time(system: System, *roots: Expr) -> bool:

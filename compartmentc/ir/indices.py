@@ -52,11 +52,12 @@ def only_if(conditions: list[Expr], expr: Expr) -> Expr:
     return ir.choose(ir.joined("and", conditions), expr, ZERO)
 
 
-def unused_like(index: Index, taken: Iterable[Index]) -> Index:
-    """The index, primed as often as needed. No model can declare a primed name."""
+def claim_unused(index: Index, taken: list[Index]) -> Index:
+    """The index, primed as often as needed, which joins the `taken`. No model can declare a primed name."""
     names = {other.name for other in taken}
     while index.name in names:
         index = replace(index, name=f"{index.name}′")
+    taken.append(index)
     return index
 
 
@@ -109,8 +110,5 @@ def _renamed_lookup(expr: Lookup, subscripts: Sequence[Subscript]) -> Expr:
 def _renamed_sum(expr: Sum, renaming: Renaming, avoided: Sequence[Index]) -> Expr:
     inner = {index: renaming.get(index, index) for index in ir.free_indices(expr)}
     taken = [*avoided, *(new for new in inner.values() if isinstance(new, Index))]
-    over = []
-    for index in expr.over:
-        over.append(unused_like(index, taken))
-        taken.append(over[-1])
+    over = [claim_unused(index, taken) for index in expr.over]
     return Sum(renamed(expr.body, inner | dict(zip(expr.over, over, strict=True)), avoided), tuple(over))

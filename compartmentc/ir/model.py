@@ -236,6 +236,9 @@ class TimeAxis:
         assert self.origin
         return (date - self.origin).days / self.days_per_unit
 
+    def text(self, time: float) -> str:
+        return str(self.date_of(time)) if self.origin else f"t = {time:g}"
+
     def date_of(self, time: float) -> datetime.date:
         assert self.origin
         return self.origin + datetime.timedelta(days=math.floor(time * self.days_per_unit + DAY_ROUNDING))
@@ -332,6 +335,10 @@ class System:
                 needed.update(ref.name for ref in references(let.value))
         return needed
 
+    def lets_behind(self, *roots: Expr) -> tuple[Let, ...]:
+        needed = self.needed_by(*roots)
+        return tuple(let for let in self.lets if let.name in needed)
+
     def depending_on(self, names: Iterable[str]) -> set[str]:
         """The names, and the `let`s that use them, directly or through others."""
         found = set(names)
@@ -341,6 +348,10 @@ class System:
         return found
 
     @property
+    def starts(self) -> tuple[Expr, ...]:
+        return tuple(compartment.start for compartment in self.compartments)
+
+    @property
     def rates(self) -> tuple[Expr, ...]:
         return tuple(flow.rate for flow in self.flows)
 
@@ -348,9 +359,8 @@ class System:
     def expressions(self) -> tuple[Expr, ...]:
         """All that a run evaluates, apart from the `let`s behind it."""
         of_events = (part for event in self.events for part in event.expressions)
-        return (*(compartment.start for compartment in self.compartments), *self.rates, *of_events)
+        return (*self.starts, *self.rates, *of_events)
 
     def with_lets(self, *roots: Expr) -> tuple[Expr, ...]:
         """The expressions, and the definitions of all the `let`s behind them."""
-        needed = self.needed_by(*roots)
-        return (*roots, *(let.value for let in self.lets if let.name in needed))
+        return (*roots, *(let.value for let in self.lets_behind(*roots)))

@@ -1,12 +1,13 @@
 """A model's differential equations as a paper writes them: with its own `let`s, and with indices for its groups."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
-from fractions import Fraction
+from functools import partial
 
-from compartmentc.ir import Compartment, Expr, Flow, Index, Number, Op, Ref, Subscript, System, expr as ir
-from compartmentc.ir.indices import moved, renamed, unused_like
+from compartmentc.ir import Compartment, Expr, Flow, Index, Op, Ref, Subscript, System, expr as ir
+from compartmentc.ir.algebra import Algebra, sum_of
+from compartmentc.ir.indices import claim_unused, moved, renamed
 
 MOST_EXPANDED = 16
 
@@ -20,12 +21,13 @@ def rates_of_change(system: System) -> dict[str, Expr]:
             assert isinstance(declared, Compartment)
             term = ir.multiply(ir.number(abs(change)), _seen_from(declared, end, flow))
             terms[end.name][change < 0].append(term)
-    return {name: ir.add(*collected(ins), *map(ir.negate, collected(outs))) for name, (ins, outs) in terms.items()}
+    gathered = partial(collected, algebra=Algebra(system))
+    return {name: ir.add(*gathered(ins), *map(ir.negate, gathered(outs))) for name, (ins, outs) in terms.items()}
 
 
-def collected(terms: Iterable[Expr]) -> list[Expr]:
+def collected(terms: Iterable[Expr], algebra: Algebra) -> list[Expr]:
     """With the terms gathered that differ only in their parameters: α E + μ E is (α + μ) E."""
-    alike: dict[tuple[frozenset[tuple[Expr, int]], ...], list[tuple[Expr, Expr, Expr]]] = {}
+    alike: dict[Hashable, list[tuple[Expr, Expr, Expr]]] = {}
     for term in (part for whole in terms for part in ir.operands(whole, "+")):
         is_negative, *sides = ir.signed_fraction(term)
         fixed = [[factor for factor in side if _is_fixed(factor)] for side in sides]
@@ -33,42 +35,22 @@ def collected(terms: Iterable[Expr]) -> list[Expr]:
         coefficient, shared = (ir.divide(ir.multiply(*above), ir.multiply(*below)) for above, below in (fixed, moving))
         key = tuple(frozenset(Counter(side).items()) for side in moving)
         alike.setdefault(key, []).append((term, ir.negate(coefficient) if is_negative else coefficient, shared))
-    return [
-        found[0][0] if len(found) == 1 else ir.multiply(_cancelled(ir.add(*(each[1] for each in found))), found[0][2])
-        for found in alike.values()
-    ]
+    gathered: list[Expr] = []
+    for whole, coefficients, rests in (zip(*found, strict=True) for found in alike.values()):
+        gathered += whole if len(whole) == 1 else [ir.multiply(_cancelled(ir.add(*coefficients), algebra), rests[0])]
+    return gathered
 
 
 def _is_fixed(factor: Expr) -> bool:
     return all(ref.kind == "parameter" for ref in ir.references(factor))
 
 
-def _cancelled(total: Expr) -> Expr:
+def _cancelled(total: Expr, algebra: Algebra) -> Expr:
     """Multiplied out, where that makes it shorter: q v + (1 - q) v is v."""
     if not 1 < len(ir.operands(total, "+")) <= MOST_EXPANDED:
         return total
-    sums: dict[frozenset[tuple[Expr, int]], tuple[Fraction, tuple[Expr, ...]]] = {}
-    for size, names in _monomials(total):
-        key = frozenset(Counter(names).items())
-        so_far, first = sums.get(key, (Fraction(0), names))
-        sums[key] = so_far + size, first
-    expanded = ir.add(*(ir.multiply(Number(size), *names) for size, names in sums.values() if size))
+    expanded = sum_of(algebra.terms(total))
     return expanded if len(list(ir.references(expanded))) < len(list(ir.references(total))) else total
-
-
-def _monomials(expr: Expr) -> list[tuple[Fraction, tuple[Expr, ...]]]:
-    match expr:
-        case Number(value):
-            return [(value, ())]
-        case Op("+", terms):
-            return [monomial for term in terms for monomial in _monomials(term)]
-        case Op("neg", (inner,)):
-            return [(-size, names) for size, names in _monomials(inner)]
-        case Op("*", (first, *rest)):
-            left, right = _monomials(first), _monomials(ir.multiply(*rest))
-            if len(left) * len(right) <= MOST_EXPANDED:
-                return [(size * other, names + more) for size, names in left for other, more in right]
-    return [(Fraction(1), (expr,))]
 
 
 def _seen_from(compartment: Compartment, end: Ref, flow: Flow) -> Expr:
@@ -84,7 +66,7 @@ def _seen_from(compartment: Compartment, end: Ref, flow: Flow) -> Expr:
             tests.append((declared, subscript))
     summed = {index: index for index in flow.indices if index not in own}
     taken = [*compartment.indices, *flow.indices, *ir.bound_indices(flow.rate)]
-    summed |= {index: unused_like(index, taken) for index in summed if index in compartment.indices}
+    summed |= {index: claim_unused(index, taken) for index in summed if index in compartment.indices}
     places = own | summed
     conditions = [Op("==", (index, renamed(index, {index: moved(at, places)}))) for index, at in tests]
     rate = renamed(flow.rate, places, avoided=compartment.indices)

@@ -12,9 +12,8 @@ from compartmentc.ir import TIME, ZERO, Expr, Op, expr as ir
 
 @dataclass(frozen=True)
 class Piece:
-    """From `start` up to `end`, where None is no limit. It has the value `level` at the time `origin`."""
+    """It holds up to `end`, where None is no limit. It has the value `level` at the time `origin`."""
 
-    start: Expr | None
     end: Expr | None
     origin: Expr
     level: Expr
@@ -43,11 +42,11 @@ def pieces_of(table: Op) -> tuple[Piece, ...]:
     """One more than the table has times."""
     entries = entries_of(table)
     (first_time, first_value), (last_time, last_value) = entries[0], entries[-1]
-    pieces = [Piece(None, first_time, first_time, first_value)]
+    pieces = [Piece(first_time, first_time, first_value)]
     for (start, old), (end, new) in itertools.pairwise(entries):
         slope = ir.divide(ir.subtract(new, old), ir.subtract(end, start)) if table.op == "linear" else ZERO
-        pieces.append(Piece(start, end, start, old, slope))
-    return (*pieces, Piece(last_time, None, last_time, last_value))
+        pieces.append(Piece(end, start, old, slope))
+    return (*pieces, Piece(None, last_time, last_value))
 
 
 def cases_of(choice: Op) -> tuple[list[tuple[Expr, Expr]], Expr]:

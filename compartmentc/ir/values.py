@@ -1,7 +1,7 @@
 """The sizes and signs of coefficients at the model's own values. They say what a term is, and never change the ODEs."""
 
 import math
-from functools import cached_property
+from functools import cache
 
 import numpy as np
 
@@ -17,11 +17,8 @@ MOST_ELEMENTS = 25_000_000
 
 class Values:
     def __init__(self, system: System) -> None:
-        self._system = system
-
-    @cached_property
-    def _given(self) -> dict[str, Array]:
-        return environment(self._system)
+        self._system, self._guessed = system, cache(self._with_members)
+        self._given = cache(lambda: environment(system))
 
     def _with_members(self, members: float) -> dict[str, Array]:
         filled = []
@@ -31,25 +28,17 @@ class Values:
         states = sum(compartment.size for compartment in self._system.compartments)
         return environment(self._system, filled, np.full(states, members))
 
-    @cached_property
-    def _guessed(self) -> dict[str, Array]:
-        return self._with_members(1.0)
-
-    @cached_property
-    def _sparse(self) -> dict[str, Array]:
-        return self._with_members(FEW_MEMBERS)
-
     def extremes(self, expr: Expr) -> tuple[float, float]:
         """The least and greatest value over all groups at the start. NaN where a parameter has no value."""
-        return (float(expr.value),) * 2 if isinstance(expr, Number) else _extremes(expr, self._given)
+        return (float(expr.value),) * 2 if isinstance(expr, Number) else _extremes(expr, self._given())
 
     def likely_extremes(self, expr: Expr) -> tuple[float, float]:
         """With generic values for those that are missing, and one member in each compartment."""
-        return (float(expr.value),) * 2 if isinstance(expr, Number) else _extremes(expr, self._guessed)
+        return (float(expr.value),) * 2 if isinstance(expr, Number) else _extremes(expr, self._guessed(1.0))
 
     def is_negative(self, expr: Expr) -> bool:
         """Whether it is below 0 in some group and above 0 in none, whatever the initial values."""
-        least, greatest = _extremes(expr, self._sparse)
+        least, greatest = _extremes(expr, self._guessed(FEW_MEMBERS))
         return least < 0 and greatest <= 0
 
 

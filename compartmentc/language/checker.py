@@ -1,7 +1,6 @@
 """Text to a checked model, with every error found in one pass."""
 
 import graphlib
-from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
@@ -156,10 +155,10 @@ class Checker:
 
 def _once_per_statement(diagnostics: Iterable[Diagnostic]) -> list[Diagnostic]:
     """Each message once, and only the first fault in a subscript: the others mostly follow from it."""
-    kept: dict[str, list[Diagnostic]] = defaultdict(list)
-    for diagnostic in diagnostics:
-        kept[diagnostic.code if diagnostic.code == catalogue.SUBSCRIPT.code else diagnostic.message].append(diagnostic)
-    return [alike[0] for alike in kept.values()]
+    kept: dict[str, Diagnostic] = {}
+    for each in diagnostics:
+        kept.setdefault(each.code if each.code == catalogue.SUBSCRIPT.code else each.message, each)
+    return list(kept.values())
 
 
 def _tidy(diagnostics: Iterable[Diagnostic]) -> tuple[Diagnostic, ...]:

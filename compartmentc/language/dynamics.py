@@ -25,8 +25,7 @@ class DynamicsReader(Reader):
         if not sources.children and target is None:
             raise catalogue.INCOMPLETE.error(self.span(node), "a flow needs a compartment on at least one side")
         tasks = lambda: each(self._side, sources.children), lambda: self._side(target), lambda: self.value(rate_node)
-        parts: list[Any] = gather(tasks)
-        sides, targets, rate = parts
+        sides, targets, rate = gather(*tasks)
         if len(sides) > 1 and not per_head:
             hint = "add `each` for a rate per head, or write one flow for each"
             raise catalogue.SYNTAX.error(self.span(sources), "a list of sources needs `each`", hint)
@@ -59,12 +58,11 @@ class DynamicsReader(Reader):
         return Equation(subject, change, self.span(node))
 
     def events(self, node: Node) -> list[Event]:
-        *head, actions = node.children
-        parts: list[Any] = gather([lambda: self._triggers(node, head), lambda: each(self._action, actions.children)])
-        events = [Event(trigger, tuple(parts[1]), self.span(node)) for trigger in parts[0]]
-        for action in parts[1]:
-            self._check_assigned_once(action, node, *events[0].trigger.expressions)
-        return events
+        *head, body = node.children
+        triggers, actions = gather(lambda: self._triggers(node, head), lambda: each(self._action, body.children))
+        for action in actions:
+            self._check_assigned_once(action, node, *triggers[0].expressions)
+        return [Event(trigger, tuple(actions), self.span(node)) for trigger in triggers]
 
     def _triggers(self, node: Node, head: list[Any]) -> list[Schedule | When]:
         if node.data == "when":
@@ -79,8 +77,7 @@ class DynamicsReader(Reader):
     def _assignment(self, node: Node) -> Assign:
         target, value = node.children
         tasks = lambda: self.scope.ref(target, "parameter", "compartment", whole=True), lambda: self.value(value)
-        parts: list[Any] = gather(tasks)
-        return Assign(*parts)
+        return Assign(*gather(*tasks))
 
     def _action(self, node: Node) -> Move | Assign:
         if node.data == "assign":
@@ -89,8 +86,8 @@ class DynamicsReader(Reader):
         if ends == [None, None]:
             raise catalogue.INCOMPLETE.error(self.span(node), "a move needs `from`, `to` or both")
         tasks = lambda: self.value(amount), lambda: each(lambda end: end and self.scope.ref(end, "compartment"), ends)
-        parts: list[Any] = gather(tasks)
-        return Move(parts[0], *parts[1])
+        moved, (source, target) = gather(*tasks)
+        return Move(moved, source, target)
 
     def _check_assigned_once(self, action: Move | Assign, node: Node, *trigger: Expr) -> None:
         if isinstance(action, Assign):

@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 from lark import Token
 
 from compartmentc.diagnostics import Diagnostic, ModelError, choices_hint, plural
-from compartmentc.ir import ONE, PI, TIME, ZERO, Expr, Index, Number, Op, Ref, expr as ir
+from compartmentc.ir import PI, TIME, ZERO, Expr, Index, Number, Op, Ref, expr as ir
 from compartmentc.ir.evaluate import evaluate
 from compartmentc.ir.functions import FUNCTIONS
 from compartmentc.ir.tables import times_of
@@ -32,9 +32,9 @@ SHORT_DATE = re.compile(r"(19|20)\d\d[-/]\d\d?|0\d[-/]\d+([-/]\d\d)?|\d\d[-/]0\d
 T = TypeVar("T")
 
 
-def gather(tasks: Iterable[Callable[[], T]]) -> list[T]:
+def gather(*tasks: Callable[[], Any]) -> list[Any]:
     """The result of each task or, where any fail, one error with all their diagnostics."""
-    results: list[T] = []
+    results = []
     faults: list[ModelError] = []
     for task in tasks:
         try:
@@ -47,7 +47,7 @@ def gather(tasks: Iterable[Callable[[], T]]) -> list[T]:
 
 
 def each(read: Callable[[Any], T], nodes: Iterable[Any]) -> list[T]:
-    return gather(functools.partial(read, node) for node in nodes)
+    return gather(*(functools.partial(read, node) for node in nodes))
 
 
 class Reader:
@@ -59,7 +59,7 @@ class Reader:
     def value(self, node: Node) -> Expr:
         """A condition counts as 1 or 0."""
         if node.data in CONDITIONS:
-            return Op("if", (self.condition(node), ONE, ZERO))
+            return ir.switch(self.condition(node))
         if node.data in ("sum", "product") and len(node.children) <= 5:
             self._refuse_other_date(node)
         expr: Expr = getattr(self, f"_{node.data}")(node, *node.children)
@@ -83,8 +83,7 @@ class Reader:
         if node.data == "comparison":
             sides, signs = self._compared(node.children[::2]), node.children[1::2]
             ops = (COMPARISON_SIGNS.get(sign, str(sign)) for sign in signs)
-            links = tuple(map(Op, ops, itertools.pairwise(sides)))
-            return Op("and", links) if len(links) > 1 else links[0]
+            return ir.joined("and", list(map(Op, ops, itertools.pairwise(sides))))
         if node.data in CONDITIONS:
             op = {"conjunction": "and", "disjunction": "or", "negation_of": "not"}[node.data]
             return Op(op, tuple(each(self.condition, node.children)))
@@ -172,7 +171,7 @@ class Reader:
         return Op("^", (self.value(base), ir.number(int(normal_name(superscript).replace("−", "-")[:18]))))
 
     def _choice(self, node: Node, condition: Node, then: Node, otherwise: Node) -> Expr:
-        parts = gather([lambda: self.condition(condition), lambda: self.value(then), lambda: self.value(otherwise)])
+        parts = gather(lambda: self.condition(condition), lambda: self.value(then), lambda: self.value(otherwise))
         return Op("if", tuple(parts))
 
     def _loop(self, node: Node, function: Token, body: Node, *names: Token) -> Expr:

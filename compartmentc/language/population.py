@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+from compartmentc.connectivity import members_of, part_numbers, reachable
 from compartmentc.diagnostics import Diagnostic, Span
 from compartmentc.ir import Let, Move, System, expr as ir
 from compartmentc.language import catalogue
-from compartmentc.partition import members_of, part_numbers
 from compartmentc.sentences import Name, Wording, listing
 
 
@@ -73,13 +73,9 @@ def _dead_in_n(system: System) -> Iterator[Diagnostic]:
 
 def _others_return(exits: dict[str, set[str]], end: str) -> bool:
     """Whether a compartment that feeds `end` has another exit that never leads there except by going round again."""
-    for source, targets in exits.items():
-        if end in targets:
-            for other in targets - {end}:
-                seen, frontier = {source}, [other]
-                while frontier:
-                    seen.add(name := frontier.pop())
-                    frontier += exits.get(name, set()) - seen
-                if end not in seen:
-                    return True
-    return False
+
+    def leads_to_end(start: str, source: str) -> bool:
+        return end in reachable([start], lambda name: exits.get(name, set()) - {source})
+
+    feeders = [source for source, targets in exits.items() if end in targets]
+    return not all(leads_to_end(other, source) for source in feeders for other in exits[source])

@@ -4,14 +4,13 @@ import datetime
 import math
 import numbers
 import re
-import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from compartmentc.diagnostics import ModelError, ModelWarning, choices_hint, plural
+from compartmentc.diagnostics import ModelError, choices_hint, plural, warn
 from compartmentc.files import plain_lines
 from compartmentc.ir import Compartment, Declaration, Expr, Let, Parameter, System, expr as ir
 from compartmentc.ir.evaluate import environment, evaluate
@@ -128,10 +127,10 @@ def with_params(system: System, params: Mapping[str, Any] | None) -> System:
     changed = with_values(system, params)
     for caution in values_out_of_range(changed):
         if caution not in system.warnings:
-            warnings.warn(caution.message, ModelWarning, stacklevel=2)
+            warn(caution.message)
     for old, new in zip(system.parameters, changed.parameters, strict=True):
         if not old.bounds and min(new.values) < 0 <= min(old.values):
-            warnings.warn(f"{new.name} is set to a negative value", ModelWarning, stacklevel=2)
+            warn(f"{new.name} is set to a negative value")
     return changed
 
 

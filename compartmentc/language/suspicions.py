@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from compartmentc.connectivity import reachable
 from compartmentc.diagnostics import Diagnostic
 from compartmentc.ir import Assign, Expr, Flow, Move, Number, Op, Ref, Schedule, System, expr as ir
 from compartmentc.ir.evaluate import environment, evaluate, initial_state
@@ -77,7 +78,7 @@ def _late_changes(system: System) -> Iterator[Diagnostic]:
     reads += [part for event in system.events for part in event.trigger.expressions]
     reads += [action.expressions[-1] for _, actions in late for action in actions]
     reads += [let.value for let in system.lets if late and not is_fixed(system, let.value)]
-    only_at_start = system.needed_by(*(each.start for each in system.compartments)) - system.needed_by(*reads)
+    only_at_start = system.needed_by(*system.starts) - system.needed_by(*reads)
     for span, actions in late:
         for name in {each.target.name for each in actions if isinstance(each, Assign)} & only_at_start:
             message = f"only initial values use {name}, so setting it during the run changes nothing"
@@ -86,24 +87,15 @@ def _late_changes(system: System) -> Iterator[Diagnostic]:
 
 def _is_instant(test: Expr, system: System) -> bool:
     """Whether time passes through it without stopping, unlike floor(t) == 5."""
-    waiting = [test]
-    seen: set[Expr] = set()
-    while waiting:
-        for leaf in set(_unrounded(waiting.pop())) - seen:
-            seen.add(leaf)
-            waiting += [system.definitions[leaf.name].value] if isinstance(leaf, Ref) and leaf.kind == "let" else []
+
+    def unrounded_parts(node: Expr) -> tuple[Expr, ...]:
+        if isinstance(node, Ref) and node.kind == "let":
+            return (system.definitions[node.name].value,)
+        return () if ir.is_op(node, "floor", "if", *EXTREMES, *ir.TABLES) else ir.children(node)
+
     # t - mod(t, 1) stands still between whole times.
     times = [node for node in ir.walk(*system.with_lets(test)) if node == ir.TIME]
-    return ir.TIME in seen and len(times) == 1
-
-
-def _unrounded(*roots: Expr) -> Iterator[Expr]:
-    """The names and times in the expressions, apart from those under a step or a corner."""
-    for root in roots:
-        if isinstance(root, Ref) or root == ir.TIME:
-            yield root
-        elif not ir.is_op(root, "floor", "if", *EXTREMES, *ir.TABLES):
-            yield from _unrounded(*ir.children(root))
+    return ir.TIME in reachable([test], unrounded_parts) and len(times) == 1
 
 
 def _instants(flow: Flow, system: System) -> Iterator[Diagnostic]:

@@ -19,7 +19,7 @@ def control_parameters(analysis: Analysis) -> list[str]:
     infected = {base_name(name) for name in analysis.infected}
     in_or_out = [flow for flow in system.flows if len(flow.ends) == 1]
     vital = [flow.rate for flow in in_or_out if flow.ends[0].name not in infected]
-    given_by_nature = system.needed_by(*vital, *(compartment.start for compartment in system.compartments))
+    given_by_nature = system.needed_by(*vital, *system.starts)
     between_compartments = system.needed_by(*(flow.rate for flow in system.flows if len(flow.ends) > 1))
     ranks = {}
     for name, threshold in analysis.thresholds.items():

@@ -23,12 +23,10 @@ def plot_fit(fit: Result) -> Figure:
     if not (count := len(fit.comparisons)):
         raise ModelError("there is nothing to plot, since the model could not be run")
     columns = 1 if count <= 3 else 2
-    figure, panels = new_figure(-(-count // columns), columns, sharex=columns == 1)
-    for panel, comparison in zip(panels, fit.comparisons, strict=False):
+    figure, panels = new_figure(count, columns, sharex=columns == 1)
+    for panel, comparison in zip(panels, fit.comparisons, strict=True):
         _draw_comparison(panel, comparison, fit)
-    for panel in panels[count:]:
-        panel.remove()
-    for panel in panels[count - columns : count]:
+    for panel in panels[-columns:]:
         panel.set_xlabel(style.time_label(fit.axis))
     if fit.system.title:
         figure.suptitle(literal(fit.system.title), fontsize=TEXT_SIZE + 2, wrap=True)
@@ -60,7 +58,7 @@ def _draw_comparison(panel: Axes, one: Comparison, fit: Result) -> None:
 def plot_sensitivity(study: sensitivity.Result) -> Figure:
     """PRCC beside the Sobol indices, the most influential parameter at the top."""
     order, names = by_influence(study)[:MOST_BARS], list(study.ranges)
-    figure, (left, right) = new_figure(1, 2, size=(WIDTH, 1.7 + 0.36 * len(order)), sharey=True)
+    figure, (left, right) = new_figure(2, 2, size=(WIDTH, 1.7 + 0.36 * len(order)), sharey=True)
     rows = np.arange(len(order))
     _draw_bars(left, rows, study.prcc[:, order], 0.6, COLOURS[3])
     first = _draw_bars(right, rows - 0.19, study.first_order[:, order], 0.36, COLOURS[5])

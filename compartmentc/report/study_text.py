@@ -85,8 +85,7 @@ def _fit_facts(fit: Result) -> Cells:
         ("MAPE", f"{_percent(scores.mape)} on {scores.fitted_count} values"),
     ]
     if scores.holdout_count:
-        last = fit.axis.date_of(fit.cutoff) if fit.axis.origin else f"t = {fit.cutoff:g}"
-        held_out = f"{_percent(scores.mape_holdout)} on {scores.holdout_count} values after {last}"
+        held_out = f"{_percent(scores.mape_holdout)} on {scores.holdout_count} values after {fit.axis.text(fit.cutoff)}"
         facts.append(("MAPE, held out", held_out))
     spread = NOISES[fit.noise].spread_name
     return facts + [(f"Noise in {column}", f"{spread} {value:.4g}") for column, value in scores.spreads.items()]

@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import ScalarFormatter
 
-from compartmentc.diagnostics import ModelWarning, visible
+from compartmentc.diagnostics import visible, warn
 from compartmentc.files import FilePath, figure_format, replacing
 from compartmentc.ir import Array, TimeAxis
 
@@ -48,9 +48,10 @@ class PlainNumbers(ScalarFormatter):
 
 
 def new_figure(
-    rows: int = 1, columns: int = 1, *, size: tuple[float, float] | None = None, **options: Any
+    count: int = 1, columns: int = 1, *, size: tuple[float, float] | None = None, **options: Any
 ) -> tuple[Figure, list[Axes]]:
     """A figure and its panels, row by row. `size` is in inches, and `options` go to `Figure.subplots`."""
+    rows = math.ceil(count / columns)
     height = 4.0 if rows * columns == 1 else 0.7 + 2.2 * rows
     figure = NotebookFigure(figsize=size or (WIDTH, height))
     figure.set_layout_engine("constrained", h_pad=0.06, w_pad=0.06)
@@ -63,7 +64,9 @@ def new_figure(
         panel.yaxis.set_major_formatter(PlainNumbers())
         panel.grid(color="#E6E6E6", linewidth=0.6)
         panel.set_axisbelow(True)
-    return figure, panels
+    for spare in panels[count:]:
+        spare.remove()
+    return figure, panels[:count]
 
 
 def literal(text: str) -> str:
@@ -106,7 +109,7 @@ def figure_bytes(figure: Figure, kind: str, dpi: int = 200) -> bytes:
     # matplotlib's warning has no class of its own.
     if any("missing from" in str(warning.message) for warning in caught):
         message = "the figure's font lacks some of the model's letters, and shows boxes for them"
-        warnings.warn(message, ModelWarning, stacklevel=2)
+        warn(message)
     return content.getvalue()
 
 

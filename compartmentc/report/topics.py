@@ -1,11 +1,10 @@
 """What a document about a model says, topic by topic, and the forms in which it is given without figures."""
 
-import warnings
 from collections.abc import Callable, Collection, Iterable
 from enum import Enum
 
 from compartmentc.analysis.result import Analysis
-from compartmentc.diagnostics import ModelWarning
+from compartmentc.diagnostics import warn
 from compartmentc.ir import System
 from compartmentc.report.document import Block, Heading, Sections
 from compartmentc.report.maths.names import Names
@@ -75,5 +74,5 @@ def latex_document(system: System) -> str:
     document = latex.render(system.title or system.name, _sections(Writer(Analysis(system), Names(system, can_print))))
     if UNPRINTABLE in document:
         message = "pdflatex has no font for some of the model's letters, so they are shown by their Unicode numbers"
-        warnings.warn(message, ModelWarning, stacklevel=2)
+        warn(message)
     return document

@@ -121,8 +121,7 @@ def _state_position(system: System, value: Expr) -> int | None:
 
 
 def _compute(system: System, exprs: Mapping[int, Expr], t: Array, p: Array, solution: Solution, values: Array) -> None:
-    needed = system.needed_by(*exprs.values())
-    system = replace(system, lets=tuple(let for let in system.lets if let.name in needed))
+    system = replace(system, lets=system.lets_behind(*exprs.values()))
     widest = ir.widest_sum(*system.with_lets(*exprs.values()))
     width = max(widest, *(let.size for let in system.lets), p.shape[1] if solution.changed_positions else 1)
     step = max(1, BATCH_ELEMENTS // (width * len(p)))

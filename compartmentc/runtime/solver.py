@@ -9,13 +9,11 @@ from types import ModuleType
 from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
 from compartmentc.codegen.module import Kernel
 from compartmentc.diagnostics import ModelError, choices_hint
-from compartmentc.ir import Array, Expr, System
+from compartmentc.ir import Array, Expr, Mask, Positions, System, base_name
 from compartmentc.ir.evaluate import initial_state
-from compartmentc.ir.model import base_name
 from compartmentc.runtime import cache, plain
 from compartmentc.sentences import listing
 from compartmentc.solvers.choices import _DEFAULT_TOLERANCE, _METHODS, _Caution as Caution
@@ -63,10 +61,10 @@ class Solution:
     # The parameters that events set, [run, time, parameter], and their positions in the parameter vector.
     changed: Array
     changed_positions: tuple[int, ...]
-    rows: NDArray[np.intp]
+    rows: Positions
     ends: Array
     # Whether each run met its `until`, in which case its last row is at its end.
-    stopped: NDArray[np.bool_]
+    stopped: Mask
     failures: dict[int, str]
     cautions: tuple[Caution, ...]
 

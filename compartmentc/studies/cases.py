@@ -4,6 +4,7 @@ from collections.abc import Iterable, Set
 from dataclasses import replace
 
 from compartmentc import analysis
+from compartmentc.connectivity import reachable
 from compartmentc.ir import Assign, Expr, Flow, Op, System, base_name, expr as ir
 from compartmentc.ir.facts import Zeros, uses_time
 from compartmentc.ir.net_rates import NetRates
@@ -89,11 +90,8 @@ class _Cases:
 
     def _after(self, names: Set[str], barred: Set[str]) -> set[str]:
         """These and all that they turn into without contact, short of the `barred`."""
-        found = set(names - barred)
-        moves = [flow for flow in self._system.flows if not self._is_contact(flow)]
-        while more := {name for flow in moves if flow.changed(-1) & found for name in flow.changed(1)} - found - barred:
-            found |= more
-        return found
+        moves = [(one.changed(-1), one.changed(1) - barred) for one in self._system.flows if not self._is_contact(one)]
+        return reachable(names - barred, lambda name: (end for starts, ends in moves if name in starts for end in ends))
 
     def _is_other_infection(self, flow: Flow) -> bool:
         """A contact at the force of infection, whose outcome is that of a case. Fear and quarantine are none."""

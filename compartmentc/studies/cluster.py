@@ -7,7 +7,6 @@ import os
 import pickle
 import sys
 import time
-import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -15,7 +14,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, TypeVar
 
-from compartmentc.diagnostics import ComputationError, ModelError, ModelWarning, import_extra
+from compartmentc.diagnostics import ComputationError, ModelError, import_extra, warn
 from compartmentc.version import __version__
 
 T = TypeVar("T")
@@ -147,5 +146,5 @@ def _client(cluster: Any) -> Iterator[Any]:
 def _await_first_worker(client: Any) -> None:
     """A cluster that grows on demand starts a worker only for a task, and its queue may be long."""
     if not _has_workers(client) and client.cluster is not None:
-        warnings.warn("the cluster has no worker yet, so this waits for one", ModelWarning, stacklevel=2)
+        warn("the cluster has no worker yet, so this waits for one")
         client.submit(int, pure=False).result()

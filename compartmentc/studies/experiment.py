@@ -185,6 +185,8 @@ def _r0(system: System, p: Array) -> Array:
 
 
 def _effective_numbers(system: System, times: Array, p: Array, solution: Solution) -> Array:
+    from compartmentc.analysis.r0.rt import effective_numbers
+
     is_there = np.arange(len(times)) < solution.rows[:, None]
     found = np.full(is_there.shape, np.nan)
     if is_there.any():
@@ -192,7 +194,7 @@ def _effective_numbers(system: System, times: Array, p: Array, solution: Solutio
         states = solution.states[is_there][:, : len(system.state_names)]
         is_shared = len(p) == 1 and not solution.changed_positions
         reached, sets = shown.row_times(times, solution)[is_there], p[0] if is_shared else parameters[is_there]
-        found[is_there] = analysis.effective_numbers(system, reached, states, sets)
+        found[is_there] = effective_numbers(system, reached, states, sets)
     return found
 
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from compartmentc.diagnostics import ModelWarning
-from compartmentc.ir import Array, TimeAxis
+from compartmentc.diagnostics import warn
+from compartmentc.ir import Array, Positions, TimeAxis
 from compartmentc.ir.model import DAY_ROUNDING
 from compartmentc.runtime.frame import Frame, free_name
 from compartmentc.solvers.choices import _Caution as Caution
@@ -30,7 +30,7 @@ class Runs:
     # The keys that are no parameters, by role: "scenario" and "run".
     roles: dict[str, str]
     # The rows that each run shows, and the time of the last.
-    rows: NDArray[np.intp]
+    rows: Positions
     ends: Array
     failures: dict[int, str] = field(default_factory=dict)
     cautions: tuple[Caution, ...] = ()
@@ -84,7 +84,7 @@ class Runs:
         taken = (*self.keys, *final)
         return Frame(self.keys | self.extras | {"t": self.ends} | final | {free_name("failed", taken): failed})
 
-    def by_scenario(self) -> Iterator[tuple[str, NDArray[np.intp]]]:
+    def by_scenario(self) -> Iterator[tuple[str, Positions]]:
         """Each scenario's name, or nothing where none are compared, and its runs."""
         scenarios = self.keys[self.roles["scenario"]] if "scenario" in self.roles else np.full(len(self), "")
         return ((str(name), np.flatnonzero(scenarios == name)) for name in dict.fromkeys(scenarios.tolist()))
@@ -93,10 +93,10 @@ class Runs:
         """A row for each scenario and time, over the runs that reach it."""
         if early := int((self.ends < self.times[-1]).sum()):
             message = f"{early} of {len(self)} runs stop early, and the means and quantiles after that leave them out"
-            warnings.warn(f"{message}; the column runs counts the rest", ModelWarning, stacklevel=2)
+            warn(f"{message}; the column runs counts the rest")
         return Frame.joined(self._band(name, runs) for name, runs in self.by_scenario())
 
-    def _band(self, scenario: str, runs: NDArray[np.intp]) -> Frame:
+    def _band(self, scenario: str, runs: Positions) -> Frame:
         is_there = (self.row_times()[runs] == self.times) & ~np.isnan(self.values[runs]).all(axis=2)
         columns = self._time_columns(self.times)
         if scenario:

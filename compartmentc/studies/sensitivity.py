@@ -1,6 +1,5 @@
 """Global sensitivity of one output: PRCC on a Latin hypercube, and Sobol indices by Saltelli's design."""
 
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -10,10 +9,9 @@ from scipy import stats
 
 from compartmentc import analysis
 from compartmentc.analysis.numeric.tolerances import LEAST
-from compartmentc.diagnostics import ComputationError, ModelError, ModelWarning
-from compartmentc.ir import Array, Parameter, System, base_name, expr as ir
+from compartmentc.diagnostics import ComputationError, ModelError, warn
+from compartmentc.ir import Array, Expr, Parameter, System, base_name, expr as ir
 from compartmentc.ir.evaluate import environment, evaluate
-from compartmentc.ir.expr import Expr
 from compartmentc.ir.facts import is_fixed
 from compartmentc.language.requests import names_in, read_number, split_element, with_inputs
 from compartmentc.language.scenarios import BASELINE, under_scenario
@@ -88,7 +86,7 @@ def sensitivity(system: System, request: Request) -> Result:
             first_order, total = _sobol(values[count:].reshape(-1, count), request.seed)
         cautions = list(_cautions(subject.title, list(ranges), (~is_known).mean(), prcc, total, count))
     for caution in cautions:
-        warnings.warn(caution, ModelWarning, stacklevel=3)
+        warn(caution, stacklevel=3)
     counts = len(values), int((~is_known).sum())
     return Result(subject.title, ranges, prcc, first_order, total, *counts, tuple(notes), tuple(cautions))
 

@@ -1,14 +1,13 @@
 """Simulations and sweeps of any size: one run is the smallest sweep."""
 
 import secrets
-import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from compartmentc.diagnostics import ComputationError, ModelError, ModelWarning
+from compartmentc.diagnostics import ComputationError, ModelError, warn
 from compartmentc.ir import System
 from compartmentc.ir.text import flow_text
 from compartmentc.language.requests import names_in, read_condition, read_number, with_inputs
@@ -129,7 +128,7 @@ class Sweep:
             # Else a short last piece might be run by other code than the rest.
             experiment = replace(experiment, settings=replace(experiment.settings, engine="lanes"))
         for caution in cautions(experiment, self.design):
-            warnings.warn(caution, ModelWarning, stacklevel=2)
+            warn(caution)
         tasks = ((first, self.design.rows(first, size)) for first in range(0, total, size))
         troubles, progress = _Troubles(total * len(experiment.scenarios)), self.request.progress
         if progress:
@@ -169,7 +168,7 @@ def _settings(system: System, request: Request, compares: bool) -> Settings:
         raise ModelError("repeated runs of the equations would all be the same", "add --method ssa or --method leap")
     if request.tol is not None:
         if settings.is_random or (dt is not None and request.method in (None, "rk4")):
-            warnings.warn("the tolerance has no effect on this method and step", ModelWarning, stacklevel=2)
+            warn("the tolerance has no effect on this method and step")
         settings = replace(settings, tol=request.tol)
     return replace(settings, seed=secrets.randbits(31)) if settings.is_random and request.seed is None else settings
 
@@ -197,10 +196,10 @@ class _Troubles:
 
     def _tell_cautions(self) -> None:
         for caution in self._cautions.values():
-            warnings.warn(caution.text(self._total), ModelWarning, stacklevel=2)
+            warn(caution.text(self._total))
 
     def tell(self) -> None:
         self._tell_cautions()
         if self._failed:
             lines = [f"{self._failed} of {self._total} runs failed, and are nan from there on", *self._examples]
-            warnings.warn("\n  ".join(lines), ModelWarning, stacklevel=2)
+            warn("\n  ".join(lines))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from compartmentc.analysis import r0_source
+from compartmentc.analysis.r0.source import r0_source
 from compartmentc.ir.evaluate import initial_state
 
 SIR = "S -> I at beta*S*I/N\nI -> R at gamma*I\n"

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
-from compartmentc.analysis import analyze, effective_numbers
+from compartmentc.analysis.r0.rt import effective_numbers
+from compartmentc.analysis.result import Analysis
 from compartmentc.ir.evaluate import environment, evaluate
 from compartmentc.language import parse_system
 
@@ -52,7 +53,7 @@ def change(system, state):
 @pytest.mark.parametrize("seed", range(16))
 def test_results_agree_with_one_another(seed):
     system = parse_system(model(random_flows(random.Random(seed))))
-    analysis = analyze(system)
+    analysis = Analysis(system)
     found = analysis.equilibria.found
     assert (analysis.r0.value > 1) == (found[0].stable is False)
     assert len(found) % 2 == (analysis.r0.value < 1)
@@ -73,8 +74,8 @@ def test_names_and_order_change_nothing(seed):
     flows = random_flows(draw)
     new_names = dict(zip(NAMES, draw.sample(NAMES, 5), strict=True))
     renamed = [re.sub(r"\b[SVEIR]\b", lambda match: new_names[match[0]], flow) for flow in flows]
-    one = analyze(parse_system(model(flows)))
-    other = analyze(parse_system(model(draw.sample(renamed, len(flows)), draw.sample(NAMES, 5))))
+    one = Analysis(parse_system(model(flows)))
+    other = Analysis(parse_system(model(draw.sample(renamed, len(flows)), draw.sample(NAMES, 5))))
     assert other.r0.value == pytest.approx(one.r0.value, rel=1e-10)
     assert set(other.infected) == {new_names[name] for name in one.infected}
     for first, second in zip(one.equilibria.found, other.equilibria.found, strict=True):
@@ -84,7 +85,7 @@ def test_names_and_order_change_nothing(seed):
 
 @pytest.mark.parametrize(("size", "pace"), [(1e9, 1e-6), (1e-9, 1e6)])
 def test_units_change_nothing(size, pace):
-    analysis = analyze(
+    analysis = Analysis(
         parse_system(
             f"compartments S = {size}, I, R\nparam mu = {0.1 * pace}, beta = {pace / size}, gamma = {0.4 * pace}\n"
             f"-> S at {size}*mu\nS -> I at beta*S*I\nI -> R at gamma*I\nS, I, R -> at mu each"

@@ -13,7 +13,8 @@ from analysis.trials import NEAR, false_results, other_values, value_of
 from reference import CASES
 
 import compartmentc as cc
-from compartmentc.analysis import analyze, reproduction_numbers
+from compartmentc.analysis import reproduction_numbers
+from compartmentc.analysis.result import Analysis
 from compartmentc.language import library, load_system, parse_system
 
 FILES = {
@@ -53,13 +54,13 @@ SYSTEMS = [
 
 
 def results_of(text):
-    return analyze(parse_system(text)).to_json()
+    return Analysis(parse_system(text)).to_json()
 
 
 @pytest.mark.parametrize("source", SYSTEMS)
 def test_formulas_and_proofs_hold_at_other_values(source):
     system = load_system(source) if isinstance(source, Path) else parse_system(source)
-    results, draw = analyze(system).to_json(), random.Random(1)
+    results, draw = Analysis(system).to_json(), random.Random(1)
     if results["odes"] is None or np.isnan(system.parameter_values).any():
         assert results["r0"]["formula"] is None or results["r0"]["value"] is None
         return
@@ -104,7 +105,7 @@ FAULTS = {
 @pytest.fixture(scope="module")
 def malaysia():
     system = load_system("seirs_malaysia")
-    return system, analyze(system).to_json()
+    return system, Analysis(system).to_json()
 
 
 @pytest.mark.parametrize("path", FAULTS)
@@ -119,7 +120,7 @@ def test_a_planted_fault_is_found(malaysia, path):
 
 def test_a_claim_that_rests_on_equal_values_is_false_without_them():
     system = parse_system(SPECIAL["births equal deaths"])
-    results = analyze(system).to_json()
+    results = Analysis(system).to_json()
     conditions = [each["claim"] for factor in results["stability"]["factors"] for each in factor["conditions"]]
     assert {tuple(claim["assumes"]) for claim in conditions if claim["basis"] == "proved"} == {("b = mu",)}
     unstated = json.loads(json.dumps(results).replace('"b = mu"', ""))

@@ -7,7 +7,10 @@ import pytest
 import sympy as sp
 from analysis.epidemic_models import CLOSED, KNOWN, MASS, SIR, UNDEFINED, generated
 
-from compartmentc.analysis import analyze, effective_numbers, infected_states, r0_source, reproduction_numbers
+from compartmentc.analysis import infected_states, reproduction_numbers
+from compartmentc.analysis.r0.rt import effective_numbers
+from compartmentc.analysis.r0.source import r0_source
+from compartmentc.analysis.result import Analysis
 from compartmentc.diagnostics import ModelError
 from compartmentc.ir.evaluate import initial_state
 from compartmentc.language import load_system, parse_system
@@ -24,7 +27,7 @@ def same_function(text, expected, names):
 def test_known_r0(name):
     text, r0, infected = KNOWN[name]
     system = parse_system(text)
-    analysis, p = analyze(system), np.array(system.parameter_values)
+    analysis, p = Analysis(system), np.array(system.parameter_values)
     assert analysis.r0.value == pytest.approx(r0, rel=1e-6, abs=1e-12), analysis.r0.reason
     assert [system.state_names[at] for at in infected_states(system)] == list(analysis.infected) == infected.split()
     assert reproduction_numbers(system, [p, p]) == pytest.approx([r0, r0], rel=1e-6, abs=1e-12)
@@ -37,7 +40,7 @@ def test_known_r0(name):
 def test_undefined_r0_has_a_reason(name):
     text, words = UNDEFINED[name]
     system = parse_system(text)
-    r0 = analyze(system).r0
+    r0 = Analysis(system).r0
     assert (r0.value, r0.formula) == (None, None)
     assert words in r0.reason
     assert np.isnan(reproduction_numbers(system, [system.parameter_values])).all()
@@ -74,7 +77,7 @@ def test_logistic_hosts_on_both_sides_of_extinction():
 
 
 def test_papers():
-    malaysia, indonesia = analyze(load_system("seirs_malaysia")), analyze(load_system("svitr_indonesia"))
+    malaysia, indonesia = Analysis(load_system("seirs_malaysia")), Analysis(load_system("svitr_indonesia"))
     assert malaysia.r0.value == pytest.approx(1.06, abs=5e-3)
     assert same_function(
         malaysia.text(malaysia.r0.formula),
@@ -83,7 +86,7 @@ def test_papers():
         ),
         ["b", "nu", "beta", "alpha", "delta", "kappa", "epsilon", "mu"],
     )
-    assert analyze(load_system("seir_north_sumatra")).r0.value == pytest.approx(2.222290, rel=1e-6)
+    assert Analysis(load_system("seir_north_sumatra")).r0.value == pytest.approx(2.222290, rel=1e-6)
     assert indonesia.infected == ("I", "T", "R")
     assert indonesia.disease_free["V"].value == pytest.approx(0.019268 / (0.019268 + 0.066667 + 0.018353))
     assert indonesia.growth_rate.value == pytest.approx(0.018353 - 0.007601)
@@ -104,12 +107,12 @@ def test_papers():
     ],
 )
 def test_formulas_read_as_in_a_paper(text, formula):
-    analysis = analyze(parse_system(text))
+    analysis = Analysis(parse_system(text))
     assert analysis.text(analysis.r0.formula) == formula
 
 
 def test_a_size_that_is_not_given_leaves_no_number():
-    assert analyze(parse_system("compartments S, I, R\n" + MASS)).r0.value is None
+    assert Analysis(parse_system("compartments S, I, R\n" + MASS)).r0.value is None
     assert math.isnan(generated(parse_system("compartments S, I, R\n" + MASS))["r0"]([0.3, 0.1]))
 
 
@@ -174,18 +177,18 @@ def test_a_sweep_turns_a_flow_round_where_its_rate_changes_sign():
     ],
 )
 def test_only_a_closed_population_is_said_to_keep_its_total(name, keeps_total, fixes_total):
-    notes = " ".join(analyze(parse_system(KNOWN[name].text)).r0_notes)
+    notes = " ".join(Analysis(parse_system(KNOWN[name].text)).r0_notes)
     assert ("keeps its total" in notes, "that the initial values fix" in notes) == (keeps_total, fixes_total)
 
 
 def test_a_predator_and_a_second_disease_free_state_are_pointed_out():
     assert "P is taken as uninfected" in " ".join(
-        analyze(parse_system(KNOWN["a predator that starts at 0"].text)).r0_notes
+        Analysis(parse_system(KNOWN["a predator that starts at 0"].text)).r0_notes
     )
     rivals = (
         "compartments S = 9, C = 1, I\n-> S at S*(1 - (S + 2*C)/10)\n-> C at C*(1 - (C + 2*S)/10)\n"
         "S -> I at 0.1*S*I\nI -> at 0.5*I"
     )
-    analysis = analyze(parse_system(rivals))
+    analysis = Analysis(parse_system(rivals))
     assert analysis.r0.value == pytest.approx(2)
     assert "other stable disease-free states" in " ".join(analysis.r0_notes)

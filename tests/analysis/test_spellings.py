@@ -7,7 +7,9 @@ import pytest
 from analysis.epidemic_models import generated
 from analysis.spellings import as_equations, as_flows, by_plain_numbers, generate, spelled
 
-from compartmentc.analysis import analyze, effective_numbers, infected_states, reproduction_numbers
+from compartmentc.analysis import infected_states, reproduction_numbers
+from compartmentc.analysis.r0.rt import effective_numbers
+from compartmentc.analysis.result import Analysis
 from compartmentc.language import parse_system
 
 
@@ -33,7 +35,7 @@ def test_r0_and_rt_follow_meaning(seed):
 @pytest.mark.parametrize("seed", [1, 2, 4, 8, 10, 14])
 def test_the_whole_analysis_is_the_same(seed):
     model, systems = spellings(seed)
-    one, other = map(analyze, systems)
+    one, other = map(Analysis, systems)
     rest = by_plain_numbers(model)[1]
     for analysis in (one, other):
         assert {name: each.value for name, each in analysis.disease_free.items()} == pytest.approx(rest, abs=1e-6)

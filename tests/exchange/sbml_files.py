@@ -6,7 +6,7 @@ import pytest
 from reference import DATA, NO_DATA
 
 import compartmentc as cc
-from compartmentc.exchange import sbml_to_cmp
+from compartmentc.exchange.importing import sbml_to_cmp
 
 
 def public_files(pattern):

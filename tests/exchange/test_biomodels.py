@@ -6,7 +6,7 @@ import pytest
 from exchange.sbml_files import assert_close_to_peak, by_roadrunner, public_files
 
 import compartmentc as cc
-from compartmentc.exchange import sbml_to_cmp
+from compartmentc.exchange.importing import sbml_to_cmp
 
 # No output falls on a whole day, where events are.
 TIMES = np.linspace(0, 99.7, 24)

@@ -6,7 +6,7 @@ import pytest
 from exchange.sbml_files import assert_close_to_peak, by_roadrunner, imported, imported_text
 
 import compartmentc as cc
-from compartmentc.exchange import system_to_sbml
+from compartmentc.exchange.exporting import system_to_sbml
 from compartmentc.language import parse_system
 
 SIR = """

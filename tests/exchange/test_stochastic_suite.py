@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from exchange.sbml_files import DATA, NO_DATA, public_files
 
-from compartmentc.exchange import sbml_to_cmp
+from compartmentc.exchange.importing import sbml_to_cmp
 
 passes = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "stochastic_suite.py"))["passes"]
 CASES = {"a concentration in a size of 2": "00011", "a timed event": "00029", "dimers and a triggered event": "00033"}

@@ -93,6 +93,12 @@ def test_split_flows_are_gathered_as_in_a_paper(library):
     assert printed["E"].endswith(r"- (v + c + \mu)\,E")
 
 
+def test_shares_with_a_divisor_add_up_to_the_whole():
+    flows = "A -> B at k*A/2\nA -> B at (1 - q)*k*A/2\nA -> at q*k*A/2"
+    system = language.parse_system(f"compartments A = 1, B\nparam k = 1, q = 0.3\n{flows}")
+    assert tex(Typesetter(system)(rates_of_change(system)["A"])) == r"-k\,A"
+
+
 def test_parameters_come_before_compartments():
     system = language.parse_system("compartments S = 1, I = 1\nparam beta = 1\nS -> I at I*S/N*beta")
     assert tex(Typesetter(system)(system.flows[0].rate)) == r"\frac{\beta\,S\,I}{N}"

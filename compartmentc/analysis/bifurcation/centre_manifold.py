@@ -12,7 +12,7 @@ from compartmentc.analysis.numeric.tolerances import LEAST, ROUND_OFF, SAME, TRA
 from compartmentc.analysis.r0.dynamics import Dynamics
 from compartmentc.analysis.r0.free_parameters import FreeParameter
 from compartmentc.analysis.symbolic.algebra import solve_linear
-from compartmentc.analysis.symbolic.budget import OverBudget, bounded
+from compartmentc.analysis.symbolic.budget import OverBudget, bounded, regular
 from compartmentc.ir.arrays import Array
 
 MOST_STATES = 14
@@ -111,9 +111,7 @@ def in_symbols(balance: Balance, ngm: SymbolicNGM, root: Root) -> Coefficients:
         return sp.Add(*(step * expr.diff(states[at]) for at, step in steps.items() if expr.has(states[at])))
 
     bends = {at: along(along(balance.odes_near_dfe[at])).xreplace(balance.dfe) for at in core if left[at] != 0}
-    curvature = sp.Add(*(left[at] * tidy(bend) for at, bend in bends.items()))
-    if curvature.has(sp.nan, sp.zoo, sp.Derivative, sp.Heaviside, sp.DiracDelta):
-        raise OverBudget
+    curvature = regular(sp.Add(*(left[at] * tidy(bend) for at, bend in bends.items())))
     scale = sp.Add(*(left[at] * right[at] for at in core)) * sp.Add(*(right[at] for at in core))
     curvature = bounded(curvature.xreplace({step: right[at] for at, step in steps.items()}))
     return Coefficients(curvature, scale, left, right)

@@ -16,7 +16,7 @@ from compartmentc.analysis.numeric.tolerances import agree
 from compartmentc.analysis.r0.dynamics import Dynamics
 from compartmentc.analysis.r0.free_parameters import FreeParameter, is_costly, roots_of
 from compartmentc.analysis.records import Bifurcation, Quantity, finite
-from compartmentc.analysis.symbolic.budget import OverBudget, attempt, nodes
+from compartmentc.analysis.symbolic.budget import OverBudget, attempt, nodes, regular
 from compartmentc.analysis.symbolic.elimination import as_polynomials
 from compartmentc.analysis.symbolic.polynomials import factored
 from compartmentc.analysis.wording import Reason
@@ -111,9 +111,7 @@ class Branching:
         slopes, tidy = self.search.balance.jacobian_at_dfe, self.search.balance.algebra.tidy
         pairs = itertools.product(found.left, repeat=2)
         change = sp.Add(*(found.left[i] * found.right[j] * slopes[i, j].diff(symbol) for i, j in pairs))
-        if change.has(sp.Derivative, sp.Heaviside, sp.sign):
-            raise OverBudget
-        return tidy(change / sp.Add(*(v * found.right[i] for i, v in found.left.items())))
+        return tidy(regular(change) / sp.Add(*(v * found.right[i] for i, v in found.left.items())))
 
     def _sign(self, threshold: Threshold, curvature: sp.Expr, symbol: sp.Symbol) -> tuple[int | None, sp.Basic | None]:
         """The sign of a wherever R0 = 1 or, failing that, the condition for it to be positive."""

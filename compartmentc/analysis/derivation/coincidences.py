@@ -15,8 +15,7 @@ from compartmentc.analysis.numeric.tolerances import EQUAL
 from compartmentc.analysis.numeric.vector_field import generic_numbers
 from compartmentc.analysis.r0.dynamics import Dynamics
 from compartmentc.analysis.r0.point import ParameterPoint
-from compartmentc.ir import expr as ir
-from compartmentc.ir.arrays import Array, Mask
+from compartmentc.ir import Array, Mask, expr as ir
 from compartmentc.ir.evaluate import evaluate
 from compartmentc.ir.text import number_text
 from compartmentc.sentences import Name, Phrase, listing, phrase

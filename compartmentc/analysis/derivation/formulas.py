@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from sympy.polys.rings import PolyElement
 
 from compartmentc.analysis.derivation.coincidences import Coincidences
-from compartmentc.analysis.numeric.graphs import Positions, components, joined, mask_of
+from compartmentc.analysis.numeric.graphs import components, joined, mask_of
 from compartmentc.analysis.numeric.model_field import TOTAL
 from compartmentc.analysis.numeric.tolerances import CONFIRMED, SAME, TRACE, agree, cancel
 from compartmentc.analysis.r0.disease_free import KEPT
@@ -22,7 +22,7 @@ from compartmentc.analysis.symbolic.budget import OverBudget, attempt
 from compartmentc.analysis.symbolic.conversion import Translator, exact, right_hand_sides
 from compartmentc.analysis.symbolic.elimination import Pivot, as_polynomials, triangulate, unknowns_in
 from compartmentc.analysis.symbolic.polynomials import factored
-from compartmentc.ir import Expr, Mask, expr as ir
+from compartmentc.ir import Expr, Mask, Positions, expr as ir
 from compartmentc.ir.evaluate import environment, evaluate
 from compartmentc.ir.facts import compartments_in, uses_time
 from compartmentc.ir.unroll import unroll
@@ -185,7 +185,8 @@ class Formulas:
         outcome, dfe_solver = self.point.outcome, self.plan.dfe_solver
         occupied = [at for at in part if outcome.state[at, 0]]
         if not occupied:
-            return {}, dfe_solver.is_linear and not self.plan.dependence.gains[np.ix_(self._births, part)].any()
+            is_born = self.plan.dependence.gains[np.ix_(self.plan.populations.births, part)].any()
+            return {}, dfe_solver.is_linear and not is_born
         unknowns, equations = [self.states[at] for at in occupied], [odes[at] for at in occupied]
         point = dict(zip(unknowns, outcome.state[occupied, 0], strict=True))
         is_general = dfe_solver.is_linear or len(occupied) == len(part) == 1
@@ -241,11 +242,6 @@ class Formulas:
         total = self.algebra.tidy(sp.Add(*(self.dfe.values[at] for at in blocks[0])))
         return self.algebra.tidy(sp.Add(*(odes[at] for at in blocks[0])) / total)
 
-    @cached_property
-    def _births(self) -> np.ndarray:
-        dependence = self.plan.dependence
-        return self.plan.populations.natural & ~dependence.has_source
-
 
 def _range_of(bounds: tuple[float, float] | None, value: float) -> tuple[sp.Expr, sp.Expr] | None:
     """The declared range, stretched to the value. A negative value without one leaves the sign open."""
@@ -259,11 +255,7 @@ def _scales(
 ) -> bool:
     """Whether the equations leave the size of their solution open."""
     doubled = {unknown: 2 * point[unknown] for unknown in unknowns}
-    for equation in equations:
-        terms = [algebra.value(term, doubled) for term in sp.Add.make_args(equation)]
-        if not cancel(terms, KEPT):
-            return False
-    return True
+    return all(cancel([algebra.value(term, doubled) for term in sp.Add.make_args(each)], KEPT) for each in equations)
 
 
 def solve_near(

@@ -14,8 +14,7 @@ from compartmentc.analysis.r0.point import ParameterPoint
 from compartmentc.analysis.symbolic.algebra import solve_linear
 from compartmentc.analysis.symbolic.budget import OverBudget, attempt, bounded, nodes
 from compartmentc.analysis.symbolic.conversion import exact
-from compartmentc.ir import expr as ir
-from compartmentc.ir.arrays import Array
+from compartmentc.ir import Array, Positions, expr as ir
 
 Entries = list[list[sp.Expr]]
 MOST_NODES_AS_ROUTES = 150
@@ -105,6 +104,10 @@ class SymbolicNGM:
         pattern = np.array([[matrix[i][j] != 0 for j in self.entries] for i in self.entries], dtype=bool)
         blocks = [block for block in strong_components(pattern) if pattern[np.ix_(block, block)].any()]
         return [self._root([self.entries[at] for at in block]) for block in blocks]
+
+    def root_within(self, block: Positions) -> Root | None:
+        roots = [root for root in self.roots if set(root.members) <= set(block)]
+        return roots[0] if len(roots) == 1 else None
 
     def _rank(self, block: Entries) -> int:
         """At values with no coincidences, so that it holds for all."""

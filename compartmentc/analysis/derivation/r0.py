@@ -1,14 +1,14 @@
 """R0 and the steps that lead to it, each as a formula where there is one and as a number where there are values."""
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import sympy as sp
 
 from compartmentc.analysis.derivation.formulas import Formulas, fits_in_symbols
-from compartmentc.analysis.derivation.next_generation import Root, SymbolicNGM
-from compartmentc.analysis.numeric.graphs import Positions, strong_components
+from compartmentc.analysis.derivation.next_generation import SymbolicNGM
+from compartmentc.analysis.numeric.graphs import strong_components
 from compartmentc.analysis.numeric.matrices import perron_vector
 from compartmentc.analysis.numeric.tolerances import CONFIRMED, EQUAL, agree
 from compartmentc.analysis.r0.next_generation import Failure
@@ -19,7 +19,7 @@ from compartmentc.analysis.symbolic.algebra import Algebra
 from compartmentc.analysis.symbolic.budget import MOST_NODES, attempt, nodes
 from compartmentc.analysis.symbolic.conversion import exact
 from compartmentc.analysis.wording import Reason, Statement
-from compartmentc.ir.arrays import Array
+from compartmentc.ir.arrays import Array, Positions
 from compartmentc.sentences import NOTHING, Name, Sentence, listing
 
 # Routes add up to R0, to this share.
@@ -118,10 +118,10 @@ class Derivation:
         is_open = np.full(len(numbers), self.has_open_total)
         for block in self.point.drifting_blocks:
             numbers[block], is_open[block] = numbers[block] / numbers[block].sum(), False
-            if dfe:
+            if self.formulas and dfe:
                 total = sp.Add(*(values[at] for at in block))
                 for at in block:
-                    values[at] = self._tidy(values[at] / total)
+                    values[at] = attempt(partial(self.formulas.algebra.tidy, values[at] / total))
         names, is_open = self.field.system.state_names, is_open & (numbers != 0)
         found = dict(zip(names, map(self.quantity, values, numbers, is_open), strict=True))
         return found | dict.fromkeys(self.field.state_names(self.counters), Quantity(reason=Reason.GROWING_COUNT()))
@@ -132,10 +132,6 @@ class Derivation:
         point = self.point
         rates = self.field.rates(point.row, point.outcome.state, point.plan.populations.natural)[:, 0]
         return point.plan.dependence.sinks & (self.field.changes @ rates != 0) & ~point.outcome.at_start.any()
-
-    def _tidy(self, formula: sp.Expr) -> sp.Expr | None:
-        formulas = self.formulas
-        return formulas and attempt(lambda: formulas.algebra.tidy(formula))
 
     @cached_property
     def _numbers(self) -> tuple[Array, Array, Array]:
@@ -201,10 +197,6 @@ class Derivation:
         blocks = strong_components((new != 0) | (transitions != 0))
         return [block for block in blocks if new[np.ix_(block, block)].any()]
 
-    def root_of(self, block: Positions) -> Root | None:
-        roots = [root for root in self.solved.roots if set(root.members) <= set(block)] if self.solved else []
-        return roots[0] if len(roots) == 1 else None
-
     @cached_property
     def strains(self) -> tuple[Strain, ...]:
         """Empty where there is only one."""
@@ -212,7 +204,8 @@ class Derivation:
             return ()
         found, matrix = [], self._numbers[0] @ self._numbers[2]
         for block in self.cycles:
-            root, radius = self.root_of(block), np.abs(np.linalg.eigvals(matrix[np.ix_(block, block)])).max()
+            root = self.solved.root_within(block) if self.solved else None
+            radius = np.abs(np.linalg.eigvals(matrix[np.ix_(block, block)])).max()
             number = self.quantity(root and root.radius, radius, self._is_open)
             found.append(Strain(tuple(self.names[at] for at in block), number))
         return tuple(found)
@@ -222,8 +215,8 @@ class Derivation:
         """What transmission from each compartment adds to R0, where R0 is the sum of two or more such parts."""
         if not self.point.has_r0 or len(self.cycles) != 1 or self.field.system.is_grouped and not self.solved:
             return {}
-        (new, _, stays), root, solved = self._numbers, self.root_of(self.cycles[0]), self.solved
-        parts = np.diag(stays @ new)
+        (new, _, stays), solved = self._numbers, self.solved
+        root, parts = solved.root_within(self.cycles[0]) if solved else None, np.diag(stays @ new)
         if (parts > 0).sum() < 2 or not agree(parts.sum(), self.point.outcome.ngm.radius[0], ROUTES_ADD_UP):
             return {}
 

@@ -14,7 +14,7 @@ from compartmentc.analysis.numeric.tolerances import CONFIRMED, agree
 from compartmentc.analysis.r0 import free_parameters
 from compartmentc.analysis.r0.free_parameters import FreeParameter, elasticities_of, is_costly, roots_of
 from compartmentc.analysis.records import Quantity, finite
-from compartmentc.analysis.symbolic.budget import OverBudget, attempt, bounded, nodes
+from compartmentc.analysis.symbolic.budget import OverBudget, attempt, bounded, nodes, regular
 from compartmentc.analysis.symbolic.elimination import as_polynomials
 from compartmentc.analysis.symbolic.notation import Notation
 from compartmentc.analysis.symbolic.polynomials import factored, in_units
@@ -32,7 +32,7 @@ SLOPE_CONFIRMED = 1e-3
 
 class Thresholds:
     def __init__(self, derivation: Derivation) -> None:
-        self.derivation, self.point = derivation, derivation.point
+        self.derivation, self.point, self._radius = derivation, derivation.point, derivation.point.planner.numbers
 
     @cached_property
     def free_parameters(self) -> list[FreeParameter]:
@@ -62,9 +62,6 @@ class Thresholds:
     @property
     def _names(self) -> list[str]:
         return [varied.name for varied in self.free_parameters]
-
-    def _radius(self, sets: Array) -> Array:
-        return self.point.planner.numbers(sets)
 
     def _without_r0(self) -> dict[str, Quantity]:
         return dict.fromkeys(self._names, Quantity(reason=Reason.R0_UNDEFINED()))
@@ -196,10 +193,7 @@ def _elasticity_of(ngm: SymbolicNGM, symbol: sp.Symbol) -> sp.Expr:
             return expr.exp * of(expr.base)
         return symbol * expr.diff(symbol) / expr
 
-    formula = of(radius)
-    if formula.has(sp.Derivative, sp.Heaviside, sp.sign):
-        raise OverBudget
-    return ngm.algebra.tidy(formula)
+    return ngm.algebra.tidy(regular(of(radius)))
 
 
 def solve_level(ngm: SymbolicNGM, symbol: sp.Symbol, near: float | None = None) -> sp.Expr:

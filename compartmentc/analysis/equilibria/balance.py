@@ -9,7 +9,7 @@ import sympy as sp
 
 from compartmentc.analysis.derivation.formulas import Formulas
 from compartmentc.analysis.r0.dynamics import Dynamics
-from compartmentc.analysis.symbolic.budget import OverBudget, bounded, nodes
+from compartmentc.analysis.symbolic.budget import OverBudget, bounded, nodes, regular
 from compartmentc.analysis.symbolic.polynomials import collected, factored, fraction, in_ring
 
 MOST_UNKNOWNS = 60
@@ -89,9 +89,7 @@ class Balance:
     def jacobian_at_dfe(self) -> dict[tuple[int, int], sp.Expr]:
         states, odes = self.formulas.states, self.odes_near_dfe
         entries = itertools.product(self.positions, repeat=2)
-        slopes = {(i, j): bounded(odes[i]).diff(states[j]).xreplace(self.dfe) for i, j in entries}
-        if any(slope.has(sp.nan, sp.zoo, sp.Derivative, sp.Heaviside) for slope in slopes.values()):
-            raise OverBudget
+        slopes = {(i, j): regular(bounded(odes[i]).diff(states[j]).xreplace(self.dfe)) for i, j in entries}
         return {place: self.algebra.tidy(slope) for place, slope in slopes.items()}
 
     def equations(self, given: Mapping[sp.Symbol, sp.Expr]) -> tuple[list[sp.Expr], list[sp.Symbol], list[sp.Symbol]]:

@@ -35,9 +35,8 @@ def thresholds_of(search: EquilibriumSearch) -> list[Threshold | None]:
         return [None] * len(search.strains)
     found: list[Threshold | None] = []
     for at, block in enumerate(derivation.cycles):
-        roots = [root for root in ngm.roots if set(root.members) <= set(block)]
         name = "R0" if len(derivation.cycles) == 1 else f"R_{at + 1}"
-        found.append(Threshold(ngm, roots[0], "R_p" if in_shares else name) if len(roots) == 1 else None)
+        found.append(Threshold(ngm, root, "R_p" if in_shares else name) if (root := ngm.root_within(block)) else None)
     return found
 
 

@@ -1,6 +1,7 @@
 """How many a closed outbreak infects in the end."""
 
 import math
+from contextlib import suppress
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from compartmentc.analysis.numeric.graphs import paths, reached
 from compartmentc.analysis.numeric.tolerances import ROUND_OFF, TRACE, agree
 from compartmentc.analysis.r0.next_generation import Plan
 from compartmentc.analysis.records import FinalSize
+from compartmentc.analysis.symbolic.budget import OverBudget
 from compartmentc.analysis.wording import Reason
 from compartmentc.ir.arrays import Array, Mask
 from compartmentc.ir.facts import uses_time
@@ -17,10 +19,6 @@ from compartmentc.sentences import NOTHING
 MOST_EVALUATIONS = 12_000
 # The solver's tolerance, and the share of all cases at which the outbreak is over.
 RUN_TOLERANCE, OVER = 1e-9, 1e-9
-
-
-class _TooLong(Exception):
-    pass
 
 
 def final_size(search: EquilibriumSearch) -> FinalSize:
@@ -59,7 +57,7 @@ def _run_out(search: EquilibriumSearch, initial: Array) -> Array | None:
 
     def change(_: float, y: Array) -> Array:
         if next(budget, None) is None:
-            raise _TooLong
+            raise OverBudget
         return changes @ field.rates(row, np.maximum(y[:-1, None], 0), dependence.alive)[:, 0]
 
     def jacobian(_: float, y: Array) -> Array:
@@ -71,14 +69,12 @@ def _run_out(search: EquilibriumSearch, initial: Array) -> Array | None:
     solver = LSODA(change, 0.0, np.append(initial, 0.0), np.inf, rtol=RUN_TOLERANCE, atol=floor, jac=jacobian)
     # Cases that never transmit are still on their way when the last infectious one has gone.
     passing = plan.core | plan.populations.after_infection & _drain_for_good(plan)
-    try:
+    with suppress(OverBudget):
         while solver.status == "running" and np.isfinite(solver.y).all():
             before = solver.y[:-1][passing].sum()
             solver.step()
             if solver.y[:-1][passing].sum() < min(before, OVER * (seed + solver.y[-1])):
                 return np.where(np.append(passing, False), 0.0, solver.y)
-    except _TooLong:
-        pass
     return None
 
 

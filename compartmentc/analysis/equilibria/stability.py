@@ -12,7 +12,7 @@ from compartmentc.analysis.equilibria.balance import Balance
 from compartmentc.analysis.equilibria.search import EquilibriumSearch
 from compartmentc.analysis.numeric.graphs import strong_components
 from compartmentc.analysis.records import Claim, Condition, Factor, Matrix, Stability, as_numbers
-from compartmentc.analysis.symbolic.budget import MOST_NODES, OverBudget, attempt, bounded, nodes
+from compartmentc.analysis.symbolic.budget import MOST_NODES, OverBudget, attempt, bounded, nodes, regular
 from compartmentc.analysis.wording import Statement
 from compartmentc.sentences import Name, Symbols
 
@@ -59,9 +59,9 @@ class _Test:
         formulas = self.balance.formulas
         lets = {formulas.translator().convert(let.value): sp.Symbol(let.name) for let in formulas.system.lets}
         matrix = matrix.xreplace({value: name for value, name in lets.items() if value.is_Add})
-        if sum(map(nodes, matrix)) > 3 * MOST_NODES or matrix.has(sp.Derivative, sp.Heaviside, sp.sign):
+        if sum(map(nodes, matrix)) > 3 * MOST_NODES:
             raise OverBudget
-        return Matrix(self.names, matrix, None)
+        return Matrix(self.names, regular(matrix), None)
 
     def at_dfe(self) -> Matrix:
         positions, slopes = self.balance.positions, self.balance.jacobian_at_dfe

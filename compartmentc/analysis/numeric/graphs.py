@@ -1,11 +1,9 @@
 """Directed graphs as boolean matrices, where `edges[i, j]` leads from i to j."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from compartmentc.ir.arrays import Mask
+from compartmentc.ir.arrays import Mask, Positions
 
-Positions = NDArray[np.intp]
 # Past this many nodes, and below this share of edges, adding up rows beats a matrix product.
 FEW_NODES, SPARSE = 400, 0.01
 

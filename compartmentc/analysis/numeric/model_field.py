@@ -7,10 +7,9 @@ from typing import Self
 
 import numpy as np
 
-from compartmentc.analysis.numeric.graphs import Positions
 from compartmentc.analysis.numeric.terms import split_into_terms
 from compartmentc.analysis.numeric.vector_field import Evaluator, FlowTerm, Outline, Rows, Traits, VectorField
-from compartmentc.ir import Array, Expr, Flow, Index, Mask, Ref, System, expr as ir
+from compartmentc.ir import Array, Expr, Flow, Index, Mask, Positions, Ref, System, expr as ir
 from compartmentc.ir.derivative import differentiate
 from compartmentc.ir.evaluate import environment, evaluate, initial_state, unpack
 from compartmentc.ir.facts import compartments_in

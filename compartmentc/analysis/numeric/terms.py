@@ -16,8 +16,7 @@ def split_into_terms(system: System, opens_all: bool = False) -> System:
     splitter = _Splitter(system, opens_all)
     whole = splitter.net_rates.without_strays(flow for flow in system.flows if flow.changes)
     flows = tuple(part for flow in whole for part in splitter.parts(flow))
-    needed = system.needed_by(*(flow.rate for flow in flows), *(each.start for each in system.compartments))
-    lets = tuple(let for let in system.lets if let.name in needed)
+    lets = system.lets_behind(*(flow.rate for flow in flows), *system.starts)
     return replace(system, flows=flows, lets=lets, events=(), scenarios=(), alternative_flows=())
 
 

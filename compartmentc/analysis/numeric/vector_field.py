@@ -7,14 +7,14 @@ their rows on the last axis, so that numpy's inner loops run over them.
 import copy
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from compartmentc.analysis.numeric.graphs import Positions
 from compartmentc.analysis.numeric.tolerances import RARE, ROUND_OFF
-from compartmentc.ir.arrays import Array, Mask
+from compartmentc.ir.arrays import Array, Mask, Positions
 
 CHUNK_NUMBERS = 1_000_000
 # In a signature, the mark of a value that is missing.
@@ -109,7 +109,6 @@ class VectorField:
         self._numbers = {name: at for at, name in enumerate(outline.compartments)}
         self.terms: list[FlowTerm] = []
         self.count = 0
-        self._changes: Array | None = None
 
     def initial(self, rows: Rows) -> Array:
         """[state, row]."""
@@ -139,7 +138,8 @@ class VectorField:
     def turned(self, elements: Mask) -> Self:
         """With the terms of these elements as flows the other way, at the opposite rate."""
         field = copy.copy(self)
-        field._changes, field.terms = None, []
+        vars(field).pop("changes", None)
+        field.terms = []
         for term in self.terms:
             if elements[term.elements].any():
                 ends = tuple((positions, -change) for positions, change in term.ends)
@@ -173,15 +173,14 @@ class VectorField:
         tests = [bool(test(term)) for term in self.terms]
         return np.repeat(tests, [len(term.places) for term in self.terms]) > 0
 
-    @property
+    @cached_property
     def changes(self) -> Array:
         """The stoichiometric matrix, [state, element]."""
-        if self._changes is None:
-            self._changes = np.zeros((self.size, self.count))
-            for term in self.terms:
-                for positions, change in term.ends:
-                    self._changes[positions, np.arange(self.count)[term.elements]] += change
-        return self._changes
+        changes = np.zeros((self.size, self.count))
+        for term in self.terms:
+            for positions, change in term.ends:
+                changes[positions, np.arange(self.count)[term.elements]] += change
+        return changes
 
     def rows(self, p: ArrayLike) -> Rows:
         """Parameter sets at the model's start."""

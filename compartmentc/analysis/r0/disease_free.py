@@ -5,12 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from compartmentc.analysis.numeric.graphs import Positions, mask_of
+from compartmentc.analysis.numeric.graphs import mask_of
 from compartmentc.analysis.numeric.matrices import off_diagonal, solve_m_matrix
 from compartmentc.analysis.numeric.tolerances import EQUAL, LEAST, SAME, TRACE, agree
 from compartmentc.analysis.numeric.vector_field import Rows, generic_numbers
 from compartmentc.analysis.structure.populations import Populations
-from compartmentc.ir.arrays import Array, Mask
+from compartmentc.ir.arrays import Array, Mask, Positions
 
 # A state is an equilibrium where the net flow is below the first share of the gross; the search aims for the second.
 BALANCED, BALANCE = 1e-7, 1e-12
@@ -121,7 +121,7 @@ class DiseaseFreeSolver:
             found.drifting[block] &= ~gone
         for members in self.populations.members:
             inside = np.intersect1d(members, block)
-            if not (self.populations.natural & ~dependence.has_source & dependence.gains[:, inside].any(axis=1)).any():
+            if not (self.populations.births & dependence.gains[:, inside].any(axis=1)).any():
                 lost = self.populations.susceptible[inside, None] & (start[inside] > 0) & (state[inside] == 0)
                 found.emptied[inside] = lost.any(axis=0)
 

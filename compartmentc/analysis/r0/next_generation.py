@@ -8,7 +8,6 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from compartmentc.analysis.numeric.graphs import Positions
 from compartmentc.analysis.numeric.matrices import off_diagonal, solve_m_matrix, spectral_radius
 from compartmentc.analysis.numeric.tolerances import SAME, TRACE, agree
 from compartmentc.analysis.numeric.vector_field import NO_VALUE, Rows, VectorField, generic_numbers
@@ -17,7 +16,7 @@ from compartmentc.analysis.structure.dependence import FlowDependence
 from compartmentc.analysis.structure.infection import Structure, find_structure, in_play
 from compartmentc.analysis.structure.populations import Populations
 from compartmentc.analysis.structure.predation import leftovers
-from compartmentc.ir.arrays import Array, Mask
+from compartmentc.ir.arrays import Array, Mask, Positions
 
 MOST_PLANS = 256
 # The factor by which a drifting population is scaled, to see whether R0 follows its size.
@@ -107,7 +106,7 @@ class Plan:
         occupied |= dependence.gains[dependence.spontaneous & ~dependence.has_source].any(axis=0)
         if not occupied[populations.susceptible].all() and not self.dfe_solver.is_linear:
             # A population that starts empty may yet establish itself.
-            occupied |= dependence.gains[populations.natural & ~dependence.has_source].any(axis=0)
+            occupied |= dependence.gains[populations.births].any(axis=0)
         return in_play(self.structure, occupied)
 
     @cached_property

@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from compartmentc.analysis.numeric.graphs import Positions, joined, mask_of, paths
+from compartmentc.analysis.numeric.graphs import joined, mask_of, paths
 from compartmentc.analysis.numeric.model_field import TOTAL
 from compartmentc.analysis.numeric.tolerances import agree
 from compartmentc.analysis.r0.next_generation import Failure, numeric_ngm
 from compartmentc.analysis.r0.planning import ModelPlanner
 from compartmentc.analysis.r0.point import ParameterPoint
 from compartmentc.analysis.wording import Note
-from compartmentc.ir.arrays import Mask
+from compartmentc.ir.arrays import Mask, Positions
 from compartmentc.ir.facts import uses_time
 from compartmentc.ir.text import number_text
 from compartmentc.sentences import Name, Phrase, Sentence, Symbols, listing, phrase

@@ -1,6 +1,6 @@
 """The planner of R0 for a checked model, within the size that the analysis takes on."""
 
-from functools import lru_cache
+from collections import deque
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,14 +22,14 @@ class ModelPlanner(Planner):
 
     def __init__(self, system: System) -> None:
         super().__init__(ModelVectorField(system))
-        self._system = system
+        self.system = system
         if split_into_terms(system, opens_all=True).flows != self.field.system.flows and self._needs_opening():
             super().__init__(ModelVectorField(system, opens_all=True))
 
     def _needs_opening(self) -> bool:
         """Whether a net rate such as (beta - gamma)*I, taken as one flow, hides all transmission or a case's exit."""
         if self._has_miniature:
-            return ModelPlanner(miniature(self._system)).field.opens_all
+            return ModelPlanner(miniature(self.system)).field.opens_all
         structure = self.generic(np.zeros(self.field.count, dtype=bool))
         dependence = structure.dependence
         makes_cases = dependence.gains[:, structure.infected].any(axis=1)
@@ -44,25 +44,25 @@ class ModelPlanner(Planner):
 
     @property
     def _has_miniature(self) -> bool:
-        return self.is_too_large and self._system.is_grouped
+        return self.is_too_large and self.system.is_grouped
 
     def completed(self, p: Array, seed: int = 0) -> Rows:
         """One parameter set, with generic values for the values that are missing."""
         return self.field.rows(np.where(np.isnan(p), self.field.generic_values(seed), p))
 
     def own_plan(self) -> Plan:
-        return self.plan(self.completed(np.array(self._system.parameter_values)))
+        return self.plan(self.completed(np.array(self.system.parameter_values)))
 
     def infected(self) -> Mask:
         """At the model's own values. A model that is too large is judged by a few of its groups."""
         if self._has_miniature:
-            small = ModelPlanner(miniature(self._system))
+            small = ModelPlanner(miniature(self.system))
             return self.field.states_of(small.field.names_of(small.own_plan().structure.infected))
         return self.own_plan().structure.infected
 
     def new_infection_ends(self) -> set[tuple[frozenset[str], frozenset[str]]]:
         if self._has_miniature:
-            return ModelPlanner(miniature(self._system)).new_infection_ends()
+            return ModelPlanner(miniature(self.system)).new_infection_ends()
         plan = self.own_plan()
         field, own = field_of(plan), plan.structure
         # A scenario may start an infection whose rate is 0 here.
@@ -82,23 +82,12 @@ def field_of(plan: Plan) -> ModelVectorField:
     return plan.field
 
 
-class _Identity:
-    """A system as a cache key. Hashing its arrays on every call would cost more than R0 does."""
-
-    def __init__(self, system: System) -> None:
-        self.system = system
-
-    def __hash__(self) -> int:
-        return id(self.system)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Identity) and other.system is self.system
-
-
-@lru_cache(maxsize=16)
-def _planner(key: _Identity) -> ModelPlanner:
-    return ModelPlanner(key.system)
+_recent: deque[ModelPlanner] = deque(maxlen=16)
 
 
 def planner_of(system: System) -> ModelPlanner:
-    return _planner(_Identity(system))
+    """Known again by identity, since hashing a system's arrays on every call would cost more than R0 does."""
+    planner = next((each for each in tuple(_recent) if each.system is system), None)
+    if planner is None:
+        _recent.append(planner := ModelPlanner(system))
+    return planner

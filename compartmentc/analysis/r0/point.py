@@ -5,13 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from compartmentc.analysis.numeric.graphs import Positions
 from compartmentc.analysis.numeric.model_field import TOTAL, ModelVectorField
 from compartmentc.analysis.numeric.tolerances import EQUAL
 from compartmentc.analysis.numeric.vector_field import Rows
 from compartmentc.analysis.r0.next_generation import Failure, Outcome, Plan
 from compartmentc.analysis.r0.planning import ModelPlanner, field_of, planner_of
-from compartmentc.ir import Compartment, Expr, Mask, Op, Ref, System, expr as ir
+from compartmentc.ir import Compartment, Expr, Mask, Op, Positions, Ref, System, expr as ir
 from compartmentc.sentences import Name, listing, phrase
 
 GENERIC_TRIES = 12
@@ -62,17 +61,18 @@ class ParameterPoint:
         return self.plan.outcome(self.row)
 
     @property
+    def has_outcome(self) -> bool:
+        """Whether the method can be tried at all."""
+        return not (self.planner.is_too_large or self.plan.structure.fault)
+
+    @property
     def has_r0(self) -> bool:
         """Whether R0 is defined, though its value may be unknown."""
-        if self.planner.is_too_large or self.plan.structure.fault:
-            return False
-        return self.outcome.failure[0] in (Failure.NONE, Failure.OPEN_TOTAL)
+        return self.has_outcome and self.outcome.failure[0] in (Failure.NONE, Failure.OPEN_TOTAL)
 
     @property
     def has_dfe(self) -> bool:
-        if self.planner.is_too_large or self.plan.structure.fault:
-            return False
-        return self.outcome.failure[0] not in (Failure.NO_DFE, Failure.UNBOUNDED)
+        return self.has_outcome and self.outcome.failure[0] not in (Failure.NO_DFE, Failure.UNBOUNDED)
 
     @cached_property
     def drifting_blocks(self) -> list[Positions]:
@@ -106,7 +106,7 @@ class ParameterPoint:
 def with_named_totals(point: ParameterPoint) -> ParameterPoint:
     """Where a parameter such as N equals a closed population's total, the initial values are made to follow it."""
     system = point.system
-    if system.is_grouped or point.planner.is_too_large or point.plan.structure.fault:
+    if system.is_grouped or not point.has_outcome:
         return point
     compartments, populations = list(system.compartments), point.plan.populations.members
     totals, equalities = [float(point.plan.dependence.initial[members].sum()) for members in populations], []

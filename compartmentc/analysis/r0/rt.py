@@ -88,7 +88,11 @@ class PerCaseRates:
         return numeric_ngm(*plan.split(np.where(leaving.any(axis=1)[:, None, None], per_head, slopes)))
 
 
-def along_run(system: System, times: ArrayLike, run: ArrayLike, parameter_sets: ArrayLike) -> Array:
+def effective_numbers(system: System, times: ArrayLike, run: ArrayLike, parameter_sets: ArrayLike) -> Array:
+    """Rt for each row of times [row], states [row, state] and parameters [row, parameter] or [parameter].
+
+    NaN in rows where it is undefined, and a ModelError with the reason where that is all of them.
+    """
     planner, states = planner_of(system), np.atleast_2d(np.asarray(run, dtype=float)).T
     sets = np.broadcast_to(np.asarray(parameter_sets, dtype=float), (states.shape[1], len(system.parameter_values)))
     rows = Rows(sets, np.broadcast_to(np.asarray(times, dtype=float), len(sets)))

@@ -22,7 +22,8 @@ from compartmentc.analysis.r0.next_generation import Planner
 NAMES_IN_A_LINE = 6
 
 
-def render(system: System) -> str:
+def r0_source(system: System) -> str:
+    """Python source of `r0(p)`, for the end of the generated module."""
     field = planner_of(system).field
     core = link(CORE, ("GeneratedVectorField", "GeneratedModel", "Outline", "Planner", "Traits"), {})
     return templates(Path(__file__).parent).get_template("r0.py.j2").render(model=_ModelText(field), core=core)
@@ -99,9 +100,8 @@ class _ModelText:
             yield f"[{', '.join(self._python.names[index.name] for index in self._indices)}] = np.ix_({ranges})"
         yield from self._unpacking("y", [each for each in system.compartments if each.name in needed])
         yield from self._unpacking("p", [each for each in system.parameters if each.name in needed])
-        for let in system.lets:
-            if let.name in needed:
-                yield from self._definition(let.ref, let.indices, let.value)
+        for let in system.lets_behind(*exprs):
+            yield from self._definition(let.ref, let.indices, let.value)
 
     def _unpacking(self, vector: str, declarations: Sequence[Declaration], mark: str = "") -> Iterator[str]:
         pairs = []

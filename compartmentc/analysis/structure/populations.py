@@ -4,18 +4,18 @@ from functools import cached_property
 
 import numpy as np
 
-from compartmentc.analysis.numeric.graphs import Positions, components, joined, mask_of, paths, reached
+from compartmentc.analysis.numeric.graphs import components, joined, mask_of, paths, reached
 from compartmentc.analysis.numeric.tolerances import SAME
 from compartmentc.analysis.numeric.vector_field import Rows, generic_numbers
 from compartmentc.analysis.structure.infection import Structure
-from compartmentc.ir.arrays import Array, Mask
+from compartmentc.ir.arrays import Array, Mask, Positions
 
 # Of the model's scale: small enough that no rate saturates.
 TRIAL_SHARE = 2.0**-10
 
 
 class Populations:
-    """`present` can be occupied without infection, and `natural` are the elements that run then."""
+    """`present` can be occupied without infection, and the `natural` elements run then, `births` among them."""
 
     def __init__(self, structure: Structure) -> None:
         self.structure, self.dependence, self.field = structure, structure.dependence, structure.dependence.field
@@ -42,6 +42,7 @@ class Populations:
                 break
             self.present = more
         self.susceptible = structure.susceptible & self.present
+        self.births = self.natural & ~dependence.has_source
 
     def susceptibility(self, rows: Rows) -> Array:
         """[state, row]: the force of infection on each compartment, when all are equally full."""

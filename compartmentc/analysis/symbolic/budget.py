@@ -53,6 +53,13 @@ def bounded(expr: sp.Expr, most: int = MOST_NODES) -> sp.Expr:
     return expr
 
 
+def regular(derivative: sp.Expr) -> sp.Expr:
+    """A derivative has no closed form at a corner, a jump or a pole."""
+    if derivative.has(sp.nan, sp.zoo, sp.Derivative, sp.Heaviside, sp.DiracDelta, sp.sign):
+        raise OverBudget
+    return derivative
+
+
 def attempt(step: Callable[[], Result]) -> Result | None:
     """None where the step is over budget. Behind the sizes stands a clock that needs neither signals nor a fork."""
     thread, lock, running = ctypes.c_ulong(threading.get_ident()), threading.Lock(), [True]

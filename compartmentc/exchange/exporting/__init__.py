@@ -4,13 +4,12 @@ The XML is written directly, because libsbml rounds numbers to 15 digits.
 """
 
 import math
-import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
-from compartmentc.diagnostics import ModelError, ModelWarning, visible
+from compartmentc.diagnostics import ModelError, visible, warn
 from compartmentc.exchange import notes
 from compartmentc.exchange.exporting.events import Trigger, counter_name, trigger_of
 from compartmentc.exchange.exporting.ids import Ids
@@ -32,7 +31,7 @@ def system_to_sbml(system: System) -> str:
     if system.scenarios:
         names = listing(scenario.name for scenario in system.scenarios)
         remarks.append(f"SBML has no scenarios, so this is the model without {names}.")
-        warnings.warn(remarks[-1], ModelWarning, stacklevel=2)
+        warn(remarks[-1])
     if system.time.start:
         remarks.append(f"Time 0 in SBML is {number_text(system.time.start)} on the model's own axis.")
     root = node("sbml", _ModelWriter(unroll(system)).model(remarks), xmlns=SBML_NAMESPACE, level="3", version="2")

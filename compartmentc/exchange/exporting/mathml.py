@@ -92,9 +92,8 @@ class MathWriter:
                 return _name("t") if self._system.time.start else _time()
             case Op("pi"):
                 return node("pi")
-            case Op():
-                return self._operation(expr)
-        raise AssertionError(f"{expr} is left after unrolling")
+        assert isinstance(expr, Op)
+        return self._operation(expr)
 
     def _operation(self, expr: Op) -> Element:
         match expr.op, expr.args:

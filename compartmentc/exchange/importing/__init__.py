@@ -34,10 +34,8 @@ def _model_text(model: Any) -> str:
     _refuse_constraints(model)
     note = note_on(model) or {}
     symbols = Symbols(model, listing.noted_number(note, "start") or 0.0)
-    symbols.read()
     sbml_events = read_events(model, symbols)
     reactions = Reactions(model, symbols)
-    reactions.read()
     initial = InitialValues(symbols.quantities)
     _refuse_delays(symbols, initial)
     _refuse_hidden_dilution(model, symbols, initial, sbml_events)

@@ -32,8 +32,8 @@ def finite_number(value: float, where: str) -> Expr:
 class Formulas:
     """Function definitions are written out where they are called."""
 
-    def __init__(self, model: Any, quantities: Quantities, is_own_export: bool) -> None:
-        self._model, self._quantities, self._is_own_export = model, quantities, is_own_export
+    def __init__(self, model: Any, quantities: Quantities) -> None:
+        self._model, self._quantities = model, quantities
         prefixes = ("AST_FUNCTION_", "AST_RELATIONAL_", "AST_LOGICAL_", "AST_CONSTANT_", "AST_")
         self._kinds: dict[int, str] = {}
         for constant, code in vars(libsbml()).items():
@@ -136,7 +136,7 @@ class Formulas:
             raise refusal(f"the function {name} calls itself")
         if (wanted := definition.getNumArguments()) != len(args):
             raise ModelError(f"{self._where} gives {name} {len(args)} arguments, but it takes {wanted}")
-        if self._is_own_export and name == self._quantities.own_note.get("clip"):
+        if name == self._quantities.own_note.get("clip"):
             return args[0]
         self._calling.append(name)
         result = self._node(definition.getBody(), {definition.getArgument(n).getName(): args[n] for n in range(wanted)})

@@ -23,9 +23,7 @@ def as_value(expr: Expr) -> Expr:
 
 
 def as_condition(expr: Expr) -> Expr:
-    if isinstance(expr, Op) and expr.op == "if" and expr.args[1:] == (ONE, ZERO):
-        return expr.args[0]
-    return expr if is_condition(expr) else _apply("!=", expr, ZERO)
+    return expr if is_condition(expr) else ir.switch_condition(expr) or _apply("!=", expr, ZERO)
 
 
 def _apply(op: str, *args: Expr) -> Expr:

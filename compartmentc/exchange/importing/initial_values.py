@@ -22,7 +22,7 @@ class InitialValues:
         self._numbers: dict[str, Array] = {"t": np.asarray(quantities.start)}
         # For each quantity that can change during a run, the compartments and set parameters behind it, and `t`.
         self._causes: dict[str, set[str]] = {}
-        self._copies: dict[str, Expr] = {}
+        self.copies: dict[str, Ref] = {}
         for quantity in self._in_order():
             self._settle(quantity)
 
@@ -47,7 +47,7 @@ class InitialValues:
         copy_name = self._quantities.names.fresh(f"{name}_initial")
         initial_copy = Quantity(copy_name, f"{name} at the start", is_optional=True)
         initial_copy.start = self.frozen(formula) if formula else ZERO if quantity.is_state else None
-        self._copies[name] = self._quantities.add(initial_copy).ref
+        self.copies[name] = self._quantities.add(initial_copy).ref
         self._numbers[initial_copy.name] = self._numbers[name]
 
     def number(self, expr: Expr) -> float:
@@ -58,21 +58,18 @@ class InitialValues:
         found = set().union(*(self._causes.get(ref.name, ()) for ref in ir.references(expr)))
         return found | {"t" for node in ir.walk(expr) if ir.reads_time(node)}
 
-    def initial_copy(self, quantity: Quantity) -> Expr:
-        return self._copies[quantity.name]
-
     def frozen(self, expr: Expr, keeps_parameters: bool = False) -> Expr:
         """A compartment's own initial value is worked out once, so it `keeps_parameters` that events change later."""
 
         def at_start(node: Expr) -> Expr | None:
             if keeps_parameters and isinstance(node, Ref):
                 causes = (self._quantities.by_name[name] for name in self.causes(node) - {"t"})
-                return self._copies[node.name] if any(cause.is_state for cause in causes) else None
+                return self.copies[node.name] if any(cause.is_state for cause in causes) else None
             if isinstance(node, Op) and node.op in ir.TABLES:
                 passed = sum(self.number(time) <= self._quantities.start for time in times_of(node))
                 return ir.substitute(pieces_of(node)[passed].value, at_start)
             if node == TIME:
                 return ir.number(self._quantities.start)
-            return self._copies.get(node.name) if isinstance(node, Ref) else None
+            return self.copies.get(node.name) if isinstance(node, Ref) else None
 
         return ir.substitute(expr, at_start)

@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
+from compartmentc.connectivity import reachable
 from compartmentc.diagnostics import ModelError
 from compartmentc.exchange.importing.document import refusal
 from compartmentc.exchange.importing.header import one_line, quoted
@@ -66,18 +67,12 @@ class Declarations:
 
     def __init__(self, quantities: Quantities, initial: InitialValues, uses: Sequence[Expr]) -> None:
         self._quantities, self._initial = quantities, initial
-        self._needed = self._reached_from(uses)
+        shown = [name for name, quantity in quantities.by_name.items() if not quantity.is_optional]
+        self._needed = reachable([*shown, *(ref.name for ref in ir.references(*uses))], self._used_by)
 
-    def _reached_from(self, uses: Sequence[Expr]) -> set[str]:
-        by_name = self._quantities.by_name
-        waiting = [ref.name for ref in ir.references(*uses)] + [n for n, q in by_name.items() if not q.is_optional]
-        needed: set[str] = set()
-        while waiting:
-            if (name := waiting.pop()) not in needed:
-                needed.add(name)
-                formulas = (self._formula(by_name[name]) or ZERO, by_name[name].rate or ZERO)
-                waiting += [ref.name for ref in ir.references(*formulas)]
-        return needed
+    def _used_by(self, name: str) -> list[str]:
+        quantity = self._quantities.by_name[name]
+        return [ref.name for ref in ir.references(self._formula(quantity) or ZERO, quantity.rate or ZERO)]
 
     def _formula(self, quantity: Quantity) -> Expr | None:
         if quantity.rule is not None or quantity.start is None or ir.is_constant(quantity.start):
@@ -102,8 +97,8 @@ class Declarations:
 
     def _initial_value(self, state: Quantity) -> Expr | None:
         """Where other values follow from it, it is their common source, so that changing that changes all."""
-        initial_copy = self._initial.initial_copy(state)
-        return initial_copy if next(ir.references(initial_copy)).name in self._needed else self._formula(state)
+        copy = self._initial.copies[state.name]
+        return copy if copy.name in self._needed else self._formula(state)
 
     def parameters_and_lets(self) -> tuple[list[str], list[str]]:
         parameters: list[Entry] = []
@@ -118,11 +113,8 @@ class Declarations:
         return _statement("param", parameters), _statement("let", [(replace(q, note={}), f) for q, f in lets])
 
     def _remark_on_copy(self, quantity: Quantity) -> None:
-        if quantity.is_set_by_events and quantity.start is not None and not ir.is_constant(quantity.start):
-            return
-        has_copy = quantity.is_set_by_events and self._initial.causes(quantity.ref)
-        copy = self._initial.initial_copy(quantity) if has_copy else ZERO
-        if isinstance(copy, ir.Ref) and copy.name in self._needed:
+        copy = self._initial.copies.get(quantity.name) if quantity.is_set_by_events else None
+        if copy and copy.name in self._needed and ir.is_constant(quantity.start or ZERO):
             remark = f"{copy.name} is a copy of {quantity.name} before any event: change both or neither."
             self._quantities.remark(remark)
 

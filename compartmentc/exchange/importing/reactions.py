@@ -29,9 +29,7 @@ class Reactions:
         self.flows: list[Flow] = []
         self.descriptions: dict[Flow, str] = {}
         self.infections: dict[str, None] = {}
-
-    def read(self) -> None:
-        for reaction in self._model.getListOfReactions():
+        for reaction in model.getListOfReactions():
             self._reaction(reaction)
         while waiting := [item for item in self._quantities.derivatives.items() if item[1].rule is None]:
             for name, helper in waiting:

@@ -33,7 +33,7 @@ class Symbols:
         if twice := [sbml_id for sbml_id, count in Counter(ids).items() if count > 1]:
             raise ModelError(f"the id {listing(twice)} is given twice")
         self.quantities = Quantities(Names(ids), start, note_on(model) or {})
-        self.formulas = Formulas(model, self.quantities, note_on(model) is not None)
+        self.formulas = Formulas(model, self.quantities)
         self._initial = _by_target(model.getListOfInitialAssignments(), "getSymbol")
         self._rules = _by_target(self._solved_rules(), "getVariable")
         assignments = (one for event in model.getListOfEvents() for one in event.getListOfEventAssignments())
@@ -47,6 +47,7 @@ class Symbols:
         self._declare(elements)
         if unknown := sorted({*self._initial, *self._rules, *self._set} - set(self.stored)):
             raise ModelError(f"a rule, an initial assignment or an event sets {listing(unknown)}, which cannot be set")
+        self._read()
 
     def _solved_rules(self) -> Iterator[Any]:
         for rule in self._model.getListOfRules():
@@ -71,7 +72,7 @@ class Symbols:
             sbml_id = reaction.getId()
             self.quantities.values[sbml_id] = self.quantities.helper(f"{sbml_id}_rate", None, f"rate of {sbml_id}")
 
-    def read(self) -> None:
+    def _read(self) -> None:
         self._find_clock()
         for compartment in self._model.getListOfCompartments():
             self._compartment(compartment)

@@ -15,13 +15,13 @@ from compartmentc.ir import Equation, Flow, System, expr as ir
 from compartmentc.ir.indices import renamed, renamed_ref
 from compartmentc.ir.text import expr_text
 from compartmentc.language import catalogue
-from compartmentc.language.equations.algebra import Algebra
 from compartmentc.language.equations.assembly import flows_of
 from compartmentc.language.equations.brackets import Openings, differences_in, netted
 from compartmentc.language.equations.expansion import Brackets
 from compartmentc.language.equations.matching import Imbalance, Matcher, Matching, Reading
-from compartmentc.language.equations.pieces import Cell, Typed, cells_of, is_linear, pieces_of, typed_terms
+from compartmentc.language.equations.pieces import Cell, Typed, cells_of, is_linear, pieces_of
 from compartmentc.language.equations.roles import Roles
+from compartmentc.language.equations.signs import SignedAlgebra
 
 MOST_OTHER_READINGS = 6
 # Brackets within brackets are opened one level at a time.
@@ -49,8 +49,8 @@ def with_equations(system: System, equations: Sequence[Equation]) -> System:
 class _Recovery:
     def __init__(self, system: System, equations: Sequence[Equation]) -> None:
         self._system, self._equations = system, equations
-        self._algebra = Algebra(system)
-        self._terms = [typed for equation in equations for typed in typed_terms(equation)]
+        self._algebra = SignedAlgebra(system)
+        self._terms = [Typed(each, term) for each in equations for term in ir.operands(each.change, "+")]
         self._cut(Brackets(differences_in(equations, self._algebra)))
         # The terms with a bracket whose parts the model needs as flows of their own.
         self._kept_apart: set[Typed] = set()

@@ -5,9 +5,9 @@ from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 
 from compartmentc.ir import Expr, Flow, Index, Ref, Term, expr as ir
+from compartmentc.ir.algebra import Algebra, Product, sum_of
 from compartmentc.ir.guesses import seems_to_vanish_with
 from compartmentc.ir.indices import Ranges, Renaming, only_if, renamed_ref, shifted, where_defined, within
-from compartmentc.language.equations.algebra import Algebra, Product, sum_of
 from compartmentc.language.equations.matching import Movement
 from compartmentc.language.equations.pieces import Cell, Piece, Typed, is_linear
 

@@ -6,20 +6,21 @@ from dataclasses import replace
 from functools import cache
 
 from compartmentc.ir import Equation, Expr, Flow, expr as ir
+from compartmentc.ir.algebra import Product
 from compartmentc.ir.facts import Zeros
 from compartmentc.ir.net_rates import NetRates, turned
-from compartmentc.language.equations.algebra import Algebra, Product
 from compartmentc.language.equations.matching import Matching
-from compartmentc.language.equations.pieces import Cell, Typed, driver, is_linear
+from compartmentc.language.equations.pieces import Cell, Typed, driver, is_linear, symbols_of
+from compartmentc.language.equations.signs import SignedAlgebra
 
 MOST_BRACKETS = 200
 
 
-def _is_difference(expr: Expr, algebra: Algebra) -> bool:
+def _is_difference(expr: Expr, algebra: SignedAlgebra) -> bool:
     return len({coefficient > 0 for coefficient in algebra.polynomial(expr).values()}) > 1
 
 
-def differences_in(equations: Sequence[Equation], algebra: Algebra) -> list[Expr]:
+def differences_in(equations: Sequence[Equation], algebra: SignedAlgebra) -> list[Expr]:
     """The brackets within the equations' terms, the longest first."""
     terms = [term for equation in equations for term in ir.operands(equation.change, "+")]
     sums = dict.fromkeys(node for node in ir.walk(*algebra.system.with_lets(*terms)) if ir.is_op(node, "+"))
@@ -30,7 +31,7 @@ def differences_in(equations: Sequence[Equation], algebra: Algebra) -> list[Expr
 class Openings:
     """The keys of the brackets that cannot stay whole, as one matching shows."""
 
-    def __init__(self, matching: Matching, cells: Sequence[Cell], algebra: Algebra) -> None:
+    def __init__(self, matching: Matching, cells: Sequence[Cell], algebra: SignedAlgebra) -> None:
         self._cells, self._algebra = cells, algebra
         self._transfers = [one for one in matching.movements if one.losses and one.gains]
         matched = {cell for one in self._transfers for cell in one.losses + one.gains}
@@ -66,17 +67,15 @@ class Openings:
     def _could_be_contact(self, term: Product, terms: Sequence[Product]) -> bool:
         """As `beta*S*I` in `(gamma - beta*S)*I`. Crowding has the symbols of the rate that it lessens."""
         meeting = [base for base, power in driver(term, self._algebra).factors if power > 0]
-        return len(meeting) > 1 and not any(self._symbols(term) & self._symbols(x) for x in terms if x != term)
-
-    def _symbols(self, product: Product) -> frozenset[tuple[int, int]]:
-        return self._algebra.monomial(product) - self._algebra.monomial(driver(product, self._algebra))
+        others = (symbols_of(other, self._algebra) for other in terms if other != term)
+        return len(meeting) > 1 and all(map(symbols_of(term, self._algebra).isdisjoint, others))
 
     def _could_feed(self, one: Product, other: Product) -> bool:
         """Whether they are a loss and a gain with the same variables, of which one is a share of the other."""
         rates = [self._algebra.monomial(driver(each, self._algebra)) for each in (one, other)]
         if one.coefficient * other.coefficient > 0 or rates[0] != rates[1] or not rates[0]:
             return False
-        fewer, more = sorted((self._symbols(one), self._symbols(other)), key=len)
+        fewer, more = sorted((symbols_of(one, self._algebra), symbols_of(other, self._algebra)), key=len)
         return fewer <= more if fewer else not more and one.coefficient == -other.coefficient
 
     def needed(self) -> dict[Typed, int]:
@@ -107,7 +106,7 @@ class Openings:
         return bool(names) and all(gain.subject.name != cell.subject.name for gain in gains)
 
 
-def netted(flows: Sequence[tuple[Typed, Flow]], kept_apart: set[Typed], algebra: Algebra) -> list[Flow]:
+def netted(flows: Sequence[tuple[Typed, Flow]], kept_apart: set[Typed], algebra: SignedAlgebra) -> list[Flow]:
     """With each minus part of an opened bracket taken off the flow that it lessens."""
     net_rates = NetRates(algebra.system)
     groups: dict[Hashable, list[Flow]] = defaultdict(list)
@@ -120,7 +119,7 @@ def netted(flows: Sequence[tuple[Typed, Flow]], kept_apart: set[Typed], algebra:
     return net_rates.without_strays(whole)
 
 
-def _net_of(flows: list[Flow], typed: Typed, net_rates: NetRates, algebra: Algebra) -> Iterator[Flow]:
+def _net_of(flows: list[Flow], typed: Typed, net_rates: NetRates, algebra: SignedAlgebra) -> Iterator[Flow]:
     """The inflows and outflows of one term, as far as they are one rate."""
     if len({bool(flow.sources) for flow in flows}) < 2:
         yield from flows

@@ -9,11 +9,12 @@ from fractions import Fraction
 import numpy as np
 
 from compartmentc.ir import ONE, Expr, Index, Number, Op, Ref, Sum, expr as ir
+from compartmentc.ir.algebra import MOST_TERMS, Product, small_exponent, sum_of
 from compartmentc.ir.evaluate import evaluate
 from compartmentc.ir.facts import is_fixed
 from compartmentc.ir.functions import EITHER_SIGN
-from compartmentc.ir.indices import Ranges, overlap, renamed, unused_like, where_defined, whole_range
-from compartmentc.language.equations.algebra import MOST_TERMS, Algebra, Product, small_exponent, sum_of, switch
+from compartmentc.ir.indices import Ranges, claim_unused, overlap, renamed, where_defined, whole_range
+from compartmentc.language.equations.signs import SignedAlgebra
 
 # Powers of larger numbers are left as they stand.
 HUGE = 10**100
@@ -52,7 +53,7 @@ class Brackets:
 class Expander:
     """Expands the terms of one equation."""
 
-    def __init__(self, algebra: Algebra, subject: Ref, brackets: Brackets) -> None:
+    def __init__(self, algebra: SignedAlgebra, subject: Ref, brackets: Brackets) -> None:
         self._algebra, self._values, self._subject, self._brackets = algebra, algebra.values, subject, brackets
         self._taken = list(ir.free_indices(subject))
 
@@ -111,10 +112,8 @@ class Expander:
         return [math.prod(chosen, start=Part(Product())) for chosen in itertools.product(*sums)]
 
     def _loop(self, expr: Sum, is_driven: bool) -> list[Part] | None:
-        before, over = len(self._taken), []
-        for index in expr.over:
-            over.append(unused_like(index, self._taken))
-            self._taken.append(over[-1])
+        before = len(self._taken)
+        over = [claim_unused(index, self._taken) for index in expr.over]
         body = self.parts(renamed(expr.body, dict(zip(expr.over, over, strict=True))), is_driven)
         if not is_driven and self._is_population(body):
             del self._taken[before:]
@@ -126,7 +125,7 @@ class Expander:
         if sides is None:
             if not self._algebra.is_switched(then, otherwise):
                 return None
-            sides = _whole(switch(condition)), _whole(switch(Op("not", (condition,))))
+            sides = _whole(ir.switch(condition)), _whole(ir.switch(Op("not", (condition,))))
         branches = self.parts(then, is_driven), self.parts(otherwise, is_driven)
         return [side * part for some, parts in zip(sides, branches, strict=True) for side in some for part in parts]
 

@@ -7,10 +7,11 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 
 from compartmentc.ir import Index, Op, expr as ir
+from compartmentc.ir.algebra import Product
 from compartmentc.ir.indices import only_if, renamed, within
-from compartmentc.language.equations.algebra import Algebra, Product, switch_condition
 from compartmentc.language.equations.pieces import Cell, Piece, driver, is_linear
 from compartmentc.language.equations.roles import Roles
+from compartmentc.language.equations.signs import SignedAlgebra
 
 # A loss and a gain nearly match where the smaller is at least this share of the larger.
 NEARLY = 0.8
@@ -72,7 +73,7 @@ class Claim:
 
 
 class Matcher:
-    def __init__(self, algebra: Algebra, roles: Roles, reading: Reading) -> None:
+    def __init__(self, algebra: SignedAlgebra, roles: Roles, reading: Reading) -> None:
         self._algebra, self._values, self._roles, self._reading = algebra, algebra.values, roles, reading
         self._found = Matching()
         # What is not yet accounted for, as a positive rate.
@@ -161,7 +162,7 @@ class Matcher:
         return Claim(gain, share, least, size, is_likely)
 
     def _is_sum(self, expr: ir.Expr) -> bool:
-        return len(self._algebra.polynomial(expr)) > 1 and not switch_condition(expr)
+        return len(self._algebra.polynomial(expr)) > 1 and not ir.switch_condition(expr)
 
     def _share_out(self, losses: tuple[Cell, ...]) -> None:
         claims = [claim for gain in self._open_gains(losses) if (claim := self._claim(gain, losses[0]))]

@@ -10,10 +10,11 @@ from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
 from compartmentc.ir import Dimension, Equation, Expr, Index, Ref, expr as ir
+from compartmentc.ir.algebra import Algebra, Monomial, Product
 from compartmentc.ir.guesses import seems_to_vanish_with
 from compartmentc.ir.indices import Ranges, Renaming, renamed_ref, shifted, where_defined
-from compartmentc.language.equations.algebra import Algebra, Monomial, Product
 from compartmentc.language.equations.expansion import Brackets, Expander, Part
+from compartmentc.language.equations.signs import SignedAlgebra
 
 MOST_CELLS = 20_000
 
@@ -59,16 +60,17 @@ def driver(product: Product, algebra: Algebra) -> Product:
     return Product(factors=tuple(factor for factor in product.factors if algebra.state_in(factor[0])))
 
 
+def symbols_of(product: Product, algebra: Algebra) -> Monomial:
+    """The other factors."""
+    return algebra.monomial(product * driver(product, algebra) ** -1)
+
+
 def is_linear(product: Product, algebra: Algebra) -> bool:
     factors = driver(product, algebra).factors
     return len(factors) <= 1 and all(isinstance(base, Ref) and power == 1 for base, power in factors)
 
 
-def typed_terms(equation: Equation) -> list[Typed]:
-    return [Typed(equation, term) for term in ir.operands(equation.change, "+")]
-
-
-def pieces_of(terms: Sequence[Typed], brackets: Brackets, algebra: Algebra) -> list[Piece]:
+def pieces_of(terms: Sequence[Typed], brackets: Brackets, algebra: SignedAlgebra) -> list[Piece]:
     pieces = []
     for typed in terms:
         subject = typed.equation.subject
@@ -79,7 +81,7 @@ def pieces_of(terms: Sequence[Typed], brackets: Brackets, algebra: Algebra) -> l
     return _gathered(pieces, algebra)
 
 
-def _neutral(typed: Typed, part: Part, algebra: Algebra) -> Piece:
+def _neutral(typed: Typed, part: Part, algebra: SignedAlgebra) -> Piece:
     """Indices are numbered as they stand in the rate, and shifted so that `S[a - 1]` reads like `S[a]`."""
     subject = typed.equation.subject
     uses = _uses(driver(part.product, algebra)) + _uses(part.product) + _uses(Product.of(subject))
@@ -111,7 +113,7 @@ def _uses(product: Product) -> list[Index]:
     return [index for _, index in sorted(found, key=lambda use: use[0])]
 
 
-def _gathered(pieces: Sequence[Piece], algebra: Algebra) -> list[Piece]:
+def _gathered(pieces: Sequence[Piece], algebra: SignedAlgebra) -> list[Piece]:
     """With pieces that belong together made one: `p*g*I + (1 - p)*g*I`, and `g*I - p*g*I` as a gain of R."""
     alike: dict[tuple[Ref, Monomial, frozenset[tuple[Index, range]]], list[Piece]] = defaultdict(list)
     for piece in pieces:
@@ -134,7 +136,7 @@ def _gathered(pieces: Sequence[Piece], algebra: Algebra) -> list[Piece]:
     return [replace(piece, typed=spoilt.get(piece.typed, piece.typed)) for piece in kept]
 
 
-def _clusters(group: list[Piece], algebra: Algebra) -> Iterator[list[Piece]]:
+def _clusters(group: list[Piece], algebra: SignedAlgebra) -> Iterator[list[Piece]]:
     rate = driver(group[0].product, algebra)
     is_per_head = is_linear(rate, algebra) and seems_to_vanish_with(rate.expr, group[0].subject, algebra.system)
     factors = {piece: algebra.monomial(piece.product) for piece in group}
@@ -163,7 +165,7 @@ def _whole_of(cluster: Sequence[Piece]) -> Product:
     return min((piece.product for piece in cluster), key=lambda one: (len(one.factors), -abs(one.coefficient)))
 
 
-def _is_simpler_as_one(cluster: Sequence[Piece], algebra: Algebra) -> bool:
+def _is_simpler_as_one(cluster: Sequence[Piece], algebra: SignedAlgebra) -> bool:
     if len({piece.product.coefficient > 0 for piece in cluster}) > 1:
         # The piece that all others are shares of must have symbols of its own: `-S*I + beta*S*I` is two flows.
         whole = _whole_of(cluster)
@@ -172,7 +174,7 @@ def _is_simpler_as_one(cluster: Sequence[Piece], algebra: Algebra) -> bool:
     return len(algebra.polynomial(ir.add(*(piece.product.expr for piece in cluster)))) == 1
 
 
-def cells_of(pieces: Sequence[Piece], algebra: Algebra) -> list[Cell]:
+def cells_of(pieces: Sequence[Piece], algebra: SignedAlgebra) -> list[Cell]:
     """The pieces, cut wherever any of them starts, ends or names one group, so that cells are equal or disjoint."""
     cuts: dict[Dimension, set[int]] = defaultdict(set)
     for piece in pieces:

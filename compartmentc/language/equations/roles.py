@@ -4,8 +4,8 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from compartmentc.ir import ONE, Equation, Expr, Op, Ref, expr as ir
-from compartmentc.language.equations.algebra import Algebra, Monomial, Product, switch_condition
-from compartmentc.language.equations.pieces import Cell, Piece, driver, is_linear
+from compartmentc.ir.algebra import Algebra, Monomial
+from compartmentc.language.equations.pieces import Cell, Piece, is_linear, symbols_of
 
 
 class Roles:
@@ -30,10 +30,7 @@ class Roles:
                 self._infectious |= drivers - {piece.subject.name}
                 self._susceptible |= {piece.subject.name} if drivers - {piece.subject.name} else set()
             elif piece.product.coefficient < 0 and drivers == {piece.subject.name}:
-                self._emptied[self._symbols(piece.product)].add(piece.subject.name)
-
-    def _symbols(self, product: Product) -> Monomial:
-        return self._algebra.monomial(product * driver(product, self._algebra) ** -1)
+                self._emptied[symbols_of(piece.product, self._algebra)].add(piece.subject.name)
 
     def _totals(self, nodes: Sequence[Expr]) -> list[Expr]:
         """Plain sums of compartments that divide a rate, as N does."""
@@ -57,7 +54,7 @@ class Roles:
 
     def is_birth(self, loss: Cell, gain: Cell) -> bool:
         """Whether the loss is at a rate that the susceptible share, which is death. A part of it is then births."""
-        symbols, source = self._symbols(loss.product), loss.subject.name
+        symbols, source = symbols_of(loss.product, self._algebra), loss.subject.name
         dying = self._emptied.get(symbols, set()) if symbols and is_linear(loss.product, self._algebra) else set()
         are_both_mortal = {source, gain.subject.name} <= dying
         return are_both_mortal and bool(dying & self._susceptible) and source not in self._susceptible
@@ -68,7 +65,7 @@ class Roles:
             if bounds and bounds[0] >= 0 and bounds[1] == 1:
                 return True
         definition = self._algebra.meaning(expr)
-        is_complement = bool(_taken_from_one(definition) or switch_condition(definition))
+        is_complement = bool(_taken_from_one(definition) or ir.switch_condition(definition))
         return is_complement or self._algebra.key(expr) in self._complemented
 
 

@@ -58,8 +58,7 @@ def _terms(rate: Math, room: float) -> list[Math]:
 
 def _definitions(system: System) -> list[Math]:
     """The `let`s behind the rates, unless they are so many that they belong with the equations."""
-    needed = system.needed_by(*system.rates)
-    lets = [let for let in system.lets if let.name in needed and not let.implicit]
+    lets = [let for let in system.lets_behind(*system.rates) if not let.implicit]
     return list(map(Typesetter(system).on_one_line().definition, lets)) if len(lets) <= MOST_DEFINITIONS else []
 
 

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 from typing import Literal
 
 from compartmentc import analysis
+from compartmentc.connectivity import reachable
 from compartmentc.ir import Event, Expr, Flow, Move, Ref, System, When, base_name, expr as ir
+from compartmentc.ir.algebra import Algebra
 from compartmentc.ir.odes import collected
 from compartmentc.language.population import population_numbers, populations
 from compartmentc.report.maths.tree import COMMA, Atom, Fence, Math, joined, related, row
@@ -69,16 +71,15 @@ def _drivers(system: System, ends: Ends, rates: Iterable[list[Expr]], infected: 
     return tuple(sorted(_above_the_line(system, [rate for some in rates for rate in some]) & infected - set(own)))
 
 
-def _above_the_line(system: System, waiting: list[Expr]) -> set[str]:
+def _above_the_line(system: System, rates: list[Expr]) -> set[str]:
     """The names that the rates use, through `let`s too, other than to divide by."""
-    found: set[str] = set()
-    while waiting:
-        if not isinstance(node := waiting.pop(), Ref):
-            waiting += ir.children(node)[:1] if ir.is_op(node, "/") else ir.children(node)
-        elif node.name not in found:
-            found.add(node.name)
-            waiting += [system.definitions[node.name].value] if node.kind == "let" else []
-    return found
+
+    def parts(node: Expr) -> tuple[Expr, ...]:
+        if isinstance(node, Ref) and node.kind == "let":
+            return (system.definitions[node.name].value,)
+        return ir.children(node)[:1] if ir.is_op(node, "/") else ir.children(node)
+
+    return {node.name for node in reachable(rates, parts) if isinstance(node, Ref)}
 
 
 def _ends(source: Ref | None, target: Ref | None, style: Style) -> Ends:
@@ -95,7 +96,7 @@ def _when(typeset: Typesetter, event: Event) -> tuple[Math, Math]:
 
 
 def _label(typeset: Typesetter, groups: Math | None, rates: list[Expr]) -> Math:
-    rate = typeset(rates[0] if len(rates) == 1 else ir.add(*collected(rates)))
+    rate = typeset(rates[0] if len(rates) == 1 else ir.add(*collected(rates, Algebra(typeset.system))))
     return row(rate, Atom("text", " "), Fence(groups, "[", "]")) if groups else rate
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from compartmentc.partition import part_numbers
+from compartmentc.connectivity import part_numbers
 from compartmentc.report.diagram.cells import Cell, Link
 
 # Each attempt costs about the square of the number of cells.

@@ -9,8 +9,6 @@ from compartmentc.report.plots.outcomes import plot_heat_maps, plot_outcomes
 from compartmentc.report.plots.panels import Canvas
 from compartmentc.studies.runs import Runs
 
-__all__ = ["plot_runs"]
-
 
 def plot_runs(system: System, runs: Runs, scenario: str = BASELINE) -> Figure:
     """The kind of figure follows from what tells the runs apart. `scenario` is the one that they all share."""

@@ -13,9 +13,8 @@ from matplotlib.colors import ListedColormap, LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from numpy.typing import NDArray
 
-from compartmentc.ir import Array, base_name
+from compartmentc.ir import Array, Positions, base_name
 from compartmentc.language.population import population_numbers
 from compartmentc.report.plots.labels import described, in_scenario
 from compartmentc.report.plots.panels import MOST_PANELS, Canvas, Series
@@ -142,14 +141,14 @@ def plot_scenarios(canvas: Canvas) -> Figure:
     return figure
 
 
-def _quantiles(canvas: Canvas, series: Series, runs: NDArray[np.intp], levels: Sequence[float]) -> Array:
+def _quantiles(canvas: Canvas, series: Series, runs: Positions, levels: Sequence[float]) -> Array:
     """[level, time], over the runs that reach each time, as in the table of bands."""
     values = np.where(canvas.times[runs] == canvas.runs.times, canvas.shown(series, runs), np.nan)
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
         return (np.nanquantile if np.isnan(values[:, 1:]).any() else np.quantile)(values, levels, axis=0)
 
 
-def _draw_band(canvas: Canvas, panel: Axes, series: Series, runs: NDArray[np.intp], **stroke: Any) -> None:
+def _draw_band(canvas: Canvas, panel: Axes, series: Series, runs: Positions, **stroke: Any) -> None:
     times = canvas.x(canvas.runs.times)
     lowest, low, median, high, highest = _quantiles(canvas, series, runs, [*QUANTILES.values()])
     panel.fill_between(times, lowest, highest, color=stroke["color"], alpha=0.15, linewidth=0)
@@ -185,9 +184,7 @@ def plot_bands(canvas: Canvas) -> Figure:
 
 def is_spread_by_ratio(levels: Array) -> bool:
     """Whether values such as 0.01, 0.1 and 1 are better shown on a logarithmic scale."""
-    if len(levels) < 3 or levels[0] <= 0 or levels[-1] < 30 * levels[0]:
-        return False
-    return bool(np.median(levels) < 0.2 * levels[-1])
+    return bool(len(levels) > 2 and 0 < 30 * levels[0] <= levels[-1] and np.median(levels) < 0.2 * levels[-1])
 
 
 def plot_family(canvas: Canvas) -> Figure:
@@ -221,7 +218,7 @@ def plot_family(canvas: Canvas) -> Figure:
     return figure
 
 
-def _curve(canvas: Canvas, series: Series, runs: NDArray[np.intp]) -> Array:
+def _curve(canvas: Canvas, series: Series, runs: Positions) -> Array:
     if canvas.repeats > 1:
         return np.column_stack([canvas.x(canvas.runs.times), _quantiles(canvas, series, runs, [0.5])[0]])
     return np.column_stack([canvas.x(canvas.times[runs[0]]), canvas.shown(series, runs[0])])

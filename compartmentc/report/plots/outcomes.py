@@ -10,11 +10,10 @@ from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from numpy.typing import NDArray
 from scipy.ndimage import distance_transform_edt
 
 from compartmentc import analysis
-from compartmentc.ir import Array, base_name
+from compartmentc.ir import Array, Positions, base_name
 from compartmentc.ir.facts import uses_time
 from compartmentc.language.scenarios import under_scenario
 from compartmentc.report.plots.courses import is_spread_by_ratio
@@ -63,7 +62,7 @@ def _moment(canvas: Canvas, time: float) -> str:
     return str(canvas.system.time.date_of(time)) if canvas.system.time.origin else f"$t$ = {time:g}"
 
 
-def _means(canvas: Canvas, outcome: Outcome, runs: NDArray[np.intp], names: list[str]) -> Array:
+def _means(canvas: Canvas, outcome: Outcome, runs: Positions, names: list[str]) -> Array:
     """Over the runs that share each combination of the names' values, with an axis for each name."""
     shape = [len(canvas.levels[name]) for name in names]
     runs = runs[np.isfinite(outcome.values[runs])]

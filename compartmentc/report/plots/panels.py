@@ -10,9 +10,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
-from numpy.typing import NDArray
 
-from compartmentc.ir import Array, System, base_name
+from compartmentc.ir import Array, Positions, System, base_name
 from compartmentc.ir.evaluate import initial_state
 from compartmentc.language.scenarios import BASELINE
 from compartmentc.report.maths.names import Names
@@ -54,8 +53,8 @@ class Canvas:
     def __init__(self, system: System, runs: Runs, scenario: str) -> None:
         self.shared_scenario = scenario
         self.system, self.runs, self.names = system, runs, Names(system)
-        self.parameter_keys = [name for name in runs.keys if name not in runs.roles.values()]
-        self.levels = {name: np.unique(runs.keys[name]) for name in self.parameter_keys}
+        self._compartments = {compartment.name for compartment in system.compartments}
+        self.levels = {name: np.unique(key) for name, key in runs.keys.items() if name not in runs.roles.values()}
         self.varied = [name for name, levels in self.levels.items() if len(levels) > 1]
         self.repeats = int(runs.keys[runs.roles["run"]].max()) if "run" in runs.roles else 1
         self.scenarios = dict(runs.by_scenario())
@@ -78,7 +77,7 @@ class Canvas:
         for base, members in columns.items():
             elements = [at for at in members if "[" in self.runs.names[at]]
             # Only people add up: a total of rates, or of some of the groups, would mislead.
-            if self._is_compartment(base) and 1 < len(elements) == self.system.declarations[base].size:
+            if base in self._compartments and 1 < len(elements) == self.system.declarations[base].size:
                 total = self.runs.values[:, :, elements].sum(axis=2)
                 found.append(Series(base, self._label(base), self._unit(base), total, tuple(elements)))
             else:
@@ -86,9 +85,6 @@ class Canvas:
                     name = self.runs.names[at]
                     found.append(Series(name, self._label(name), self._unit(base), self.runs.values[:, :, at]))
         return found
-
-    def _is_compartment(self, name: str) -> bool:
-        return any(compartment.name == name for compartment in self.system.compartments)
 
     def _label(self, name: str) -> str:
         base = base_name(name)
@@ -107,7 +103,7 @@ class Canvas:
             span = unit.removesuffix("s") if np.isclose(steps[0], 1) else f"{steps[0]:g} {unit or 'units of time'}"
             return literal(f"{self._measure} per {span or 'unit of time'}")
         if name in self.system.declarations:
-            return self._measure if self._is_compartment(name) else "Value"
+            return self._measure if name in self._compartments else "Value"
         return self._measure if name.startswith("averted") else REPRODUCTION_NUMBER
 
     @cached_property
@@ -122,18 +118,14 @@ class Canvas:
 
     def figure(self, count: int, columns: int | None = None, **options: Any) -> tuple[Figure, list[Axes]]:
         columns = columns or COLUMNS_FOR_PANELS.get(count, 4)
-        rows = -(-count // columns)
-        size = (max(WIDTH, 2.9 * columns), 4.2 if count == 1 else 1.4 + 2.1 * rows)
-        figure, panels = new_figure(rows, columns, size=size, **options)
-        for spare in panels[count:]:
-            spare.remove()
-        return figure, panels[:count]
+        size = (max(WIDTH, 2.9 * columns), 4.2 if count == 1 else 1.4 + 2.1 * math.ceil(count / columns))
+        return new_figure(count, columns, size=size, **options)
 
     def x(self, times: Array) -> Array:
         """Positions on the time axis."""
         return time_places(times, self.system.time)
 
-    def shown(self, series: Series, runs: NDArray[np.intp] | int) -> Array:
+    def shown(self, series: Series, runs: Positions | int) -> Array:
         """A named flow has no interval before its first output, so its 0 there is left out."""
         values = np.array(series.values[runs])
         if base_name(series.name) in self.system.flow_names and values.shape[-1] > 2:

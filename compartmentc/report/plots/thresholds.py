@@ -1,7 +1,6 @@
 """Figures of the analysis: R0 against a parameter, its elasticities, and the bifurcation diagram."""
 
 import itertools
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,7 +11,7 @@ from matplotlib.figure import Figure
 from compartmentc.analysis.r0.free_parameters import ALL_GROUPS
 from compartmentc.analysis.records import BranchPoint
 from compartmentc.analysis.result import Analysis
-from compartmentc.diagnostics import ModelError, ModelWarning
+from compartmentc.diagnostics import ModelError, warn
 from compartmentc.ir import Array, base_name
 from compartmentc.report.control_parameters import control_parameters, current_value, declared_parameter
 from compartmentc.report.maths.names import Names
@@ -29,15 +28,14 @@ WIDEST_RATIO = 50
 def plot_bifurcation(analysis: Analysis) -> Figure:
     """The branches of equilibria or, with a warning where there are none, R0 along the parameter."""
     if analysis.has_r0 and analysis.branch and analysis.branch.endemic:
-        figure: Figure | None = plot_branch(analysis)
+        figure = plot_branch(analysis)
     else:
-        figure = None if analysis.r0.value is None else plot_r0_curves(analysis)
         reason = analysis.r0.reason if analysis.r0.value is None else analysis.bifurcation.reason
         message = f"there is no bifurcation diagram: {reason or 'no endemic branch was traced'}"
-        if figure is None:
+        if analysis.r0.value is None or (curves := plot_r0_curves(analysis)) is None:
             raise ModelError(message)
-        warnings.warn(f"{message}; the figure shows R0 instead", ModelWarning, stacklevel=2)
-    assert figure
+        warn(f"{message}; the figure shows R0 instead")
+        figure = curves
     figure.suptitle(figure_title(analysis.system), fontsize=TEXT_SIZE + 2)
     return figure
 
@@ -61,7 +59,7 @@ def plot_r0_curves(analysis: Analysis) -> Figure | None:
     chosen = list(dict.fromkeys(filter(None, (analysis.bifurcation.parameter, *control_parameters(analysis)))))[:2]
     if not chosen:
         return None
-    figure, panels = new_figure(1, len(chosen), size=(WIDTH, 3.4))
+    figure, panels = new_figure(len(chosen), len(chosen), size=(WIDTH, 3.4))
     for panel, name in zip(panels, chosen, strict=True):
         _draw_r0(analysis, panel, name)
     legend_below(figure)

@@ -8,7 +8,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from compartmentc.diagnostics import ComputationError, ModelError, ModelWarning
+from compartmentc.diagnostics import ComputationError, ModelError, ModelWarning, warn
 from compartmentc.language.scenarios import BASELINE
 from compartmentc.report.document import Block, Illustration, Paragraph, Table, Text
 from compartmentc.report.maths.tree import R0, Math
@@ -55,17 +55,16 @@ def _runs(writer: Writer, end: float | None, **options: Any) -> tuple[Runs | Non
         return None, [Paragraph(["There is no run, since the model gives no span of time. Give an end with --to."])]
     points = min(MOST_POINTS, max(FEWEST_POINTS, round((end - axis.start) / axis.step)))
     request = Request(to=end, every=(end - axis.start) / points or None, **options)
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
+    with warnings.catch_warnings(record=True, action="always") as caught:
         try:
             runs = Sweep(writer.system, request).whole()
         except (ModelError, ComputationError) as error:
             reason = error.diagnostics[0].message if isinstance(error, ModelError) else str(error)
-            warnings.warn(f"the run could not be made: {reason}", ModelWarning, stacklevel=2)
+            warn(f"the run could not be made: {reason}")
             runs = None
     cautions = [str(warning.message) for warning in caught if warning.category is ModelWarning]
     for caution in cautions:
-        warnings.warn(caution, ModelWarning, stacklevel=2)
+        warn(caution)
     return runs, [Paragraph([f"Caution: {caution}."], is_caution=True) for caution in cautions]
 
 

@@ -88,8 +88,7 @@ def equations(writer: Writer) -> Iterator[Block]:
     system, changes = writer.system, rates_of_change(writer.system)
     slopes = {each.ref: writer.expression(changes[each.name]) for each in system.compartments}
     yield Equations([(derivative(writer.expression(ref)), equal_to(slope)) for ref, slope in slopes.items()])
-    needed = system.needed_by(*system.expressions)
-    if lets := [let for let in system.lets if let.name in needed]:
+    if lets := system.lets_behind(*system.expressions):
         yield Paragraph(["where"])
         yield Equations([(writer.expression(let.ref), equal_to(writer.expression(let.value))) for let in lets])
     remarks = [*_groups(writer)]

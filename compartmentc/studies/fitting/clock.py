@@ -57,10 +57,6 @@ class Clock:
         has_date = lead.is_integer() and abs(lead) < self.origin.toordinal()
         return replace(axis, origin=self.origin - datetime.timedelta(days=lead) if has_date else None)
 
-    def text(self, time: float) -> str:
-        axis = self.axis
-        return str(axis.date_of(time)) if axis.origin else f"t = {time:g}"
-
 
 def clock_for(system: System, moments: Sequence[Moment], origin: Any, remarks: Remarks) -> Clock:
     """`moments` rise."""

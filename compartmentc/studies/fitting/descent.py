@@ -7,9 +7,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from compartmentc.ir.arrays import Array, Mask
+from compartmentc.ir import Array, Mask, Positions
 
 FIRST_RADIUS, LARGEST_RADIUS = 1.0, 3.0
 # The dampings that are tried, as shares of one that surely keeps a step within its radius.
@@ -17,8 +16,6 @@ DAMPINGS = 0.6 ** np.arange(64)
 
 # No curvature counts as less than this share of the largest, or than the least that can be squared.
 FLATTEST, LEAST_BEND = 1e-14, 1e-100
-
-Positions = NDArray[np.intp]
 
 
 @dataclass(frozen=True)
@@ -38,7 +35,7 @@ class Local:
 class Minima:
     points: Array
     costs: Array
-    converged: NDArray[np.bool_]
+    converged: Mask
 
 
 def descend(
@@ -90,7 +87,7 @@ def _step(gradient: Array, curvature: Array, radii: Array, is_low: Mask, is_high
     return step
 
 
-def _free_step(gradient: Array, curvature: Array, radii: Array, is_free: NDArray[np.bool_]) -> Array:
+def _free_step(gradient: Array, curvature: Array, radii: Array, is_free: Mask) -> Array:
     """The least damped step that stays within the radius."""
     bends, axes = np.linalg.eigh(curvature * (is_free[:, :, None] & is_free[:, None, :]))
     bends = np.maximum(bends, FLATTEST * bends[:, -1:] + LEAST_BEND)

@@ -1,6 +1,5 @@
 """A fit from start to end, by each of its methods."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -8,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from compartmentc.diagnostics import ComputationError, ModelError, ModelWarning, choices_hint
+from compartmentc.diagnostics import ComputationError, ModelError, choices_hint, warn
 from compartmentc.ir import Array, System, base_name
 from compartmentc.ir.facts import uses_time
 from compartmentc.language.requests import names_in, with_values
@@ -22,7 +21,7 @@ from compartmentc.studies.fitting.predictor import Predictor, plain_sampler
 from compartmentc.studies.fitting.profiles import Reproduction, profile
 from compartmentc.studies.fitting.ratios import by_ratios
 from compartmentc.studies.fitting.records import Comparison, Estimate, Remarks, Request, Result, Scores
-from compartmentc.studies.fitting.scoring import check_residuals, compare, fitted_means, score
+from compartmentc.studies.fitting.scoring import check_residuals, compare, score
 from compartmentc.studies.fitting.search import Optimum, Problem, choose_starts, default_starts, search
 from compartmentc.studies.fitting.unknowns import unknowns_of
 from compartmentc.studies.fitting.verdicts import Verdicts, tell_search
@@ -37,7 +36,7 @@ def fit(system: System, request: Request) -> Result:
     with np.errstate(all="ignore"):
         result = Fitter(system, request).result()
     for warning in result.remarks.warnings:
-        warnings.warn(warning, ModelWarning, stacklevel=3)
+        warn(warning, stacklevel=3)
     return result
 
 
@@ -115,7 +114,7 @@ class Fitter:
         likelihood = Likelihood(observations, self._request.noise)
         sampler_for = partial(plain_sampler, self._unknowns.system, engine="auto")
         comparisons = compare(observations, sampler_for, self._unknowns.parameters(values[None]), self._remarks)
-        means = fitted_means(comparisons, observations.cutoff)
+        means = np.concatenate([one.fitted[one.times <= observations.cutoff] for one in comparisons])[None]
         return comparisons, score(observations, likelihood, comparisons, means, len(values), self._remarks)
 
     def _by_ratios(self) -> Result:

@@ -7,11 +7,10 @@ from abc import ABC, abstractmethod
 from typing import ClassVar
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import betaln, digamma, gammaln, xlogy
 
 from compartmentc.analysis.numeric.tolerances import LEAST
-from compartmentc.ir.arrays import Array
+from compartmentc.ir.arrays import Array, Mask
 
 # Residuals below this share of the data are the solver's error, not noise.
 RESOLUTION = 1e-6
@@ -32,15 +31,15 @@ class Noise(ABC):
         self.observed = observed
         # Added to a mean that must be positive, so that a search can compare points at which the data are impossible.
         self._trace = TRACE * np.min(observed[observed > 0], initial=1.0)
+        self.spread_bounds = self._spread_bounds()
 
-    @property
-    def spread_bounds(self) -> tuple[float, float]:
+    def _spread_bounds(self) -> tuple[float, float]:
         return 1.0, 1.0
 
-    def refused(self) -> NDArray[np.bool_]:
+    def refused(self) -> Mask:
         return self.observed < 0
 
-    def impossible(self, means: Array) -> NDArray[np.bool_]:
+    def impossible(self, means: Array) -> Mask:
         """The observations that such means could never give."""
         return (means < self._trace) & (self.observed > 0)
 
@@ -64,14 +63,13 @@ class Noise(ABC):
 class Normal(Noise):
     spread_name = "standard deviation"
 
-    @property
-    def spread_bounds(self) -> tuple[float, float]:
+    def _spread_bounds(self) -> tuple[float, float]:
         return RESOLUTION * (float(np.abs(self.observed).max()) or 1.0), np.inf
 
-    def refused(self) -> NDArray[np.bool_]:
+    def refused(self) -> Mask:
         return np.zeros(len(self.observed), dtype=bool)
 
-    def impossible(self, means: Array) -> NDArray[np.bool_]:
+    def impossible(self, means: Array) -> Mask:
         return np.zeros(means.shape, dtype=bool)
 
     def _errors(self, means: Array) -> Array:
@@ -97,11 +95,10 @@ class Lognormal(Normal):
     needs = "above 0"
     impossible = Noise.impossible
 
-    @property
-    def spread_bounds(self) -> tuple[float, float]:
+    def _spread_bounds(self) -> tuple[float, float]:
         return RESOLUTION, np.inf
 
-    def refused(self) -> NDArray[np.bool_]:
+    def refused(self) -> Mask:
         return self.observed <= 0
 
     def _errors(self, means: Array) -> Array:
@@ -149,8 +146,7 @@ class NegativeBinomial(Poisson):
 
     spread_name = "size"
 
-    @property
-    def spread_bounds(self) -> tuple[float, float]:
+    def _spread_bounds(self) -> tuple[float, float]:
         """At the upper end, the noise is Poisson's for every purpose."""
         return 1e-3, float(np.clip(1e3 * self.observed.max(), 1e4, 1e8))
 

@@ -6,10 +6,9 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from compartmentc.diagnostics import ModelError
-from compartmentc.ir import Array, System, base_name, expr as ir
+from compartmentc.ir import Array, Mask, System, base_name, expr as ir
 from compartmentc.language.requests import read_number
 from compartmentc.runtime.outputs import Output, resolve
 from compartmentc.sentences import listing
@@ -35,7 +34,7 @@ class Series:
     def __len__(self) -> int:
         return len(self.times)
 
-    def where(self, kept: NDArray[np.bool_]) -> "Series":
+    def where(self, kept: Mask) -> "Series":
         arrays = (self.times, self.begins, self.values, self.row_numbers)
         return Series(self.column, self.output, *(array[kept] for array in arrays))
 
@@ -149,7 +148,7 @@ def _beginnings(clock: Clock, times: Array, interval: Any, remarks: Remarks) -> 
             "cover all the time since the row before. If rows are missing instead, add them with blank cells, or "
             f"give the reporting interval, as in --interval {gaps.min():g}."
         )
-    opening = f"; the first counts from {clock.text(max(first, start))}" if times[0] > start else ""
+    opening = f"; the first counts from {clock.axis.text(max(first, start))}" if times[0] > start else ""
     remarks.notes.append(f"A flow's value is the amount since the row before{opening}.")
     return np.append(first, times[:-1])
 
@@ -170,7 +169,7 @@ def _filled(whole: Series, name: str, request: Request, remarks: Remarks) -> Ser
 
 
 def _check_cutoff(observations: Observations) -> None:
-    times, text = np.concatenate([series.times for series in observations.series]), observations.clock.text
+    times, text = np.concatenate([series.times for series in observations.series]), observations.clock.axis.text
     if observations.cutoff < times.min() or times.max() <= observations.cutoff < math.inf:
         outcome = "leaves nothing to fit" if observations.cutoff < times.min() else "holds out nothing"
         hint = f"it holds out what comes after it, and the data run from {text(times.min())} to {text(times.max())}"
@@ -179,7 +178,7 @@ def _check_cutoff(observations: Observations) -> None:
 
 def within_run(observations: Observations, remarks: Remarks) -> Observations:
     """Without the values that the model cannot give, since they come before its start."""
-    axis, text = observations.system.time, observations.clock.text
+    axis, text = observations.system.time, observations.clock.axis.text
     kept = []
     for series in observations.series:
         inside = series.where(series.times > axis.start if series.output.is_flow else series.times >= axis.start)

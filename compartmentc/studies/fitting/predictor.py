@@ -42,7 +42,7 @@ class Sampler:
         self._is_flow = np.array([one.output.is_flow for one in series])[owners]
         self._columns = owners + len(series) * np.arange(len(layers))[:, None]
         self._runs_at_once = max(1, CELLS_AT_ONCE // (len(self._times) * len(system.state_names)))
-        needed = system.needed_by(*(compartment.start for compartment in system.compartments))
+        needed = system.needed_by(*system.starts)
         self._sets_start = np.array([one.name in needed for one in system.parameters for _ in range(one.size)], bool)
         self._own_values, self._own_start = np.array(system.parameter_values)[self._sets_start], initial_state(system)
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from compartmentc import analysis
-from compartmentc.ir import Array, System
-from compartmentc.studies.fitting.descent import Local, Positions, descend
+from compartmentc.ir import Array, Positions, System
+from compartmentc.studies.fitting.descent import Local, descend
 from compartmentc.studies.fitting.predictor import central_differences, neighbours
 from compartmentc.studies.fitting.search import ROUGH_TOLERANCE, SAME_COST, Optimum, Problem, refined
 from compartmentc.studies.fitting.unknowns import Unknowns

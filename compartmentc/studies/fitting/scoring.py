@@ -36,7 +36,7 @@ def compare(
     for one, fitted in zip(series, parts, strict=False):
         if not np.isfinite(fitted).all():
             time = one.times[np.isfinite(fitted).argmin()]
-            raise ComputationError(f"{one.output.name} has no finite value at {observations.clock.text(time)}")
+            raise ComputationError(f"{one.output.name} has no finite value at {observations.clock.axis.text(time)}")
     return tuple(
         Comparison(one.column, one.output.name, one.output.is_flow, one.times, one.values, fitted, (curve.times, line))
         for one, curve, fitted, line in zip(series, curves, parts, parts[len(series) :], strict=False)
@@ -49,11 +49,6 @@ def _curve(series: Series, start: float) -> Series:
         return series
     times = np.linspace(start, series.times[-1], CURVE_POINTS)
     return replace(series, times=times, begins=times)
-
-
-def fitted_means(comparisons: Sequence[Comparison], cutoff: float) -> Array:
-    """[1, observation], as a likelihood takes them."""
-    return np.concatenate([one.fitted[one.times <= cutoff] for one in comparisons])[None]
 
 
 def score(

@@ -106,7 +106,7 @@ def unknowns_of(system: System, names: Sequence[str], largest_datum: float) -> U
         raise ModelError(f"that is {len(elements)} numbers to estimate, past the limit of {MOST_UNKNOWNS}")
     system, columns = with_inputs(system, elements)
     population = max(float(np.nansum(np.abs(np.nan_to_num(initial_state(system), posinf=0)))), largest_datum, 1e-9)
-    sizes = system.needed_by(*(compartment.start for compartment in system.compartments))
+    sizes = system.needed_by(*system.starts)
     by_mass_action = _mass_action_names(system)
     owners = [parameter for parameter in system.parameters for _ in range(parameter.size)]
     each = []

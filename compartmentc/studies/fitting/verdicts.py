@@ -5,8 +5,8 @@ from functools import partial
 
 import numpy as np
 
+from compartmentc.connectivity import members_of, part_numbers
 from compartmentc.ir.arrays import Array
-from compartmentc.partition import members_of, part_numbers
 from compartmentc.sentences import listing
 from compartmentc.studies.fitting.noise import NOISES
 from compartmentc.studies.fitting.profiles import Profiles, Reproduction

@@ -1,9 +1,18 @@
-"""The connected parts of a small graph, without the time that importing scipy takes."""
+"""The connected parts of a small graph, and what its nodes lead to, without the time that importing scipy takes."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import TypeVar
 
 T = TypeVar("T")
+
+
+def reachable(starts: Iterable[T], following: Callable[[T], Iterable[T]]) -> set[T]:
+    """The starts, and all that they lead to."""
+    found, new = set[T](), set(starts)
+    while new:
+        found |= new
+        new = {other for node in new for other in following(node)} - found
+    return found
 
 
 def part_numbers(nodes: Iterable[T], links: Iterable[Iterable[T]]) -> dict[T, int]:

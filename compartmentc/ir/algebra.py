@@ -5,11 +5,11 @@ from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import cache
 
 from compartmentc.ir import ONE, ZERO, Expr, Index, Lookup, Number, Op, Ref, Sum, System, expr as ir, facts
-from compartmentc.ir.functions import EITHER_SIGN, EXTREMES
+from compartmentc.ir.functions import EXTREMES
 from compartmentc.ir.indices import Renaming, only_if, renamed
-from compartmentc.ir.values import Values
 
 MOST_TERMS = 256
 HIGHEST_POWER = 8
@@ -57,7 +57,7 @@ class Product:
         above: list[Expr] = []
         below: list[Expr] = []
         for base, power in self.factors:
-            if power > 0 and (condition := switch_condition(base)):
+            if power > 0 and (condition := ir.switch_condition(base)):
                 conditions.append(condition)
             else:
                 raised = base if abs(power) == 1 else Op("^", (base, ir.number(abs(power))))
@@ -66,19 +66,10 @@ class Product:
         return only_if(conditions, ir.negate(size) if self.coefficient < 0 else size)
 
 
-def switch(condition: Expr) -> Expr:
-    return Op("if", (condition, ONE, ZERO))
-
-
-def switch_condition(expr: Expr) -> Expr | None:
-    return expr.args[0] if isinstance(expr, Op) and expr.op == "if" and expr.args[1:] == (ONE, ZERO) else None
-
-
 def small_exponent(expr: Expr) -> int | None:
     if isinstance(expr, Op) and expr.op == "neg":
         return (positive := small_exponent(expr.args[0])) and -positive
-    is_small = isinstance(expr, Number) and expr.value.denominator == 1 and 0 < abs(expr.value) <= HIGHEST_POWER
-    return int(expr.value) if is_small and isinstance(expr, Number) else None
+    return int(expr.value) if isinstance(expr, Number) and abs(expr.value) in range(1, HIGHEST_POWER + 1) else None
 
 
 def sum_of(products: Iterable[Product]) -> Expr:
@@ -108,18 +99,16 @@ class Algebra:
     """Gives expressions that are equal once multiplied out the same key. All expansion is bounded."""
 
     def __init__(self, system: System) -> None:
-        self.system, self.values = system, Values(system)
+        self.system = system
         self._keys: dict[Hashable, int] = {}
         self._examples: list[Expr] = []
         self._polynomials: dict[Expr, Polynomial] = {}
-        self._behind = {each.name: frozenset([each.name]) for each in system.compartments}
-        self._states: dict[Expr, frozenset[str]] = {}
+        self.state_in = cache(lambda expr: frozenset(facts.compartments_in(system, expr)))
         self._openable: set[str] = set()
         sizes: dict[str, int] = {}
         depths: dict[str, int] = {}
         for let in system.lets:
             nodes = list(ir.walk(let.value))
-            self._behind[let.name] = self.state_in(let.value)
             size = sum(sizes.get(node.name, 1) if isinstance(node, Ref) else 1 for node in nodes)
             depth = _depth(let.value, depths)
             # A let of plain numbers names a quantity, as a parameter does.
@@ -127,12 +116,6 @@ class Algebra:
             if is_formula and size <= LARGEST_OPENED_LET and depth <= DEEPEST_OPENED_LET:
                 sizes[let.name], depths[let.name] = size, depth
                 self._openable.add(let.name)
-
-    def state_in(self, expr: Expr) -> frozenset[str]:
-        """The compartments that an expression depends on."""
-        if expr not in self._states:
-            self._states[expr] = frozenset().union(*(self._behind.get(ref.name, ()) for ref in ir.references(expr)))
-        return self._states[expr]
 
     def definition(self, ref: Ref) -> Expr | None:
         """What a `let` stands for wherever its groups exist, unless it is better left as a name."""
@@ -149,8 +132,8 @@ class Algebra:
         return ZERO in (then, otherwise) or bool(self.state_in(then) or self.state_in(otherwise))
 
     def is_negative_constant(self, expr: Expr) -> bool:
-        """Whether it is a function of parameters that is below 0, as log(1 - q) is."""
-        return ir.is_op(expr, *EITHER_SIGN) and facts.is_fixed(self.system, expr) and self.values.is_negative(expr)
+        """Whether it is a function of parameters that is below 0, as log(1 - q) is. Only their values can tell."""
+        return False
 
     def key(self, expr: Expr) -> int:
         polynomial = self.polynomial(expr)
@@ -202,8 +185,7 @@ class Algebra:
     def polynomial(self, expr: Expr) -> Polynomial:
         if expr not in self._polynomials:
             found = self._multiplied_out(expr)
-            is_whole = found is None or len(found) > MOST_TERMS
-            self._polynomials[expr] = self._atom(expr, expr) if is_whole or found is None else found
+            self._polynomials[expr] = self._atom(expr, expr) if found is None or len(found) > MOST_TERMS else found
         return self._polynomials[expr]
 
     def _multiplied_out(self, expr: Expr) -> Polynomial | None:
@@ -234,8 +216,8 @@ class Algebra:
                 return self._multiplied([self.polynomial(base) if power > 0 else self._reciprocal(base)] * abs(power))
             case "if", (Op("not", (condition,)), then, otherwise):
                 return self.polynomial(Op("if", (condition, otherwise, then)))
-            case "if", (condition, then, otherwise) if self.is_switched(then, otherwise) and not switch_condition(expr):
-                on = switch(condition)
+            case "if", (test, then, otherwise) if self.is_switched(then, otherwise) and not ir.switch_condition(expr):
+                on = ir.switch(test)
                 return self.polynomial(ir.add(ir.multiply(on, then), ir.multiply(ir.subtract(ONE, on), otherwise)))
         keys = [self.key(arg) for arg in expr.args]
         if self.is_negative_constant(expr):
