@@ -39,17 +39,19 @@ def flush(stream: TextIO) -> None:
 
 
 def show(text: str) -> None:
-    print(printable(text).rstrip("\n"))
+    show_file(printable(text))
 
 
 def show_file(text: str) -> None:
-    """The content of a file: whole for a pipe, and harmless for a terminal."""
-    print((printable(text) if sys.stdout.isatty() else text).rstrip("\n"))
+    """The content of a file: whole for a pipe, and harmless for a terminal. Files are still to be saved
+    when a reader leaves early, so that stops nothing."""
+    with suppress(BrokenPipeError):
+        print((printable(text) if sys.stdout.isatty() else text).rstrip("\n"))
 
 
 def show_json(content: Any) -> None:
     text = json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False)
-    print(CONTROL.sub(lambda code: f"\\u{ord(code[0]):04x}", text))
+    show_file(CONTROL.sub(lambda code: f"\\u{ord(code[0]):04x}", text))
 
 
 def deliver(frames: Iterable[Frame], output: Path | None) -> list[Frame]:

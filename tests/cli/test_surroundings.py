@@ -84,6 +84,16 @@ def test_a_note_that_nobody_reads_does_not_stop_the_work(tmp_path, broken_pipe):
 
 
 @posix
+@pytest.mark.parametrize("form", [[], ["--json"]])
+def test_a_result_that_nobody_reads_is_still_saved(tmp_path, broken_pipe, form):
+    (tmp_path / "data.csv").write_text("t,I\n1,900\n2,820\n")
+    arguments = ["fit", "m.cmp", "data.csv", "--observe", "I=I", "--table", "out.csv", *form]
+    unbuffered = os.environ | {"PYTHONUNBUFFERED": "1"}
+    subprocess.run([*CALL, *arguments], cwd=tmp_path, stdout=broken_pipe, env=unbuffered, check=True)
+    assert (tmp_path / "out.csv").exists()
+
+
+@posix
 def test_a_closed_stream_is_no_fault(tmp_path):
     subprocess.run(
         ["sh", "-c", '"$@" >&- 2>&-', "sh", *CALL, "simulate", "m.cmp", "-o", "out"], cwd=tmp_path, check=True
