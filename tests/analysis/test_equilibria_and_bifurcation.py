@@ -193,3 +193,15 @@ def test_nobody_stays_in_a_passing_compartment_when_an_outbreak_is_over():
     text = "compartments S = 999900, I = 100, Q, R\nS -> I at 0.35*S*I/N\nI -> Q at 0.08*I\nI, Q -> R at 0.1 each"
     state = Analysis(parse_system(text)).final_size.state
     assert (state["I"], state["Q"], state["S"] + state["R"]) == (0, 0, pytest.approx(1e6))
+
+
+@pytest.mark.parametrize("factor", ["abs(S + 1)/2", "(1 + mod(S, 5))/2", "(S + 1)*abs(I - 3)/(2*(3 - I))"])
+def test_a_rate_that_sympy_cannot_differentiate_is_analysed_in_numbers(factor):
+    """Each factor is (S + 1)/2 where S + I = 1, so R0 = 3 and the endemic S solves 3 S (S + 1) = 2."""
+    flows = f"-> S at mu\nS -> I at beta*S*I*{factor}\nI -> S at 0.9*I\nS, I -> at mu each"
+    analysis = Analysis(parse_system(f"compartments S = 0.99, I = 0.01\nparam beta = 3, mu = 0.1\n{flows}"))
+    results = analysis.to_json()
+    assert results["r0"]["value"] == pytest.approx(3)
+    assert results["bifurcation"]["direction"] == "forward"
+    found = [(each.state["S"], each.stable) for each in analysis.equilibria.found]
+    assert found == [(pytest.approx(1), False), (pytest.approx((math.sqrt(33) - 3) / 6), True)]

@@ -110,7 +110,7 @@ def in_symbols(balance: Balance, ngm: SymbolicNGM, root: Root) -> Coefficients:
     def along(expr: sp.Expr) -> sp.Expr:
         return sp.Add(*(step * expr.diff(states[at]) for at, step in steps.items() if expr.has(states[at])))
 
-    bends = {at: along(along(balance.odes_near_dfe[at])).xreplace(balance.dfe) for at in core if left[at] != 0}
+    bends = {at: balance.at_dfe(along(along(balance.odes_near_dfe[at]))) for at in core if left[at] != 0}
     curvature = regular(sp.Add(*(left[at] * tidy(bend) for at, bend in bends.items())))
     scale = sp.Add(*(left[at] * right[at] for at in core)) * sp.Add(*(right[at] for at in core))
     curvature = bounded(curvature.xreplace({step: right[at] for at, step in steps.items()}))

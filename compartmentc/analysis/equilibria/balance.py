@@ -85,11 +85,19 @@ class Balance:
         shares = (self.algebra.tidy(each / total) for each in formulas.dfe.values)
         return dict(zip(formulas.states, shares, strict=True))
 
+    def at_dfe(self, derivative: sp.Expr) -> sp.Expr:
+        """sympy leaves the derivative of `abs` or `mod` open, and can then put no value in for its variable."""
+        state = self.dfe
+        try:
+            return derivative.xreplace(state)
+        except ValueError:
+            raise OverBudget from None
+
     @cached_property
     def jacobian_at_dfe(self) -> dict[tuple[int, int], sp.Expr]:
         states, odes = self.formulas.states, self.odes_near_dfe
         entries = itertools.product(self.positions, repeat=2)
-        slopes = {(i, j): regular(bounded(odes[i]).diff(states[j]).xreplace(self.dfe)) for i, j in entries}
+        slopes = {(i, j): regular(self.at_dfe(bounded(odes[i]).diff(states[j]))) for i, j in entries}
         return {place: self.algebra.tidy(slope) for place, slope in slopes.items()}
 
     def equations(self, given: Mapping[sp.Symbol, sp.Expr]) -> tuple[list[sp.Expr], list[sp.Symbol], list[sp.Symbol]]:
