@@ -57,6 +57,8 @@ def sweep(
 def _run(
     model: Path, set: Texts, summary: bool, bands: bool, plot: Path | None, output: Path | None, **request: Any
 ) -> None:
+    from compartmentc.runtime.frame import Frame
+
     loaded = cc.load(model).with_values(pairs(set, "--set"))
     check_outputs([plot], [*loaded._system.files, request.get("samples")], tables=[output])
     extinction = bands and request["method"] in ("ssa", "leap")
@@ -64,7 +66,7 @@ def _run(
         study = loaded._sweep(None, summary, extinction, progress=report, **request)
         for note in study.notes:
             say(f"note: {note}")
-        frames: Iterable[Any] = study.frames()
+        frames: Iterable[Frame] = study.frames()
         if plot or bands:
             run = cc.Run(study)
             rows = run.summary if summary else run.table

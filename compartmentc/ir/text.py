@@ -3,23 +3,8 @@
 from collections.abc import Sequence
 from fractions import Fraction
 
-from compartmentc.ir import (
-    Assign,
-    Event,
-    Expr,
-    Flow,
-    Index,
-    Move,
-    Number,
-    Op,
-    Ref,
-    Schedule,
-    Sum,
-    System,
-    Term,
-    When,
-    expr as ir,
-)
+from compartmentc.ir import Assign, Event, Expr, Flow, Index, Move, Number, Op, Ref, Sum, System, Term, When, expr as ir
+from compartmentc.ir.model import Schedule
 from compartmentc.ir.tables import entries_of
 
 # How tightly an operator binds, from the loosest. Python's order is the same, so its printers use these too.

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal
 
 from compartmentc import analysis
@@ -48,15 +49,16 @@ class Graph:
 def graph_of(system: System) -> Graph:
     """One box for each declared compartment, whatever its groups, and one arrow for all flows between two."""
     typeset = Typesetter(system).on_one_line()
+    label_of = partial(_label, typeset, Algebra(system))
     infected = {base_name(system.state_names[at]) for at in analysis.infected_states(system)}
     boxes = (Box(declared.name, typeset(declared.ref), declared.name in infected) for declared in system.compartments)
     rates: dict[Ends, dict[Math | None, list[Expr]]] = {}
     for source, target, style, rate in _passages(system):
         rates.setdefault(_ends(source, target, style), {}).setdefault(_groups(typeset, source, target), []).append(rate)
-    labels = {ends: [_label(typeset, *pair) for pair in by_groups.items()] for ends, by_groups in rates.items()}
+    labels = {ends: [label_of(*pair) for pair in by_groups.items()] for ends, by_groups in rates.items()}
     for event in system.events:
         for move in (action for action in event.actions if isinstance(action, Move)):
-            label = _label(typeset, _groups(typeset, move.source, move.target), [move.amount])
+            label = label_of(_groups(typeset, move.source, move.target), [move.amount])
             labels.setdefault(_ends(move.source, move.target, "pulse"), []).append(row(label, *_when(typeset, event)))
     drivers = {ends: _drivers(system, ends, by_groups.values(), infected) for ends, by_groups in rates.items()}
     arrows = (Arrow(*ends, tuple(found), drivers.get(ends, ())) for ends, found in labels.items())
@@ -95,8 +97,8 @@ def _when(typeset: Typesetter, event: Event) -> tuple[Math, Math]:
     return Atom("text", " at "), related(typeset(ir.TIME), "=", typeset(trigger.start))
 
 
-def _label(typeset: Typesetter, groups: Math | None, rates: list[Expr]) -> Math:
-    rate = typeset(rates[0] if len(rates) == 1 else ir.add(*collected(rates, Algebra(typeset.system))))
+def _label(typeset: Typesetter, algebra: Algebra, groups: Math | None, rates: list[Expr]) -> Math:
+    rate = typeset(rates[0] if len(rates) == 1 else ir.add(*collected(rates, algebra)))
     return row(rate, Atom("text", " "), Fence(groups, "[", "]")) if groups else rate
 
 
