@@ -3,11 +3,10 @@
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
-import numpy as np
-
 from compartmentc.diagnostics import ModelError, printable
 from compartmentc.files import FilePath, written
 from compartmentc.report import drawing
+from compartmentc.report.fit_tables import fit_table, forecast_table
 from compartmentc.report.study_text import fit_json, fit_summary
 from compartmentc.runtime.frame import Frame
 from compartmentc.studies.fitting.records import Estimate, Result
@@ -28,7 +27,9 @@ class Fit(Generic[Fitted]):
         self.log_likelihood, self.aic = scores.log_likelihood, scores.aic
         #: In percent.
         self.mape, self.mape_holdout = scores.mape, scores.mape_holdout
-        self.notes, self.warnings = tuple(result.remarks.notes), tuple(result.remarks.warnings)
+        #: By column, on the values held out: `count`, `coverage_50`, `coverage_95` and `wis`.
+        self.forecast_scores = scores.forecast_scores
+        self.notes, self.warnings = tuple(result.remarks.all_notes), tuple(result.remarks.warnings)
         #: The model with the estimates as its values.
         self.model = model
 
@@ -42,20 +43,16 @@ class Fit(Generic[Fitted]):
             raise ModelError("this fit has no draws", 'fit with method="posterior"')
         return Frame(self._result.draws)
 
+    @property
+    def forecast(self) -> Frame:
+        """A row for each report to come: its mean, median, quartiles and 95% interval, noise included."""
+        if not self._result.has_forecast:
+            raise ModelError("this fit has no forecast", "fit with forecast=T")
+        return forecast_table(self._result)
+
     def table(self) -> Frame:
-        """A row for each observation, with the model's value and, from a posterior, the 95% predictive band."""
-        result, frames = self._result, []
-        if not result.comparisons:
-            raise ModelError("there is no table, since the model could not be run")
-        for one in result.comparisons:
-            columns: dict[str, Any] = {"t": one.times}
-            if result.axis.origin:
-                columns["date"] = [str(result.axis.date_of(time)) for time in one.times]
-            columns |= {"column": [one.column] * len(one.times), "observed": one.observed, "fitted": one.fitted}
-            if result.draws is not None:
-                columns["low"], columns["high"] = np.full((2, len(one.times)), np.nan) if one.band is None else one.band
-            frames.append(Frame(columns | {"held_out": (one.times > result.cutoff).astype(int)}))
-        return Frame.joined(frames)
+        """A row for each observation and forecast, with the model's value and, from draws, the predictive band."""
+        return fit_table(self._result)
 
     def to_cmp(self, path: FilePath | None = None) -> str:
         """The model's text with the estimates in it, also written to `path` where one is given."""

@@ -9,7 +9,7 @@ from compartmentc.diagnostics import ModelError, choices_hint
 
 Class = TypeVar("Class", bound=type)
 # The command line's options that Python names otherwise.
-RENAMED = {"set": "params", "output": "path"}
+RENAMED = {"set": "params", "output": "path", "from": "from_"}
 
 
 class KeywordError(ModelError, TypeError):

@@ -17,6 +17,7 @@ from compartmentc.ir import System
 from compartmentc.ir.text import flow_text
 from compartmentc.language.requests import with_params
 from compartmentc.language.scenarios import with_scenario
+from compartmentc.language.suspicions import without_unused
 from compartmentc.report import drawing
 from compartmentc.sentences import listing
 
@@ -177,13 +178,16 @@ class Model:
         return Sensitivity(sensitivity(with_params(self._system, params), Request(held=tuple(params or ()), **options)))
 
     def fit(
-        self, data: FilePath | Values, *, params: Values | None = None, observe: Names | Values = None,
-        estimate: Names = None, noise: str = "normal", method: str = "likelihood", holdout: Time = None,
-        time: str | None = None, where: Names | Values = None, origin: Time = None, interval: Time = None,
+        self, data: FilePath | Values | Sequence[FilePath | Values], *, params: Values | None = None,
+        observe: Names | Values = None, estimate: Names = None, noise: Names | Values = "normal",
+        method: str = "likelihood", holdout: Time = None, forecast: Time = None, scenario: str | None = None,
+        time: Names = None, where: Names | Values = None, from_: Time = None, to: Time = None, by: Names = None,
+        sum: Names = None, cumulative: Names = None, line_list: bool = False, dated: str | None = None,
+        weeks: str | None = None, unit: str | None = None, origin: Time = None, interval: Time = None,
         starts: int | None = None, steps: int | None = None, seed: int = 0, decimal: str | None = None,
         dates: str | None = None, sheet: str | None = None, progress: Progress = None,
     ) -> Fit[Model]:  # fmt: skip
-        """Estimates from a file, a data frame or columns by name. Without `estimate`, it only scores the model."""
+        """Estimates from files, data frames or columns by name. Without `estimate`, it only scores the model."""
         options = _options(locals(), "params")
         from compartmentc.api.fit import Fit
         from compartmentc.studies.fitting.driver import fit
@@ -213,13 +217,16 @@ class Model:
         self._check_output(path, to)
         return written(exported(self._system, to), path)
 
-    def report(self, path: FilePath | None = None, *, along: str | None = None, to: Time = None) -> str:
+    def report(
+        self, path: FilePath | None = None, *, along: str | None = None, to: Time = None, scenario: str | None = None
+    ) -> str:
         """One HTML page with the analysis and the figures, also written to `path` where one is given."""
         self._check_output(path, "HTML")
         with drawing():
             from compartmentc.report.page import report_page
 
-            return written(report_page(self.analyze(along=along), to), path)
+            analysis = self.with_values(scenario=scenario).analyze(along=along)
+            return written(report_page(analysis, to, self._system, scenario), path)
 
     def _repr_html_(self) -> str:
         from compartmentc.report.topics import model_html
@@ -244,6 +251,11 @@ def _with_warnings(system: System) -> Model:
 def load(model: FilePath) -> Model:
     """A `.cmp` file, or a model of the library by name."""
     return _with_warnings(language.load_system(Path(model)))
+
+
+def load_for(model: FilePath, outputs: Sequence[str]) -> Model:
+    """For one call, whose outputs may use what nothing in the model does."""
+    return _with_warnings(without_unused(language.load_system(Path(model)), outputs))
 
 
 def parse(text: str) -> Model:

@@ -49,7 +49,8 @@ class Run:
 
     def __getitem__(self, name: str) -> NDArray[Any]:
         runs, (base, labels) = self._runs, split_element(name)
-        name = base if labels is None else f"{base}[{','.join(labels)}]"
+        if name not in runs.names:
+            name = base if labels is None else f"{base}[{','.join(labels)}]"
         if name in runs.keys:
             return runs.keys[name]
         if name == "t":

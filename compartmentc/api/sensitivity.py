@@ -16,14 +16,14 @@ class Sensitivity:
     def __init__(self, result: Result) -> None:
         self._result = result
         indices = (getattr(result, index)[0].tolist() for index in INDICES)
-        self.prcc, self.first_order, self.total = (dict(zip(result.ranges, each, strict=True)) for each in indices)
+        self.prcc, self.first_order, self.total = (dict(zip(result.beliefs, each, strict=True)) for each in indices)
         self.notes, self.warnings = result.notes, result.warnings
 
     def table(self) -> Frame:
         """A row for each parameter, with the indices and the ends of their 95% intervals."""
         names = [f"{index}{suffix}" for index in INDICES for suffix in ("", "_low", "_high")]
         columns = dict(zip(names, (row for index in INDICES for row in getattr(self._result, index)), strict=True))
-        return Frame({"parameter": list(self._result.ranges)} | columns)
+        return Frame({"parameter": list(self._result.beliefs)} | columns)
 
     def to_json(self) -> dict[str, Any]:
         return sensitivity_json(self._result)

@@ -6,8 +6,10 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from compartmentc.api.model import Model, load_for
 from compartmentc.diagnostics import ModelError
 from compartmentc.files import figure_format, refuse_input, refuse_model_name
+from compartmentc.lists import pairs_in
 
 
 def option(help: str, metavar: str, *names: str) -> Any:
@@ -39,6 +41,11 @@ Cluster = Annotated[str | None, option("Run on Dask: a scheduler's address, or l
 Decimal = Annotated[str | None, option("The data file's decimal mark, where it is ambiguous.", "point|comma")]
 Dates = Annotated[str | None, option("The order of the data file's dates, where it is ambiguous.", "dmy|mdy|ymd")]
 Sheet = Annotated[str | None, option("The sheet of an xlsx file.", "NAME")]
+
+
+def load(model: Path, outputs: Texts) -> Model:
+    """A name that the outputs use is not called unused."""
+    return load_for(model, [text for _, text in pairs_in(outputs)])
 
 
 def pairs(texts: Sequence[str] | None, flag: str) -> dict[str, str]:

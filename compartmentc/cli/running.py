@@ -13,7 +13,7 @@ from compartmentc.cli.terminal import deliver, progress, say, show_tables
 
 SUMMARY_OF_RUNS = "Of stochastic runs, the mean, quantiles and share that died out; else one row."
 Times = Annotated[str | None, option("The output times, in place of --to and --every.", "1,3.5")]
-Show = Annotated[Texts, option("Compartments, lets, named flows and Rt.", "I,infection,Rt")]
+Show = Annotated[Texts, option("Compartments, lets, named flows, expressions of them, and Rt.", "I,infection,Rt")]
 Until = Annotated[str | None, option('Stop when this turns true, as in "I < 1".', "CONDITION")]
 Scenarios = Annotated[Texts, option("Apply a scenario. Repeat it to compare with the baseline.", "NAME")]
 Runs = Annotated[int | None, option("The number of stochastic runs.", "N")]
@@ -59,7 +59,7 @@ def _run(
 ) -> None:
     from compartmentc.runtime.frame import Frame
 
-    loaded = cc.load(model).with_values(pairs(set, "--set"))
+    loaded = options.load(model, request["show"]).with_values(pairs(set, "--set"))
     check_outputs([plot], [*loaded._system.files, request.get("samples")], tables=[output])
     extinction = bands and request["method"] in ("ssa", "leap")
     with progress("runs") as report:

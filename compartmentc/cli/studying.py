@@ -4,7 +4,7 @@ import sys
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument
+from typer import Argument, Option
 
 import compartmentc as cc
 from compartmentc.cli import options
@@ -12,8 +12,10 @@ from compartmentc.cli.options import ModelName, Plot, Texts, check_outputs, opti
 from compartmentc.cli.terminal import progress, show, show_json
 from compartmentc.files import FIGURE_SUFFIXES
 
-INTERVAL = "The time that each count of a flow covers. The default is since the row before."
-Observe = Annotated[Texts, option("Match a column to a compartment, let or named flow. Repeatable.", "COLUMN=OUTPUT")]
+INTERVAL = "The time that each count covers. The default is since the row before, and a day in a line list."
+Observe = Annotated[
+    Texts, option("Match a column to an output, or an expression of outputs. Repeatable.", "COLUMN=OUTPUT")
+]
 Estimate = Annotated[Texts, option("Parameters and initial values. Without any, it only scores.", "beta,gamma,I")]
 Vary = Annotated[Texts, option("Vary only these, over their own range or this one. Repeatable.", "NAME[=LOW..HIGH]")]
 Seed = Annotated[int, option("Chooses the random numbers. The default is 0, so results repeat.", "K")]
@@ -21,13 +23,24 @@ Seed = Annotated[int, option("Chooses the random numbers. The default is 0, so r
 
 def fit(
     model: ModelName,
-    data: Annotated[Path, Argument(metavar="DATA", help="A CSV, TSV or xlsx file.", readable=False)],
+    data: Annotated[list[Path], Argument(metavar="DATA...", help="Tables, as text or xlsx.", readable=False)],
     observe: Observe = None, estimate: Estimate = None,
-    noise: Annotated[str, option("normal (the default), lognormal, poisson or negbin.", "NAME")] = "normal",
+    noise: Annotated[Texts, option("normal (the default), lognormal, poisson or negbin.", "[COLUMN=]NAME")] = None,
     method: Annotated[str, option("likelihood (the default), ratios or posterior.", "NAME")] = "likelihood",
     holdout: Annotated[str | None, option("Fit up to this time or date, and test on what follows.", "T")] = None,
-    time: Annotated[str | None, option("The column of times. The default is the first.", "COLUMN")] = None,
-    where: Annotated[Texts, option("Use only these rows. Repeatable.", "COLUMN=VALUE")] = None,
+    forecast: Annotated[str | None, option("Predict what will be reported up to this time or date.", "T")] = None,
+    scenario: options.Scenario = None,
+    time: Annotated[Texts, option("The column of times, or a year's and a week's.", "COLUMN[,COLUMN]")] = None,
+    where: Annotated[Texts, option("Use only these rows. Several of one column are added up.", "COLUMN=VALUE")] = None,
+    from_: Annotated[str | None, option("The first row to use: a time, date or period.", "T", "--from")] = None,
+    to: Annotated[str | None, option("The last row to use.", "T")] = None,
+    by: Annotated[Texts, option("The column that gives each row's group.", "COLUMN")] = None,
+    sum: Annotated[Texts, option("Add up the rows of one time that differ in this column.", "COLUMN")] = None,
+    cumulative: Annotated[Texts, option("A running total, to be fitted by its differences.", "COLUMN")] = None,
+    line_list: Annotated[bool, Option("--line-list", help="The data have one row for each case.")] = False,
+    dated: Annotated[str | None, option("The end of its period that a row's date marks: end.", "start|end")] = None,
+    weeks: Annotated[str | None, option("How weeks are numbered. The default is iso.", "iso|mmwr")] = None,
+    unit: Annotated[str | None, option("What the time column counts, such as weeks.", "UNIT")] = None,
     origin: Annotated[str | None, option("The data's time or date at the model's start.", "T")] = None,
     interval: Annotated[str | None, option(INTERVAL, "DT")] = None, set: options.Set = None,
     starts: Annotated[int | None, option("The number of points to search from.", "N")] = None,
@@ -36,17 +49,17 @@ def fit(
     json: options.Json = False, plot: Plot = None,
     output: Annotated[Path | None, option("Write the fitted model.", "FILE.cmp", "-o", "--output")] = None,
     draws: Annotated[Path | None, option("Write the posterior's draws, for sweep --samples.", "FILE.csv")] = None,
-    table: Annotated[Path | None, option("Write the data beside the model's values.", "FILE.csv")] = None,
+    table: Annotated[Path | None, option("Write the data, the model's values and the forecast.", "FILE.csv")] = None,
 ) -> None:  # fmt: skip
     """Estimate parameters and initial values from data."""
     own = ("model", "set", "json", "plot", "output", "draws", "table", "own")
     request = {name: value for name, value in locals().items() if name not in own}
-    if draws and method != "posterior":
+    if draws and method != "posterior" and not (forecast and estimate):
         raise cc.ModelError("--draws needs --method posterior")
     if output and output.suffix.lower() in (".csv", ".json", *FIGURE_SUFFIXES):
         raise cc.ModelError(f"-o writes the fitted model, which {output} is no name for", "see --table, --json, --plot")
-    loaded = cc.load(model)
-    check_outputs([plot, output], [*loaded._system.files, data], tables=[draws, table])
+    loaded = options.load(model, observe)
+    check_outputs([plot, output], [*loaded._system.files, *data], tables=[draws, table])
     with progress("fit") as report:
         found = loaded.fit(params=pairs(set, "--set"), progress=report, **request)
     _show(found, json)
@@ -70,10 +83,10 @@ def sensitivity(
     json: options.Json = False, plot: Plot = None,
     output: Annotated[Path | None, option("Write the indices as a table.", "FILE.csv", "-o", "--output")] = None,
 ) -> None:  # fmt: skip
-    """Rank the parameters by their influence over their ranges: PRCC and Sobol indices."""
+    """Rank the parameters by their influence over their priors or ranges: PRCC and Sobol indices."""
     own = ("model", "set", "json", "plot", "output", "own")
     request = {name: value for name, value in locals().items() if name not in own}
-    loaded = cc.load(model)
+    loaded = options.load(model, [of])
     check_outputs([plot], loaded._system.files, tables=[output])
     with progress("runs") as report:
         found = loaded.sensitivity(params=pairs(set, "--set"), progress=report, **request)

@@ -4,7 +4,7 @@ Each note is one `<note>` element in an annotation, with these attributes:
 
 - on the model: `start`, `end`, `step`, `unit` and `origin`, the time axis;
 - on a species: `name`, `unset` where no initial value was given, and `infected`;
-- on a parameter: `name`, and the range `low` and `high`;
+- on a parameter: `name`, the range `low` and `high`, and `prior`, a distribution's name and numbers between spaces;
 - on a reaction: `name`, which is empty for a flow without one, and `infection`;
 - on an event: `counter`, the parameter that counts the pulses of an `every`.
 """

@@ -9,3 +9,4 @@ from compartmentc.ir.model import (
     Assign, Compartment, Declaration, Equation, Event, Flow, Let, Move, Parameter, Scenario, Schedule, System, Term,
     TimeAxis, When, base_name,
 )  # fmt: skip
+from compartmentc.ir.priors import Prior

@@ -13,6 +13,7 @@ from typing import Any, ClassVar
 
 from compartmentc.diagnostics import Diagnostic, Span
 from compartmentc.ir.expr import ZERO, Expr, Index, Kind, Ref, combinations, references
+from compartmentc.ir.priors import Prior
 from compartmentc.sentences import Sentence
 
 DAYS_PER_UNIT = {"hour": 1 / 24, "day": 1.0, "week": 7.0, "month": 365.25 / 12, "year": 365.25}
@@ -69,11 +70,12 @@ class Compartment(Declaration):
 
 @dataclass(frozen=True, kw_only=True)
 class Parameter(Declaration):
-    """`values` has one entry for each element, NaN where none is given."""
+    """`values` has one entry for each element, NaN where none is given. A prior holds for each element on its own."""
 
     kind = "parameter"
     values: tuple[float, ...] = (math.nan,)
     bounds: tuple[float, float] | None = None
+    prior: Prior | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

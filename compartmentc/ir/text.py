@@ -3,7 +3,23 @@
 from collections.abc import Sequence
 from fractions import Fraction
 
-from compartmentc.ir import Assign, Event, Expr, Flow, Index, Move, Number, Op, Ref, Sum, System, Term, When, expr as ir
+from compartmentc.ir import (
+    Assign,
+    Event,
+    Expr,
+    Flow,
+    Index,
+    Move,
+    Number,
+    Op,
+    Prior,
+    Ref,
+    Sum,
+    System,
+    Term,
+    When,
+    expr as ir,
+)
 from compartmentc.ir.model import Schedule
 from compartmentc.ir.tables import entries_of
 
@@ -14,6 +30,10 @@ IF, OR, AND, NOT, COMPARISON, SUM, PRODUCT, SIGN, POWER, ATOM = range(10)
 def number_text(value: float | Fraction) -> str:
     """The shortest decimal that reads back as the same float."""
     return repr(float(value) + 0.0).removesuffix(".0")
+
+
+def prior_text(prior: Prior) -> str:
+    return f"{prior.family}({', '.join(f'{argument:.12g}' for argument in prior.arguments)})"
 
 
 def expr_text(expr: Expr, system: System, at_least: int = IF) -> str:

@@ -37,9 +37,9 @@ DATA_FILE = Problem("E17", "A file named in `csv(…)` cannot be read as the tab
 DATE = Problem("E18", "A date does not exist or is not year-month-day, or the time axis is not a calendar.")
 INCOMPLETE = Problem("E19", "Something required is missing, such as the compartments or the value of a `let`.")
 EQUATION = Problem("E20", "An equation is not `dX/dt = …` for one compartment that no flow changes.")
-
+PRIOR = Problem("E21", "A prior is no known distribution, has impossible numbers, or lies outside the range.")
 UNUSED = Problem("W01", "A declared name is never used, which often hides a typo.")
-OUT_OF_RANGE = Problem("W02", "A value lies outside its range, or an initial value is negative.")
+OUT_OF_RANGE = Problem("W02", "A value is outside its range or prior, or an initial value or prior goes negative.")
 DRAINS = Problem("W03", "A rate does not vanish when its source is empty, so the source can go negative.")
 DEAD_IN_N = Problem("W04", "The default `N` takes in a compartment that looks like the dead.")
 UNBALANCED = Problem("W05", "A loss and a gain in the equations nearly match, so people vanish or appear.")
@@ -47,5 +47,5 @@ COUNTED_TWICE = Problem("W06", "A rate with `each` already has its source as a f
 SPARE_INDEX = Problem("W07", "An index stands in a rate but on neither side of the arrow, so the flow is repeated.")
 IDLE_EVENT = Problem("W08", "An event falls before the start, or a pulse moves a share where an amount is meant.")
 NO_EFFECT = Problem("W09", "A change during the run sets what only the start uses, or a rate is on for one instant.")
-
+DOUBTFUL_FILE = Problem("W10", "The times or the groups in a file named in `csv(…)` can be read in another way.")
 PROBLEMS = tuple(value for value in list(globals().values()) if isinstance(value, Problem))

@@ -61,7 +61,8 @@ class Checker:
         if self.errors:
             raise ModelError(_tidy(self.errors))
         system = replace(population.described(system), files=tuple(self.scope.files))
-        return replace(system, warnings=_tidy([*system.warnings, *suspicions.warnings(system, self.scope.used)]))
+        warnings = [*system.warnings, *self.scope.warnings, *suspicions.warnings(system, self.scope.used)]
+        return replace(system, warnings=_tidy(warnings))
 
     @property
     def _flows_are_whole(self) -> bool:

@@ -6,8 +6,9 @@ from dataclasses import replace
 from lark import Token
 
 from compartmentc.diagnostics import choices_hint
-from compartmentc.ir import Compartment, Dimension, Expr, Index, Let, Parameter, TimeAxis, expr as ir
+from compartmentc.ir import Compartment, Dimension, Expr, Index, Let, Parameter, Prior, TimeAxis, expr as ir
 from compartmentc.ir.model import DAYS_PER_UNIT
+from compartmentc.ir.priors import FAMILIES
 from compartmentc.language import catalogue, data, limits
 from compartmentc.language.expressions import CONDITIONS, Reader
 from compartmentc.language.scope import Scope, Symbol, already_reported, label_of
@@ -100,17 +101,21 @@ class Declarer(Reader):
         self.scope.symbols[str(name)] = Symbol(kind, indices, value is not None and value.data in CONDITIONS)
 
     def declaration(self, node: Node) -> Compartment | Parameter | Let:
-        ref, value, bounds, text = node.children
+        ref, value, beliefs, text = node.children
+        given = {str(part.data): part for part in beliefs.children} if beliefs else {}
         name = str(ref.children[0])
         symbol, span, description = self.scope.symbols[name], self.span(ref.children[0]), text[1:-1] if text else ""
-        indices = symbol.indices
+        indices = self.own_indices = symbol.indices
         if symbol.kind == "parameter":
             values = self._numbers(value, name, indices) if value else (math.nan,) * ir.combinations(indices)
-            ends = bounds and self._bounds(bounds)
-            return Parameter(name=name, indices=indices, description=description, span=span, values=values, bounds=ends)
-        if bounds:
-            hint = f"make its value a parameter: param {name}0 in …"
-            raise catalogue.WRONG_KIND.error(self.span(bounds), "only a parameter has a range", hint)
+            bounds = self._bounds(given["bounds"]) if "bounds" in given else None
+            prior = self._prior(given["prior"].children[0], bounds) if "prior" in given else None
+            parameter = Parameter(name=name, indices=indices, description=description, span=span, values=values)
+            return replace(parameter, bounds=bounds, prior=prior)
+        for kind, part in given.items():
+            what, sign = ("range", "in") if kind == "bounds" else ("prior", "~")
+            hint = f"make its value a parameter: param {name}0 {sign} …"
+            raise catalogue.WRONG_KIND.error(self.span(part), f"only a parameter has a {what}", hint)
         expr = value and self._definition(value, name, indices)
         if symbol.kind == "compartment":
             return Compartment(name=name, indices=indices, description=description, span=span, initial=expr)
@@ -123,6 +128,26 @@ class Declarer(Reader):
         if low >= high:
             raise catalogue.BAD_VALUE.error(self.span(node), "a range runs from a lower number to a higher one")
         return low, high
+
+    def _prior(self, node: Node, bounds: tuple[float, float] | None) -> Prior:
+        span = self.span(node)
+        if node.data != "call":
+            raise catalogue.PRIOR.error(span, "a distribution is needed after ~", "write ~ lognormal(0.2, 0.3)")
+        name, *parts = node.children
+        if name not in FAMILIES:
+            hint = "a range alone is uniform: in 0..1" if name.lower() == "uniform" else choices_hint(name, FAMILIES)
+            raise catalogue.PRIOR.error(self.span(name), f"unknown distribution {name}", hint)
+        family = FAMILIES[name]
+        usage = f"write {name}({', '.join(family.arguments)})"
+        if len(parts) != len(family.arguments):
+            raise catalogue.PRIOR.error(span, f"{name} takes {len(family.arguments)} numbers, not {len(parts)}", usage)
+        prior = Prior(str(name), tuple(self.constant(part, "a number of a distribution") for part in parts))
+        if not family.is_sound(*prior.arguments):
+            raise catalogue.PRIOR.error(span, f"{name} needs {family.demand}", usage)
+        low, high = prior.within(bounds)
+        if low >= high:
+            raise catalogue.PRIOR.error(span, "this prior lies wholly outside the parameter's range")
+        return prior
 
     def _numbers(self, node: Node, name: str, indices: tuple[Index, ...]) -> tuple[float, ...]:
         if data.is_file(node):

@@ -55,6 +55,8 @@ class Reader:
 
     def __init__(self, scope: Scope) -> None:
         self.scope, self.span = scope, scope.source.span
+        # Those of the name whose value is being read. A file may have a series for each of their groups.
+        self.own_indices: tuple[Index, ...] = ()
 
     def value(self, node: Node) -> Expr:
         """A condition counts as 1 or 0."""
@@ -208,7 +210,7 @@ class Reader:
 
     def _table(self, node: Node, kind: Token, arguments: tuple[Node, ...]) -> Expr:
         if len(arguments) == 1 and data.is_file(arguments[0]):
-            entries: list[Expr] = [ir.number(value) for value in data.series(arguments[0], self.scope)]
+            entries: list[Expr] = data.series(arguments[0], self.scope, self.own_indices, is_linear=kind == "linear")
         elif arguments and all(argument.data == "argument" for argument in arguments):
             entries = self.values(part for argument in arguments for part in argument.children)
         else:

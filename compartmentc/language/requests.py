@@ -3,7 +3,6 @@
 import datetime
 import math
 import numbers
-import re
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -21,16 +20,6 @@ from compartmentc.language.syntax import Source, parse_expression
 from compartmentc.language.tokens import normal_name
 
 INITIAL = "(0)"
-
-
-def split_list(text: str) -> list[str]:
-    """At the commas outside brackets, so that `S[child,north]` stays whole."""
-    return [part.strip() for part in re.findall(r"(?:\[[^\]]*\]|\([^)]*\)|[^,])+", text) if part.strip()]
-
-
-def names_in(given: str | Iterable[str] | None) -> list[str]:
-    """Names given as a list, as text with commas, or as a list of such texts."""
-    return [name for text in ([given] if isinstance(given, str) else given or ()) for name in split_list(text)]
 
 
 def read_number(system: System, value: Any, what: str) -> float:

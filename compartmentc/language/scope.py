@@ -5,7 +5,7 @@ from pathlib import Path
 
 from lark import Token, Tree
 
-from compartmentc.diagnostics import ModelError, choices_hint, did_you_mean
+from compartmentc.diagnostics import Diagnostic, ModelError, choices_hint, did_you_mean
 from compartmentc.ir import Dimension, Index, Ref, Subscript, System, TimeAxis, expr as ir
 from compartmentc.ir.functions import FUNCTIONS
 from compartmentc.ir.text import label_text
@@ -41,6 +41,7 @@ class Scope:
     files: list[Path] = field(default_factory=list)
     default_n: Token | None = None
     bare_is_total: bool = False
+    warnings: list[Diagnostic] = field(default_factory=list)
 
     @classmethod
     def of(cls, system: System, source: Source) -> "Scope":

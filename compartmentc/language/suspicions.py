@@ -1,6 +1,8 @@
 """Warnings: what is allowed, but is more often a slip than meant."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from compartmentc.connectivity import reachable
 from compartmentc.diagnostics import Diagnostic
@@ -11,21 +13,24 @@ from compartmentc.ir.functions import EXTREMES
 from compartmentc.ir.guesses import seems_to_vanish_with
 from compartmentc.ir.text import expr_text, number_text
 from compartmentc.language import catalogue
+from compartmentc.language.tokens import lines_of_tokens
 
 TIME_ROUNDING = 1e-9
+TOLERATED_CHANCE = 1e-3
 
 
 def warnings(system: System, used: set[str]) -> Iterator[Diagnostic]:
     # A `let` is not listed: it may be there only to be shown.
     for declared in (*system.compartments, *system.parameters):
         if declared.name not in used:
-            hint = "use it or remove it, unless it is there for fit --observe"
+            hint = "use it or remove it, unless it is there for --observe or --show"
             yield catalogue.UNUSED.at(declared.span, f"{declared.name} is never used", hint)
     fixed = system.needed_by(*system.expressions, *(c.value for s in system.scenarios for c in s.changes))
     for let in system.lets:
         if let.name not in used | fixed and is_fixed(system, let.value) and not let.implicit:
             yield catalogue.UNUSED.at(let.span, f"{let.name} is never used", "use it, or remove it")
     yield from values_out_of_range(system)
+    yield from _negative_priors(system)
     yield from _about_events(system)
     yield from _late_changes(system)
     seen = set()
@@ -36,19 +41,38 @@ def warnings(system: System, used: set[str]) -> Iterator[Diagnostic]:
         yield from _about_rate(flow, system)
 
 
+def without_unused(system: System, outputs: Sequence[str]) -> System:
+    """Without the warning that a name is never used, where one of these expressions uses it."""
+    words = {str(token) for text in outputs for line in lines_of_tokens(text) for token in line}
+    spans = [declared.span for declared in system.declarations.values() if declared.name in words]
+    kept = (each for each in system.warnings if each.code != catalogue.UNUSED.code or each.span not in spans)
+    return replace(system, warnings=tuple(kept))
+
+
 def values_out_of_range(system: System) -> Iterator[Diagnostic]:
     for parameter in system.parameters:
-        if parameter.bounds:
-            low, high = parameter.bounds
+        spans = {"its range": parameter.bounds, "its prior, which covers": parameter.prior and parameter.prior.support}
+        for what, (low, high) in ((what, span) for what, span in spans.items() if span):
             if outside := [value for value in parameter.values if value < low or value > high]:
                 limits = f"{number_text(low)}..{number_text(high)}"
-                message = f"{parameter.name} = {number_text(outside[0])} is outside its range {limits}"
+                message = f"{parameter.name} = {number_text(outside[0])} is outside {what} {limits}"
                 yield catalogue.OUT_OF_RANGE.at(parameter.span, message)
     state = initial_state(system)
     for compartment in system.compartments:
         start = system.offsets[compartment.name]
         if (lowest := state[start : start + compartment.size].min()) < 0:
             yield catalogue.OUT_OF_RANGE.at(compartment.span, f"{compartment.name} starts negative, at {lowest:g}")
+
+
+def _negative_priors(system: System) -> Iterator[Diagnostic]:
+    """A normal prior on a rate reaches below 0, unless a range cuts it off."""
+    for parameter in system.parameters:
+        if parameter.prior and parameter.prior.family == "normal" and not parameter.bounds:
+            mean, sd = parameter.prior.arguments
+            if mean > 0 and (chance := math.erfc(mean / sd / math.sqrt(2)) / 2) > TOLERATED_CHANCE:
+                message = f"under its prior, {parameter.name} is negative with a chance of {100 * chance:.2g}%"
+                hint = "give it a range, which cuts the prior off, or use lognormal"
+                yield catalogue.OUT_OF_RANGE.at(parameter.span, message, hint)
 
 
 def _about_events(system: System) -> Iterator[Diagnostic]:

@@ -19,7 +19,7 @@ OPENERS = (
 AFTER_A_NAME = {"_ARROW", "COLON", "COMMA", "PLUS", "LSQB", "OVER"}
 UNFINISHED = {
     "PLUS", "MINUS", "TIMES", "OVER", "_POWER", "COMPARE", "COMMA", "COLON", "SEMICOLON", "EQUAL", "_AT", "_IF",
-    "_THEN", "_ELSE", "_AND", "_OR", "_NOT",
+    "_THEN", "_ELSE", "_AND", "_OR", "_NOT", "_TILDE",
 }  # fmt: skip
 NEVER_FIRST = {"_THEN", "_ELSE", "_AND", "_OR"}
 BRACKETS = {"LPAR": 1, "LSQB": 1, "RPAR": -1, "RSQB": -1}

@@ -8,14 +8,16 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from compartmentc.diagnostics import ModelError
-from compartmentc.ir.arrays import Array
+from compartmentc.ir.arrays import Array, Mask
 from compartmentc.report import style
 from compartmentc.report.study_text import by_influence
 from compartmentc.report.style import COLOURS, GREY, TEXT_SIZE, WIDTH, legend_below, literal, new_figure, time_places
 from compartmentc.studies import sensitivity
-from compartmentc.studies.fitting.records import Comparison, Result
+from compartmentc.studies.fitting.records import Comparison, Prediction, Result
 
 MOST_BARS = 25
+# From the widest in, so that each is drawn over the last.
+FAN, FAN_LINE = {0.95: "#FBE3C4", 0.8: "#F6C488", 0.5: "#EDA04B"}, "#A34E00"
 
 
 def plot_fit(fit: Result) -> Figure:
@@ -28,25 +30,35 @@ def plot_fit(fit: Result) -> Figure:
         _draw_comparison(panel, comparison, fit)
     for panel in panels[-columns:]:
         panel.set_xlabel(style.time_label(fit.axis))
-    if fit.system.title:
-        figure.suptitle(literal(fit.system.title), fontsize=TEXT_SIZE + 2, wrap=True)
+    if lines := list(filter(None, [fit.system.title, fit.scenario and f"scenario {fit.scenario}"])):
+        figure.suptitle(literal("\n".join(lines)), fontsize=TEXT_SIZE + 2, wrap=True)
     legend_below(figure)
     return figure
 
 
 def _draw_comparison(panel: Axes, one: Comparison, fit: Result) -> None:
-    places, is_held = time_places(one.times, fit.axis), one.times > fit.cutoff
+    places, is_held = time_places(one.times, fit.axis), one.is_held & ~np.isnan(one.observed)
     dots: dict[str, Any] = {"linestyle": "", "marker": "o", "markersize": 4.5 if len(places) < 60 else 3, "zorder": 3}
-    panel.plot(places[~is_held], one.observed[~is_held], color="black", label="Data", **dots)
+    panel.plot(places[~one.is_held], one.observed[~one.is_held], color="black", label="Data", **dots)
     if is_held.any():
-        panel.plot(places[is_held], one.observed[is_held], color=COLOURS[2], mfc="white", label="Held-out data", **dots)
-        panel.axvline(time_places(np.array([fit.cutoff]), fit.axis)[0], color=GREY, linewidth=0.8, linestyle=":")
+        panel.plot(places[is_held], one.observed[is_held], color="black", mfc="white", label="Held-out data", **dots)
+    if one.is_held.any() and not one.is_held.all():
+        panel.axvline(places[~one.is_held][-1], color=GREY, linewidth=0.8, linestyle=":")
     label = "Model" if fit.method == "score" else "Fitted model"
     marker = "_" if len(one.curve[0]) == 1 else ""
+    # The fan sets out from the last fitted row, and takes the place of the model's line.
+    is_fan = one.is_forecast | np.append(one.is_forecast[1:], False)
     times, values = one.curve
-    panel.plot(time_places(times, fit.axis), values, color=COLOURS[0], marker=marker, label=label, zorder=4)
-    if one.band is not None:
-        panel.fill_between(places, *one.band, color=COLOURS[0], alpha=0.2, linewidth=0, label="95% predictive band")
+    is_drawn = times <= (one.times[is_fan][0] if is_fan.any() else np.inf)
+    line = time_places(times[is_drawn], fit.axis), values[is_drawn]
+    panel.plot(*line, color=COLOURS[0], marker=marker, label=label, zorder=4)
+    if one.prediction:
+        is_past = ~np.maximum.accumulate(one.is_forecast)
+        low, high = one.prediction.band()[:, is_past]
+        look: dict[str, Any] = {"color": COLOURS[0], "alpha": 0.2, "linewidth": 0, "label": "95% predictive band"}
+        panel.fill_between(places[is_past], low, high, **look)
+        if is_fan.any():
+            _draw_fan(panel, places, one.prediction, is_fan)
     output = f"{one.output} per interval" if one.is_flow else one.output
     panel.set_ylabel(literal(output if one.column == one.output else f"{one.column}\n({output})"))
     if fit.axis.origin:
@@ -55,9 +67,16 @@ def _draw_comparison(panel: Axes, one: Comparison, fit: Result) -> None:
         panel.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
 
 
+def _draw_fan(panel: Axes, places: Array, prediction: Prediction, is_fan: Mask) -> None:
+    panel.plot(places[is_fan], prediction.at(0.5)[is_fan], color=FAN_LINE, label="Forecast median", zorder=2.5)
+    for share, colour in FAN.items():
+        low, high = prediction.band(share)[:, is_fan]
+        panel.fill_between(places[is_fan], low, high, color=colour, linewidth=0, label=f"{share:.0%} interval")
+
+
 def plot_sensitivity(study: sensitivity.Result) -> Figure:
     """PRCC beside the Sobol indices, the most influential parameter at the top."""
-    order, names = by_influence(study)[:MOST_BARS], list(study.ranges)
+    order, names = by_influence(study)[:MOST_BARS], list(study.beliefs)
     figure, (left, right) = new_figure(2, 2, size=(WIDTH, 1.7 + 0.36 * len(order)), sharey=True)
     rows = np.arange(len(order))
     _draw_bars(left, rows, study.prcc[:, order], 0.6, COLOURS[3])

@@ -1,84 +1,37 @@
-"""What a run shows: compartments, `let`s, parameters and named flows, by group or in total."""
+"""What a run shows: compartments, `let`s, parameters, named flows and expressions of them, at its rows."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from compartmentc.diagnostics import ModelError, choices_hint
-from compartmentc.ir import Array, Compartment, Declaration, Expr, Ref, System, Term, expr as ir
-from compartmentc.ir.evaluate import environment, evaluate
+from compartmentc.ir import Array, Dimension, Expr, Positions, Ref, System, expr as ir
+from compartmentc.ir.evaluate import environment, evaluate, unpack
+from compartmentc.ir.facts import uses_time
 from compartmentc.ir.unroll import flat_position
-from compartmentc.language.requests import element_position, split_element
 from compartmentc.runtime.solver import Solution
 
 # Elements of `let`s that are worked out at once.
 BATCH_ELEMENTS = 4_000_000
+# A factor of a flow that changes by more than this share within half a row is worth a warning.
+TOLERATED_DRIFT = 0.1
 
 
 @dataclass(frozen=True)
 class Output:
-    """A flow's `value` is its running total, of which a row shows the rise since the row before."""
+    """In `value`, each of the counters in `amounts` stands for its rise over a row's interval.
+
+    `groups` has the position that each free index of the request takes in this output.
+    """
 
     name: str
     value: Expr
-    is_flow: bool = False
+    amounts: tuple[str, ...] = ()
+    groups: tuple[tuple[Dimension, int], ...] = field(default=(), compare=False)
 
-
-def with_counter(system: System, name: str, flows: Iterable[int], by_group: bool = False) -> tuple[System, Compartment]:
-    """A model with one more compartment, after its own, that adds up what the numbered flows move."""
-    counted = {at: system.flows[at] for at in flows}
-    shapes = {tuple(index.dimension for index in flow.indices) for flow in counted.values()}
-    if by_group and len(shapes) > 1:
-        raise ModelError(f"the flows named {name} run over different groups", f"show their total, {name}")
-    counter = Compartment(name=f"#{name}", indices=system.flows[min(counted)].indices if by_group else ())
-    new_flows = list(system.flows)
-    for at, flow in counted.items():
-        end = Ref("compartment", counter.name, flow.indices if by_group else ())
-        new_flows[at] = replace(flow, targets=(*flow.targets, Term(end)))
-    return replace(system, compartments=(*system.compartments, counter), flows=tuple(new_flows)), counter
-
-
-def state_outputs(system: System) -> list[Output]:
-    return [output for compartment in system.compartments for output in _elements(compartment, compartment.name)]
-
-
-def resolve(system: System, names: Sequence[str], others: Sequence[str] = ()) -> tuple[System, list[Output]]:
-    """The outputs that the names ask for, and the model with the counters that they need.
-
-    `I[a]`, with an index, asks for each group. `others` are further names to suggest in an error.
-    """
-    wanted = [split_element(name) for name in names]
-    outputs = []
-    for name, labels in wanted:
-        is_flow = name in system.flow_names
-        if is_flow and f"#{name}" not in system.declarations:
-            flows = (at for at, flow in enumerate(system.flows) if flow.name == name)
-            system, _ = with_counter(system, name, flows, any(other == name and at for other, at in wanted))
-        declared = system.declarations.get(f"#{name}" if is_flow else name)
-        if declared is None:
-            known = [*(known for known in system.declarations if known[0] != "#"), *system.flow_names, *others]
-            raise ModelError(f"the model has nothing named {name} to show", choices_hint(name, known))
-        if labels is None:
-            outputs.append(Output(name, ir.total(declared.ref, declared.indices), is_flow))
-        else:
-            outputs += [replace(output, is_flow=is_flow) for output in _chosen(system, declared, name, labels)]
-    return system, list(dict.fromkeys(outputs))
-
-
-def _elements(declared: Declaration, name: str) -> list[Output]:
-    shown, ref = replace(declared, name=name), declared.ref
-    return [Output(shown.element_name(at), Ref(ref.kind, ref.name, at)) for at in declared.positions()]
-
-
-def _chosen(system: System, declared: Declaration, name: str, labels: list[str]) -> list[Output]:
-    dimensions = {index.name: index.dimension for index in system.indices}
-    pairs = enumerate(zip(labels, declared.indices, strict=False))
-    first = {at: own.dimension.labels[0] for at, (label, own) in pairs if dimensions.get(label) == own.dimension}
-    named = [first.get(at, label) for at, label in enumerate(labels)]
-    fixed = element_position(name, declared.indices, named)
-    every = zip(_elements(declared, name), declared.positions(), strict=True)
-    return [output for output, place in every if all(at in first or place[at] == own for at, own in enumerate(fixed))]
+    @property
+    def is_flow(self) -> bool:
+        return bool(self.amounts)
 
 
 def row_times(times: Array, solution: Solution) -> Array:
@@ -90,7 +43,7 @@ def row_times(times: Array, solution: Solution) -> Array:
     return found
 
 
-def row_parameters(p: Array, solution: Solution, rows: slice = slice(None)) -> Array:
+def row_parameters(p: Array, solution: Solution, rows: slice | Positions = slice(None)) -> Array:
     """[run, time, parameter], as events have left them; [run, 1, parameter] where events set none."""
     if not solution.changed_positions:
         return p[:, None, :]
@@ -101,16 +54,74 @@ def row_parameters(p: Array, solution: Solution, rows: slice = slice(None)) -> A
 
 
 def output_values(system: System, outputs: Sequence[Output], times: Array, p: Array, solution: Solution) -> Array:
-    """[run, time, output]."""
-    positions = [_state_position(system, output.value) for output in outputs]
-    if positions == list(range(solution.states.shape[2])) and not any(output.is_flow for output in outputs):
+    """[run, time, output], where each interval begins at the row before."""
+    reading = Reading(system, outputs)
+    if reading.is_the_state:
         return solution.states
-    values = solution.states[:, :, [position or 0 for position in positions]]
-    if computed := {at: output.value for at, output in enumerate(outputs) if positions[at] is None}:
-        _compute(system, computed, row_times(times, solution), p, solution, values)
-    if flows := [at for at, output in enumerate(outputs) if output.is_flow]:
-        values[:, :, flows] = np.diff(values[:, :, flows], axis=1, prepend=values[:, :1, flows])
-    return values
+    rows = np.arange(len(times))
+    return reading.between(np.maximum(rows - 1, 0), rows, times, p, solution)
+
+
+class Reading:
+    """How a set of outputs is read from the states of a model."""
+
+    def __init__(self, system: System, outputs: Sequence[Output]) -> None:
+        positions = [_state_position(system, output.value) for output in outputs]
+        self._positions = [position or 0 for position in positions]
+        self._computed = {at: output.value for at, output in enumerate(outputs) if positions[at] is None}
+        self._flows = [at for at, output in enumerate(outputs) if output.is_flow and at not in self._computed]
+        counters = {name for at in self._computed for name in outputs[at].amounts}
+        self._counters = [each for each in system.compartments if each.name in counters]
+        self.is_the_state = positions == list(range(len(system.state_names))) and not self._flows
+        self._system = replace(system, lets=system.lets_behind(*self._computed.values()))
+        widest = ir.widest_sum(*self._system.with_lets(*self._computed.values()))
+        self._width = max(widest, len(system.state_names), *(let.size for let in self._system.lets))
+
+    def between(self, begins: Positions, ends: Positions, times: Array, p: Array, solution: Solution) -> Array:
+        """[run, interval, output], for intervals between the numbered rows of a solution."""
+        chosen = solution.states[:, :, self._positions]
+        values = chosen if np.array_equal(ends, np.arange(len(times))) else chosen[:, ends]
+        if self._flows:
+            values[:, :, self._flows] -= chosen[:, :, self._flows][:, begins]
+        if self._computed:
+            self._compute(begins, ends, row_times(times, solution), p, solution, values)
+        return values
+
+    def _compute(
+        self, begins: Positions, ends: Positions, t: Array, p: Array, solution: Solution, values: Array
+    ) -> None:
+        system, width = self._system, max(self._width, p.shape[1] if solution.changed_positions else 1)
+        step = max(1, BATCH_ELEMENTS // (width * len(p)))
+        for first in range(0, len(ends), step):
+            part = slice(first, first + step)
+            rows = ends[part]
+            known = environment(system, row_parameters(p, solution, rows), solution.states[:, rows], t[:, rows])
+            if self._counters:
+                earlier = unpack(self._counters, system, solution.states[:, begins[part]])
+                known |= {name: known[name] - before for name, before in earlier.items()}
+            for at, expr in self._computed.items():
+                values[:, part, at] = evaluate(expr, known)
+        values[ends >= solution.rows[:, None]] = np.nan
+
+
+def drift(system: System, output: Output, begins: Array, ends: Array) -> float | None:
+    """The end of the first interval within which a factor of a flow changes much with time, though only its last
+    value counts. A pattern that repeats by `mod`, such as that of weekdays, is written for the rows' own times."""
+    if not output.is_flow or not uses_time(system, output.value):
+        return None
+    if any(ir.is_op(node, "mod") for node in ir.walk(*system.with_lets(output.value))):
+        return None
+    system, states = replace(system, lets=system.lets_behind(output.value)), np.ones(len(system.state_names))
+    last, middle = (evaluate(output.value, environment(system, y=states, t=t)) for t in (ends, (begins + ends) / 2))
+    has_drifted = np.abs(last - middle) > TOLERATED_DRIFT * np.maximum(np.abs(last), np.abs(middle))
+    return float(ends[has_drifted.argmax()]) if has_drifted.any() else None
+
+
+def drift_text(output: Output, end: str) -> str:
+    return (
+        f"in {output.name}, a factor changes much within the interval that ends at {end}, yet its value at that end "
+        "scales the whole amount; to weigh each moment by its own value, put the factor into the rate of a named flow"
+    )
 
 
 def _state_position(system: System, value: Expr) -> int | None:
@@ -118,16 +129,3 @@ def _state_position(system: System, value: Expr) -> int | None:
         return None
     position = flat_position(value.subscripts, system.declarations[value.name].indices, {})
     return None if position is None else system.offsets[value.name] + position
-
-
-def _compute(system: System, exprs: Mapping[int, Expr], t: Array, p: Array, solution: Solution, values: Array) -> None:
-    system = replace(system, lets=system.lets_behind(*exprs.values()))
-    widest = ir.widest_sum(*system.with_lets(*exprs.values()))
-    width = max(widest, *(let.size for let in system.lets), p.shape[1] if solution.changed_positions else 1)
-    step = max(1, BATCH_ELEMENTS // (width * len(p)))
-    for first in range(0, t.shape[1], step):
-        rows = slice(first, first + step)
-        known = environment(system, row_parameters(p, solution, rows), solution.states[:, rows], t[:, rows])
-        for at, expr in exprs.items():
-            values[:, rows, at] = evaluate(expr, known)
-    values[np.arange(t.shape[1]) >= solution.rows[:, None]] = np.nan

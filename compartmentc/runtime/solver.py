@@ -163,7 +163,7 @@ def _call(module: ModuleType, arrays: list[Array], settings: Settings, **options
 def solver_for(system: System, until: Expr | None = None) -> Solver:
     """Models that differ only in their values share one solver."""
     compartments = tuple(replace(old, initial=None, description="") for old in system.compartments)
-    parameters = tuple(replace(old, values=(), bounds=None, description="") for old in system.parameters)
+    parameters = tuple(replace(old, values=(), bounds=None, prior=None, description="") for old in system.parameters)
     kept = {part: getattr(system, part) for part in ("lets", "flows", "events", "indices")}
     bare = System(compartments=compartments, parameters=parameters, **kept)
     return _solver(bare, until)

@@ -8,7 +8,8 @@ import numpy as np
 
 from compartmentc.diagnostics import ModelError
 from compartmentc.ir import Array, System
-from compartmentc.language.requests import read_number, split_list
+from compartmentc.language.requests import read_number
+from compartmentc.lists import split_list
 
 MOST_TIMES = 10_000_000
 

@@ -8,6 +8,7 @@ from compartmentc.ir import base_name, expr as ir
 from compartmentc.ir.evaluate import environment, evaluate
 from compartmentc.ir.facts import is_fixed
 from compartmentc.language.scenarios import with_scenario
+from compartmentc.runtime.outputs import drift, drift_text
 from compartmentc.studies.design import Design
 from compartmentc.studies.experiment import Experiment
 
@@ -17,6 +18,7 @@ def cautions(experiment: Experiment, design: Design) -> Iterator[str]:
     yield from _overridden(experiment)
     yield from _unused(experiment)
     yield from _too_late(experiment)
+    yield from _drifting(experiment)
     if experiment.settings.seed is not None and not experiment.settings.is_random:
         yield "the seed has no effect, since the equations are solved without chance; see --method ssa"
 
@@ -52,6 +54,14 @@ def _unused(experiment: Experiment) -> Iterator[str]:
     for name in experiment.columns:
         if name not in used and _base(name) not in used:
             yield f"varying {name} has no effect: no flow, initial value, event or output uses it"
+
+
+def _drifting(experiment: Experiment) -> Iterator[str]:
+    system, outputs = experiment.outputs_of(experiment.system)
+    ends = {output: drift(system, output, experiment.times[:-1], experiment.times[1:]) for output in outputs}
+    if drifting := [(output, end) for output, end in ends.items() if end is not None]:
+        output, end = drifting[0]
+        yield drift_text(output, system.time.text(end))
 
 
 def _too_late(experiment: Experiment) -> Iterator[str]:

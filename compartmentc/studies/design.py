@@ -13,20 +13,18 @@ import numpy as np
 from compartmentc.diagnostics import ModelError, did_you_mean
 from compartmentc.files import FilePath
 from compartmentc.ir import Array, System
-from compartmentc.language.requests import INITIAL, read_number, split_element, split_list
+from compartmentc.language.requests import INITIAL, read_number, split_element
 from compartmentc.language.tokens import normal_name
+from compartmentc.lists import split_list
 from compartmentc.tables import TableOptions, read_table
 from compartmentc.tables.cells import is_missing
 from compartmentc.tables.labels import WHOLE_NUMBER, count_rows
 from compartmentc.tables.numerals import is_number
-from compartmentc.tables.table import Table
+from compartmentc.tables.table import NAMELESS, Table
 
 DEFAULT_POINTS = 11
 MOST_POINTS = 100_000_000
 MOST_RUNS = 10_000_000_000
-# What the table reader, pandas and R call a column that has no heading.
-NAMELESS = re.compile(r"column \d+|Unnamed: \d+|X|\.\.\.\d+|")
-
 Samples = FilePath | Mapping[str, Any]
 
 

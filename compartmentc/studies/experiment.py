@@ -10,7 +10,7 @@ from compartmentc import analysis
 from compartmentc.diagnostics import ModelError
 from compartmentc.ir import ZERO, Array, Assign, Expr, System, base_name
 from compartmentc.language.scenarios import under_scenario
-from compartmentc.runtime import outputs as shown
+from compartmentc.runtime import choosing, outputs as shown
 from compartmentc.runtime.frame import free_name
 from compartmentc.runtime.outputs import Output
 from compartmentc.runtime.solver import Settings, Solution, solver_for, starting_states
@@ -62,18 +62,18 @@ class Experiment:
     def outputs_of(self, system: System) -> tuple[System, list[Output]]:
         """The model with its counters, and the outputs. Rt stands among them as a zero, to be filled in."""
         if self.show is None:
-            outputs = shown.state_outputs(system)
+            outputs = choosing.state_outputs(system)
         else:
-            system, _ = shown.resolve(system, [name for name in self.show if name != self.rt_name], ["Rt"])
+            system = choosing.with_counters(system, self.show)
             outputs = []
             for name in self.show:
-                outputs += [Output(name, ZERO)] if name == self.rt_name else shown.resolve(system, [name])[1]
+                outputs += [Output(name, ZERO)] if name == self.rt_name else choosing.outputs_for(system, name, ["Rt"])
         # A varied parameter has a column already, and gets a second only if events change it.
         changed = system.changed_by_events
         kept = [each for each in outputs if each.name not in self.columns or base_name(each.name) in changed]
         outputs = [replace(o, name=f"{o.name}(t)") if o.name in self.columns else o for o in dict.fromkeys(kept)]
         for population, flows in self.cases.items():
-            system, counter = shown.with_counter(system, f"cases {population}", flows)
+            system, counter = choosing.with_counter(system, f"cases {population}", flows)
             name = free_name(f"averted:{population}".rstrip(":"), system.names)
             outputs.append(Output(name, counter.ref))
         if not outputs:
@@ -91,17 +91,21 @@ class Experiment:
         names = tuple(output.name for output in outputs)
         if self.rt_name in names:
             values[:, :, names.index(self.rt_name)] = _effective_numbers(model, times, p, solution)
-        totals = {f"total:{each.name}": values[:, :, at] for at, each in enumerate(outputs) if each.is_flow}
+        totals = {f"total:{each.name}": values[:, 1:, at] for at, each in enumerate(outputs) if each.is_flow}
         totals = {name: np.nansum(amounts, axis=1) for name, amounts in totals.items() if self.peaks}
         if skipped:
+            # As in any first row, no flow has moved anything yet.
+            if flows := [at for at, output in enumerate(outputs) if output.is_flow]:
+                reading, first = shown.Reading(system, [outputs[at] for at in flows]), np.array([1])
+                values[:, 1:2, flows] = reading.between(first, first, times, p, solution)
             values = _from_first_output(values, solution)
-            values[:, 0, [output.is_flow for output in outputs]] *= 0
         counts = np.where(solution.stopped, np.maximum(solution.rows - skipped, 1), len(self.times))
         keys, roles = self._keys(scenario, first_run, rows, names)
         runs = Runs(
             axis=system.time,
             times=self.times,
             names=names,
+            flows=tuple(output.name for output in outputs if output.is_flow),
             values=values,
             keys=keys,
             roles=roles,
@@ -126,7 +130,7 @@ class Experiment:
 
     def _course(self, system: System, name: str, times: Array, p: Array, solution: Solution) -> Array:
         """[run, time] for a name that is not among the outputs."""
-        values = shown.output_values(system, shown.resolve(system, [name])[1], times, p, solution)[:, :, 0]
+        values = shown.output_values(system, choosing.outputs_for(system, name), times, p, solution)[:, :, 0]
         return _from_first_output(values, solution) if len(times) > len(self.times) else values
 
     def _died_out(self, solution: Solution) -> Array:

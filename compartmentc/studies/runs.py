@@ -24,6 +24,8 @@ class Runs:
     axis: TimeAxis
     times: Array
     names: tuple[str, ...]
+    # The outputs that hold a named flow, and so belong to an interval.
+    flows: tuple[str, ...] = ()
     values: Array
     # What tells the runs apart, each [run]: the scenario, the varied names, and the number of a repeat.
     keys: dict[str, NDArray[Any]]

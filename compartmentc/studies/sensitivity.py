@@ -1,5 +1,6 @@
 """Global sensitivity of one output: PRCC on a Latin hypercube, and Sobol indices by Saltelli's design."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -13,14 +14,16 @@ from compartmentc.diagnostics import ComputationError, ModelError, warn
 from compartmentc.ir import Array, Expr, Parameter, System, base_name, expr as ir
 from compartmentc.ir.evaluate import environment, evaluate
 from compartmentc.ir.facts import is_fixed
-from compartmentc.language.requests import names_in, read_number, split_element, with_inputs
+from compartmentc.language.requests import read_number, split_element, with_inputs
 from compartmentc.language.scenarios import BASELINE, under_scenario
+from compartmentc.lists import names_in
+from compartmentc.runtime.choosing import ONE_NAME, resolve
 from compartmentc.runtime.frame import free_name
-from compartmentc.runtime.outputs import resolve
 from compartmentc.runtime.times import output_times
 from compartmentc.sentences import listing
 from compartmentc.solvers.choices import _DEFAULT_TOLERANCE
 from compartmentc.studies import sweep
+from compartmentc.studies.beliefs import Belief
 from compartmentc.studies.cluster import in_order
 
 MEASURES = {"": "{} at t = {end:g}", "peak": "the peak of {}", "peak_time": "the time of the peak of {}"}
@@ -56,7 +59,7 @@ class Result:
     """Each index is [value, low or high end of its 95% interval; parameter], and NaN where it does not exist."""
 
     subject: str
-    ranges: dict[str, tuple[float, float]]
+    beliefs: dict[str, Belief]
     prcc: Array
     first_order: Array
     total: Array
@@ -68,46 +71,47 @@ class Result:
 
 def sensitivity(system: System, request: Request) -> Result:
     notes: list[str] = []
-    ranges = _ranges(system, request, notes)
-    subject, count = _Subject(system, request, list(ranges), notes), _sample_count(request, len(ranges))
-    low, high = np.array(list(ranges.values())).T
-    shares = _design(len(ranges), count, request.seed)
-    values = subject.values(low + shares * (high - low))
+    beliefs = _beliefs(system, request, notes)
+    subject, count = _Subject(system, request, list(beliefs), notes), _sample_count(request, len(beliefs))
+    shares = _design(len(beliefs), count, request.seed)
+    values = subject.values(np.column_stack(list(map(Belief.quantiles, beliefs.values(), shares.T))))
     is_known = np.isfinite(values)
-    if is_known[:count].sum() < len(ranges) + 10:
+    if is_known[:count].sum() < len(beliefs) + 10:
         hint = "`analyze` says why" if subject.is_r0 else "`simulate` shows why"
         raise ComputationError(f"{subject.title} has no value for all or nearly all of the parameter sets; {hint}")
-    prcc = first_order = total = np.full((3, len(ranges)), np.nan)
+    prcc = first_order = total = np.full((3, len(beliefs)), np.nan)
     if np.ptp(values[is_known]) <= subject.resolution * np.abs(values[is_known]).max():
         cautions = [f"Over these ranges, {subject.title} is constant at {values[is_known][0]:.6g}: it has no indices."]
     else:
         prcc = _prcc(shares[:count][is_known[:count]], values[:count][is_known[:count]])
         if (~is_known).mean() <= TOLERATED_FAILURES:
             first_order, total = _sobol(values[count:].reshape(-1, count), request.seed)
-        cautions = list(_cautions(subject.title, list(ranges), (~is_known).mean(), prcc, total, count))
+        cautions = list(_cautions(subject.title, list(beliefs), (~is_known).mean(), prcc, total, count))
     for caution in cautions:
         warn(caution, stacklevel=3)
     counts = len(values), int((~is_known).sum())
-    return Result(subject.title, ranges, prcc, first_order, total, *counts, tuple(notes), tuple(cautions))
+    return Result(subject.title, beliefs, prcc, first_order, total, *counts, tuple(notes), tuple(cautions))
 
 
-def _ranges(system: System, request: Request, notes: list[str]) -> dict[str, tuple[float, float]]:
-    """By element. Without a choice, every parameter that has a range and that the caller has not set."""
+def _beliefs(system: System, request: Request, notes: list[str]) -> dict[str, Belief]:
+    """By element. Without a choice, every parameter that has a range or a prior and that the caller has not set."""
     if isinstance(request.vary, Mapping):
         chosen = dict(request.vary)
     else:
         chosen = {name.strip(): span for name, _, span in (text.partition("=") for text in names_in(request.vary))}
     held = set() if chosen else {name for text in request.held for name in _elements(system, text)}
-    chosen = chosen or {parameter.name: None for parameter in system.parameters if parameter.bounds}
-    every = {name: _range(system, text, span) for text, span in chosen.items() for name in _elements(system, text)}
-    if not (ranges := {name: span for name, span in every.items() if name not in held}):
+    chosen = chosen or {each.name: None for each in system.parameters if each.bounds or each.prior}
+    every = {name: _belief(system, text, span) for text, span in chosen.items() for name in _elements(system, text)}
+    if not (beliefs := {name: belief for name, belief in every.items() if name not in held}):
         name = system.parameters[0].name if system.parameters else "beta"
         hint = f"give ranges in the model, as in param {name} = 0.3 in 0.1..0.5, or here: --vary {name}=0.1..0.5"
         raise ModelError("every parameter with a range has been set" if every else "no parameter has a range", hint)
-    notes.append("Each parameter is uniform over its range, and independent of the others.")
-    if fixed := [name for name in system.parameter_names if name not in ranges]:
+    has_priors = any(belief.prior for belief in beliefs.values())
+    law = "follows its prior, or without one is uniform over its range" if has_priors else "is uniform over its range"
+    notes.append(f"Each parameter {law}, and is independent of the others.")
+    if fixed := [name for name in system.parameter_names if name not in beliefs]:
         notes.append(f"Held at their values: {listing(fixed)}.")
-    return ranges
+    return beliefs
 
 
 def _elements(system: System, text: str) -> list[str]:
@@ -116,12 +120,18 @@ def _elements(system: System, text: str) -> list[str]:
     return list(with_inputs(system, declared.element_names() if declared else [text])[1])
 
 
-def _range(system: System, name: str, given: Any) -> tuple[float, float]:
-    if given is None or (isinstance(given, str) and not given.strip()):
-        declared = system.declarations.get(split_element(name)[0])
-        if isinstance(declared, Parameter) and declared.bounds:
-            return declared.bounds
+def _belief(system: System, name: str, given: Any) -> Belief:
+    """A range that is given takes the place of the model's."""
+    declared = system.declarations.get(split_element(name)[0])
+    prior, bounds = (declared.prior, declared.bounds) if isinstance(declared, Parameter) else (None, None)
+    if given is not None and (not isinstance(given, str) or given.strip()):
+        bounds = _range(system, name, given)
+    if not (prior or bounds):
         raise ModelError(f"{name} has no range", f"give one, as in --vary {name}=0.1..0.5")
+    return Belief(name, prior, bounds)
+
+
+def _range(system: System, name: str, given: Any) -> tuple[float, float]:
     parts = given.split("..") if isinstance(given, str) else np.ravel(given).tolist()
     ends = [read_number(system, part, f"an end of the range of {name}") for part in parts[:2] if len(parts) == 2]
     if not ends or ends[0] >= ends[1]:
@@ -144,7 +154,7 @@ def _sample_count(request: Request, size: int) -> int:
 
 
 def _design(size: int, count: int, seed: int) -> Array:
-    """Shares of the ranges, in blocks: the hypercube, A, B, and then A with each column in turn from B."""
+    """Shares of the distributions, in blocks: the hypercube, A, B, and then A with each column in turn from B."""
     first, second = np.hsplit(stats.qmc.Sobol(2 * size, bits=64, rng=seed).random(count), 2)
     mixed = (np.where(np.arange(size) == at, second, first) for at in range(size))
     return np.vstack([stats.qmc.LatinHypercube(size, rng=seed).random(count), first, second, *mixed])
@@ -155,7 +165,9 @@ class _Subject:
 
     def __init__(self, system: System, request: Request, names: Sequence[str], notes: list[str]) -> None:
         self._system, self._request, self._names = system, request, names
-        self._measure, _, self._name = (part.strip() for part in request.of.rpartition(":"))
+        measured = re.fullmatch(r"\s*(\w+)\s*:(.*)", request.of)
+        self._measure, self._name = (measured[1], measured[2].strip()) if measured else ("", request.of.strip())
+        self._is_flow = False
         if self._measure not in MEASURES:
             raise ModelError(f"there is no measure {self._measure}", "write I, peak:I, peak_time:I or total:infection")
         self.is_r0 = request.of.strip() in (free_name("R0", system.names), "(R0)")
@@ -177,6 +189,7 @@ class _Subject:
         if self._name == free_name("Rt", system.names):
             return None
         output, *others = resolve(system, [self._name], ["Rt"] if self._measure else ["R0", "Rt"])[1]
+        self._is_flow = output.is_flow
         if others:
             raise ModelError(f"{self._name} stands for several groups", f"name one, as in {output.name}, or the total")
         if self._measure == "total" and not output.is_flow:
@@ -188,7 +201,10 @@ class _Subject:
         if self._needs_all_times:
             notes.append(f"The peak is the highest value at the {len(times)} output times; --every makes them finer.")
             return times
-        if not self._measure and split_element(self._name)[0] in self._system.flow_names:
+        if self._measure == "total" and not ONE_NAME.fullmatch(self._name):
+            # The rows of an expression need not add up to its value over the whole run.
+            return times
+        if not self._measure and self._is_flow:
             notes.append(f"{self._name} is the amount in the last output interval; total:{self._name} is the whole.")
             return times[-2:]
         return np.unique(times[[0, -1]])
@@ -225,6 +241,8 @@ class _Subject:
         for runs in study.pieces():
             course = runs.values[:, :, 0]
             value = course.max(axis=1) if self._needs_all_times else course[:, -1].copy()
+            if self._measure == "total":
+                value = course[:, 1:].sum(axis=1)
             if self._measure == "peak_time":
                 value = np.where(np.isnan(value), np.nan, runs.times[course.argmax(axis=1)])
             value[list(runs.failures)] = np.nan

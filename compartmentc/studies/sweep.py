@@ -10,8 +10,9 @@ import numpy as np
 from compartmentc.diagnostics import ComputationError, ModelError, warn
 from compartmentc.ir import System
 from compartmentc.ir.text import flow_text
-from compartmentc.language.requests import names_in, read_condition, read_number, with_inputs
+from compartmentc.language.requests import read_condition, read_number, with_inputs
 from compartmentc.language.scenarios import BASELINE, with_scenario
+from compartmentc.lists import names_in
 from compartmentc.runtime.frame import Frame
 from compartmentc.runtime.solver import Settings
 from compartmentc.runtime.times import output_times

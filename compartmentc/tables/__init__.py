@@ -1,4 +1,4 @@
-"""The one reader for the tables that users bring: CSV, TSV and xlsx."""
+"""The one reader for the tables that users bring: text with any usual separator, and xlsx."""
 
 from compartmentc.tables.arrays import read_array
 from compartmentc.tables.cells import spreadsheet_text

@@ -1,10 +1,10 @@
 """Reading an array over labelled dimensions, in whichever layout the file has."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from compartmentc.tables.block import Block
-from compartmentc.tables.grid import Row, refuse_long_rows
+from compartmentc.tables.grid import Grid, Row, refuse_long_rows
 from compartmentc.tables.labels import are_own, keys_of, label_key
 from compartmentc.tables.layout import is_total, is_units
 from compartmentc.tables.loading import load_grid
@@ -12,29 +12,39 @@ from compartmentc.tables.long_form import Dimensions, has_header, read_long_form
 from compartmentc.tables.matrix import is_matrix_shaped, read_matrix, with_corner, with_labels_first
 from compartmentc.tables.numerals import is_number
 from compartmentc.tables.options import DEFAULT_OPTIONS, TableOptions
+from compartmentc.tables.table import read_table
 
 LONG_FORM_WIDTH = 3
 
 
 def read_array(
-    path: Path, labels: Sequence[Sequence[str]], column: str | None = None, options: TableOptions = DEFAULT_OPTIONS
-) -> list[float]:
+    path: Path, labels: Sequence[Sequence[str]], column: str | None = None, options: TableOptions = DEFAULT_OPTIONS,
+    where: Mapping[str, Sequence[str]] | None = None,
+) -> list[float]:  # fmt: skip
     """The values for one list of labels a dimension, flat, with the last index fastest."""
     dimensions = [tuple(own) for own in labels]
-    grid = load_grid(path, options, may_be_one_column=len(dimensions) < 2)
+    grid = _chosen_rows(path, options, where) if where else load_grid(path, options, len(dimensions) < 2)
     rows = [i for i in range(len(grid.rows)) if i != 1 or len(grid.rows) == 2 or not _is_units_under_header(grid.rows)]
     block = Block(grid, options, rows, grid.used_columns())
     may_be_matrix = column is None and len(dimensions) == 2
     if may_be_matrix:
         block = with_labels_first(with_corner(block, *dimensions), *dimensions)
     if column is not None or has_header(block):
-        refuse_long_rows(block.grid)
+        refuse_long_rows(block.grid, len(block.grid.rows[0]))
     block = _without_total(block, dimensions)
     if may_be_matrix and not _is_long_form(block, *dimensions):
         return read_matrix(_without_total(block.transposed(), dimensions).transposed(), *dimensions)
     if column is None and len(dimensions) == 1 and _is_row_vector(block, dimensions[0]):
         block = _without_total(block.transposed(), dimensions)
     return read_long_form(block, dimensions, column)
+
+
+def _chosen_rows(path: Path, options: TableOptions, where: Mapping[str, Sequence[str]]) -> Grid:
+    """Without the columns that have one value left, which label nothing."""
+    table = read_table(path, options)
+    for column, wanted in where.items():
+        table = table.select(column, *wanted)
+    return table.grid_without([table.find(column) for column, wanted in where.items() if len(wanted) == 1])
 
 
 def _is_units_under_header(rows: Sequence[Row]) -> bool:

@@ -1,18 +1,19 @@
-"""Splitting CSV and TSV text into cells."""
+"""Splitting text into cells, at the separator that it shows."""
 
 import csv
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import chain, islice
 
 from compartmentc.diagnostics import ModelError
-from compartmentc.tables.cells import is_missing, quoted
-from compartmentc.tables.grid import MOST_CELLS, SAMPLE_ROWS, Grid, Row, collect, too_large
+from compartmentc.tables.cells import folded, is_missing, quoted
+from compartmentc.tables.grid import MOST_CELLS, MOST_ROWS, SAMPLE_ROWS, Grid, Row, collect, too_large
 from compartmentc.tables.layout import is_value
 from compartmentc.tables.numerals import is_number, number_in
 from compartmentc.tables.options import TableOptions
+from compartmentc.tables.spaced import split_spaced, splitter_for
 
 # The comma is last because it loses ties: it also stands in numbers and in prose.
 SEPARATORS = "\t;|,"
@@ -22,22 +23,37 @@ SAMPLE_CHARACTERS = 50_000
 
 def split_text(text: str, name: str, options: TableOptions, may_be_one_column: bool) -> Grid:
     if declared := DECLARED_SEPARATOR.match(text):
-        return _split(text[declared.end() :], name, declared[1])
+        return _split(text[declared.end() :], name, declared[1], options)
     sample = text.lstrip()[:SAMPLE_CHARACTERS]
     scores = {separator: _score(sample, separator) for separator in SEPARATORS}
     separator = max(scores, key=scores.__getitem__)
+    if split := splitter_for(sample, separator if any(scores[separator]) else "", may_be_one_column):
+        return split_spaced(text, name, split)
     if not any(scores[separator]) or (separator == "," and may_be_one_column and _is_one_column(sample, name, options)):
         # Decoded text holds no NUL, so each line is one cell.
         return collect(name, _records(text, name, "\0"))
-    return _split(text, name, separator)
+    return _split(text, name, separator, options)
 
 
-def _split(text: str, name: str, separator: str) -> Grid:
-    if text.count(separator) > MOST_CELLS:
-        raise too_large(name)
+def _split(text: str, name: str, separator: str, options: TableOptions) -> Grid:
     if separator == '"':
         raise ModelError(f"{name} names the quotation mark as its separator", "remove its first line")
-    return collect(name, _records(text, name, separator), separator)
+    records = _records(text, name, separator)
+    if text.count(separator) + text.count("\n") > MOST_CELLS:
+        if not options.marks or text.count("\n") > MOST_ROWS:
+            raise too_large(name)
+        records = _marked(records, options.marks)
+    return collect(name, records, separator)
+
+
+def _marked(records: Iterator[tuple[int, Row]], marks: Sequence[str]) -> Iterator[tuple[int, Row]]:
+    """The opening, with its header, and then the rows that may be wanted."""
+    yield from islice(records, SAMPLE_ROWS)
+    wanted = [folded(mark).rstrip(".") for mark in marks]
+    for number, row in records:
+        line = folded("\0".join(row))
+        if any(mark in line for mark in wanted):
+            yield number, row
 
 
 def _records(text: str, name: str, separator: str) -> Iterator[tuple[int, Row]]:

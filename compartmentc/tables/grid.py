@@ -61,12 +61,11 @@ def collect(name: str, numbered_rows: Iterable[tuple[int, Row]], separator: str 
 
 def too_large(name: str) -> ModelError:
     message = f"{name} is past the limit of {MOST_ROWS:,} rows, {MOST_COLUMNS:,} columns or {MOST_CELLS:,} cells"
-    return ModelError(message, "save only the rows and columns that are needed")
+    return ModelError(message, "choose rows by a name with --where, or save only the part that is needed")
 
 
-def refuse_long_rows(grid: Grid) -> None:
+def refuse_long_rows(grid: Grid, width: int) -> None:
     """A row longer than the header has a separator inside a cell, which shifts the cells after it."""
-    width = len(grid.rows[0])
     for number, row in zip(grid.row_numbers, grid.rows, strict=True):
         if grid.separator and len(row) > width and "".join(row[width:]).strip():
             hint = "name every column, and put quotation marks around a cell that holds the separator"

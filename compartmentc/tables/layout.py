@@ -9,6 +9,7 @@ from compartmentc.tables.cells import folded, is_missing
 from compartmentc.tables.dates import is_date
 from compartmentc.tables.grid import SAMPLE_ROWS, Grid, Row
 from compartmentc.tables.numerals import is_number
+from compartmentc.tables.periods import is_period
 
 SAMPLE_CELLS = 20_000
 WORDS_IN_A_SENTENCE = 3
@@ -26,7 +27,7 @@ def _kind(cell: str) -> str:
         return NUMBER
     if is_missing(cell):
         return MISSING
-    return DATE if is_date(cell) else TEXT
+    return DATE if is_date(cell) or is_period(cell) else TEXT
 
 
 def is_value(cell: str) -> bool:

@@ -1,18 +1,24 @@
 """A table with named columns."""
 
-from collections.abc import Sequence
+import itertools
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from datetime import date
 from pathlib import Path
 
 from compartmentc.diagnostics import ModelError, choices_hint
 from compartmentc.tables.cells import Locate, find_name, folded, is_missing, quoted
-from compartmentc.tables.dates import is_date, is_date_in_digits, parse_dates, serial_dates
 from compartmentc.tables.grid import SAMPLE_ROWS, Grid, refuse_long_rows
 from compartmentc.tables.layout import is_total, is_units, is_value
 from compartmentc.tables.loading import load_grid
 from compartmentc.tables.numerals import decimal_mark, is_number, number_in, parse_numbers
 from compartmentc.tables.options import DEFAULT_OPTIONS, DecimalMark, TableOptions
+from compartmentc.tables.times import Times, read_parts, read_times
+
+# What this reader, pandas and R call a column that has no heading.
+NAMELESS = re.compile(r"column \d+|Unnamed: \d+|X|\.\.\.\d+|")
 
 
 @dataclass(frozen=True)
@@ -23,10 +29,21 @@ class Table:
     _indices: Sequence[int] = field(repr=False)
     _body: Grid = field(repr=False)
     _chosen: Sequence[int] = field(repr=False)
-    _options: TableOptions = field(repr=False)
+    options: TableOptions = field(repr=False)
+    _header: Grid = field(repr=False)
+    # The place in the file of each column whose name no other has.
+    _by_name: dict[str, int] = field(repr=False)
 
     def __len__(self) -> int:
         return len(self._chosen)
+
+    @property
+    def name(self) -> str:
+        return self._body.name
+
+    @property
+    def distinct_columns(self) -> list[str]:
+        return list(self._by_name)
 
     @property
     def row_numbers(self) -> tuple[int, ...]:
@@ -37,83 +54,135 @@ class Table:
         """A column's name as the file spells it."""
         return self.columns[find_name(name, self.columns, self._body.name, "column")]
 
+    def has(self, name: str) -> bool:
+        return name in self._by_name or folded(name) in map(folded, self.columns)
+
+    def named(self, name: str) -> "Table":
+        return replace(self, _body=replace(self._body, name=name))
+
+    def part(self, rows: Sequence[int]) -> "Table":
+        """Those of the chosen rows that are at these positions."""
+        return replace(self, _chosen=[self._chosen[at] for at in rows])
+
     def texts(self, column: str) -> list[str]:
-        return [str(cell).strip() for cell in self._pick(self._whole(column))]
+        return [str(cell).strip() for cell in self._cells(column)]
+
+    def first_texts(self, column: str) -> list[str]:
+        """Enough to show what kind of cells it has, even where many are blank."""
+        filled = (cell for cell in self._each_cell(column) if cell)
+        return [str(cell).strip() for cell in itertools.islice(filled, SAMPLE_ROWS)]
 
     def numbers(self, column: str) -> list[float]:
         """The column's values, with NaN for missing ones."""
-        whole = self._whole(column)
-        locate = self._locator(column, self._chosen)
-        return parse_numbers(self._pick(whole), self._mark(column, whole), locate, self._options)
+        self.refuse_long_rows()
+        return parse_numbers(self._cells(column), self._mark(column), self._locator(column), self.options)
 
-    def times(self, column: str) -> list[float] | list[date]:
-        """The column as numbers or as dates, whichever it holds. No time may be missing."""
-        whole = self._whole(column)
-        cells, locate = self._pick(whole), self._locator(column, self._chosen)
-        for position, cell in enumerate(cells):
-            if not cell[:1].isdigit() and is_missing(cell):
-                raise ModelError(f"{locate(position)}: the time is missing", "fill it in, or remove the row")
-        if _holds_dates(cells):
-            return parse_dates(cells, whole, locate, self._options)
-        numbers = self.numbers(column)
-        return serial_dates(numbers, self.find(column)) or numbers
+    def numbers_at(self, rows: Sequence[int], columns: Sequence[str]) -> list[float]:
+        """The value in each pair of a chosen row's position and a column."""
+        self.part(sorted(set(rows))).refuse_long_rows()
+        lines, indices = (self._body.rows[self._chosen[at]] for at in rows), map(self._index, columns)
+        cells = [line[index] if index < len(line) else "" for line, index in zip(lines, indices, strict=True)]
 
-    def select(self, column: str, value: str | float) -> "Table":
-        """The rows whose cell equals a value: text ignoring case and spacing, numbers by value."""
-        whole, wanted = self._whole(column), str(value)
-        cells = self._pick(whole)
-        distinct = dict.fromkeys(cells)
-        text, number = folded(wanted).rstrip("."), number_in(wanted, "point")
-        equal = {cell for cell in distinct if folded(cell).rstrip(".") == text}
-        if number is not None and (mark := self._mark(column, whole)):
-            equal.update(cell for cell in distinct if number_in(cell, mark) == number)
-        if not equal:
-            hint = choices_hint(wanted, [cell.strip() for cell in distinct if cell.strip()])
-            raise ModelError(f"{self._body.name} has no row where {self.find(column)} is {quoted(wanted)}", hint)
+        def locate(position: int) -> str:
+            return self._locator(columns[position])(rows[position])
+
+        mark = self.options.decimal or decimal_mark(cells, locate, self._body.columns_besides(()), self._body.separator)
+        return parse_numbers(cells, mark, locate, self.options)
+
+    def times(self, columns: Sequence[str]) -> Times:
+        """From one column, or from those of a year and its parts."""
+        column, locate = self.find(columns[0]), self._locator(columns[-1])
+        if len(columns) > 1:
+            return read_parts({self.find(name): self.texts(name) for name in columns}, locate, self.options)
+        cells, whole = self._cells(column), self._whole(column)
+        return read_times(cells, whole, column, locate, self.options, lambda: self._mark(column))
+
+    def select(self, column: str, *values: str | float) -> "Table":
+        """The rows whose cell equals one of the values."""
+        cells = self._cells(column)
+        distinct = list(dict.fromkeys(cells))
+        equal = set()
+        for wanted in map(str, values):
+            if not (found := self.equal_cells(column, distinct, wanted)):
+                hint = choices_hint(wanted, [cell.strip() for cell in distinct if cell.strip()])
+                raise ModelError(f"{self.name} has no row where {self.find(column)} is {quoted(wanted)}", hint)
+            equal.update(found)
         return replace(self, _chosen=[row for row, cell in zip(self._chosen, cells, strict=True) if cell in equal])
 
+    def equal_cells(self, column: str, cells: Sequence[str], wanted: str) -> list[str]:
+        """Text is compared without regard to case and spacing, and numbers by value."""
+        text, number = folded(wanted).rstrip("."), number_in(wanted, "point")
+        mark = None if number is None else self._mark(column)
+        return [cell for cell in cells if folded(cell).rstrip(".") == text or mark and number_in(cell, mark) == number]
+
+    def grid_without(self, columns: Sequence[str]) -> Grid:
+        """The header and the chosen rows. The columns are blanked, so that the others keep their numbers."""
+        dropped = set(map(self._index, columns))
+        lines = [self._header.rows[0], *(self._body.rows[row] for row in self._chosen)]
+        rows = [tuple("" if at in dropped else cell for at, cell in enumerate(line)) for line in lines]
+        return replace(self._body, rows=rows, row_numbers=[self._header.row_numbers[0], *self.row_numbers])
+
+    def refuse_long_rows(self) -> None:
+        chosen = replace(
+            self._body, rows=[self._body.rows[row] for row in self._chosen], row_numbers=[*self.row_numbers]
+        )
+        refuse_long_rows(chosen, len(self._header.rows[0]))
+
     def _index(self, column: str) -> int:
-        return self._indices[find_name(column, self.columns, self._body.name, "column")]
+        if column in self._by_name:
+            return self._by_name[column]
+        return self._indices[find_name(column, self.columns, self.name, "column")]
+
+    def _each_cell(self, column: str) -> Iterator[str]:
+        index, rows = self._index(column), map(self._body.rows.__getitem__, self._chosen)
+        return (row[index] if index < len(row) else "" for row in rows)
+
+    def _cells(self, column: str) -> list[str]:
+        return list(self._each_cell(column))
+
+    def _mark(self, column: str) -> DecimalMark | None:
+        """The whole column is evidence, unless rows that are not chosen contradict the others."""
+
+        every = replace(self, _chosen=range(len(self._body.rows)))
+        if len(self) < len(every):
+            with suppress(ModelError):
+                return every._mark(column)
+        cells, neighbours = self._cells(column), self._body.columns_besides([self._index(column)])
+        return self.options.decimal or decimal_mark(cells, self._locator(column), neighbours, self._body.separator)
 
     def _whole(self, column: str) -> list[str]:
         return self._body.column(self._index(column))
 
-    def _pick(self, whole: list[str]) -> list[str]:
-        return whole if len(whole) == len(self) else [whole[row] for row in self._chosen]
-
-    def _locator(self, column: str, rows: Sequence[int]) -> Locate:
-        body, name = self._body, quoted(self.find(column))
+    def _locator(self, column: str) -> Locate:
+        body, rows, name = self._body, self._chosen, quoted(self.find(column))
         return lambda position: f"{body.name}, row {body.row_numbers[rows[position]]}, column {name}"
 
-    def _mark(self, column: str, whole: list[str]) -> DecimalMark | None:
-        neighbours = self._body.columns_besides([self._index(column)])
-        locate = self._locator(column, range(len(whole)))
-        return self._options.decimal or decimal_mark(whole, locate, neighbours, self._body.separator)
 
-
-def _holds_dates(cells: Sequence[str]) -> bool:
-    sample = cells[:SAMPLE_ROWS]
-    if all(map(is_date_in_digits, sample)):
-        return all(cell.strip().isdigit() for cell in sample) or any(cell.strip()[0] == "0" for cell in sample)
-    others = [cell for cell in sample if not is_number(cell)]
-    return 2 * len(others) > len(sample) or 2 * sum(map(is_date, others)) >= len(sample)
-
-
-def read_table(path: Path, options: TableOptions = DEFAULT_OPTIONS) -> Table:
-    """The table in a CSV, TSV or xlsx file, under the names in its header."""
-    grid = load_grid(path, options)
+def read_table(
+    path: Path, options: TableOptions = DEFAULT_OPTIONS, may_be_one_column: bool = True, is_read_whole: bool = True
+) -> Table:
+    """The table in a file, under the names in its header. Unless it `is_read_whole`, only rows in use must be sound."""
+    grid = load_grid(path, options, may_be_one_column)
     header = grid.rows[0]
-    if all(is_value(cell) or is_missing(cell) for cell in header) and header[0].strip():
+    if all(is_value(cell) or is_missing(cell) for cell in header) and header[0].strip() and not _is_dated(grid):
         message = f"{grid.name} has no header: row {grid.row_numbers[0]} holds data"
         raise ModelError(message, "add a row that names every column")
     body = _without_total(grid.part(2 if len(grid.rows) > 2 and is_units(grid.rows[1]) else 1))
     if not body.rows:
         raise ModelError(f"{grid.name} has no rows of data under its header")
-    refuse_long_rows(grid)
+    if is_read_whole:
+        refuse_long_rows(grid, len(header))
     indices = grid.used_columns()
     names = [" ".join(header[i].split("\n")).strip() if i < len(header) else "" for i in indices]
     columns = tuple(name or f"column {i + 1}" for i, name in zip(indices, names, strict=True))
-    return Table(columns, indices, body, range(len(body.rows)), options)
+    counts = Counter(columns)
+    by_name = {name: index for name, index in zip(columns, indices, strict=True) if counts[name] == 1}
+    return Table(columns, indices, body, range(len(body.rows)), options, grid.part(0, 1), by_name)
+
+
+def _is_dated(grid: Grid) -> bool:
+    """Whether the first row is dates, over a row of numbers."""
+    return len(grid.rows) > 1 and not any(map(is_number, grid.rows[0])) and is_number(grid.rows[1][0])
 
 
 def _without_total(body: Grid) -> Grid:

@@ -6,6 +6,8 @@ from reference import DATA, NO_DATA
 
 import compartmentc as cc
 
+BODY = "\ncompartments X\nparam k = 2, start = 0\nmade: -> X at k*(t - start)"
+
 
 @pytest.fixture(autouse=True)
 def quiet():
@@ -25,3 +27,16 @@ def public_data():
     if not DATA.is_dir():
         pytest.skip(NO_DATA)
     return DATA
+
+
+@pytest.fixture
+def score(tmp_path):
+    """Scores a model whose flow is 2t, so that its amount from a to b is b² - a². Spaces part the rows of a file."""
+
+    def scored(rows, axis="", start=0, body=BODY, **options):
+        files = {"data.csv": rows} if isinstance(rows, str) else rows
+        for name, text in files.items():
+            (tmp_path / name).write_text(text.replace(" ", "\n").replace("~", " "))
+        return cc.parse(axis + body).fit([tmp_path / name for name in files], params={"start": start}, **options)
+
+    return scored

@@ -8,17 +8,6 @@ from pytest import approx
 
 import compartmentc as cc
 
-BODY = "\ncompartments X\nparam k = 2, start = 0\nmade: -> X at k*(t - start)"
-
-
-@pytest.fixture
-def score(tmp_path):
-    def scored(rows, axis="", start=0, **options):
-        (tmp_path / "data.csv").write_text(rows.replace(" ", "\n"))
-        return cc.parse(axis + BODY).fit(tmp_path / "data.csv", params={"start": start}, **options)
-
-    return scored
-
 
 @pytest.mark.parametrize(
     ("rows", "options", "expected"),
@@ -77,7 +66,7 @@ def test_doubtful_data_are_warned_of(score, rows, options, words):
         ("t,X 1,-1 2,0", {"noise": "negbin"}, "row 2"),
         ("t,X 1,1 2,many", {}, "row 3"),
         ("t,X,town 1,1,a 1,2,b", {}, "--where town=a"),
-        ("town,year,X a,1,1 a,2,2", {}, "--time year"),
+        ("town,jaar,X a,1,1 a,2,2", {}, "--time jaar"),
         ("year,X 2010,1 2011,2", {}, "--origin 2010"),
         ("t,cases 1,1 2,2", {}, "--observe"),
         ("t,cases 1,1 2,2", {"observe": "case=X"}, "did you mean cases"),

@@ -5,7 +5,8 @@ from pytest import approx
 from compartmentc.ir.evaluate import initial_state
 from compartmentc.language import parse_system
 from compartmentc.language.requests import with_inputs
-from compartmentc.runtime.outputs import Output, output_values, resolve
+from compartmentc.runtime.choosing import resolve
+from compartmentc.runtime.outputs import Output, output_values
 from compartmentc.runtime.solver import Settings, solver_for
 from compartmentc.studies.fitting.tangents import SensitivityEquations, obstacle, sensitivity_name
 

@@ -64,6 +64,15 @@ ERRORS = [
     ("dimension age = 0-4, 5+", "1:18", "E01", "double quotes"),
     (HEAD + "let x", "5:5", "E19", "no value"),
     (HEAD + "dI/dt = -I", "5:1", "E20", "both"),
+    (HEAD + "param p ~ lognormal(-1.6, 0.3)", "5:11", "E21", "not its logarithm"),
+    (HEAD + "param p ~ gamma(2)", "5:11", "E21", "gamma(shape, rate)"),
+    (HEAD + "param p ~ lognorm(1, 1)", "5:11", "E21", "did you mean lognormal"),
+    (HEAD + "param p ~ uniform(0, 1)", "5:11", "E21", "in 0..1"),
+    (HEAD + "param p ~ 0.3", "5:11", "E21", "distribution is needed"),
+    (HEAD + "param p in 2..3 ~ beta(2, 2)", "5:19", "E21", "outside"),
+    (HEAD + "param p ~ triangular(0, 3, 2)", "5:11", "E21", "mode between"),
+    (HEAD + "param p ~ normal(beta, 1)", "5:18", "E12", "arithmetic on numbers"),
+    (HEAD + "compartments V = 1 ~ normal(1, 1)", "5:20", "E10", "only a parameter has a prior"),
     (HEAD + "compartments W\n-> W at I/N", "6:11", "E09", "let N = S + I"),
     ("# nothing", "1:1", "E19", "no compartments"),
     (GROUPS + "S[a] -> at S[a]/N", "6:17", "E09", "let N[a]"),
@@ -95,9 +104,12 @@ WARNINGS = [
         "only initial values use seeds",
     ),
     (HEAD + "-> I at if t == 5 then 100 else 0", "W09", "only for an instant"),
+    (HEAD + "param p = 2 ~ beta(2, 2)\n-> S at p", "W02", "outside its prior"),
+    (HEAD + "param p = 0.2 ~ normal(0.2, 0.1)\n-> S at p", "W02", "chance of 2.3%"),
 ]
 
 QUIET = [
+    HEAD + 'param p = 0.2 in 0..1 ~ normal(0.2, 0.1), q = 0 ∼\n normal(0, 1) in -3..3 "effect"\n-> S at p*exp(q)',
     HEAD + "-> I at if floor(t) == 5 then 100 else 0",
     "compartments S = 9, I = 1, R\nS -> I at S*I/N\nI -> R at I",
     "compartments S = 9, I = 1, R, V\nS -> I at S*I/N\nI -> R at I\nS -> V at S",
@@ -130,7 +142,8 @@ def test_sound_models_get_no_warning(text):
 
 
 def test_every_entry_of_the_catalogue_has_a_case():
-    tested = {case[2] for case in ERRORS} | {case[1] for case in WARNINGS} | {catalogue.UNBALANCED.code}
+    elsewhere = {catalogue.UNBALANCED.code, catalogue.DOUBTFUL_FILE.code}
+    tested = {case[2] for case in ERRORS} | {case[1] for case in WARNINGS} | elsewhere
     assert tested == {problem.code for problem in catalogue.PROBLEMS}
 
 

@@ -13,6 +13,12 @@ from compartmentc.tables import TableOptions, grid, read_table, spreadsheet_text
 PLAIN = "day,cases\n1,2.5\n2,1234.5\n3,7\n"
 
 
+def times(table, *columns):
+    found = table.times(columns)
+    found.require()
+    return [date.fromordinal(int(day)) for day in found.firsts] if found.is_dated else found.firsts.tolist()
+
+
 @pytest.mark.parametrize(
     "text",
     [
@@ -40,7 +46,7 @@ PLAIN = "day,cases\n1,2.5\n2,1234.5\n3,7\n"
 )
 def test_ordinary_forms_read_alike(saved, text):
     table = read_table(saved(text))
-    assert table.times("day") == [1, 2, 3]
+    assert times(table, "day") == [1, 2, 3]
     assert table.numbers("cases") == [2.5, 1234.5, 7]
 
 
@@ -100,26 +106,26 @@ def test_an_ambiguous_number_names_the_option(saved, text):
     ],
 )
 def test_date_spellings(saved, cell):
-    assert read_table(saved(f"t;x\n{cell};1\n")).times("t") == [date(2020, 3, 14)]
+    assert times(read_table(saved(f"t;x\n{cell};1\n")), "t") == [date(2020, 3, 14)]
 
 
 def test_day_numbers_are_dates_only_under_that_heading(saved):
     table = read_table(saved("Date,t\n43831,43831\n"))
-    assert (table.times("date"), table.times("t")) == ([date(2020, 1, 1)], [43831])
+    assert (times(table, "date"), times(table, "t")) == ([date(2020, 1, 1)], [43831])
 
 
 def test_an_ambiguous_date_names_the_option(saved):
     path = saved("t,x\n03/04/2020,1\n")
     with pytest.raises(ModelError, match='dates: "dmy" or dates: "mdy"'):
-        read_table(path, TableOptions(option_style='{name}: "{value}"')).times("t")
-    assert read_table(path, TableOptions(dates="dmy")).times("t") == [date(2020, 4, 3)]
-    assert read_table(path, TableOptions(dates="mdy")).times("t") == [date(2020, 3, 4)]
+        times(read_table(path, TableOptions(option_style='{name}: "{value}"')), "t")
+    assert times(read_table(path, TableOptions(dates="dmy")), "t") == [date(2020, 4, 3)]
+    assert times(read_table(path, TableOptions(dates="mdy")), "t") == [date(2020, 3, 4)]
 
 
 def test_selected_rows_keep_the_evidence_of_the_others(saved):
     table = read_table(saved("place;t;x;k\nA;03/04/2020;1.234;1,0\nB;13/04/2020;2,5;2\n"))
     chosen = table.select("Place", " a ")
-    assert (chosen.times("t"), chosen.numbers("x"), chosen.row_numbers) == ([date(2020, 4, 3)], [1234], (2,))
+    assert (times(chosen, "t"), chosen.numbers("x"), chosen.row_numbers) == ([date(2020, 4, 3)], [1234], (2,))
     assert table.select("k", "1").texts("place") == ["A"]
     with pytest.raises(ModelError, match='no row where place is "C"'):
         table.select("place", "C")
@@ -146,13 +152,12 @@ def test_find_prefers_the_exact_name(saved):
         ("t,x\n1,2\n,3\n", "row 3.*time is missing"),
         ("t,x\n2020-02-28,1\n2020-02-30,2\n", 'row 3.*"2020-02-30" as a date'),
         ("t,x\n13/01/2020,1\n01/14/2020,2\n", "row 3.*order of the other dates"),
-        ("t,x\n2020-01-01 06:00,1\n2020-01-01 18:00,2\n", "time of day"),
     ],
 )
 def test_faults(saved, text, message):
     with pytest.raises(ModelError, match=message):
         table = read_table(saved(text))
-        table.times("t")
+        times(table, "t")
         table.numbers("x")
 
 
@@ -182,5 +187,5 @@ def test_harmless_text_is_unchanged():
 @pytest.mark.skipif(not DATA.is_dir(), reason=NO_DATA)
 def test_the_1978_data_reads_alike_in_both_forms():
     plain, excel = (read_table(DATA / f"boarding_school_1978{form}.csv") for form in ("", "_excel"))
-    assert plain.times("date") == excel.times("date")
+    assert times(plain, "date") == times(excel, "date")
     assert plain.numbers("in_bed") == excel.numbers("in_bed")

@@ -30,7 +30,7 @@ def test_stored_numbers_and_dates_are_never_ambiguous(workbook):
     for options in (TableOptions(), TableOptions(decimal="comma", dates="mdy")):
         table = read_table(path, options)
         assert (table.columns, table.row_numbers) == (("date", "x"), (4, 5))
-        assert table.times("date") == [date(2020, 4, 3), date(2020, 4, 4)]
+        assert list(map(table.times(["date"]).text, (0, 1))) == ["2020-04-03", "2020-04-04"]
         assert table.numbers("x") == [1.234, 7]
 
 

@@ -119,6 +119,8 @@ class _ModelWriter:
 
     def _parameter(self, parameter: Parameter) -> Element:
         facts = dict(zip(("low", "high"), map(number_text, parameter.bounds or ()), strict=False))
+        if parameter.prior:
+            facts["prior"] = " ".join([parameter.prior.family, *map(number_text, parameter.prior.arguments)])
         given = {} if math.isnan(parameter.values[0]) else {"value": number_text(parameter.values[0])}
         constant = str(parameter.name not in self._changed).lower()
         return self._declared("parameter", parameter, facts, **given, constant=constant)

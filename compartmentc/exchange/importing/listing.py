@@ -12,6 +12,7 @@ from compartmentc.exchange.importing.header import one_line, quoted
 from compartmentc.exchange.importing.initial_values import InitialValues
 from compartmentc.exchange.importing.quantities import Quantities, Quantity
 from compartmentc.ir import ZERO, Assign, Event, Expr, Flow, System, TimeAxis, expr as ir
+from compartmentc.ir.priors import FAMILIES
 from compartmentc.ir.text import expr_text, flow_text, number_text, trigger_text
 
 # Only subscripts need a model to be printed, and an imported one has none.
@@ -125,6 +126,15 @@ class Declarations:
         return [quantity.name for quantity in self._written() if quantity.is_state and "infected" in quantity.note]
 
 
+def _prior(note: dict[str, str]) -> list[str]:
+    """The note may be anyone's, so only a known name and numbers pass from it into the model."""
+    family, *texts = note.get("prior", "").split(" ")
+    if family not in FAMILIES:
+        return []
+    numbers = (noted_number({"prior": text}, "prior") or 0.0 for text in texts)
+    return [f"~ {family}({', '.join(map(number_text, numbers))})"]
+
+
 def _statement(keyword: str, entries: Iterable[Entry]) -> list[str]:
     lines = []
     for quantity, value in entries:
@@ -132,6 +142,7 @@ def _statement(keyword: str, entries: Iterable[Entry]) -> list[str]:
         words = [keyword, quantity.name]
         words += ["=", text(value)] if value is not None else []
         words += [f"in {number_text(low)}..{number_text(high)}"] if low is not None and high is not None else []
+        words += _prior(quantity.note)
         words += [quoted(quantity.description)] if one_line(quantity.description) not in ("", quantity.name) else []
         lines.append(" ".join(words))
     return lines

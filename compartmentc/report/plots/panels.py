@@ -17,6 +17,8 @@ from compartmentc.language.scenarios import BASELINE
 from compartmentc.report.maths.names import Names
 from compartmentc.report.plots.labels import described, figure_title, symbol
 from compartmentc.report.style import TEXT_SIZE, WIDTH, literal, new_figure, show_dates, time_label, time_places
+from compartmentc.runtime.choosing import ONE_NAME
+from compartmentc.runtime.frame import free_name
 from compartmentc.studies.runs import Runs
 
 MOST_PANELS = 20
@@ -47,6 +49,11 @@ class Series:
         return float(np.abs(self.values[np.isfinite(self.values)]).max(initial=0))
 
 
+def _base(name: str) -> str:
+    """An expression is no element of its first name."""
+    return base_name(name) if ONE_NAME.fullmatch(name) else name
+
+
 class Canvas:
     """The runs of one model, sorted into series, with the means to draw and label them."""
 
@@ -72,7 +79,7 @@ class Canvas:
     def series(self) -> list[Series]:
         columns: dict[str, list[int]] = {}
         for at, name in enumerate(self.runs.names):
-            columns.setdefault(base_name(name), []).append(at)
+            columns.setdefault(_base(name), []).append(at)
         found = []
         for base, members in columns.items():
             elements = [at for at in members if "[" in self.runs.names[at]]
@@ -83,28 +90,35 @@ class Canvas:
             else:
                 for at in members:
                     name = self.runs.names[at]
-                    found.append(Series(name, self._label(name), self._unit(base), self.runs.values[:, :, at]))
+                    found.append(Series(name, self._label(name), self._unit(name), self.runs.values[:, :, at]))
         return found
 
     def _label(self, name: str) -> str:
-        base = base_name(name)
+        base = _base(name)
         if base in self.system.declarations:
             is_total = name == base and self.system.declarations[base].indices and name in self.runs.names
             return described(self.names, name, 30) + ("\n(sum over the groups)" if is_total else "")
-        if base.startswith("averted") and base not in self.system.flow_names:
+        if self._is_averted(name):
             return literal(f"cases averted so far{name.removeprefix('averted').replace(':', ': ')}")
-        return literal(name) if base in self.system.flow_names else r"$\mathcal{R}_t$"
+        return r"$\mathcal{R}_t$" if self._is_rt(name) else literal(name)
+
+    def _is_averted(self, name: str) -> bool:
+        return name.partition(":")[0] == "averted" and name not in self.system.names
+
+    def _is_rt(self, name: str) -> bool:
+        return name == free_name("Rt", self.system.names)
 
     def _unit(self, name: str) -> str:
-        if name in self.system.flow_names:
+        if name in self.runs.flows:
             steps, unit = np.diff(self.runs.times), self.system.time.unit
+            measure = self._measure if _base(name) in self.system.flow_names else "Value"
             if not len(steps) or not np.allclose(steps[:-1], steps[0]):
-                return f"{self._measure} since the last output"
+                return f"{measure} since the last output"
             span = unit.removesuffix("s") if np.isclose(steps[0], 1) else f"{steps[0]:g} {unit or 'units of time'}"
-            return literal(f"{self._measure} per {span or 'unit of time'}")
-        if name in self.system.declarations:
-            return self._measure if name in self._compartments else "Value"
-        return self._measure if name.startswith("averted") else REPRODUCTION_NUMBER
+            return literal(f"{measure} per {span or 'unit of time'}")
+        if _base(name) in self._compartments or self._is_averted(name):
+            return self._measure
+        return REPRODUCTION_NUMBER if self._is_rt(name) else "Value"
 
     @cached_property
     def _measure(self) -> str:
@@ -128,7 +142,7 @@ class Canvas:
     def shown(self, series: Series, runs: Positions | int) -> Array:
         """A named flow has no interval before its first output, so its 0 there is left out."""
         values = np.array(series.values[runs])
-        if base_name(series.name) in self.system.flow_names and values.shape[-1] > 2:
+        if series.name in self.runs.flows and values.shape[-1] > 2:
             values[..., 0] = np.nan
         return values
 

@@ -9,6 +9,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from compartmentc.diagnostics import ComputationError, ModelError, ModelWarning, warn
+from compartmentc.ir import Scenario, System
 from compartmentc.language.scenarios import BASELINE
 from compartmentc.report.document import Block, Illustration, Paragraph, Table, Text
 from compartmentc.report.maths.tree import R0, Math
@@ -46,10 +47,10 @@ def end_of_run(writer: Writer, to: object) -> float | None:
     return system.time.start + float(f"{span:.1g}")
 
 
-def _runs(writer: Writer, end: float | None, **options: Any) -> tuple[Runs | None, list[Block]]:
+def _runs(system: System, end: float | None, **options: Any) -> tuple[Runs | None, list[Block]]:
     """The runs, if they can be had, and what the reader must be told of them."""
-    axis = writer.system.time
-    if any(map(math.isnan, writer.system.parameter_values)) and end is None:
+    axis = system.time
+    if any(map(math.isnan, system.parameter_values)) and end is None:
         return None, [Paragraph(["There is no run, since some parameters have no value. Give them with --set."])]
     if end is None:
         return None, [Paragraph(["There is no run, since the model gives no span of time. Give an end with --to."])]
@@ -57,7 +58,7 @@ def _runs(writer: Writer, end: float | None, **options: Any) -> tuple[Runs | Non
     request = Request(to=end, every=(end - axis.start) / points or None, **options)
     with warnings.catch_warnings(record=True, action="always") as caught:
         try:
-            runs = Sweep(writer.system, request).whole()
+            runs = Sweep(system, request).whole()
         except (ModelError, ComputationError) as error:
             reason = error.diagnostics[0].message if isinstance(error, ModelError) else str(error)
             warn(f"the run could not be made: {reason}")
@@ -69,7 +70,7 @@ def _runs(writer: Writer, end: float | None, **options: Any) -> tuple[Runs | Non
 
 
 def time_course(writer: Writer, end: float | None, is_chosen: bool) -> Iterator[Block]:
-    runs, remarks = _runs(writer, end)
+    runs, remarks = _runs(writer.system, end)
     if runs:
         caption = "The course of the model from its initial values."
         if is_chosen:
@@ -78,14 +79,23 @@ def time_course(writer: Writer, end: float | None, is_chosen: bool) -> Iterator[
     yield from remarks
 
 
-def scenarios(writer: Writer, end: float | None) -> Iterator[Block]:
-    system = writer.system
+def applied_scenario(writer: Writer, scenario: Scenario) -> Block:
+    changes = separated((action(writer, change) for change in scenario.changes), "; ")
+    opening = f"This page is of the model under the scenario {scenario.name}"
+    if scenario.start is None:
+        return Paragraph([f"{opening}, whose changes are in all its values: ", *changes, "."], is_caution=True)
+    caveat = [". The runs show that. ", R0, " and the equilibria are taken at the start, before it."]
+    return Paragraph([f"{opening}, from ", *moment(writer, scenario.start), ": ", *changes, *caveat], is_caution=True)
+
+
+def scenarios(writer: Writer, end: float | None, system: System) -> Iterator[Block]:
+    """`system` is the baseline, whatever scenario the rest of the page is under."""
     if not system.scenarios:
         yield Paragraph(["The model declares no scenarios."])
         return
     compared = [scenario.name for scenario in system.scenarios[: len(COLOURS) - 1]]
     shown = (infected_names(system) or [each.name for each in system.compartments])[:MOST_SCENARIO_PANELS]
-    runs, remarks = _runs(writer, end, scenario=[BASELINE, *compared], show=shown)
+    runs, remarks = _runs(system, end, scenario=[BASELINE, *compared], show=shown)
     averted = [at for at, name in enumerate(runs.names) if name not in shown] if runs else []
     rows: list[list[Text]] = []
     for run, scenario in enumerate(system.scenarios, 1):

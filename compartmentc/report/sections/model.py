@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from compartmentc.diagnostics import ModelError
 from compartmentc.ir import Assign, Event, Expr, Move, Number, Parameter, When, expr as ir
 from compartmentc.ir.odes import rates_of_change
+from compartmentc.ir.text import prior_text
 from compartmentc.report.diagram import picture_of
 from compartmentc.report.diagram.svg import svg
 from compartmentc.report.document import Block, Bullets, Equations, Illustration, Paragraph, Table, Text
@@ -53,13 +54,13 @@ def tables(writer: Writer) -> Iterator[Block]:
     ]
     yield Table(["Compartments."], [["Symbol"], ["Meaning"], ["Initial value"]], rows, (1,))
     rows = [
-        [[writer.expression(each.ref)], [each.description], _values(writer, each), _range(writer, each)]
+        [[writer.expression(each.ref)], [each.description], _values(writer, each), _range(writer, each), _prior(each)]
         for each in system.parameters
     ]
     if rows:
         unit = f" Time is in {system.time.unit}." if system.time.unit else ""
         wordy = (1, 2) if system.is_grouped else (1,)
-        yield Table([f"Parameters.{unit}"], [["Symbol"], ["Meaning"], ["Value"], ["Range"]], rows, wordy)
+        yield Table([f"Parameters.{unit}"], [["Symbol"], ["Meaning"], ["Value"], ["Range"], ["Prior"]], rows, wordy)
 
 
 def _initial(writer: Writer, start: Expr) -> Text:
@@ -68,6 +69,10 @@ def _initial(writer: Writer, start: Expr) -> Text:
 
 def _range(writer: Writer, parameter: Parameter) -> Text:
     return [writer.exact(parameter.bounds[0]), " to ", writer.exact(parameter.bounds[1])] if parameter.bounds else []
+
+
+def _prior(parameter: Parameter) -> Text:
+    return [prior_text(parameter.prior)] if parameter.prior else []
 
 
 def _values(writer: Writer, parameter: Parameter) -> Text:

@@ -1,4 +1,4 @@
-"""The likelihood of all the fitted columns together. Each column has a spread of its own."""
+"""The likelihood of all the fitted columns together. Each column has a noise and a spread of its own."""
 
 import itertools
 from collections.abc import Iterator
@@ -8,29 +8,31 @@ from scipy.special import fdtri, ndtri
 
 from compartmentc.diagnostics import ModelError
 from compartmentc.ir.arrays import Array
+from compartmentc.studies.fitting.data.series import Observations
 from compartmentc.studies.fitting.descent import Local
 from compartmentc.studies.fitting.noise import NOISES, Noise
-from compartmentc.studies.fitting.observations import Observations
 from compartmentc.studies.fitting.records import LEVEL
 
 
 class Likelihood:
     """Means are [point, observation], with the columns one after another. Spreads are [point, column]."""
 
-    def __init__(self, observations: Observations, noise: str) -> None:
-        self.series, self.kind = observations.fitted, NOISES[noise]
-        self.noises = [self.kind(series.values) for series in self.series]
+    def __init__(self, observations: Observations) -> None:
+        self.series = observations.fitted
+        self.noises = [NOISES[series.noise](series.values) for series in self.series]
         ends = list(itertools.accumulate(map(len, self.series), initial=0))
         self.slices = [slice(*pair) for pair in itertools.pairwise(ends)]
         self.count = ends[-1]
-        self.spread_count = len(self.series) if self.kind.spread_name else 0
+        # The columns whose noise has a parameter.
+        self.spread_columns = [at for at, noise in enumerate(self.noises) if noise.spread_name]
+        self.spread_count = len(self.spread_columns)
         for series, one in zip(self.series, self.noises, strict=True):
             if (refused := one.refused()).any():
                 at = refused.argmax()
                 hint = "for counts with zeros use --noise negbin or poisson; leave a cell blank if it is no observation"
                 remedy = hint if series.values[at] == 0 else "correct the cell, leave it blank, or use --noise normal"
-                message = f"{noise} noise needs values that are {one.needs}, not {series.values[at]:g}"
-                raise ModelError(f"{observations.place(series, at)}: {message}", remedy)
+                message = f"{series.noise} noise needs values that are {one.needs}, not {series.values[at]:g}"
+                raise ModelError(f"{series.place(at)}: {message}", remedy)
 
     def _columns(self, means: Array, spreads: Array) -> Iterator[tuple[Noise, Array, Array]]:
         for at, (noise, part) in enumerate(zip(self.noises, self.slices, strict=True)):

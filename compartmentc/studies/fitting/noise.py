@@ -49,6 +49,10 @@ class Noise(ABC):
     def best_spread(self, means: Array) -> Array:
         return np.ones((len(means), 1))
 
+    def expected(self, means: Array, spread: Array) -> Array:
+        """The mean of an observation."""
+        return np.maximum(means, 0.0)
+
     @abstractmethod
     def log_density(self, means: Array, spread: Array) -> Array: ...
 
@@ -71,6 +75,9 @@ class Normal(Noise):
 
     def impossible(self, means: Array) -> Mask:
         return np.zeros(means.shape, dtype=bool)
+
+    def expected(self, means: Array, spread: Array) -> Array:
+        return means
 
     def _errors(self, means: Array) -> Array:
         return means - self.observed
@@ -100,6 +107,9 @@ class Lognormal(Normal):
 
     def refused(self) -> Mask:
         return self.observed <= 0
+
+    def expected(self, means: Array, spread: Array) -> Array:
+        return means * np.exp(spread**2 / 2)
 
     def _errors(self, means: Array) -> Array:
         return np.log(self._positive(means) / self.observed)

@@ -1,6 +1,6 @@
 """Draws from the posterior, by emcee's ensemble of walkers, each half of which is one batch of runs."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +9,6 @@ from scipy.special import ndtri
 
 from compartmentc.diagnostics import ComputationError, import_extra
 from compartmentc.ir.arrays import Array
-from compartmentc.studies.fitting.observations import Series
 from compartmentc.studies.fitting.predictor import plain_sampler
 from compartmentc.studies.fitting.records import LEVEL, Estimate
 from compartmentc.studies.fitting.search import Optimum, Problem
@@ -21,7 +20,7 @@ QUANTILES = ((1 - LEVEL) / 2, 0.5, (1 + LEVEL) / 2)
 
 
 def sampling_package() -> Any:
-    return import_extra("emcee", "emcee", "posterior sampling")
+    return import_extra("emcee", "emcee", "a posterior or a forecast")
 
 
 @dataclass(frozen=True)
@@ -52,25 +51,32 @@ class Posterior:
 
 
 class Density:
-    """Flat in each unknown over its range, and in the logarithm of each spread. A state is a point and those logs."""
+    """Without a prior, flat in an unknown over its range; and flat in the logarithm of each spread.
+
+    A state is a point and those logarithms.
+    """
 
     def __init__(self, problem: Problem) -> None:
         self._unknowns, self._likelihood = problem.unknowns, problem.likelihood
         self._sampler = plain_sampler(self._unknowns.system, self._likelihood.series, "lanes")
-        noises = self._likelihood.noises[: self._likelihood.spread_count]
+        noises = [self._likelihood.noises[at] for at in self._likelihood.spread_columns]
         limits = np.log([noise.spread_bounds for noise in noises]).reshape(-1, 2)
         self.low, self.high = np.append(self._unknowns.low, limits[:, 0]), np.append(self._unknowns.high, limits[:, 1])
 
     def split(self, states: Array) -> tuple[Array, Array]:
         points, logs = np.split(states, [len(self._unknowns)], axis=-1)
-        return points, np.exp(logs) if logs.shape[-1] else np.ones((*states.shape[:-1], len(self._likelihood.series)))
+        spreads = np.ones((*states.shape[:-1], len(self._likelihood.series)))
+        spreads[..., self._likelihood.spread_columns] = np.exp(logs)
+        return points, spreads
 
     def __call__(self, states: Array) -> Array:
         found = np.full(len(states), -np.inf)
         if (is_inside := ((self.low < states) & (states < self.high)).all(axis=1)).any():
             points, spreads = self.split(states[is_inside])
-            means = self._sampler(self._unknowns.parameters(self._unknowns.values(points)))[:, 0]
+            values = self._unknowns.values(points)
+            means = self._sampler(self._unknowns.parameters(values))[:, 0]
             prior = np.log(self._unknowns.stretch(points)).sum(axis=1)
+            prior += sum(belief.log_density(values[:, at]) for at, belief in self._unknowns.beliefs.items())
             found[is_inside] = prior - self._likelihood.cost(means, spreads)
         return found
 
@@ -105,7 +111,7 @@ def _first_states(problem: Problem, optimum: Optimum, density: Density, generato
     bends, axes = np.linalg.eigh(problem.local(rivals).curvature[chosen])
     offsets = generator.normal(size=bends.shape) / np.sqrt(np.maximum(bends, 100.0))
     logs = np.log(problem.likelihood.best_spreads(problem.predictor.means(rivals)))[chosen]
-    logs = (logs + generator.normal(0, 0.1, logs.shape))[:, : problem.likelihood.spread_count]
+    logs = (logs + generator.normal(0, 0.1, logs.shape))[:, problem.likelihood.spread_columns]
     states = np.hstack([rivals[chosen] + (axes @ offsets[:, :, None])[:, :, 0], logs])
     states = np.where(states < density.low, 2 * density.low - states, states)
     states = np.where(states > density.high, 2 * density.high - states, states)
@@ -127,22 +133,3 @@ def diagnose(chain: Array) -> tuple[Array, Array]:
     within, between = halves.var(axis=0, ddof=1).mean(axis=0), halves.mean(axis=0).var(axis=0, ddof=1)
     memory = sampling_package().autocorr.integrated_time(scores, tol=0)
     return np.sqrt((half - 1) / half + between / within), steps * walkers / np.maximum(memory, 1)
-
-
-def predictive_bands(problem: Problem, posterior: Posterior, series: Sequence[Series], seed: int) -> list[Array | None]:
-    """For each series, where new observations would fall: [low or high, time]. None where its noise is unknown."""
-    values, spreads = posterior.thinned(4 * DRAWS)
-    unknowns, likelihood, generator = problem.unknowns, problem.likelihood, np.random.default_rng(seed)
-    means = plain_sampler(unknowns.system, series, "lanes")(unknowns.parameters(values))[:, 0]
-    has_run = np.isfinite(means).all(axis=1)
-    parts = np.split(means[has_run], np.cumsum([len(one) for one in series])[:-1], axis=1)
-    fitted = [one.column for one in likelihood.series]
-    bands: list[Array | None] = []
-    for one, part in zip(series, parts, strict=True):
-        if one.column in fitted and has_run.mean() > 0.99:
-            at = fitted.index(one.column)
-            drawn = likelihood.noises[at].draw(generator, part, spreads[has_run, at : at + 1])
-            bands.append(np.quantile(drawn, QUANTILES[::2], axis=0))
-        else:
-            bands.append(None)
-    return bands

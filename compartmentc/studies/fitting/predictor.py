@@ -1,16 +1,16 @@
 """What the model gives for each observation, and how that changes with the unknowns, for many points at once."""
 
 import copy
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from compartmentc.ir import Array, System
+from compartmentc.ir import Array, Positions, System
 from compartmentc.ir.evaluate import initial_state
-from compartmentc.runtime.outputs import Output, output_values
+from compartmentc.runtime.outputs import Output, Reading
 from compartmentc.runtime.solver import Engine, Settings, Solution, solver_for
-from compartmentc.studies.fitting.observations import Series
+from compartmentc.studies.fitting.data.series import Series
 from compartmentc.studies.fitting.tangents import SensitivityEquations, obstacle, sensitivity_name
 from compartmentc.studies.fitting.unknowns import Unknowns
 
@@ -25,6 +25,30 @@ STATES_WORTH_THREADS = 40
 HASTY_STEPS, PATIENT_STEPS = 3000, 100_000
 
 
+@dataclass(frozen=True)
+class _Batch:
+    """Series that have the same intervals, and so are read together. `places` are those of their observations."""
+
+    reading: Reading
+    begins: Positions
+    ends: Positions
+    is_rise: bool
+    places: Positions
+
+
+def _batches(
+    system: System, series: Sequence[Series], layers: Sequence[Sequence[Output]], times: Array
+) -> Iterator[_Batch]:
+    alike: dict[tuple[bytes, bytes, bool], list[int]] = {}
+    for at, one in enumerate(series):
+        alike.setdefault((one.begins.tobytes(), one.times.tobytes(), one.is_rise), []).append(at)
+    starts = np.cumsum([0, *map(len, series)])
+    for members in alike.values():
+        first, reading = series[members[0]], Reading(system, [layer[at] for layer in layers for at in members])
+        begins, ends = np.searchsorted(times, first.begins), np.searchsorted(times, first.times)
+        yield _Batch(reading, begins, ends, first.is_rise, np.add.outer(starts[members], np.arange(len(first))).ravel())
+
+
 class Sampler:
     """Runs a model and reads it at the observations. `layers` are sets of outputs, one output for each series."""
 
@@ -34,13 +58,10 @@ class Sampler:
         self._system, self._solver = system, solver_for(system)
         threads = None if len(system.state_names) > STATES_WORTH_THREADS else 1
         self._settings = Settings(tol=tol, threads=threads, engine=engine)
-        self._outputs = [Output(output.name, output.value) for layer in layers for output in layer]
         ends, begins = np.concatenate([one.times for one in series]), np.concatenate([one.begins for one in series])
         self._times = np.unique(np.concatenate([[system.time.start], ends, begins]))
-        self._ends, self._begins = np.searchsorted(self._times, ends), np.searchsorted(self._times, begins)
-        owners = np.repeat(np.arange(len(series)), list(map(len, series)))
-        self._is_flow = np.array([one.output.is_flow for one in series])[owners]
-        self._columns = owners + len(series) * np.arange(len(layers))[:, None]
+        self._shape = len(layers), len(ends)
+        self._batches = list(_batches(system, series, layers, self._times))
         self._runs_at_once = max(1, CELLS_AT_ONCE // (len(self._times) * len(system.state_names)))
         needed = system.needed_by(*system.starts)
         self._sets_start = np.array([one.name in needed for one in system.parameters for _ in range(one.size)], bool)
@@ -54,10 +75,12 @@ class Sampler:
 
     def read(self, p: Array, solution: Solution) -> Array:
         """[run, layer, observation], and NaN for a run that failed."""
-        values = output_values(self._system, self._outputs, self._times, p, solution)
-        found = values[:, self._ends, self._columns]
-        if self._is_flow.any():
-            found -= np.where(self._is_flow, values[:, self._begins, self._columns], 0.0)
+        found = np.empty((len(p), *self._shape))
+        for batch in self._batches:
+            values = batch.reading.between(batch.begins, batch.ends, self._times, p, solution)
+            if batch.is_rise:
+                values = values - batch.reading.between(batch.begins, batch.begins, self._times, p, solution)
+            found[:, :, batch.places] = values.swapaxes(1, 2).reshape(len(p), self._shape[0], -1)
         found[list(solution.failures)] = np.nan
         return found
 
@@ -88,6 +111,8 @@ class Predictor:
         self.unknowns, self._system = unknowns, unknowns.system
         estimated = {unknown.parameter.name for unknown in unknowns.each}
         self.obstacle = obstacle(self._system, estimated, (one.output.value for one in series))
+        if unknowns.are_reshaped:
+            self.obstacle = "the scenario acts on an estimate"
         self._equations = None if self.obstacle else SensitivityEquations(self._system, estimated)
         if self._equations:
             self._system = self._equations.system
@@ -102,7 +127,7 @@ class Predictor:
         outputs = [one.output for one in series]
         if not self._equations:
             return Sampler(self._system, series, [outputs], "scalar", TOLERANCE_FOR_DIFFERENCES)
-        sensitivities = [Output(output.name, self._equations.of(output.value)) for output in outputs]
+        sensitivities = [self._equations.of_output(output) for output in outputs]
         return Sampler(self._system, series, [outputs, sensitivities], "scalar", TOLERANCE)
 
     def parameters(self, values: Array) -> Array:

@@ -8,11 +8,11 @@ from scipy.special import stdtrit
 from compartmentc.analysis.numeric.tolerances import agree
 from compartmentc.codegen.conservation import Totals
 from compartmentc.diagnostics import ModelError
-from compartmentc.ir import Array, Expr, Ref, expr as ir
+from compartmentc.ir import Array, Expr, Ref, base_name, expr as ir
 from compartmentc.ir.evaluate import environment, evaluate
 from compartmentc.ir.unroll import Unroller, unroll
 from compartmentc.sentences import listing
-from compartmentc.studies.fitting.observations import Observations, Series
+from compartmentc.studies.fitting.data.series import Observations, Series
 from compartmentc.studies.fitting.records import LEVEL, Estimate, Remarks
 from compartmentc.studies.fitting.unknowns import Unknown, Unknowns
 
@@ -25,20 +25,22 @@ class Rates:
 
     def __init__(self, unknowns: Unknowns, series: Sequence[Series]) -> None:
         self.system, self._writer = unroll(unknowns.system), Unroller(unknowns.system)
-        self._stocks = [(self._writer.expr(one.output.value, {}), one) for one in series if not one.output.is_flow]
+        self._stocks = [(self._writer.expr(one.output.value, {}), one) for one in series if not one.is_amount]
         self._start = environment(self.system)
         totals = Totals(self.system.flows)
         for let in self.system.lets:
             totals.define(let)
         self._conserved = {let.name for let in self.system.lets if totals.is_conserved(let.value)}
 
-    def of(self, flow: Series) -> Expr:
+    def of(self, flow: Series, factor: int = 1) -> Expr:
         """An output is made of counters, and a counter rises at the rate of the flows into it."""
 
         def inflow(node: Expr) -> Expr | None:
-            if not (isinstance(node, Ref) and node.kind == "compartment"):
+            if not (isinstance(node, Ref) and base_name(node.name) in flow.output.amounts):
                 return None
-            return ir.add(*(one.rate for one in self.system.flows if node in one.changes))
+            return ir.multiply(
+                ir.number(factor), ir.add(*(one.rate for one in self.system.flows if node in one.changes))
+            )
 
         return ir.substitute(self._writer.expr(flow.output.value, {}), inflow)
 
@@ -109,6 +111,9 @@ def _exposures(rates: Rates, unknown: Unknown, flow: Series, known: Mapping[str,
     """[at the period's end or at its beginning, period]."""
     rate, name = rates.of(flow), unknown.name
     unit = rates.value(rate, flow.times, {**known, name: 1.0})
+    if not agree(2 * unit, rates.value(rates.of(flow, 2), flow.times, {**known, name: 1.0}), equal_nan=True).all():
+        message = f"{flow.output.name} is not proportional to its flows, so ratios cannot use it"
+        raise ModelError(message, "leave out --method ratios")
     if not agree(unit, rates.value(rate, flow.times, {**known, name: 1.0}, seed=1), equal_nan=True).all():
         message = f"ratios need the compartments in the rate of {flow.output.name}"
         raise ModelError(f"{message}: {listing(rates.unobserved(rate))}", "observe them too, or leave out --method")

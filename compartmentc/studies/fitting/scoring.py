@@ -9,9 +9,9 @@ from scipy.special import chdtrc
 from compartmentc.analysis.numeric.tolerances import LEAST
 from compartmentc.diagnostics import ComputationError
 from compartmentc.ir.arrays import Array
+from compartmentc.studies.fitting.data.series import Observations, Series
 from compartmentc.studies.fitting.likelihood import Likelihood
 from compartmentc.studies.fitting.noise import Poisson
-from compartmentc.studies.fitting.observations import Observations, Series
 from compartmentc.studies.fitting.predictor import Sampler
 from compartmentc.studies.fitting.records import Comparison, Remarks, Scores
 
@@ -36,34 +36,37 @@ def compare(
     for one, fitted in zip(series, parts, strict=False):
         if not np.isfinite(fitted).all():
             time = one.times[np.isfinite(fitted).argmin()]
-            raise ComputationError(f"{one.output.name} has no finite value at {observations.clock.axis.text(time)}")
+            raise ComputationError(f"{one.output.name} has no finite value at {observations.axis.text(time)}")
     return tuple(
-        Comparison(one.column, one.output.name, one.output.is_flow, one.times, one.values, fitted, (curve.times, line))
+        Comparison(
+            column=one.column, output=one.output.name, noise=one.noise, is_flow=one.is_amount, times=one.times,
+            begins=one.begins, observed=one.values, fitted=fitted, curve=(curve.times, line),
+            is_held=~observations.is_fitted(one), is_forecast=observations.is_forecast(one),
+        )
         for one, curve, fitted, line in zip(series, curves, parts, parts[len(series) :], strict=False)
-    )
+    )  # fmt: skip
 
 
 def _curve(series: Series, start: float) -> Series:
     """A flow has values only for its intervals."""
-    if series.output.is_flow:
+    if series.is_amount:
         return series
     times = np.linspace(start, series.times[-1], CURVE_POINTS)
-    return replace(series, times=times, begins=times)
+    return replace(series, labels=times, times=times, begins=times)
 
 
 def score(
-    observations: Observations, likelihood: Likelihood, comparisons: Sequence[Comparison], means: Array,
-    estimated: int, remarks: Remarks,
-) -> Scores:  # fmt: skip
+    likelihood: Likelihood, comparisons: Sequence[Comparison], means: Array, estimated: int, remarks: Remarks
+) -> Scores:
     """The likelihood is that of `means`, and the errors are those of the comparisons."""
     spreads = likelihood.best_spreads(means)
-    is_possible = _check_possible(observations, likelihood, means, remarks)
+    is_possible = _check_possible(likelihood, means, remarks)
     log_likelihood = -float(likelihood.cost(means, spreads)[0])
-    observed, fitted, times = np.hstack([(one.observed, one.fitted, one.times) for one in comparisons])
-    is_held = times > observations.cutoff
+    rows = np.hstack([(one.observed, one.fitted, one.is_held) for one in comparisons])
+    observed, fitted, held = rows[:, ~np.isnan(rows[0])]
+    is_held = held > 0
     if zeros := int((observed == 0).sum()):
         remarks.notes.append(f"MAPE leaves out the values that are 0: {zeros} of {len(observed)}.")
-    columns = [series.column for series in likelihood.series][: likelihood.spread_count]
     return Scores(
         log_likelihood=log_likelihood if is_possible else None,
         aic=2 * (estimated + likelihood.spread_count - log_likelihood) if is_possible else None,
@@ -71,7 +74,7 @@ def score(
         mape_holdout=_mape(observed[is_held], fitted[is_held]),
         fitted_count=int((~is_held).sum()),
         holdout_count=int(is_held.sum()),
-        spreads=dict(zip(columns, spreads[0].tolist(), strict=False)),
+        spreads={likelihood.series[at].column: float(spreads[0, at]) for at in likelihood.spread_columns},
     )
 
 
@@ -80,19 +83,19 @@ def _mape(observed: Array, fitted: Array) -> float | None:
     return float(100 * np.abs(fitted[counts] / observed[counts] - 1).mean()) if counts.any() else None
 
 
-def _check_possible(observations: Observations, likelihood: Likelihood, means: Array, remarks: Remarks) -> bool:
+def _check_possible(likelihood: Likelihood, means: Array, remarks: Remarks) -> bool:
     is_possible = True
     for series, noise, part in zip(likelihood.series, likelihood.noises, likelihood.slices, strict=True):
         if noise.is_for_counts and (is_broken := series.values % 1 != 0).any():
             at = is_broken.argmax()
             remarks.warnings.append(
-                f"{observations.place(series, at)}: {series.values[at]:g} is not a whole number. This noise is for "
+                f"{series.place(at)}: {series.values[at]:g} is not a whole number. This noise is for "
                 "counts; with rates or shares its intervals and AIC are wrong, so use normal or lognormal noise."
             )
         if (impossible := noise.impossible(means[0, part])).any():
             at, is_possible = impossible.argmax(), False
             remarks.warnings.append(
-                f"{observations.place(series, at)}: the model gives 0 or less where the data have "
+                f"{series.place(at)}: the model gives 0 or less where the data have "
                 f"{series.values[at]:g}. That cannot happen under this noise, so there is no likelihood, and any "
                 "estimates are in doubt. Check the model's start and initial values, or leave the cell blank."
             )

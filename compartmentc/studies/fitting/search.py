@@ -22,23 +22,40 @@ SAME_COST = 0.01
 
 @dataclass(frozen=True)
 class Problem:
+    """Where the unknowns have priors, each adds half the square of its normal score to the cost. The best point is then
+    a mode of the posterior, and unlike that of a density it never lies on a pole."""
+
     unknowns: Unknowns
     predictor: Predictor
     likelihood: Likelihood
 
     def local(self, points: Array) -> Local:
-        return self.likelihood.local(*self.predictor.linearised(points))
+        local = self.likelihood.local(*self.predictor.linearised(points))
+        if not self.unknowns.beliefs:
+            return local
+        scores, slopes = self.unknowns.normal_scores(points)
+        bends = slopes[:, :, None] ** 2 * np.eye(len(self.unknowns))
+        return Local(
+            local.cost + (scores**2).sum(axis=1) / 2, local.gradient + scores * slopes, local.curvature + bends
+        )
 
     def cost(self, points: Array) -> Array:
         means = self.predictor.means(points)
-        return self.likelihood.cost(means, self.likelihood.best_spreads(means))
+        penalty = (self.unknowns.normal_scores(points)[0] ** 2).sum(axis=1) / 2
+        return self.likelihood.cost(means, self.likelihood.best_spreads(means)) + penalty
 
     def hasty(self) -> "Problem":
         return replace(self, predictor=self.predictor.hasty())
 
     @property
     def allowance(self) -> float:
-        return self.likelihood.allowance(len(self.unknowns))
+        return self.likelihood.allowance(self.freedom_taken)
+
+    @property
+    def freedom_taken(self) -> int:
+        """The unknowns that the data must settle. A prior settles one, unless a spread could then shrink to 0."""
+        are_counts = all(noise.is_for_counts for noise in self.likelihood.noises)
+        return len(self.unknowns) - (len(self.unknowns.beliefs) if are_counts else 0)
 
     def descend(self, starts: Array, tolerance: float, steps: int, progress: Callable[[float], None]) -> Minima:
         bounds = self.unknowns.low, self.unknowns.high

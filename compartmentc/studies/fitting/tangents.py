@@ -15,6 +15,7 @@ from compartmentc.ir import ZERO, Assign, Declaration, Event, Expr, Flow, Move, 
 from compartmentc.ir.derivative import differentiate
 from compartmentc.ir.functions import CORNERS, JUMPS
 from compartmentc.ir.tables import times_of
+from compartmentc.runtime.outputs import Output
 
 ARITHMETIC = ("+", "*", "neg", "/", "if")
 Named = TypeVar("Named", bound=Declaration | Ref)
@@ -81,6 +82,11 @@ class SensitivityEquations:
     def of(self, expr: Expr) -> Expr:
         """The derivative of an expression of the model."""
         return differentiate(expr, self._of_name)
+
+    def of_output(self, output: Output) -> Output:
+        """The rise of a counter's sensitivity variable is the sensitivity variable of its rise."""
+        amounts = (*output.amounts, *map(sensitivity_name, output.amounts))
+        return replace(output, value=self.of(output.value), amounts=amounts)
 
     def _of_name(self, leaf: Expr) -> Expr:
         if not (isinstance(leaf, Ref) and leaf.name in self._followed):

@@ -10,10 +10,14 @@ from compartmentc.diagnostics import ModelError
 from compartmentc.ir import Array, Parameter, System
 from compartmentc.ir.evaluate import environment, evaluate, initial_state
 from compartmentc.language.requests import INITIAL, split_element, with_inputs
+from compartmentc.language.scenarios import BASELINE, under_scenario, with_scenario
+from compartmentc.studies.beliefs import Belief
 
 MOST_UNKNOWNS = 100
 # Without a range, starts lie within this factor of the given value, and a search may go this much further again.
 GUESS_FACTOR, REACH_FACTOR = 30.0, 1e4
+# With a prior, starts lie between these tails of it.
+PRIOR_TAIL, LEAST_GUESS = 1e-3, 1e-12
 
 
 @dataclass(frozen=True)
@@ -26,6 +30,8 @@ class Unknown:
     given: float
     bounds: tuple[float, float]
     guesses: tuple[float, float]
+    # Its prior, where that is in use.
+    belief: Belief | None = None
 
     @property
     def has_range(self) -> bool:
@@ -44,11 +50,14 @@ class Unknowns:
     a logarithm it reaches 0, so that an estimate can sit on that bound and leave it again.
     """
 
-    def __init__(self, system: System, each: Sequence[Unknown]) -> None:
-        self.system, self.each = system, tuple(each)
+    def __init__(self, model: System, each: Sequence[Unknown], scenario: str = BASELINE) -> None:
+        """The values are the baseline's, and `system` and `parameters` are under the scenario."""
+        self.model, self.each, self._scenario = model, tuple(each), scenario
+        self.system = with_scenario(model, scenario)
+        self.beliefs = {at: unknown.belief for at, unknown in enumerate(each) if unknown.belief}
         self.names = [unknown.name for unknown in each]
         self.positions = [unknown.position for unknown in each]
-        self._base = np.array(system.parameter_values)
+        self._base = np.array(model.parameter_values)
         self._bounds = np.reshape([unknown.bounds for unknown in each], (-1, 2)).T
         self._origin = np.array([np.mean(unknown.guesses) if unknown.is_linear else 0.0 for unknown in each])
         self._scale = np.array([np.ptp(u.guesses) / 2 if u.is_linear else u.guesses[0] / 10 for u in each])
@@ -72,7 +81,26 @@ class Unknowns:
         """[run, parameter] for values [run, unknown]."""
         p = np.tile(self._base, (len(values), 1))
         p[:, self.positions] = values
-        return p
+        return under_scenario(self.model, self._scenario, p)[1]
+
+    def under(self, scenario: str) -> "Unknowns":
+        return Unknowns(self.model, self.each, scenario)
+
+    @property
+    def are_reshaped(self) -> bool:
+        """Whether the scenario changes an unknown from the outset, or uses one to change another value."""
+        scenarios = (each for each in self.model.scenarios if each.name == self._scenario and each.start is None)
+        parts = [part for scenario in scenarios for change in scenario.changes for part in change.expressions]
+        touched = self.model.needed_by(*parts)
+        starts = self.model.needed_by(*(each.start for each in self.model.compartments if each.name in touched))
+        return any(unknown.parameter.name in touched | starts for unknown in self.each)
+
+    def normal_scores(self, points: Array) -> tuple[Array, Array]:
+        """Under the priors, with their slopes; each is [point, coordinate], and 0 where there is no prior."""
+        scores, slopes, values = np.zeros(points.shape), np.zeros(points.shape), self.values(points)
+        for at, belief in self.beliefs.items():
+            scores[:, at], slopes[:, at] = belief.normal_scores(values[:, at])
+        return scores, slopes * self.stretch(points)
 
     def candidates(self, count: int, seed: int) -> Array:
         """The model's own values, and then points spread evenly, by turns, over the sizes and over the ranges."""
@@ -100,7 +128,7 @@ def element_names(system: System, names: Sequence[str]) -> list[str]:
     return found
 
 
-def unknowns_of(system: System, names: Sequence[str], largest_datum: float) -> Unknowns:
+def unknowns_of(system: System, names: Sequence[str], largest_datum: float, uses_priors: bool) -> Unknowns:
     elements = element_names(system, names)
     if len(elements) > MOST_UNKNOWNS:
         raise ModelError(f"that is {len(elements)} numbers to estimate, past the limit of {MOST_UNKNOWNS}")
@@ -112,6 +140,9 @@ def unknowns_of(system: System, names: Sequence[str], largest_datum: float) -> U
     each = []
     for name, (position,) in columns.items():
         parameter, given = owners[position], system.parameter_values[position]
+        if uses_priors and parameter.prior:
+            each.append(_believed(name, parameter, position, given))
+            continue
         guesses = _guesses(parameter, given, population, is_size=parameter.name in sizes)
         if parameter.name in by_mass_action and guesses[0] > 0 and not (parameter.bounds and parameter.bounds[0]):
             guesses = min(guesses[0], 0.01 / population), guesses[1]
@@ -119,6 +150,18 @@ def unknowns_of(system: System, names: Sequence[str], largest_datum: float) -> U
         bounds = parameter.bounds or (-reach if given < 0 else 0.0, reach)
         each.append(Unknown(name, parameter, position, given, bounds, guesses))
     return Unknowns(system, each)
+
+
+def _believed(name: str, parameter: Parameter, position: int, given: float) -> Unknown:
+    belief = Belief(name, parameter.prior, parameter.bounds)
+    low, high = belief.quantiles(np.array([PRIOR_TAIL, 1 - PRIOR_TAIL])).tolist()
+    if belief.low >= 0:
+        # A vague gamma has quantiles far below any size that matters.
+        high = max(high, given if given < belief.high else high)
+        low = max(low, LEAST_GUESS * high)
+    reach = REACH_FACTOR * max(abs(low), abs(high))
+    bounds = max(belief.low, -reach), min(belief.high, reach)
+    return Unknown(name, parameter, position, given, bounds, (low, high), belief)
 
 
 def _mass_action_names(system: System) -> set[str]:

@@ -8,7 +8,6 @@ import numpy as np
 from compartmentc.connectivity import members_of, part_numbers
 from compartmentc.ir.arrays import Array
 from compartmentc.sentences import listing
-from compartmentc.studies.fitting.noise import NOISES
 from compartmentc.studies.fitting.profiles import Profiles, Reproduction
 from compartmentc.studies.fitting.records import Estimate, Remarks
 from compartmentc.studies.fitting.search import SAME_COST, Optimum, Problem
@@ -177,9 +176,10 @@ def tell_search(problem: Problem, optimum: Optimum, remarks: Remarks) -> None:
     gradients = f"central differences, since {obstacle}" if obstacle else "the model's sensitivity equations"
     agreement = f"{optimum.agreeing} of {starts} starts reached the best fit."
     remarks.notes.append(f"{agreement} Gradients come from {gradients}.")
-    if free := [unknown.name for unknown in problem.unknowns.each if not unknown.has_range and not unknown.bounds[0]]:
+    unranged = [unknown for unknown in problem.unknowns.each if not (unknown.has_range or unknown.belief)]
+    if free := [unknown.name for unknown in unranged if not unknown.bounds[0]]:
         remarks.notes.append(f"With no range given, {listing(free)} may take any value from 0 up.")
-    if problem.likelihood.kind is NOISES["negbin"] and problem.likelihood.count < FEW_COUNTS:
+    if any(series.noise == "negbin" and len(series) < FEW_COUNTS for series in problem.likelihood.series):
         remarks.notes.append("So few counts leave the dispersion uncertain, so the intervals may be a little narrow.")
     if optimum.agreeing < 2:
         remedy = f"Try --starts {4 * starts}, or narrower ranges."

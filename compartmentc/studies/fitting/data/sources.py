@@ -1,0 +1,101 @@
+"""The tables of a fit, and the options that apply to each."""
+
+import csv
+import os
+import tempfile
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from compartmentc.diagnostics import ModelError
+from compartmentc.ir import TimeAxis
+from compartmentc.lists import split_list, texts_in
+from compartmentc.studies.fitting.records import Request
+from compartmentc.tables import Table, TableOptions, read_table
+from compartmentc.tables.selection import Selection, columns_in, marks_of, selection_of, summed_columns
+from compartmentc.tables.timeline import Timeline, timeline_of
+
+WORKBOOKS = (".xlsx", ".xlsm")
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """Among several tables, each option applies to those that have the columns which it names."""
+
+    table: Table
+    where: Selection
+    time: Sequence[str]
+    by: Sequence[str]
+    # The columns to add up over: those that the caller names, and with them those that `where` takes several from.
+    named_sums: Sequence[str]
+    summed: Sequence[str]
+
+    def timeline(self, axis: TimeAxis, values: Collection[str], has_origin: bool, time: Sequence[str] = ()) -> Timeline:
+        return timeline_of(self.table, axis, self.where, time or self.time, values, has_origin)
+
+
+def open_sources(request: Request) -> list[Source]:
+    given: list[Any] = list(request.data) if isinstance(request.data, list | tuple) else [request.data]
+    if not given:
+        raise ModelError("a fit needs data")
+    selection = selection_of(request.where)
+    # A file that lacks the column would lose its rows to the marks.
+    marks = marks_of(selection) if len(given) == 1 else ()
+    options = TableOptions(request.decimal, request.dates, weeks=request.weeks, unit=request.unit, marks=marks)
+    has_workbook = any(str(data).lower().endswith(WORKBOOKS) for data in given if isinstance(data, str | os.PathLike))
+    tables = []
+    for number, data in enumerate(given, 1):
+        if isinstance(data, str | os.PathLike):
+            has_sheet = str(data).lower().endswith(WORKBOOKS) or not has_workbook
+            own = replace(options, sheet=request.sheet if has_sheet else None)
+            tables.append(read_table(Path(data), own, may_be_one_column=False, is_read_whole=not request.has_window))
+        else:
+            name = f"table {number}" if len(given) > 1 else "the data"
+            tables.append(_table_of(data, replace(options, decimal="point"), name))
+    times = [_names(tables, text) for text in texts_in(request.time)]
+    by, sums = (
+        [name for text in texts_in(each) for name in _names(tables, text)] for each in (request.by, request.sum)
+    )
+    for names in (*times, *([name] for name in (*selection, *by, *sums))):
+        _require_somewhere(tables, names)
+    return [_source(table, selection, times, by, sums) for table in tables]
+
+
+def _names(tables: Sequence[Table], text: str) -> list[str]:
+    return min((columns_in(table, text) for table in tables), key=len, default=split_list(text))
+
+
+def _require_somewhere(tables: Sequence[Table], names: Sequence[str]) -> None:
+    if not any(all(map(table.has, names)) for table in tables):
+        for name in names:
+            tables[0].find(name)
+
+
+def _source(
+    table: Table, selection: Selection, times: Sequence[Sequence[str]], by: Sequence[str], sums: Sequence[str]
+) -> Source:
+    where = {column: values for column, values in selection.items() if table.has(column)}
+    own = [names for names in times if all(map(table.has, names))]
+    if len(own) > 1:
+        hint = "for one time from two columns, write --time year,week"
+        raise ModelError(f"--time names more than one time for {table.name}", hint)
+    by, sums = ([table.find(name) for name in names if table.has(name)] for names in (by, sums))
+    return Source(table, where, own[0] if own else (), by, sums, summed_columns(table, where, sums))
+
+
+def _table_of(columns: Any, options: TableOptions, name: str) -> Table:
+    """Columns in memory pass through the reader of files, so that both obey the same rules."""
+    try:
+        names = list(getattr(columns, "columns", columns))
+        cells = [
+            ["" if cell in ("None", "<NA>", "NaT") else cell for cell in map(str, columns[each])] for each in names
+        ]
+        rows = list(zip(*cells, strict=True))
+    except (TypeError, ValueError, LookupError) as error:
+        raise ModelError("the data must be a file's name, a data frame, or columns of one length by name") from error
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "data"
+        with path.open("w", encoding="utf-8", newline="") as stream:
+            csv.writer(stream).writerows([names, *rows])
+        return read_table(path, options, may_be_one_column=False).named(name)

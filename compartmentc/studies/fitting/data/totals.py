@@ -1,0 +1,73 @@
+"""Running totals, and the corrections that make a count fall."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from compartmentc.diagnostics import ModelError
+from compartmentc.ir import Array
+from compartmentc.sentences import listing
+from compartmentc.studies.fitting.data.series import Rows, Series
+from compartmentc.studies.fitting.records import Remarks
+from compartmentc.tables import TableOptions, headings
+
+# A column that falls in more than this share of its rows, and more than twice, is no running total.
+MOST_FALLS = 0.25
+# The rows that must rise before a column is taken for a total: under a heading that says so, and under any other.
+FEWEST_NAMED, FEWEST_UNNAMED = 3, 10
+RARE_FALLS = 0.1
+GRID_ROUNDING = 1e-6
+
+
+def differences(totals: Series, length: float | None) -> Series:
+    """From filled rows. A blank is bridged, since the next total takes in what it would have shown."""
+    if length:
+        steps = (totals.times[-1] - totals.times) / length
+        totals = totals.where(np.abs(steps - np.round(steps)) < GRID_ROUNDING)
+    if len(totals) < 2:
+        raise ModelError(f"the running total {totals.column} has one value, and so no difference")
+    rises = np.diff(totals.values)
+    if (falls := int((rises < 0).sum())) > max(2, MOST_FALLS * len(rises)):
+        message = f"{totals.column} is no running total: it falls in {falls} of {len(totals)} rows"
+        raise ModelError(message, "leave it out of --cumulative")
+    later = totals.where(np.arange(1, len(totals)))
+    return replace(later, values=rises, begins=totals.times[:-1], is_rise=not totals.output.is_flow)
+
+
+def without_corrections(counts: Series, remarks: Remarks) -> Series:
+    """A count below 0 takes back cases of some other time, so it says nothing of its own.
+
+    Where it mends a single wrong total, the other half of the slip is in a neighbour, which then exceeds the fall.
+    """
+    is_fall = counts.values < 0
+    if not is_fall.any():
+        return counts
+    sizes = np.where(is_fall, -counts.values, np.inf)
+    is_suspect = (counts.values >= np.append(sizes[1:], np.inf)) | (counts.values >= np.append(np.inf, sizes[:-1]))
+    first, others = is_fall.argmax(), int(is_suspect.sum())
+    amounts = listing(f"{-value:g}" for value in counts.values[is_fall])
+    beside = f", and so are {others} beside them that may hold the other half of a slip" if others else ""
+    remarks.warnings.append(
+        f"{counts.column} has corrections that go down, by {amounts}, first in {Rows.place(counts, first)}. A count "
+        f"cannot be negative, so those intervals are left out{beside}."
+    )
+    return counts.where(~(is_fall | is_suspect))
+
+
+def check_not_total(counts: Series, option: str, remarks: Remarks) -> None:
+    if _looks_like_total(counts.values, headings.marks_total(counts.column)):
+        remarks.warnings.append(
+            f"{option} looks like a running total, since it hardly ever falls, but it is fitted as the new amount of "
+            f"each interval. If it is a total, add {TableOptions().spell('cumulative', option)}."
+        )
+
+
+def _looks_like_total(values: Array, is_named_so: bool) -> bool:
+    rises = np.diff(values[np.argmax(values > 0) :])
+    if not (rises > 0).any() or (rises < 0).mean() > RARE_FALLS:
+        return False
+    if is_named_so:
+        return len(rises) + 1 >= FEWEST_NAMED
+    # New cases rise for long too, but not both steadily and by uneven or dwindling steps.
+    is_rough = len(rises) > 1 and (np.diff(rises) < 0).mean() > MOST_FALLS
+    return (rises > 0).sum() >= FEWEST_UNNAMED and (rises < 0).mean() < RARE_FALLS / 4 and is_rough

@@ -1,0 +1,82 @@
+"""Text whose columns are set apart by spaces, as programs print it and as R and numpy save it."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+
+from compartmentc.diagnostics import ModelError
+from compartmentc.tables.grid import SAMPLE_ROWS, Grid, Row, collect
+from compartmentc.tables.layout import is_value
+from compartmentc.tables.numerals import is_number
+
+# A time of day stays with its date.
+WORD = re.compile(r'"([^"]*)"|(\S+(?: \d\d?:\d\d(?::\d\d)?(?!\S))?)')
+WIDE_GAP = re.compile(r"\s{2,}|\t")
+RULE = re.compile(r"[-=+| ]{3,}")
+
+Splitter = Callable[[str], Row]
+
+
+def _at_any_space(line: str) -> Row:
+    return tuple(quoted or word for quoted, word in WORD.findall(line))
+
+
+def _at_wide_gaps(line: str) -> Row:
+    """Columns that are lined up may have single spaces within a cell."""
+    return tuple(cell.strip('"') for cell in WIDE_GAP.split(line.strip()))
+
+
+def splitter_for(sample: str, rival: str, may_be_one_column: bool) -> Splitter | None:
+    """How to split the lines, where spaces make a table of them. `rival` is another separator that the text has."""
+    lines = [line for line in map(_bare, sample.split("\n")[: SAMPLE_ROWS + 1]) if line]
+    fitting: dict[Splitter, bool] = {}
+    for split in (_at_wide_gaps, _at_any_space):
+        rows = list(map(split, lines))
+        width, body = _body(rows)
+        if width < 2 or 2 * len(body) <= sum(any(map(is_value, row)) for row in rows):
+            continue
+        # A line may be one value with spaces in it: a date in words, or a number with its thousands set apart.
+        if all(is_value(lines[at]) and (may_be_one_column or not is_number(lines[at])) for at in body):
+            continue
+        first = max(body[0] - 1, 0)
+        if rival and (rival in lines[first] or all(rival in lines[at] for at in body) and not body[0]):
+            continue
+        fitting[split] = len(rows[first]) == width
+    return max(fitting, key=fitting.__getitem__, default=None)
+
+
+def _body(rows: Sequence[Row]) -> tuple[int, list[int]]:
+    """The usual width of the rows that hold values, and the positions of those that have it."""
+    data = [at for at, row in enumerate(rows) if any(map(is_value, row))]
+    widths = Counter(len(rows[at]) for at in data)
+    width = max(widths, key=lambda each: (widths[each], each), default=0)
+    return width, [at for at in data if len(rows[at]) == width]
+
+
+def _bare(line: str) -> str:
+    """numpy writes its header as a comment, and a printed table may have rules."""
+    return "" if RULE.fullmatch(line) else line.strip().removeprefix("# ")
+
+
+def split_spaced(text: str, name: str, split: Splitter) -> Grid:
+    def rows() -> Iterator[tuple[int, Row]]:
+        for number, line in enumerate(text.split("\n"), 1):
+            yield number, split(_bare(line))
+
+    grid = collect(name, rows(), " ")
+    width, body = _body(grid.rows)
+    start = max(body[0] - 1, 0)
+    while start and any(map(is_value, grid.rows[start])) and len(grid.rows[start - 1]) == width:
+        start -= 1
+    if len(grid.rows[start]) == width - 1 and not all(map(is_number, grid.rows[start])):
+        # R writes no heading over the names of the rows.
+        grid.rows[start] = ("", *grid.rows[start])
+    end = body[-1] + 1
+    while end < len(grid.rows) and is_value(grid.rows[end][0]):
+        end += 1
+    table = grid.part(start, end)
+    for number, row in zip(table.row_numbers, table.rows, strict=True):
+        if len(row) != width:
+            message = f"{name}, row {number}: found {len(row)} cells between spaces, but the other rows have {width}"
+            raise ModelError(message, "write NA for a missing value, and quotation marks around a cell with a space")
+    return table
