@@ -28,12 +28,12 @@ NOISES = {
 }
 
 
-def true_incidence() -> np.ndarray:
+def true_incidence(days: np.ndarray = DAYS, people: float = 5000) -> np.ndarray:
     def rates(t: float, y: np.ndarray) -> list[float]:
-        infection = TRUTH["beta"] * y[0] * y[1] / 5000
+        infection = TRUTH["beta"] * y[0] * y[1] / people
         return [-infection, infection - TRUTH["gamma"] * y[1]]
 
-    return -np.diff(solve_ivp(rates, DAYS[[0, -1]], [4990, 10], t_eval=DAYS, rtol=1e-10, atol=1e-10).y[0])
+    return -np.diff(solve_ivp(rates, days[[0, -1]], [people - 10, 10], t_eval=days, rtol=1e-10, atol=1e-10).y[0])
 
 
 def covers(estimate: Any, truth: float) -> bool:

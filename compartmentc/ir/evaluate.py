@@ -90,7 +90,12 @@ def _elements(array: Array, subscripts: Sequence[ir.Subscript], axes: Axes) -> A
     if not subscripts:
         return array.reshape(array.shape + (1,) * len(axes))
     wanted = [_positions(at, axes) if isinstance(at, Index) else np.full((1,) * len(axes), at) for at in subscripts]
-    nearest = [np.clip(at, 0, size - 1) for at, size in zip(wanted, array.shape[-len(wanted) :], strict=True)]
+    sizes = array.shape[-len(wanted) :]
+    if all(
+        not at.offset if isinstance(at, Index) else 0 <= at < size for at, size in zip(subscripts, sizes, strict=True)
+    ):
+        return array[(..., *wanted)]
+    nearest = [np.clip(at, 0, size - 1) for at, size in zip(wanted, sizes, strict=True)]
     exists = functools.reduce(np.logical_and, map(np.equal, wanted, nearest))
     return np.where(exists, array[(..., *nearest)], 0.0)
 

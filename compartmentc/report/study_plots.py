@@ -1,5 +1,6 @@
 """Figures of fits and of sensitivity studies."""
 
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from compartmentc.report.style import COLOURS, GREY, TEXT_SIZE, WIDTH, legend_be
 from compartmentc.studies import sensitivity
 from compartmentc.studies.fitting.records import Comparison, Prediction, Result
 
-MOST_BARS = 25
+MOST_BARS, TITLE_WIDTH = 25, 38
 # From the widest in, so that each is drawn over the last.
 FAN, FAN_LINE = {0.95: "#FBE3C4", 0.8: "#F6C488", 0.5: "#EDA04B"}, "#A34E00"
 
@@ -59,8 +60,10 @@ def _draw_comparison(panel: Axes, one: Comparison, fit: Result) -> None:
         panel.fill_between(places[is_past], low, high, **look)
         if is_fan.any():
             _draw_fan(panel, places, one.prediction, is_fan)
-    output = f"{one.output} per interval" if one.is_flow else one.output
-    panel.set_ylabel(literal(output if one.column == one.output else f"{one.column}\n({output})"))
+    title = one.column if one.column == one.output else f"{one.column} as {one.output}"
+    width = TITLE_WIDTH if panel.get_position().width < 0.5 else 2 * TITLE_WIDTH
+    panel.set_title(literal(textwrap.fill(title, width, max_lines=3, placeholder="…")), fontsize=TEXT_SIZE + 1)
+    panel.set_ylabel("Per interval" if one.is_flow else "Value", fontsize=TEXT_SIZE + 1)
     if fit.axis.origin:
         style.show_dates(panel, 8)
     elif (one.times % 1 == 0).all():

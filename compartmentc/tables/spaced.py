@@ -64,14 +64,16 @@ def split_spaced(text: str, name: str, split: Splitter) -> Grid:
             yield number, split(_bare(line))
 
     grid = collect(name, rows(), " ")
-    width, body = _body(grid.rows)
+    width, body = _body(grid.rows[:SAMPLE_ROWS])
     start = max(body[0] - 1, 0)
     while start and any(map(is_value, grid.rows[start])) and len(grid.rows[start - 1]) == width:
         start -= 1
     if len(grid.rows[start]) == width - 1 and not all(map(is_number, grid.rows[start])):
         # R writes no heading over the names of the rows.
         grid.rows[start] = ("", *grid.rows[start])
-    end = body[-1] + 1
+    end = len(grid.rows)
+    while len(grid.rows[end - 1]) != width or not any(map(is_value, grid.rows[end - 1])):
+        end -= 1
     while end < len(grid.rows) and is_value(grid.rows[end][0]):
         end += 1
     table = grid.part(start, end)

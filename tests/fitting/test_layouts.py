@@ -91,7 +91,9 @@ def test_a_running_total_is_fitted_by_its_differences(score, rows, options, expe
     [
         ("total_cases", [1, 2, 4, 8], True),
         ("CumulativeCases", [1, 2, 2, 8], True),
-        ("confirmed", np.cumsum([3, 5, 4, 9, 8, 14, 11, 20, 25, 22, 31, 30]), True),
+        ("confirmed", np.cumsum([3, 5, 9, 20, 31, 22, 14, 6, 2]), True),
+        ("confirmed", np.cumsum([3, 5, 4, 9, 8, 14, 11] * 3), True),
+        ("cases", np.cumsum([3, 5, 4, 9, 8, 14, 11, 20, 25, 22, 31, 30]), False),
         ("total_cases", [1, 5, 9, 4, 2], False),
         ("cases", 2 ** np.arange(15), False),
     ],

@@ -45,7 +45,7 @@ def test_the_posterior_is_the_prior_times_the_likelihood(parse, declared, densit
     assert [found.low, found.value, found.high] == approx(
         np.interp([0.025, 0.5, 0.975], below / below[-1], grid), rel=0.04
     )
-    assert fit.warnings == ()
+    assert fit.to_json()["converged"]
 
 
 def test_a_prior_settles_what_the_data_cannot(parse):

@@ -1,6 +1,6 @@
 """Draws from the posterior, by emcee's ensemble of walkers, each half of which is one batch of runs."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +12,7 @@ from compartmentc.ir.arrays import Array
 from compartmentc.studies.fitting.predictor import plain_sampler
 from compartmentc.studies.fitting.records import LEVEL, Estimate
 from compartmentc.studies.fitting.search import Optimum, Problem
+from compartmentc.studies.fitting.unknowns import Unknowns
 
 FEWEST_WALKERS, DRAWS = 64, 1000
 FIRST_STEPS, MOST_STEPS = 1000, 16_000
@@ -87,7 +88,8 @@ def sample(
     """Without a number of steps, the chain doubles in length until it has converged or is too long."""
     emcee, density = sampling_package(), Density(problem)
     first = _first_states(problem, optimum, density, np.random.default_rng(seed))
-    moves = [(emcee.moves.DEMove(), 0.7), (emcee.moves.DEMove(gamma0=1.0), 0.1), (emcee.moves.StretchMove(), 0.2)]
+    moves = [(emcee.moves.DEMove(), 0.4), (emcee.moves.DEMove(gamma0=1.0), 0.1), (emcee.moves.StretchMove(), 0.1)]
+    moves.append((_move_in_values(problem.unknowns), 0.4))
     sampler = emcee.EnsembleSampler(*first.shape, density, moves=moves, vectorize=True)
     state = emcee.State(first, random_state=np.random.RandomState(np.random.MT19937(seed)).get_state())
     length = steps or FIRST_STEPS
@@ -101,6 +103,24 @@ def sample(
         if steps or found.converged or length >= MOST_STEPS:
             return found
         length *= 2
+
+
+def _move_in_values(unknowns: Unknowns) -> Any:
+    """Differential evolution in the values themselves. The coordinates straighten a ridge of equal products, but bend
+    one of equal differences, such as the growth rate beta - gamma that early counts fix."""
+    size = len(unknowns)
+
+    def as_values(states: Array) -> Array:
+        return np.hstack([unknowns.values(states[:, :size]), states[:, size:]])
+
+    class Move(sampling_package().moves.DEMove):  # type: ignore[misc]
+        def get_proposal(self, own: Array, others: Sequence[Array], random: Any) -> tuple[Array, Array]:
+            proposed, _ = super().get_proposal(as_values(own), list(map(as_values, others)), random)
+            proposed[:, :size] = unknowns.coordinates(proposed[:, :size])
+            # The density is that of the coordinates, in which this proposal is not symmetric.
+            return proposed, np.log(unknowns.stretch(own[:, :size]) / unknowns.stretch(proposed[:, :size])).sum(axis=1)
+
+    return Move()
 
 
 def _first_states(problem: Problem, optimum: Optimum, density: Density, generator: np.random.Generator) -> Array:

@@ -14,8 +14,8 @@ from compartmentc.tables import TableOptions, headings
 # A column that falls in more than this share of its rows, and more than twice, is no running total.
 MOST_FALLS = 0.25
 # The rows that must rise before a column is taken for a total: under a heading that says so, and under any other.
-FEWEST_NAMED, FEWEST_UNNAMED = 3, 10
-RARE_FALLS = 0.1
+FEWEST_NAMED, FEWEST_UNNAMED = 3, 6
+RARE_FALLS, LONG_RISE, SLOW_RISE = 0.1, 20, 0.08
 GRID_ROUNDING = 1e-6
 
 
@@ -68,6 +68,9 @@ def _looks_like_total(values: Array, is_named_so: bool) -> bool:
         return False
     if is_named_so:
         return len(rises) + 1 >= FEWEST_NAMED
-    # New cases rise for long too, but not both steadily and by uneven or dwindling steps.
-    is_rough = len(rises) > 1 and (np.diff(rises) < 0).mean() > MOST_FALLS
-    return (rises > 0).sum() >= FEWEST_UNNAMED and (rises < 0).mean() < RARE_FALLS / 4 and is_rough
+    if (rises > 0).sum() < FEWEST_UNNAMED or (rises < 0).mean() > RARE_FALLS / 4:
+        return False
+    # New cases rise for a while too. But they do not level off without a fall, or creep up by uneven steps for long.
+    levels_off = (rises[-3:] < rises.max() / 2).all()
+    creeps = len(rises) >= LONG_RISE and np.median(rises[-5:]) < SLOW_RISE * values[-1]
+    return bool(levels_off or (creeps and (np.diff(rises) < 0).mean() > MOST_FALLS))
