@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from compartmentc.api.model import Model, load_for
+import compartmentc as cc
 from compartmentc.diagnostics import ModelError
 from compartmentc.files import figure_format, refuse_input, refuse_model_name
 from compartmentc.lists import pairs_in
@@ -43,8 +43,10 @@ Dates = Annotated[str | None, option("The order of the data file's dates, where 
 Sheet = Annotated[str | None, option("The sheet of an xlsx file.", "NAME")]
 
 
-def load(model: Path, outputs: Texts) -> Model:
+def load(model: Path, outputs: Texts) -> "cc.Model":
     """A name that the outputs use is not called unused."""
+    from compartmentc.api.model import load_for
+
     return load_for(model, [text for _, text in pairs_in(outputs)])
 
 

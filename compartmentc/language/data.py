@@ -14,8 +14,7 @@ from compartmentc.ir import Expr, Index, Lookup, expr as ir
 from compartmentc.language import catalogue
 from compartmentc.language.scope import Scope
 from compartmentc.language.syntax import Node
-from compartmentc.tables.inputs import Choices, read_inputs
-from compartmentc.tables.selection import marks_of, selection_of
+from compartmentc.tables.selection import Choices, marks_of, selection_of
 
 READING = ("decimal", "dates", "sheet", "weeks", "unit")
 # These may be given more than once.
@@ -44,6 +43,9 @@ def array(node: Node, indices: Sequence[Index], scope: Scope) -> list[float]:
 
 def series(node: Node, scope: Scope, indices: Sequence[Index], is_linear: bool) -> list[Expr]:
     """Time, value, time, value and so on, by rising time. The values differ by group where the file's do."""
+    # Few models need this, and every start would wait for it.
+    from compartmentc.tables.inputs import read_inputs
+
     with _opened(node, scope) as call:
         found = read_inputs(call.path, call.options, call.choices, scope.time, indices)
     scope.warnings += [catalogue.DOUBTFUL_FILE.at(scope.source.span(node), doubt) for doubt in found.doubts]

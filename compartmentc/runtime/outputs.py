@@ -118,8 +118,9 @@ def drift(system: System, output: Output, begins: Array, ends: Array) -> float |
 
 
 def drift_text(output: Output, end: str) -> str:
+    """It follows the word "in"."""
     return (
-        f"in {output.name}, a factor changes much within the interval that ends at {end}, yet its value at that end "
+        f"{output.name}, a factor changes much within the interval that ends at {end}, yet its value at that end "
         "scales the whole amount; to weigh each moment by its own value, put the factor into the rate of a named flow"
     )
 

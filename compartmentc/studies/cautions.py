@@ -61,7 +61,7 @@ def _drifting(experiment: Experiment) -> Iterator[str]:
     ends = {output: drift(system, output, experiment.times[:-1], experiment.times[1:]) for output in outputs}
     if drifting := [(output, end) for output, end in ends.items() if end is not None]:
         output, end = drifting[0]
-        yield drift_text(output, system.time.text(end))
+        yield f"in {drift_text(output, system.time.text(end))}"
 
 
 def _too_late(experiment: Experiment) -> Iterator[str]:

@@ -13,19 +13,11 @@ from compartmentc.sentences import listing
 from compartmentc.tables.clock import Clock, clock_of_numbers
 from compartmentc.tables.grouping import Grouping, grouping_of, label_column
 from compartmentc.tables.options import TableOptions
-from compartmentc.tables.selection import Selection, columns_in, summed_columns
+from compartmentc.tables.selection import Choices, columns_in, summed_columns
 from compartmentc.tables.series import Course, course_doubts, courses_of
-from compartmentc.tables.table import read_table
+from compartmentc.tables.table import Table, read_table
 from compartmentc.tables.timeline import Timeline, timeline_of
-
-
-@dataclass(frozen=True)
-class Choices:
-    column: str | None
-    where: Selection
-    time: Sequence[str]
-    by: Sequence[str]
-    summed: Sequence[str]
+from compartmentc.tables.times import are_counts, calendar_kind, sample_of
 
 
 @dataclass(frozen=True)
@@ -44,7 +36,7 @@ def read_inputs(
     table = read_table(path, options, may_be_one_column=False)
     values = [table.find(choices.column)] if choices.column else []
     time = [column for text in choices.time for column in columns_in(table, text)]
-    timeline = timeline_of(table, axis, choices.where, time, values)
+    timeline = timeline_of(table, axis, choices.where, time, values or _second_of_two(table))
     timeline.times.require()
     times, doubts = _on_axis(timeline, axis)
     summed, everything = summed_columns(table, choices.where, choices.summed), np.ones(len(times), dtype=bool)
@@ -68,6 +60,15 @@ def read_inputs(
         series.append((times[course.moments[is_filled]], course.values[is_filled]))
         doubts += course_doubts(timeline, course, summed)
     return Inputs(tuple(indices), series, list(dict.fromkeys([*timeline.doubts, *doubts])))
+
+
+def _second_of_two(table: Table) -> list[str]:
+    """Beside a first column of numbers, it holds the values whatever its name."""
+    if len(table.distinct_columns) != 2:
+        return []
+    first, second = (sample_of(table.first_texts(column)) for column in table.distinct_columns)
+    is_plain = are_counts(first) and not calendar_kind(second, table.distinct_columns[1])
+    return table.distinct_columns[1:] if is_plain else []
 
 
 def _on_axis(timeline: Timeline, axis: TimeAxis) -> tuple[Array, list[str]]:

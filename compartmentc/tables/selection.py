@@ -1,6 +1,7 @@
 """What a caller says about the rows and the columns to read."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 from compartmentc.diagnostics import ModelError
 from compartmentc.lists import Pairs, pairs_in, split_list
@@ -10,6 +11,17 @@ from compartmentc.tables.table import Table
 
 # For each column, the values of which a row must have one.
 Selection = Mapping[str, Sequence[str]]
+
+
+@dataclass(frozen=True)
+class Choices:
+    """Those of a `csv(…)` in a model."""
+
+    column: str | None
+    where: Selection
+    time: Sequence[str]
+    by: Sequence[str]
+    summed: Sequence[str]
 
 
 def selection_of(given: Pairs) -> Selection:

@@ -38,11 +38,22 @@ def splitter_for(sample: str, rival: str, may_be_one_column: bool) -> Splitter |
         # A line may be one value with spaces in it: a date in words, or a number with its thousands set apart.
         if all(is_value(lines[at]) and (may_be_one_column or not is_number(lines[at])) for at in body):
             continue
-        first = max(body[0] - 1, 0)
-        if rival and (rival in lines[first] or all(rival in lines[at] for at in body) and not body[0]):
-            continue
-        fitting[split] = len(rows[first]) == width
+        if not (rival and _parts_cells(rival, lines, rows, body)):
+            fitting[split] = len(rows[max(body[0] - 1, 0)]) == width
     return max(fitting, key=fitting.__getitem__, default=None)
+
+
+def _parts_cells(rival: str, lines: Sequence[str], rows: Sequence[Row], body: Sequence[int]) -> bool:
+    """Whether another separator is the true one. Between spaces it could stand only in numbers, or now and then."""
+    if rival in lines[max(body[0] - 1, 0)] and body[0]:
+        return True
+    if 2 * sum(rival in lines[at] for at in body) < len(body):
+        return False
+    others = [line for at, line in enumerate(lines[: body[-1]]) if at not in body]
+    is_in_text = any(
+        rival in cell and not is_number(cell) and f'"{cell}"' not in lines[at] for at in body for cell in rows[at]
+    )
+    return is_in_text or not others or any(rival in line for line in others)
 
 
 def _body(rows: Sequence[Row]) -> tuple[int, list[int]]:

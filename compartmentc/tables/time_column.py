@@ -56,14 +56,17 @@ def choose_time(table: Table, axis: TimeAxis, values: Collection[str], has_origi
     named = [column for column in numeric if headings.names_time(column) or counted_in(samples[column][0])]
     named = [column for column in named if _varies(table, column)] or named
     is_row_name = NAMELESS.fullmatch(first) and count_rows(samples[first])
-    if named and first not in named:
+    if first in named:
+        return Choice((first,))
+    if named:
         is_clear = first not in numeric or is_row_name or count_rows(samples[first]) or not _varies(table, first)
         doubt = f"The column {named[0]} is taken as time, for its name, and not the first column, {first}."
         return Choice((named[0],), doubt="" if is_clear else f"{doubt} {_remedy(table, named[0], first)}")
     if is_row_name and len(columns) > 1:
         doubt = "The first column has no name and numbers the rows, yet it is taken as time."
         return Choice((first,), doubt=f"{doubt} {_remedy(table, first, columns[1])}")
-    if first not in numeric and not any(letter.isdigit() for letter in "".join(samples[first][:1])):
+    has_digits = any(letter.isdigit() for letter in "".join(samples[first][:1]))
+    if first != table.columns[0] or not has_digits:
         hint = f"name it, as in {table.options.spell('time', next(iter(numeric), 'COLUMN'))}"
         raise ModelError(f"{table.name} has no column that is clearly time; it has {listing(table.columns)}", hint)
     return Choice((first,))

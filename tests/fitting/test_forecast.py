@@ -134,3 +134,9 @@ def test_a_report_takes_a_scenario_once(parse):
     assert "under the scenario masks" in page and "2.25" in page and "2.25" not in plain
     table = page[page.index("Scenarios. Cases averted") :].partition("</table>")[0]
     assert table in plain
+
+
+def test_a_single_survey_beside_the_counts_gets_no_forecast(score):
+    fit = score({"a.csv": "t,made 1,1 2,3", "b.csv": "t,X 2,4"}, forecast=3)
+    assert fit.forecast["column"].tolist() == ["made"]
+    assert any("single row of X" in note for note in fit.notes)

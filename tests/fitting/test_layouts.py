@@ -117,6 +117,7 @@ CASES = "id,age,onset 1,0-17,2024-01-05 2,18+,2024-01-02 3,18+,2024-01-05~09:30 
         ("id,week 1,2024-W03 2,2024-W03 3,2024-W02", {}, [(7, 0, 49), (14, 1, 147), (21, 2, 245)]),
         ("id,month 1,2024-02 2,2024-02 3,2024-01", {}, [(31, 1, 961), (60, 2, 2639)]),
         ("id,day 1,0 2,1.5 3,1", {}, [(1, 1, 1), (2, 2, 3)]),
+        ("id,day 1,0 2,1.5 3,2", {"to": 1}, [(1, 1, 1), (2, 1, 3)]),
         ("onset 2024-01-01 2024-01-01", {}, [(1, 2, 1)]),
     ],
 )
@@ -230,6 +231,7 @@ def test_several_files(score, files, options, expected):
         ("t,p,X 1,a,1 1,b,2 1,Total,3", {"sum": "p"}, '"Total" with its parts'),
         ("t,p,X 1,a,1 1,b,2 1,b,2", {"sum": "p"}, "rows 3 and 4"),
         ("t,p,X 1,a,1", {"where": ["p=a", "p=b"]}, 'no row where p is "b"'),
+        ("n,deaths 1,1 2,2", {"observe": "n=X"}, "no column that is clearly time"),
         ("t,m,n 1,1,1", {"observe": "X"}, "--observe COLUMN=X"),
         ("t,n 1,9 2,1 3,8 4,2 5,7 6,3", {"observe": "made", "cumulative": "n"}, "no running total"),
         ("t,n 1,9", {"observe": "made", "cumulative": "m"}, 'not an observed column'),

@@ -156,3 +156,9 @@ def test_one_line_says_what_was_read(score):
     assert "made covers the 7 days up to its date, from 2024-01-01 to 2024-01-15" in line
     assert "X is the state at its date" in line
     assert fit.to_json()["notes"][0] == fit.notes[0] and "7 days" in fit.notes[0]
+
+
+def test_a_data_frame_may_have_its_dates_as_its_index(parse):
+    pandas = pytest.importorskip("pandas")
+    frame = pandas.DataFrame({"other": [5, 6], "X": [1, 1]}, index=pandas.date_range("2024-01-03", periods=2))
+    assert parse(f"{CALENDAR}\ncompartments X\n-> X at 2*t").fit(frame).table()["fitted"] == approx([4, 9])

@@ -32,6 +32,7 @@ def model(tmp_path, monkeypatch):
         ("date,south,north 2024-01-01,10,0 2024-01-03,,2 2024-01-05,30,", 'linear(csv("f.csv"))', BY_PLACE),
         ("x,2024-01-01,2024-01-03,2024-01-05 south,10,,30 north,0,2,", 'linear(csv("f.csv"))', BY_PLACE),
         ("a,b,u 9,0,0 8,2,2", 'linear(csv("f.csv", "u", time: "b"))', BY_PLACE[:1] * 2),
+        ("step,days 0,0 1,1 2,2", 'linear(csv("f.csv"))', BY_PLACE[:1] * 2),
         ("n,date,u 1,2024-01-01,0 2,2024-01-03,2", 'linear(csv("f.csv", "u"))', BY_PLACE[:1] * 2),
         ("year,week,u 2024,1,0 2024,2,7", 'linear(csv("f.csv"))', ([0, 1, 2, 3],) * 2),
         ("week,u 0,0 1,7", 'linear(csv("f.csv", unit: "weeks"))', ([0, 1, 2, 3],) * 2),

@@ -39,6 +39,7 @@ def test_a_missing_cell_shifts_no_other(saved, row):
         ("group size\nb 2\na 1\n", [("a", "b")], [1, 2]),
         ("size of group\n1 234\n5 678\n", [("a", "b")], [1234, 5678]),
         ("Group 1,5\nGroup 2,6\n", [("a", "b")], [5, 6]),
+        ("People in 1978\nage,n\n0 to 4,5\n5 to 9,6\n10 to 14,7\n", [("a", "b", "c")], [5, 6, 7]),
     ],
 )
 def test_arrays(saved, text, labels, expected):

@@ -139,7 +139,7 @@ class Fitter:
             raise ModelError(f"what is observed needs a value for {listing(names)}", "give one, or estimate it")
         observations = within_run(self._observations, self._remarks)
         self._remarks.times = list(time_statements(observations))
-        return forecast.with_future(observations)
+        return forecast.with_future(observations, self._remarks)
 
     def _compared(self, observations: Observations, values: Array) -> tuple[Comparison, ...]:
         unknowns = self._unknowns.under(self._scenario)

@@ -8,7 +8,8 @@ import numpy as np
 
 from compartmentc.diagnostics import ComputationError, ModelError
 from compartmentc.ir import Array
-from compartmentc.studies.fitting.data.series import Observations, Series
+from compartmentc.sentences import listing
+from compartmentc.studies.fitting.data.series import Cadence, Observations, Series
 from compartmentc.studies.fitting.likelihood import Likelihood
 from compartmentc.studies.fitting.predictor import plain_sampler
 from compartmentc.studies.fitting.records import LEVELS, Comparison, ForecastScore, Prediction, Remarks
@@ -19,27 +20,31 @@ TOLERATED_FAILURES = 0.01
 ROUNDING = 1e-9
 
 
-def with_future(observations: Observations) -> Observations:
+def with_future(observations: Observations, remarks: Remarks) -> Observations:
     """With a blank row for each report to come, in the rhythm of the data, up to the horizon."""
     if (horizon := observations.horizon) is None:
         return observations
-    series = [one.joined([_future(one, horizon)]) for one in observations.series]
+    series = [one.joined([_future(one, one.cadence, horizon)]) if one.cadence else one for one in observations.series]
+    lone = listing(one.column for one in series if one.cadence is None)
+    rhythm = f"a single row of {lone} does not show how often it is reported"
     found = replace(observations, series=tuple(series))
     if not any(found.is_forecast(one).any() for one in series):
+        if lone:
+            raise ModelError(rhythm, "for a flow, add --interval")
         last = observations.axis.text(max(one.labels[-1] for one in observations.fitted))
         message = f"no report falls between the last row that is fitted, at {last}, and the end of the forecast"
         raise ModelError(message, "--forecast takes the time or date to predict up to, and not a length of time")
+    if lone:
+        remarks.notes.append(f"There is no forecast where {rhythm}.")
     return found
 
 
-def _future(series: Series, horizon: float) -> Series:
-    if series.cadence is None:
-        raise ModelError(f"one row of {series.column} does not show how often it is reported", "add --interval")
+def _future(series: Series, cadence: Cadence, horizon: float) -> Series:
     last = float(series.times[-1])
     # A row is labelled by the start of its interval, or by its end, or by its last day.
     is_by_start = series.is_amount and series.is_dated_by_start
     lag, near = last - series.labels[-1], ROUNDING * max(abs(horizon), 1)
-    pairs = itertools.pairwise(itertools.chain([last], series.cadence.after(last)))
+    pairs = itertools.pairwise(itertools.chain([last], cadence.after(last)))
     rows = ((before, end, before if is_by_start else end - lag) for before, end in pairs)
     due = list(itertools.islice(itertools.takewhile(lambda row: row[2] <= horizon + near, rows), MOST_ROWS + 1))
     if len(due) > MOST_ROWS:

@@ -94,9 +94,9 @@ class ColumnReader:
     def _series(self, output: Output, rows: Readings, dating: Dating) -> Series:
         match, remarks = self._match, self._remarks
         if match.is_cumulative:
-            # A gap between totals misleads nobody, and their dating matters only where it is said.
-            said = replace(dating, length=None)
-            times = said.intervals(rows, Remarks())[1] if self._dated == "start" else rows.ends
+            dating.check_dating(remarks)
+            # A gap between totals misleads nobody, so the remarks on spacing are dropped.
+            times = replace(dating, length=None).intervals(rows, Remarks())[1] if self._dated == "start" else rows.ends
             begins, cover = times, "is the rise of its total since the one before"
         elif output.is_flow:
             begins, times, cover = dating.intervals(rows, remarks)

@@ -72,7 +72,12 @@ def _cases(part: Part, window: Window, remarks: Remarks) -> Array:
             f"{blanks} of the {is_used.sum()} rows of {timeline.table.name} have no time in {timeline.where}, and are "
             "not counted. If they are cases, the counts are too low."
         )
-    is_case = window.chosen(timeline, is_used & ~times.is_blank) & is_used
+    is_case = window.chosen(timeline, is_used & ~times.is_blank)
+    if not times.is_dated:
+        # The last unit of time belongs to the window with all its fractions.
+        moments = clock.of_numbers(times.firsts)
+        is_case = (moments >= window.first) & (moments < window.last + clock.scale)
+    is_case &= is_used
     last = times.lasts[is_case] if times.is_dated else np.floor(times.lasts[is_case])
     placed = (clock.place(values, times.is_dated) for values in (times.firsts[is_case], last + 1))
     return np.array([*placed, part.groups[is_case]])

@@ -96,7 +96,7 @@ def within_run(observations: Observations, remarks: Remarks) -> Observations:
     _check_end(found, remarks)
     drifts = ((one.output, drift(found.system, one.output, one.begins, one.times)) for one in kept)
     for output, end in [(output, end) for output, end in drifts if end is not None][:1]:
-        remarks.warnings.append(f"I{drift_text(output, found.axis.text(end))[1:]}.")
+        remarks.warnings.append(f"In {drift_text(output, found.axis.text(end))}.")
     return found
 
 

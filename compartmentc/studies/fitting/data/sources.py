@@ -91,6 +91,10 @@ def _table_of(columns: Any, options: TableOptions, name: str) -> Table:
         cells = [
             ["" if cell in ("None", "<NA>", "NaT") else cell for cell in map(str, columns[each])] for each in names
         ]
+        index: Any = getattr(columns, "index", None)
+        # A data frame may have its times as its index.
+        if hasattr(index, "dtype") and (index.name or index.dtype.kind in "MO") and index.name not in names:
+            names, cells = [*names, index.name or "(index)"], [*cells, list(map(str, index))]
         rows = list(zip(*cells, strict=True))
     except (TypeError, ValueError, LookupError) as error:
         raise ModelError("the data must be a file's name, a data frame, or columns of one length by name") from error

@@ -76,7 +76,7 @@ class Dating:
         """Their beginnings and ends, and what that means, in words."""
         if self.timeline.times.are_periods and not self.length:
             return rows.firsts, rows.ends, f"covers its {self.timeline.times.period_name}"
-        self._check_dating(remarks)
+        self.check_dating(remarks)
         if self.dated == "start":
             begins, ends = rows.firsts, rows.firsts + self.length if self.length else self._next(rows, remarks)
             uneven, even = "the time until the next row", f"from its {self._word} on"
@@ -128,7 +128,7 @@ class Dating:
         )
         return True
 
-    def _check_dating(self, remarks: Remarks) -> None:
+    def check_dating(self, remarks: Remarks) -> None:
         """Signs that a row is dated by the start of its period, where the caller has not said which."""
         times, where = self.timeline.times, self.timeline.where
         if self.dated or times.are_periods:
