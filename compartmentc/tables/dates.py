@@ -30,12 +30,15 @@ WORD_OR_NUMBER = re.compile(r"(\d+)(?:st|nd|rd|th)?|([^-\d\s/.,]+)")
 Readings = dict[DateOrder, date]
 
 
+def full_year(year: str) -> int:
+    return int(year) if len(year) == 4 else FIRST_SHORT_YEAR + (int(year) - FIRST_SHORT_YEAR) % 100
+
+
 def _date(year: str, month: str | int, day: str) -> date | None:
     if len(year) not in (2, 4) or len(day) > 2:
         return None
-    full_year = int(year) if len(year) == 4 else FIRST_SHORT_YEAR + (int(year) - FIRST_SHORT_YEAR) % 100
     try:
-        return date(full_year, int(month), int(day))
+        return date(full_year(year), int(month), int(day))
     except ValueError:
         return None
 
@@ -92,6 +95,15 @@ class DateReader:
 
     def knows(self, cell: str) -> bool:
         return bool(self._readings[cell])
+
+    @property
+    def is_mixed(self) -> bool:
+        """Whether some dates begin with the year and others end with it. A spreadsheet leaves a column so when it has
+        taken the days up to 12 for months."""
+        days = [(cell.strip(), next(iter(found.values()))) for cell, found in self._readings.items() if found]
+        converted = [day for cell, day in days if cell[:4].isdigit()]
+        has_others = any(THREE_NUMBERS.fullmatch(cell) and not cell[:4].isdigit() for cell, _ in days)
+        return has_others and bool(converted) and all(day.day <= 12 for day in converted)
 
     def refuse_ambiguity(self, cells: Sequence[str], locate: Locate) -> None:
         for cell in dict.fromkeys(cells) if len(self._orders) > 1 else ():

@@ -7,7 +7,7 @@ from compartmentc.tables.cells import folded
 # From the shortest unit up, since "week of the year" counts weeks.
 UNIT_WORDS = {
     "hour": "hour hours hr hrs",
-    "day": "day days dia dias día días jour giorno hari",
+    "day": "day days dia dias día días jour giorno hari dag",
     "week": "week weeks wk wks epiweek isoweek weekofyear weeknum yearweek mmwrweek ew se kw semana semaine settimana"
     " woche meldewoche kalenderwoche minggu",
     "month": "month months yearmonth mes mês mois mese monat bulan",
@@ -18,7 +18,9 @@ UNITS = {word: unit for unit, words in UNIT_WORDS.items() for word in words.spli
 TIME_WORDS = re.compile(r"t|time|period|tiempo|tempo|temps|zeit|waktu")
 # These may stand beside a unit, and leave it the column's whole meaning.
 QUALIFIERS = re.compile(r"epi\w*|iso|mmwr|calendar|report\w*|notif\w*|onset|no|nr|num|number|ke|of|the|de|in")
-START_WORDS = re.compile(r"start\w*|begin\w*|commenc\w*|from|ini|in[ií]cio|inizio|d[ée]but|anfang|mula\w*")
+START = re.compile(r"start|begin|commenc|anfang|\b(?:from|ini|in[ií]cio|inizio|d[ée]but|mula\w*|sdate|w ?c|week of$)\b")
+DATE_WORDS = re.compile(r"date\w*|datum|fecha|tanggal|tarikh|onset|reported|season")
+ROW_WORDS = re.compile(r"\w*id|no|nr|num|number|index|row|serial|sn|n|i")
 TOTAL_WORDS = re.compile(r"tot|total\w*|cum|cumul\w*|kumul\w*|acumul\w*|accumul\w*")
 
 
@@ -42,8 +44,16 @@ def names_time(heading: str) -> bool:
     return is_only_a_unit(heading) or first in UNITS or bool(TIME_WORDS.fullmatch(first))
 
 
+def hints_at_time(heading: str) -> bool:
+    return names_time(heading) or any(map(DATE_WORDS.fullmatch, words_of(heading)))
+
+
+def names_rows(heading: str) -> bool:
+    return all(map(ROW_WORDS.fullmatch, words_of(heading)[-1:]))
+
+
 def marks_start(heading: str) -> bool:
-    return any(map(START_WORDS.fullmatch, words_of(heading)))
+    return bool(START.search(" ".join(words_of(heading))))
 
 
 def marks_total(heading: str) -> bool:

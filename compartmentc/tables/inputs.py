@@ -1,7 +1,7 @@
 """A time series that drives a model, perhaps with a line for each group."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,12 +10,14 @@ import numpy as np
 from compartmentc.diagnostics import ModelError
 from compartmentc.ir import Array, Index, TimeAxis
 from compartmentc.sentences import listing
+from compartmentc.tables import headings
 from compartmentc.tables.clock import Clock, clock_of_numbers
 from compartmentc.tables.grouping import Grouping, grouping_of, label_column
 from compartmentc.tables.options import TableOptions
 from compartmentc.tables.selection import Choices, columns_in, summed_columns
 from compartmentc.tables.series import Course, course_doubts, courses_of
 from compartmentc.tables.table import Table, read_table
+from compartmentc.tables.time_column import Purpose
 from compartmentc.tables.timeline import Timeline, timeline_of
 from compartmentc.tables.times import are_counts, calendar_kind, sample_of
 
@@ -36,10 +38,10 @@ def read_inputs(
     table = read_table(path, options, may_be_one_column=False)
     values = [table.find(choices.column)] if choices.column else []
     time = [column for text in choices.time for column in columns_in(table, text)]
-    timeline = timeline_of(table, axis, choices.where, time, values or _second_of_two(table))
-    timeline.times.require()
+    timeline = timeline_of(table, Purpose(axis, values or _second_of_two(table)), choices.where, time)
+    timeline.times.require(timeline.needed)
     times, doubts = _on_axis(timeline, axis)
-    summed, everything = summed_columns(table, choices.where, choices.summed), np.ones(len(times), dtype=bool)
+    summed, everything = summed_columns(table, choices.where, choices.summed), ~np.isnan(times)
     found: list[Course | None]
     if not values and (wide := _wide_index(timeline, indices)):
         indices, together = [wide], np.zeros(len(timeline.table), dtype=int)
@@ -59,7 +61,19 @@ def read_inputs(
         is_filled = ~np.isnan(course.values)
         series.append((times[course.moments[is_filled]], course.values[is_filled]))
         doubts += course_doubts(timeline, course, summed)
+    doubts += _placing_doubts(timeline, np.concatenate([own for own, _ in series]), axis)
     return Inputs(tuple(indices), series, list(dict.fromkeys([*timeline.doubts, *doubts])))
+
+
+def _placing_doubts(timeline: Timeline, times: Array, axis: TimeAxis) -> Iterator[str]:
+    """A model prints no line on what it read, so these are warnings."""
+    first, last, spell = times.min(), times.max(), timeline.table.options.spell
+    if rivals := [column for column in timeline.choice.rivals if not headings.marks_start(column)]:
+        remedy = f"Name it with {spell('time', 'COLUMN')}."
+        yield f"Time is {timeline.where}, though there are dates in {listing(rivals)} too. {remedy}"
+    if first < last and (last < axis.start or (axis.end is not None and first > axis.end)):
+        span = f"from t = {first:g} to {last:g}"
+        yield f"The times in {timeline.where} run {span}, wholly outside the model's, so one value holds throughout."
 
 
 def _second_of_two(table: Table) -> list[str]:
@@ -77,7 +91,7 @@ def _on_axis(timeline: Timeline, axis: TimeAxis) -> tuple[Array, list[str]]:
         clock, doubt = clock_of_numbers(axis, times, timeline.table.options, timeline.where)
         return clock.of_numbers(times.firsts), [doubt] if doubt else []
     if not Clock(axis).has_calendar:
-        hint = f"write time from {times.text(int(times.firsts.argmin()))} to …"
+        hint = f"write time from {times.text(int(np.nanargmin(times.firsts)))} to …"
         raise ModelError("the table has dates, but the model's time axis has none", hint)
     return Clock(axis).of_days(times.firsts), []
 

@@ -1,11 +1,13 @@
 """Labels that name a week, a month or a quarter, and the days that each covers."""
 
+import itertools
 import re
+from collections.abc import Collection, Mapping
 from datetime import date, timedelta
 from typing import NamedTuple
 
 from compartmentc.tables.cells import folded
-from compartmentc.tables.dates import LONGEST_DATE, MONTHS
+from compartmentc.tables.dates import LONGEST_DATE, MONTHS, full_year
 from compartmentc.tables.options import WeekSystem
 
 MONTHS_IN = {"month": 1, "quarter": 3}
@@ -23,6 +25,9 @@ NAMED_MONTH = (
     re.compile(rf"(?P<name>[a-z]+)(?:{GAP}| of )(?P<year>\d{{4}})"),
     re.compile(rf"(?P<year>\d{{4}}){GAP}(?P<name>[a-z]+)"),
 )
+# As a spreadsheet shows a month. Only the other cells tell it from a day, or from an age band that it has spoiled.
+SHORT_MONTH = re.compile(r"(?P<name>[a-z]{3})-(?P<year>\d\d)")
+SEASON = re.compile(r"(?P<year>\d{4})[-/](?:\d\d)?(?P<next>\d\d)")
 # A week or a month, as the heading or the other cells decide.
 UNMARKED = (
     re.compile(r"(?P<year>\d{4})[-/_](?P<number>\d\d?)"),
@@ -48,12 +53,29 @@ def label_in(cell: str) -> Label | None:
     for pattern in NAMED_MONTH:
         if (match := pattern.fullmatch(text)) and match["name"] in MONTHS:
             return Label(int(match["year"]), MONTHS[match["name"]], "month")
+    if (match := SHORT_MONTH.fullmatch(text)) and match["name"] in MONTHS:
+        return Label(full_year(match["year"]), MONTHS[match["name"]], "month")
     return None
+
+
+def are_seasons(cells: Collection[str]) -> bool:
+    """Whether they run like 2010/11, 2011/12."""
+    matches = [SEASON.fullmatch(cell.strip()) for cell in cells]
+    return len(cells) > 1 and all(match and (int(match["year"]) + 1) % 100 == int(match["next"]) for match in matches)
+
+
+def may_be_days(labels: Mapping[str, Label]) -> bool:
+    """Whether labels such as Jan-24 are too far apart to be months."""
+    months = sorted(
+        12 * each.year + each.number for cell, each in labels.items() if SHORT_MONTH.fullmatch(folded(cell))
+    )
+    gaps = sorted(later - earlier for earlier, later in itertools.pairwise(months))
+    return bool(months) and (not gaps or gaps[len(gaps) // 2] > MONTHS_IN["quarter"])
 
 
 def is_period(cell: str) -> bool:
     """Whether it names one without help, as the band 1000-99 does not."""
-    label = label_in(cell)
+    label = None if SHORT_MONTH.fullmatch(folded(cell)) else label_in(cell)
     return bool(label and label.number <= LAST_NUMBER[label.kind or "month"])
 
 

@@ -11,8 +11,11 @@ from compartmentc.sentences import listing
 from compartmentc.tables.cells import folded, quoted
 from compartmentc.tables.grouping import NO_GROUP
 from compartmentc.tables.labels import TOTALS
+from compartmentc.tables.layout import is_total
 from compartmentc.tables.numerals import is_number
 from compartmentc.tables.timeline import Timeline
+
+TOTAL_ROUNDING = 0.01
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,8 @@ class Course:
     # The most rows in one sum, and the times that have fewer, whose values are missing.
     terms: int
     incomplete: int
+    # A row of a sum that always equals all the others together.
+    total_row: int | None = None
 
 
 def courses_of(
@@ -47,8 +52,11 @@ def courses_of(
     for own in np.split(order, np.flatnonzero(np.diff(keys[0])) + 1):
         starts = np.flatnonzero(np.diff(times[own], prepend=-np.inf))
         terms, firsts = np.diff(starts, append=len(own)), own[starts]
+        total = None
         if terms.max() > 1:
             _refuse_totals(timeline, summed, rows[own])
+            whole = own[np.repeat(terms == terms.max(), terms)].reshape(-1, terms.max())
+            total = _total_among(values[whole], numbers[whole[0]])
         sums = np.where(terms == terms.max(), np.add.reduceat(values[own], starts), np.nan)
         in_file = own[np.lexsort((own, members[own]))]
         stray = _stray(times[in_file], members[in_file])
@@ -59,6 +67,7 @@ def courses_of(
             stray_row=None if stray is None else int(numbers[in_file[stray]]),
             terms=int(terms.max()),
             incomplete=int((terms < terms.max()).sum()),
+            total_row=total,
         )
     return found
 
@@ -70,6 +79,11 @@ def course_doubts(timeline: Timeline, course: Course, summed: Sequence[str]) -> 
         yield (
             f"The times in {timeline.where} of {name} are out of order{first}, and have been sorted. Look for a slip, "
             f"such as a week under the wrong year, or name another time with {spell('time', 'COLUMN')}."
+        )
+    if course.total_row:
+        yield (
+            f"In the sum over {listing(summed)}, the series in row {course.total_row} of {name} equals all the others "
+            f"together. If it is their total, all count twice: choose it with {spell('where', 'COLUMN=VALUE')}."
         )
     if course.incomplete:
         yield (
@@ -91,11 +105,18 @@ def _stray(times: Array, members: Positions) -> int | None:
     return int(against.argmax()) + 1 if against.any() else None
 
 
+def _total_among(values: Array, row_numbers: Positions) -> int | None:
+    """From values [time, term]. One of two terms, or one time, may be half of the sum by chance."""
+    telling = values[np.abs(values.sum(axis=1)) > 0]
+    is_half = np.isclose(2 * telling, telling.sum(axis=1, keepdims=True), rtol=TOTAL_ROUNDING).all(axis=0)
+    return int(row_numbers[is_half.argmax()]) if len(telling) > 1 and is_half.sum() == 1 else None
+
+
 def _refuse_totals(timeline: Timeline, summed: Sequence[str], rows: Positions) -> None:
     table = timeline.table.part(np.unique(rows).tolist())
     for column in summed:
         labels = set(table.texts(column))
-        if len(labels) > 1 and (totals := [label for label in labels if folded(label) in TOTALS]):
+        if len(labels) > 1 and (totals := [label for label in labels if folded(label) in TOTALS or is_total(label)]):
             hint = f"choose that row with {table.options.spell('where', f'{column}={totals[0]}')}, or name each other"
             raise ModelError(f"{table.name}: a sum over {column} would count {quoted(totals[0])} with its parts", hint)
 

@@ -2,10 +2,10 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 
 from compartmentc.diagnostics import ModelError
-from compartmentc.tables.grid import SAMPLE_ROWS, Grid, Row, collect
+from compartmentc.tables.grid import MOST_ROWS, SAMPLE_ROWS, Grid, Row, collect
 from compartmentc.tables.layout import is_value
 from compartmentc.tables.numerals import is_number
 
@@ -47,7 +47,10 @@ def _parts_cells(rival: str, lines: Sequence[str], rows: Sequence[Row], body: Se
     """Whether another separator is the true one. Between spaces it could stand only in numbers, or now and then."""
     if rival in lines[max(body[0] - 1, 0)] and body[0]:
         return True
-    if 2 * sum(rival in lines[at] for at in body) < len(body):
+    within = sum(rival in lines[at] for at in body)
+    if sum(rival in line for line in lines) - within >= len(body):
+        return True
+    if 2 * within < len(body):
         return False
     others = [line for at, line in enumerate(lines[: body[-1]]) if at not in body]
     is_in_text = any(
@@ -70,18 +73,17 @@ def _bare(line: str) -> str:
 
 
 def split_spaced(text: str, name: str, split: Splitter) -> Grid:
-    def rows() -> Iterator[tuple[int, Row]]:
-        for number, line in enumerate(text.split("\n"), 1):
-            yield number, split(_bare(line))
-
-    grid = collect(name, rows(), " ")
+    lines = text.split("\n", MOST_ROWS + 1)
+    grid = collect(name, enumerate((split(_bare(line)) for line in lines), 1), " ")
     width, body = _body(grid.rows[:SAMPLE_ROWS])
     start = max(body[0] - 1, 0)
     while start and any(map(is_value, grid.rows[start])) and len(grid.rows[start - 1]) == width:
         start -= 1
-    if len(grid.rows[start]) == width - 1 and not all(map(is_number, grid.rows[start])):
-        # R writes no heading over the names of the rows.
-        grid.rows[start] = ("", *grid.rows[start])
+    if len(grid.rows[start]) == width - 1 and start < body[0]:
+        # R writes no heading over the names of the rows. It quotes the others, or sets them in.
+        is_set_off = lines[grid.row_numbers[start] - 1].startswith(('"', " ", "\t"))
+        if is_set_off or not is_value(grid.rows[body[0]][0]):
+            grid.rows[start] = ("", *grid.rows[start])
     end = len(grid.rows)
     while len(grid.rows[end - 1]) != width or not any(map(is_value, grid.rows[end - 1])):
         end -= 1

@@ -14,7 +14,7 @@ from compartmentc.tables.grid import SAMPLE_ROWS, Grid, refuse_long_rows
 from compartmentc.tables.layout import is_total, is_units, is_value
 from compartmentc.tables.loading import load_grid
 from compartmentc.tables.numerals import decimal_mark, is_number, number_in, parse_numbers
-from compartmentc.tables.options import DEFAULT_OPTIONS, DecimalMark, TableOptions
+from compartmentc.tables.options import DEFAULT_OPTIONS, DecimalMark, TableOptions, WeekSystem
 from compartmentc.tables.times import Times, read_parts, read_times
 
 # What this reader, pandas and R call a column that has no heading.
@@ -59,6 +59,9 @@ class Table:
 
     def named(self, name: str) -> "Table":
         return replace(self, _body=replace(self._body, name=name))
+
+    def with_weeks(self, weeks: WeekSystem | None) -> "Table":
+        return replace(self, options=replace(self.options, weeks=weeks or self.options.weeks))
 
     def part(self, rows: Sequence[int]) -> "Table":
         """Those of the chosen rows that are at these positions."""
@@ -167,7 +170,9 @@ def read_table(
     if all(is_value(cell) or is_missing(cell) for cell in header) and header[0].strip() and not _is_dated(grid):
         message = f"{grid.name} has no header: row {grid.row_numbers[0]} holds data"
         raise ModelError(message, "add a row that names every column")
-    body = _without_total(grid.part(2 if len(grid.rows) > 2 and is_units(grid.rows[1]) else 1))
+    body = grid.part(2 if len(grid.rows) > 2 and is_units(grid.rows[1]) else 1)
+    if not any(map(is_total, options.marks)):
+        body = _without_total(body)
     if not body.rows:
         raise ModelError(f"{grid.name} has no rows of data under its header")
     if is_read_whole:

@@ -6,7 +6,7 @@ A cell that cannot be read is NaN, and its error waits, since it may lie outside
 import itertools
 import math
 import re
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from typing import TypeVar
@@ -18,8 +18,7 @@ from compartmentc.ir import Array, Mask
 from compartmentc.tables import dates, headings, periods
 from compartmentc.tables.cells import Locate, folded, is_missing, quoted
 from compartmentc.tables.grid import SAMPLE_ROWS
-from compartmentc.tables.labels import WHOLE_NUMBER
-from compartmentc.tables.numerals import is_number, parse_numbers
+from compartmentc.tables.numerals import is_number, number_in, parse_numbers
 from compartmentc.tables.options import DecimalMark, TableOptions, WeekSystem
 from compartmentc.tables.periods import Label
 
@@ -169,12 +168,22 @@ def _dates(cells: Sequence[str], whole: Sequence[str], heading: str, locate: Loc
             day = (periods.days_of(label._replace(kind=label.kind or "month"), options.weeks or "iso") or [None])[0]
         return ((day or reader.date(cell, place)).toordinal(),) * 2
 
-    return _converted(cells, convert, locate, is_dated=True)
+    doubt = (
+        f"The dates in {quoted(heading)} are written in two ways, as when a spreadsheet has swapped day and month in "
+        "those that it could read. Check the ones with a day up to 12."
+    )
+    return replace(_converted(cells, convert, locate, is_dated=True), doubts=(doubt,) if reader.is_mixed else ())
 
 
 def _periods(cells: Sequence[str], heading: str, locate: Locate, options: TableOptions) -> Times:
     labels = {cell: periods.label_in(cell) for cell in dict.fromkeys(cells)}
     known = {cell: label for cell, label in labels.items() if label}
+    if periods.are_seasons(known):
+        message = f"{locate(0)}: {quoted(cells[0])} and the times after it look like seasons, whose days are not known"
+        raise ModelError(message, f"name a column of years or dates with {options.spell('time', 'COLUMN')}")
+    if periods.may_be_days(known) and options.unit_name != "month":
+        hint = f"write each date with its year or, if these are months, say {options.spell('unit', 'months')}"
+        raise ModelError(f"{locate(0)}: {quoted(cells[0])} is ambiguous: it may be a month or a day", hint)
     kind = next((label.kind for label in known.values() if label.kind), "") or _unmarked_kind(known, heading, options)
     if not kind:
         cell = next(iter(known))
@@ -226,8 +235,8 @@ def _labelled(
     return times
 
 
-def read_parts(columns: dict[str, Sequence[str]], locate: Locate, options: TableOptions) -> Times:
-    """One time from a year and a week, month or quarter; or from a year, a month and a day."""
+def read_parts(columns: Mapping[str, Sequence[str]], locate: Locate, options: TableOptions) -> Times:
+    """One time from a year and a week, month or quarter; or from a year and its day, with or without a month."""
     by_unit = {headings.unit_in(heading): cells for heading, cells in columns.items()}
     if len(columns) == 2 and not ("year" in by_unit and by_unit.keys() & periods.LAST_NUMBER.keys()):
         years, others = sorted(columns.values(), key=lambda cells: -_whole(next(iter(sample_of(cells)), "")))
@@ -237,6 +246,8 @@ def read_parts(columns: dict[str, Sequence[str]], locate: Locate, options: Table
     if len(columns) == 3 and kinds == {"month", "day"} and "year" in by_unit:
         days = list(zip(by_unit["year"], by_unit["month"], by_unit["day"], strict=True))
         return _converted(days, _day_from_parts, locate, is_dated=True)
+    if kinds == {"day"} and len(columns) == 2:
+        return _converted(list(zip(by_unit["year"], by_unit["day"], strict=True)), _day_of_year, locate, is_dated=True)
     if len(columns) != 2 or not kinds <= periods.LAST_NUMBER.keys():
         hint = f"name a year with a week, month or quarter, and say which with {options.spell('unit', 'weeks')}"
         raise ModelError(f"cannot make one time of the columns {', '.join(columns)}", hint)
@@ -253,9 +264,17 @@ def read_parts(columns: dict[str, Sequence[str]], locate: Locate, options: Table
 def _whole(cell: str) -> int:
     """The number of a year, month, week or day, and -1 where there is none."""
     text = folded(cell)
-    if whole := WHOLE_NUMBER.fullmatch(text.removeprefix("q")):
-        return int(whole[1])
+    if (number := number_in(text.removeprefix("q"), "point")) is not None and number.is_integer():
+        return int(number)
     return counted[1] if (counted := counted_in(text)) else dates.MONTHS.get(text.rstrip("."), -1)
+
+
+def _day_of_year(cell: tuple[str, str], place: str) -> Span:
+    first, _ = _day_from_parts((cell[0], "1", "1"), place)
+    last, _ = _day_from_parts((cell[0], "12", "31"), place)
+    if not first <= (day := first + _whole(cell[1]) - 1) <= last:
+        raise ModelError(f"{place}: cannot read {quoted(cell[1])} as a day of the year")
+    return day, day
 
 
 def _day_from_parts(cell: tuple[str, str, str], place: str) -> Span:

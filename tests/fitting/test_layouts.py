@@ -43,6 +43,18 @@ def rows_of(fit):
         ("p,2024-W01,2024-W02,Total a,5,6,11", {"observe": "n=made"}, {"n": [(7, 5, 49), (14, 6, 147)]}),
         ("p,1,2,3 a,5,6,7", {"observe": "n=X"}, {"n": [(1, 5, 1), (2, 6, 4), (3, 7, 9)]}),
         ("day,2019,2020,2021 1,5,6,7 2,8,9,0", {"observe": "2020=X"}, {"2020": [(1, 6, 1), (2, 9, 4)]}),
+        (
+            "year,W1,W53 2024,5, 2026,6,7",
+            {"observe": "n=made", "weeks": "iso"},
+            {"n": [(7, 5, 49), (735, 6, 10241), (1099, 7, 15337)]},
+        ),
+        (
+            "year,Jan,Feb 2023,1,2 2024,5,6",
+            {"observe": "n=made", "where": "year=2024"},
+            {"n": [(31, 5, 961), (60, 6, 2639)]},
+        ),
+        ("p,2024,2025,2028 a,5,6,7", {"observe": "n=X", "to": 2025}, {"n": [(0, 5, 0), (366, 6, 133956)]}),
+        ("p,1,2,3 a,1,1,1 Total,5,6,7", {"observe": "n=X", "where": "p=Total", "to": 1}, {"n": [(1, 5, 1)]}),
         ("t,n 1,5 2,6", {"observe": "2*made"}, {"n": [(1, 5, 2), (2, 6, 6)]}),
         ("t,y,X 1,a,5 2,b,6 3,c,7", {"where": {"y": ["a", "c"]}}, {"X": [(1, 5, 1), (3, 7, 9)]}),
         ("t,part,X 1,,5 1,isle,6", {"where": "part="}, {"X": [(1, 5, 1)]}),
@@ -77,6 +89,7 @@ def test_a_layout_gives_its_series(score, rows, options, expected):
         # A revision for good, and one total that is too high or too low.
         ("t,n 0,900 1,910 2,420 3,430", {}, [(1, 10, 1), (3, 10, 5)]),
         ("t,n 0,0 1,10 2,500 3,30 4,40", {}, [(1, 10, 1), (4, 10, 7)]),
+        ("t,n 0,100 1,110 2,0 3,0 4,140 5,150", {}, [(1, 10, 1), (5, 10, 9)]),
         ("t,n 0,900 1,910 2,92 3,930 4,940", {}, [(1, 10, 1), (4, 10, 7)]),
     ],
 )
@@ -116,6 +129,11 @@ CASES = "id,age,onset 1,0-17,2024-01-05 2,18+,2024-01-02 3,18+,2024-01-05~09:30 
         (CASES, {"where": ["age=18+", "age=0-17"], "interval": 5}, [(5, 4, 25)]),
         ("id,week 1,2024-W03 2,2024-W03 3,2024-W02", {}, [(7, 0, 49), (14, 1, 147), (21, 2, 245)]),
         ("id,month 1,2024-02 2,2024-02 3,2024-01", {}, [(31, 1, 961), (60, 2, 2639)]),
+        (CASES + " 5,0-17,2024-01-08", {"where": "age=18+", "interval": 4}, [(4, 2, 16), (8, 1, 48)]),
+        ("id,onset 1,2024-01-02 2,2024-01-02", {}, [(1, 0, 1), (2, 2, 3)]),
+        ("id,day 1,1 2,1 3,3", {}, [(1, 2, 1), (2, 0, 3), (3, 1, 5)]),
+        ("id,day 1,1 2,1.5 3,3", {"from_": 2}, [(2, 1, 3), (3, 1, 5)]),
+        ("id,day 1,1 2,1", {"dated": "start"}, [(1, 0, 1), (2, 2, 3)]),
         ("id,day 1,0 2,1.5 3,1", {}, [(1, 1, 1), (2, 2, 3)]),
         ("id,day 1,0 2,1.5 3,2", {"to": 1}, [(1, 1, 1), (2, 1, 3)]),
         ("onset 2024-01-01 2024-01-01", {}, [(1, 2, 1)]),
@@ -185,6 +203,8 @@ def test_long_form_is_matched_to_groups(score, rows, options, expected):
         (LONG, {"where": "age=18+"}, "no rows for made[0-17]"),
         (LONG, {"where": "age=18+", "observe": "n=made"}, "adds up all the groups"),
         ("t,s,n 1,a,1 1,b,1 2,a,1", {"sum": "s", "observe": "n=X"}, "lacks some of its 2 rows at 1 of 2 times"),
+        ("t,s,n 1,a,1 1,b,2 1,World,3 2,a,2 2,b,2 2,World,4", {"sum": "s", "observe": "n=X"}, "row 4"),
+        (CASES, {"line_list": True, "observe": "made[18+]"}, "only some of them"),
         ("t,n 1,50 2,-3 3,2", {"observe": "n=made", "noise": "negbin"}, "corrections that go down, by 3"),
     ],
 )
@@ -201,6 +221,16 @@ def test_what_is_left_out_or_guessed_is_warned_of(score, rows, options, words):
             {},
             {"made": [(1, 5, 1), (2, 6, 3)], "X": [(3, 7, 9)]},
         ),
+        (
+            {"a.csv": "day,made 1,5 2,6", "b.csv": "week,X 1,7"},
+            {"unit": "weeks"},
+            {"made": [(1, 5, 1), (2, 6, 3)], "X": [(7, 7, 49)]},
+        ),
+        (
+            {"a.csv": "onset,end 2024-01-01,died 2024-01-02,well"},
+            {"observe": "cases=made,died=2*made", "line_list": True},
+            {"cases": [(1, 1, 1), (2, 1, 3)], "died": [(1, 1, 2), (2, 0, 6)]},
+        ),
         ({"a.csv": "t,made 2,6", "b.csv": "t,made 1,5"}, {}, {"made": [(1, 5, 1), (2, 6, 3)]}),
         (
             {"a.csv": "t,n 1,5", "b.csv": "t,p,n 1,x,6 1,y,7"},
@@ -209,8 +239,8 @@ def test_what_is_left_out_or_guessed_is_warned_of(score, rows, options, words):
         ),
         (
             {"all_dead.csv": "p,1,2,3 a,0,1,3", "all_ill.csv": "p,1,2,3 a,0,10,30"},
-            {"observe": "ill=made,dead=2*made", "cumulative": "ill,dead"},
-            {"ill": [(2, 10, 3), (3, 20, 5)], "dead": [(2, 1, 6), (3, 2, 10)]},
+            {"observe": "n=made,dead=2*made", "cumulative": "n,dead"},
+            {"n": [(2, 10, 3), (3, 20, 5)], "dead": [(2, 1, 6), (3, 2, 10)]},
         ),
         (
             {"a.csv": "id,onset 1,2024-01-01 2,2024-01-01", "b.csv": "date,ward 2024-01-03,7"},

@@ -58,7 +58,13 @@ def test_a_series_for_each_group_drives_compiled_code_too(model):
 
 
 @pytest.mark.parametrize(
-    ("rows", "words"), [("week,u 0,0 1,7", 'unit: "weeks"'), ("t,u 1,0 0,1 2,3 3,3", "out of order")]
+    ("rows", "words"),
+    [
+        ("week,u 0,0 1,7", 'unit: "weeks"'),
+        ("t,u 1,0 0,1 2,3 3,3", "out of order"),
+        ("t,u -9,0 -5,1", "wholly outside"),
+        ("a,b,u 2024-01-01,2024-01-02,1 2024-01-03,2024-01-09,2", "dates in b"),
+    ],
 )
 def test_a_doubtful_time_is_warned_of(model, rows, words):
     with pytest.warns(cc.ModelWarning, match=words):

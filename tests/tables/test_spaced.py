@@ -31,6 +31,11 @@ def test_a_missing_cell_shifts_no_other(saved, row):
         read_table(saved("\n".join(lines)))
 
 
+def test_thousands_set_apart_are_no_row_names(saved):
+    with pytest.raises(ModelError, match="between spaces"):
+        read_table(saved("date cases\n2024-01-02 1 234\n2024-01-03 1 300\n"))
+
+
 @pytest.mark.parametrize(
     ("text", "labels", "expected"),
     [
@@ -38,6 +43,7 @@ def test_a_missing_cell_shifts_no_other(saved, row):
         ("  b a\nb 4 3\na 2 1\n", [("a", "b")] * 2, [1, 2, 3, 4]),
         ("group size\nb 2\na 1\n", [("a", "b")], [1, 2]),
         ("size of group\n1 234\n5 678\n", [("a", "b")], [1234, 5678]),
+        ("# Exported: 2018-07-11\n# Source: them\nage,n\nb,6\na,5\n", [("a", "b")], [5, 6]),
         ("Group 1,5\nGroup 2,6\n", [("a", "b")], [5, 6]),
         ("People in 1978\nage,n\n0 to 4,5\n5 to 9,6\n10 to 14,7\n", [("a", "b", "c")], [5, 6, 7]),
     ],

@@ -56,7 +56,7 @@ class ColumnReader:
         """For each group, its rows in the window, and the times of all its rows."""
         timeline, summed = part.location.timeline, part.location.source.summed
         times, clock = timeline.times, self._window.clock(timeline)
-        wanted = self._window.chosen(timeline, timeline.across or part.groups != NO_GROUP)
+        wanted = self._window.chosen(timeline, timeline.needed if timeline.across else part.groups != NO_GROUP)
         firsts, ends, lasts = (clock.place(days, times.is_dated) for days in (times.firsts, times.ends, times.lasts))
         dropped = clock.place(timeline.dropped, times.is_dated)
         for at, course in self._courses(part, wanted).items():

@@ -2,7 +2,8 @@
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 
 import numpy as np
 
@@ -21,18 +22,47 @@ MOST_INTERVALS = 200_000
 ROUNDING, NEARLY_WHOLE = 1e-9, 0.05
 
 
-def counted(match: Match, window: Window, length: float | None, remarks: Remarks) -> Iterator[Series]:
-    """From `--from` or the model's start, to `--to` or the last case. A time without rows has no cases."""
+def last_time(matches: Sequence[Match], window: Window, dated: str | None) -> float:
+    """The end of the last day on which the line lists have any case, chosen or not: surveillance went on until then."""
+    ends = []
+    for location in (part.location for match in matches for part in match.parts if part.location.is_line_list):
+        timeline = location.timeline
+        clock, times = window.clock(timeline), timeline.times
+        with suppress(ModelError):
+            every = location.source.table.with_weeks(times.weeks).times(timeline.columns)
+            times = every if (every.is_dated, every.unit) == (times.is_dated, times.unit) else times
+        ends.append(np.nanmax(_spans(times, clock, dated)[1]))
+    return float(max(ends, default=math.nan))
+
+
+def _spans(times: Times, clock: Clock, dated: str | None) -> tuple[Array, Array]:
+    """The day or the period during which each case fell. A whole number ends its unit of time, as in a table of
+    counts, unless the caller or a case at the model's start shows that it begins it."""
+    if times.is_dated:
+        return clock.of_days(times.firsts), clock.of_days(times.lasts + 1)
+    ends = np.floor(times.firsts) + 1 if _lag(times, clock, dated) else np.ceil(times.firsts)
+    moments = np.where(times.firsts % 1 == 0, ends - 1, times.firsts)
+    return clock.of_numbers(moments), clock.of_numbers(ends)
+
+
+def counted(
+    match: Match, window: Window, last: float, dated: str | None, length: float | None, remarks: Remarks
+) -> Iterator[Series]:
+    """From `--from` or the model's start, to `--to` or the `last` time. A time without rows has no cases."""
     timeline = match.parts[0].location.timeline
     if match.is_cumulative or not match.outputs[0].is_flow:
         hint = "observe a named flow, as in onset: E -> I at sigma*E, and leave out --cumulative"
         raise ModelError(f"a line list counts new cases, so it cannot be matched to a state, {match.text}", hint)
     clock, times = window.clock(timeline), timeline.times
-    firsts, ends, groups = np.hstack([_cases(part, window, remarks) for part in match.parts])
+    firsts, groups = np.hstack([_cases(part, window, dated, remarks) for part in match.parts])
+    lag = 0.0 if times.is_dated else _lag(times, clock, dated)
+    since, end = window.first if times.is_dated else window.first + lag - clock.scale, last
+    if math.isfinite(window.last):
+        end = next(Cadence(1, clock).after(window.last)) if times.is_dated else window.last + lag
+    is_chosen = (firsts >= since) & (firsts < end)
+    firsts, groups, start = firsts[is_chosen], groups[is_chosen], max(since, clock.model.start)
     if not len(firsts):
         raise window.empty(timeline)
-    day = _day(clock, times)
-    start = max(window.first, clock.model.start)
     if early := int((firsts < start).sum()):
         remarks.warnings.append(
             f"{early} of the {len(firsts)} cases in {timeline.table.name} come before the model's start, "
@@ -40,14 +70,13 @@ def counted(match: Match, window: Window, length: float | None, remarks: Remarks
         )
     if early == len(firsts):
         raise ModelError(f"{timeline.table.name} has no cases after the model's start", "start it earlier")
-    end = float(ends.max()) if math.isinf(window.last) else next(day.after(window.last))
     cadence = _cadence(clock, times, length)
     edges = _edges(cadence, *(_whole_periods(clock, times, start, end) if times.are_periods else (start, end)))
     which = np.searchsorted(edges, firsts + ROUNDING * np.diff(edges).min(), "right") - 1
     is_inside = (which >= 0) & (which < len(edges) - 1)
     counts = np.zeros((len(match.outputs), len(edges) - 1))
     np.add.at(counts, (groups[is_inside].astype(int), which[is_inside]), 1)
-    labels = clock.of_days(np.round(clock.days_at(edges[1:])) - 1) if times.is_dated else edges[1:] - day.step
+    labels = clock.of_days(np.round(clock.days_at(edges[1:])) - 1) if times.is_dated else edges[1:] - lag
     files = np.full(len(labels), timeline.table.name, dtype=object)
     cover = f"counts the rows of {_length_text(cadence, times, clock)}"
     for output, values in zip(match.outputs, counts, strict=True):
@@ -58,29 +87,25 @@ def counted(match: Match, window: Window, length: float | None, remarks: Remarks
         )  # fmt: skip
 
 
-def _day(clock: Clock, times: Times) -> Cadence:
-    """A number is like a date: it names the unit of time during which the case fell."""
-    return Cadence(1, clock) if times.is_dated else Cadence(clock.scale)
+def _lag(times: Times, clock: Clock, dated: str | None) -> float:
+    """For numbers: how far one lies before the end of its unit of time."""
+    is_by_start = dated == "start" or (dated is None and (clock.of_numbers(times.firsts) == clock.model.start).any())
+    return clock.scale if is_by_start else 0.0
 
 
-def _cases(part: Part, window: Window, remarks: Remarks) -> Array:
-    """[the start of its day or period, the end of that, or its group; case]."""
+def _cases(part: Part, window: Window, dated: str | None, remarks: Remarks) -> Array:
+    """[a time at or after the start of its day or period, or its group; case]."""
     timeline, is_used = part.location.timeline, part.groups != NO_GROUP
-    times, clock = timeline.times, window.clock(timeline)
+    times = timeline.times
     if blanks := int((times.is_blank & is_used).sum()):
         remarks.warnings.append(
             f"{blanks} of the {is_used.sum()} rows of {timeline.table.name} have no time in {timeline.where}, and are "
             "not counted. If they are cases, the counts are too low."
         )
-    is_case = window.chosen(timeline, is_used & ~times.is_blank)
-    if not times.is_dated:
-        # The last unit of time belongs to the window with all its fractions.
-        moments = clock.of_numbers(times.firsts)
-        is_case = (moments >= window.first) & (moments < window.last + clock.scale)
-    is_case &= is_used
-    last = times.lasts[is_case] if times.is_dated else np.floor(times.lasts[is_case])
-    placed = (clock.place(values, times.is_dated) for values in (times.firsts[is_case], last + 1))
-    return np.array([*placed, part.groups[is_case]])
+    is_inside = window.chosen(timeline, is_used & ~times.is_blank)
+    # The window takes in a unit of time with all its fractions, so numbers are chosen later.
+    is_case = is_used & (is_inside if times.is_dated else ~np.isnan(times.firsts))
+    return np.array([_spans(times, window.clock(timeline), dated)[0][is_case], part.groups[is_case]])
 
 
 def _cadence(clock: Clock, times: Times, length: float | None) -> Cadence:

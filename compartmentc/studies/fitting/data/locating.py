@@ -14,10 +14,13 @@ from compartmentc.sentences import listing
 from compartmentc.studies.fitting.data.sources import Source
 from compartmentc.studies.fitting.records import Remarks, Request
 from compartmentc.tables.cells import folded, quoted
+from compartmentc.tables.time_column import Purpose
 from compartmentc.tables.timeline import Timeline
 from compartmentc.tables.times import calendar_kind, sample_of
 
 LABELLED = re.compile(r"(.+?)\s*\[(.+)\]")
+# The files that a name may stand for, and the label of its rows.
+Homes = tuple[list[Source], str]
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,17 +58,20 @@ class Locator:
         wanted = [self._split(name or text) for name, text in pairs]
         self._names = [name for _, name, _ in wanted]
         having = [[source for source in sources if source.table.has(name)] for sources, name, _ in wanted]
-        spare = [source for source in self._sources if not any(source in own for own in having)]
-        homeless = [at for at, own in enumerate(having) if not own]
+        spare = [each for each in self._sources if self._is_line_list(each) or not any(each in own for own in having)]
+        homes = {}
+        for at, ((given, _), (sources, name, label)) in enumerate(zip(pairs, wanted, strict=True)):
+            if not having[at]:
+                free = [source for source in sources if source in spare] or list(sources)
+                homes[at] = self._homes(free, name, label) if given else (free, "")
+        self._deal(homes, [given or text for given, text in pairs], remarks)
         found = []
-        for at, ((given, text), (sources, name, label)) in enumerate(zip(pairs, wanted, strict=True)):
+        for at, ((given, text), (_, name, label)) in enumerate(zip(pairs, wanted, strict=True)):
             if having[at]:
                 locations = [self._in_column(source, name, label) for source in having[at]]
                 given = given if given and given != name else locations[0].source.table.find(name)
             else:
-                turn = (homeless.index(at), len(homeless))
-                free = [source for source in sources if source in spare or self._is_line_list(source)] or list(sources)
-                locations = self._without_column(free, name if given else "", label if given else "", turn)
+                locations = [self._without_column(source, homes[at][1]) for source in homes[at][0]]
             found.append(Observed(given, text, locations))
         used = {location.source for each in found for location in each.locations}
         if unused := [source.table.name for source in self._sources if source not in used]:
@@ -76,7 +82,7 @@ class Locator:
         system, columns = self._system, []
         known = {*system.state_names, *system.flow_names, *(c.name for c in (*system.compartments, *system.lets))}
         for source in self._sources:
-            columns += source.timeline(system.time, (), self._has_origin).others
+            columns += source.timeline(Purpose(system.time, (), self._has_origin, self._request.line_list)).others
         if not (names := [column for column in dict.fromkeys(columns) if column in known]):
             hint = f"add --observe COLUMN=OUTPUT; the columns are {listing(columns)}"
             raise ModelError("no column is named like an output of the model", hint)
@@ -98,8 +104,8 @@ class Locator:
     def _timeline(self, source: Source, time: str = "") -> Timeline:
         if (source, time) not in self._timelines:
             values = [source.table.find(name) for name in self._names if source.table.has(name)]
-            timeline = source.timeline(self._system.time, values, self._has_origin, [time] if time else ())
-            self._timelines[source, time] = timeline
+            purpose = Purpose(self._system.time, values, self._has_origin, self._is_line_list(source))
+            self._timelines[source, time] = source.timeline(purpose, [time] if time else ())
         return self._timelines[source, time]
 
     def _holds_times(self, source: Source, column: str) -> bool:
@@ -124,38 +130,36 @@ class Locator:
             raise ModelError(f"{column} is the time column, so it cannot be observed", "name another with --time")
         return Location(source, timeline, column, _rows_with(timeline, label), is_line_list=False)
 
-    def _without_column(
-        self, sources: Sequence[Source], name: str, label: str, turn: tuple[int, int]
-    ) -> list[Location]:
-        """The name may be a label of rows, or a part of a file's name. Else the names take the files in turn."""
+    def _homes(self, sources: Sequence[Source], name: str, label: str) -> Homes:
+        """A name that is no column may be a label of rows, or a part of a file's name."""
         headless = [each for each in sources if self._is_line_list(each) or self._timeline(each).across]
-        if name and not headless:
+        if not headless:
             self._refuse_unknown(name)
-        sources = headless if name else sources
-        if (
-            name
-            and not label
-            and (labelled := [each for each in sources if _label_columns(self._timeline(each), name)])
-        ):
-            sources, label = labelled, name
-        elif name and (named := [each for each in sources if folded(name) in folded(Path(each.table.name).stem)]):
-            sources = named
-        elif len(sources) > 1 and turn[1] > 1:
-            if len(sources) != turn[1]:
-                raise ModelError(f"it is not clear which file holds {name or 'each output'}", "write FILE:NAME=OUTPUT")
-            sources = [sources[turn[0]]]
-        timelines = {source: self._timeline(source) for source in sources}
-        for source, timeline in timelines.items():
-            if self._is_line_list(source) and timeline.choice.rivals:
-                columns = [*timeline.columns, *timeline.choice.rivals]
-                message = (
-                    f"{source.table.name} is ambiguous: a case may count at its {listing(columns, between=' or ')}"
-                )
-                raise ModelError(message, f"name one, as in {source.table.options.spell('time', columns[0])}")
-        return [
-            Location(source, timeline, "", _rows_with(timeline, label), self._is_line_list(source))
-            for source, timeline in timelines.items()
-        ]
+        if not label and (labelled := [each for each in headless if _label_columns(self._timeline(each), name)]):
+            return labelled, name
+        return [each for each in headless if folded(name) in folded(Path(each.table.name).stem)] or headless, label
+
+    def _deal(self, homes: dict[int, Homes], names: Sequence[str], remarks: Remarks) -> None:
+        """Names that could be in any of several files take, in turn, those that no other has."""
+        open_names = [at for at, (sources, label) in homes.items() if len(sources) > 1 and not label]
+        if len(homes) < 2 or not open_names:
+            return
+        taken = {source for at, (sources, _) in homes.items() if at not in open_names for source in sources}
+        left = [source for source in homes[open_names[0]][0] if source not in taken]
+        if len(left) != len(open_names):
+            raise ModelError(f"it is not clear which file holds {names[open_names[0]]}", "write FILE:NAME=OUTPUT")
+        homes |= {at: ([source], "") for at, source in zip(open_names, left, strict=True)}
+        if len(left) > 1:
+            turns = listing(f"{names[at]} is {homes[at][0][0].table.name}" for at in open_names)
+            remarks.warnings.append(f"The files are taken in turn: {turns}. To be sure, write FILE:NAME=OUTPUT.")
+
+    def _without_column(self, source: Source, label: str) -> Location:
+        timeline, is_line_list = self._timeline(source), self._is_line_list(source)
+        if is_line_list and timeline.choice.rivals:
+            columns = [*timeline.columns, *timeline.choice.rivals]
+            message = f"{source.table.name} is ambiguous: it has several dates at which a case may count"
+            raise ModelError(message, f"name one with {source.table.options.spell('time', *columns)}")
+        return Location(source, timeline, "", _rows_with(timeline, label), is_line_list)
 
     def _refuse_unknown(self, name: str) -> None:
         if len(self._sources) == 1:

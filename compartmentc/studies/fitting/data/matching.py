@@ -8,6 +8,7 @@ import numpy as np
 
 from compartmentc.diagnostics import ModelError, choices_hint
 from compartmentc.ir import Dimension, Positions, System
+from compartmentc.language.observed import SUBSCRIPTS
 from compartmentc.lists import names_in, pairs_in, texts_in
 from compartmentc.runtime.choosing import outputs_for, resolve, with_counters
 from compartmentc.runtime.outputs import Output
@@ -124,16 +125,28 @@ def _own_name(parts: Sequence[Part]) -> str:
 
 
 def _check_single_group(system: System, one: Match, remarks: Remarks) -> None:
-    """Rows that are all of one group, beside an output that adds up all the groups."""
+    """Rows that are all of one group beside an output that adds up all the groups, and the reverse."""
     location = one.parts[0].location
     table = location.timeline.table.part(np.flatnonzero(location.rows).tolist())
     free = {dimension for dimension, _ in one.outputs[0].groups}
     others = {index.dimension for index in system.indices if len(index.dimension) > 1} - free
     for column in _label_candidates(location) if others else ():
         found = keys_of(table.texts(column))
-        if len(found) != 1 or any(map(str.isdigit, found)):
+        if any(map(str.isdigit, found)):
             continue
-        if any(found <= keys_of(each.labels) and _adds_up(system, one.text, each) for each in others):
+        for dimension in others:
+            own = found & keys_of(dimension.labels)
+            named = (
+                keys_of([part.strip(' "') for text in SUBSCRIPTS.findall(one.text) for part in text.split(",")]) & own
+            )
+            if named and named != own:
+                remarks.warnings.append(
+                    f"The rows of {one.name} are of several groups in {column}, but {one.text} has only some of them. "
+                    "Choose the rows with --where, or match each group with an index."
+                )
+        if len(found) == 1 and any(
+            found <= keys_of(each.labels) and _adds_up(system, one.text, each) for each in others
+        ):
             remarks.warnings.append(
                 f"The rows of {one.name} are all of the group {table.texts(column)[0]}, but {one.text} adds up all "
                 "the groups. Name the group in square brackets."
@@ -157,7 +170,9 @@ def _refuse_repeats(matches: Sequence[Match]) -> None:
         names.add(one.name)
         for part in one.parts:
             key, is_used = (id(part.location.timeline), part.column), part.groups != NO_GROUP
-            if (taken.get(key, 0) & is_used).any():
+            # Some of the cases in a line list may be deaths as well.
+            is_twice = np.array_equal(taken.get(key, 0), is_used) or not part.location.is_line_list
+            if is_twice and (taken.get(key, 0) & is_used).any():
                 hint = "to observe a part of its rows, write NAME[LABEL]=OUTPUT"
                 raise ModelError(f"{part.column or part.location.timeline.table.name} is observed twice", hint)
             taken[key] = taken.get(key, 0) | is_used

@@ -31,10 +31,10 @@ def read_observations(system: System, request: Request, remarks: Remarks) -> Obs
     counted, matches = match(system, observed, request, remarks)
     timelines = {id(part.location.timeline): part.location.timeline for one in matches for part in one.parts}
     window, length = Window(system, list(timelines.values()), request, remarks), _length(system, request, matches)
-    series = []
+    series, last = [], line_lists.last_time(matches, window, request.dated)
     for one in matches:
         if one.parts[0].location.is_line_list:
-            found = line_lists.counted(one, window, length, remarks)
+            found = line_lists.counted(one, window, last, request.dated, length, remarks)
         else:
             found = ColumnReader(one, window, request.dated, length, remarks).series()
         series += [replace(each, source=_source_text(one), subject=one.name) for each in found]

@@ -3,17 +3,17 @@
 import csv
 import os
 import tempfile
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from compartmentc.diagnostics import ModelError
-from compartmentc.ir import TimeAxis
 from compartmentc.lists import split_list, texts_in
 from compartmentc.studies.fitting.records import Request
 from compartmentc.tables import Table, TableOptions, read_table
 from compartmentc.tables.selection import Selection, columns_in, marks_of, selection_of, summed_columns
+from compartmentc.tables.time_column import Purpose
 from compartmentc.tables.timeline import Timeline, timeline_of
 
 WORKBOOKS = (".xlsx", ".xlsm")
@@ -31,8 +31,8 @@ class Source:
     named_sums: Sequence[str]
     summed: Sequence[str]
 
-    def timeline(self, axis: TimeAxis, values: Collection[str], has_origin: bool, time: Sequence[str] = ()) -> Timeline:
-        return timeline_of(self.table, axis, self.where, time or self.time, values, has_origin)
+    def timeline(self, purpose: Purpose, time: Sequence[str] = ()) -> Timeline:
+        return timeline_of(self.table, purpose, self.where, time or self.time)
 
 
 def open_sources(request: Request) -> list[Source]:

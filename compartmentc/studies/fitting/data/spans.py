@@ -135,7 +135,7 @@ class Dating:
             return
         remedy = "Add --dated start if a row counts the period that it begins, or --dated end to confirm this."
         days = times.firsts[~np.isnan(times.firsts)]
-        if not self.timeline.across and any(map(headings.marks_start, self.timeline.columns)):
+        if self._is_calendar and not self.timeline.across and any(map(headings.marks_start, self.timeline.columns)):
             remarks.warnings.append(f"The heading of {where} suggests a start, but it is read as an end. {remedy}")
         elif times.is_dated and np.ptp(days) and all(datetime.date.fromordinal(int(d)).day == 1 for d in set(days)):
             doubt = f"Each date in {where} is the first of a month, and is read as the end of the period before it."

@@ -17,6 +17,8 @@ MOST_FALLS = 0.25
 FEWEST_NAMED, FEWEST_UNNAMED = 3, 6
 RARE_FALLS, LONG_RISE, SLOW_RISE = 0.1, 20, 0.08
 GRID_ROUNDING = 1e-6
+# Wrong totals may last this many rows. The rise that ends them is so many times the usual one.
+SLIP_REACH, STANDS_OUT = 4, 4
 
 
 def differences(totals: Series, length: float | None) -> Series:
@@ -37,13 +39,15 @@ def differences(totals: Series, length: float | None) -> Series:
 def without_corrections(counts: Series, remarks: Remarks) -> Series:
     """A count below 0 takes back cases of some other time, so it says nothing of its own.
 
-    Where it mends a single wrong total, the other half of the slip is in a neighbour, which then exceeds the fall.
+    Where it belongs to wrong totals, the other half of the slip is in a neighbour, which then exceeds the fall.
     """
     is_fall = counts.values < 0
     if not is_fall.any():
         return counts
-    sizes = np.where(is_fall, -counts.values, np.inf)
-    is_suspect = (counts.values >= np.append(sizes[1:], np.inf)) | (counts.values >= np.append(np.inf, sizes[:-1]))
+    is_suspect = np.zeros(len(counts), dtype=bool)
+    for at in np.flatnonzero(is_fall).tolist():
+        is_suspect[_slip_around(counts.values, at)] = True
+    is_suspect &= ~is_fall
     first, others = is_fall.argmax(), int(is_suspect.sum())
     amounts = listing(f"{-value:g}" for value in counts.values[is_fall])
     beside = f", and so are {others} beside them that may hold the other half of a slip" if others else ""
@@ -52,6 +56,15 @@ def without_corrections(counts: Series, remarks: Remarks) -> Series:
         f"cannot be negative, so those intervals are left out{beside}."
     )
     return counts.where(~(is_fall | is_suspect))
+
+
+def _slip_around(values: Array, at: int) -> slice:
+    """The rows next to a fall that are as large, and as far as any within reach that stands out from the rest too."""
+    rows = np.arange(max(at - SLIP_REACH, 0), min(at + SLIP_REACH + 1, len(values)))
+    rises = values[rows][values[rows] > 0]
+    stands_out = values[rows] > STANDS_OUT * (np.median(rises) if len(rises) else 0)
+    halves = [at, *rows[(values[rows] >= -values[at]) & (stands_out | (np.abs(rows - at) == 1))]]
+    return slice(min(halves), max(halves) + 1)
 
 
 def check_not_total(counts: Series, option: str, remarks: Remarks) -> None:

@@ -13,7 +13,8 @@ from compartmentc.ir import Mask, System
 from compartmentc.language.requests import read_number
 from compartmentc.sentences import listing
 from compartmentc.studies.fitting.records import Remarks, Request
-from compartmentc.tables.clock import FIRST_YEAR, Clock, are_years, clock_of_numbers
+from compartmentc.tables.clock import FIRST_YEAR, NEAR_YEARS, Clock, are_years, clock_of_numbers, is_in_years
+from compartmentc.tables.dates import is_date
 from compartmentc.tables.periods import label_in
 from compartmentc.tables.timeline import Timeline
 from compartmentc.tables.times import read_times
@@ -59,8 +60,14 @@ class Window:
         return self._placed(moment, moment.last)
 
     def _placed(self, moment: Moment, value: float) -> float:
-        clock = self._calendar if moment.is_dated else self.clock(self._timelines[0])
-        return float(clock.place(np.array(value), moment.is_dated))
+        times, own = self._timelines[0].times, self.clock(self._timelines[0])
+        if times.is_dated and not moment.is_dated and not is_in_years(own.model):
+            last = np.array(np.nanmax(times.firsts))
+            if value > own.of_days(last) and abs(value - datetime.date.fromordinal(int(last)).year) < NEAR_YEARS:
+                raise ModelError(
+                    f"{value:g} looks like a year, but would be the time t", f"write a date: {value:g}-12-31"
+                )
+        return float((self._calendar if moment.is_dated else own).place(np.array(value), moment.is_dated))
 
     def _moment(self, given: Any, what: str) -> Moment:
         text, periods = str(given).strip(), [each.times for each in self._timelines if each.times.are_periods]
@@ -72,7 +79,7 @@ class Window:
             times = read_times([text], [text], "", lambda _: what, options, lambda: None)
             times.require()
             return Moment(times.firsts[0], times.lasts[0], times.is_dated)
-        if not looks_dated(given):
+        if not (looks_dated(given) or (has_dates and text.isdigit() and is_date(text))):
             number = read_number(self._system, given, what)
             return Moment(number, number, is_dated=False)
         try:
@@ -114,7 +121,11 @@ class Window:
                 )
             return self._calendar
         own = float(origin.first) if origin and not origin.is_dated else None
-        clock, doubt = clock_of_numbers(axis, times, timeline.table.options, timeline.where, own)
+        options = timeline.table.options
+        if len(self._timelines) > 1 and times.unit and times.unit == axis.unit.lower().removesuffix("s"):
+            # --unit is meant for another of the files.
+            options = replace(options, unit=None)
+        clock, doubt = clock_of_numbers(axis, times, options, timeline.where, own)
         first = float(np.nanmin(times.firsts))
         is_far = axis.start < FIRST_YEAR / 2 and (axis.end is None or axis.end < first)
         if clock.counts_years:
