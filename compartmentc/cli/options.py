@@ -9,7 +9,7 @@ from typer import Argument, Option
 import compartmentc as cc
 from compartmentc.diagnostics import ModelError
 from compartmentc.files import figure_format, refuse_input, refuse_model_name
-from compartmentc.lists import pairs_in
+from compartmentc.lists import names_in, pairs_in
 
 
 def option(help: str, metavar: str, *names: str) -> Any:
@@ -29,6 +29,7 @@ Plot = Annotated[Path | None, Option(help="Draw to a .png, .svg or .pdf file.", 
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 Set = Annotated[Texts, option("Change a parameter or an initial value. Repeatable.", "NAME=VALUE", "--set")]
 Scenario = Annotated[str | None, option("Apply a scenario of the model.", "NAME")]
+OneScenario = Annotated[Texts, option("Apply a scenario of the model.", "NAME")]
 Along = Annotated[str | None, option("The bifurcation parameter.", "NAME")]
 To = Annotated[str | None, option("The end of the run: a time or a date.", "T")]
 Every = Annotated[str | None, option("The time between outputs.", "DT")]
@@ -48,6 +49,13 @@ def load(model: Path, outputs: Texts) -> "cc.Model":
     from compartmentc.api.model import load_for
 
     return load_for(model, [text for _, text in pairs_in(outputs)])
+
+
+def only(names: Texts) -> str | None:
+    """`simulate` compares several scenarios, so a second one must not be dropped in silence."""
+    if len(found := names_in(names)) > 1:
+        raise ModelError("this command takes one --scenario", "call it once for each; sweep compares several")
+    return found[0] if found else None
 
 
 def pairs(texts: Sequence[str] | None, flag: str) -> dict[str, str]:

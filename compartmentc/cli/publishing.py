@@ -11,14 +11,15 @@ from compartmentc.cli.terminal import say, show_file
 
 def report(
     model: ModelName, output: Output = None, along: options.Along = None, to: options.To = None,
-    set: options.Set = None, scenario: options.Scenario = None,
+    set: options.Set = None, scenario: options.OneScenario = None,
 ) -> None:  # fmt: skip
     """Write the analysis, the diagram and the figures on one HTML page."""
     if not output and sys.stdout.isatty():
         raise cc.ModelError("a report needs a file to go to", f"add -o {model.stem}.html")
     if output and output.suffix.lower() in (".pdf", ".docx", ".tex"):
         raise cc.ModelError("a report is an HTML page", "end its name in .html; a browser prints it to PDF")
-    page = cc.load(model).with_values(pairs(set, "--set")).report(output, along=along, to=to, scenario=scenario)
+    loaded = cc.load(model).with_values(pairs(set, "--set"))
+    page = loaded.report(output, along=along, to=to, scenario=options.only(scenario))
     if output:
         say(f"Wrote {output}.")
     else:

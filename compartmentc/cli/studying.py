@@ -29,7 +29,7 @@ def fit(
     method: Annotated[str, option("likelihood (the default), ratios or posterior.", "NAME")] = "likelihood",
     holdout: Annotated[str | None, option("Fit up to this time or date, and test on what follows.", "T")] = None,
     forecast: Annotated[str | None, option("Predict what will be reported up to this time or date.", "T")] = None,
-    scenario: options.Scenario = None,
+    scenario: options.OneScenario = None,
     time: Annotated[Texts, option("The column of times, or a year's and a week's.", "COLUMN[,COLUMN]")] = None,
     where: Annotated[Texts, option("Use only these rows. Several of one column are added up.", "COLUMN=VALUE")] = None,
     from_: Annotated[str | None, option("The first row to use: a time, date or period.", "T", "--from")] = None,
@@ -54,6 +54,7 @@ def fit(
     """Estimate parameters and initial values from data."""
     own = ("model", "set", "json", "plot", "output", "draws", "table", "own")
     request = {name: value for name, value in locals().items() if name not in own}
+    request["scenario"] = options.only(scenario)
     if draws and method != "posterior" and not (forecast and estimate):
         raise cc.ModelError("--draws needs --method posterior")
     if output and output.suffix.lower() in (".csv", ".json", *FIGURE_SUFFIXES):

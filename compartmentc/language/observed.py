@@ -8,7 +8,7 @@ from lark import Token
 
 from compartmentc.diagnostics import ModelError
 from compartmentc.files import plain_lines
-from compartmentc.ir import Dimension, Expr, Index, Ref, System, Term, expr as ir
+from compartmentc.ir import Dimension, Expr, Index, Ref, Sum, System, Term, expr as ir
 from compartmentc.ir.text import label_text
 from compartmentc.language import catalogue, population
 from compartmentc.language.expressions import Reader
@@ -17,6 +17,7 @@ from compartmentc.language.syntax import Node, Source, parse_expression
 
 # Begins the name of a compartment that adds up a flow. No model can declare such a name.
 COUNTER = "#"
+PRIME = "′"
 SUBSCRIPTS = re.compile(r"(?<=\w)\s*\[([^\]]*)\]")
 
 
@@ -63,11 +64,24 @@ class OutputReader(Reader):
             ref = replace(ref, name=counter_name(ref.name))
         return ref if subscripts else self._total(ref)
 
+    def _product(self, node: Node, *parts: Node) -> Expr:
+        """A sum of shares times a sum of cases is no sum of reported cases."""
+        product = super()._product(node, *parts)
+        factors = ir.fraction(product)[0]
+        for at, factor in enumerate(factors):
+            others = ir.references(*factors[:at], *factors[at + 1 :])
+            if (array := _summed_array(factor)) and any(ref.kind == "compartment" for ref in others):
+                index = ", ".join(index.name for index in self._system.declarations[array].indices)
+                hint = f"write {array}[{index}] and give the other factors that index; sum(… for {index}) adds them up"
+                message = f"a bare {array} is its sum over the groups, which scales nothing"
+                raise catalogue.SUBSCRIPT.error(self.span(node), message, hint)
+        return product
+
     def _total(self, ref: Ref) -> Expr:
         free = dict(self._kept)
         own = [index for index in ref.subscripts if isinstance(index, Index)]
         # Primed, so that the sum cannot capture an index that stays free.
-        subscripts = [free.pop(index.dimension, replace(index, name=f"{index.name}′")) for index in own]
+        subscripts = [free.pop(index.dimension, replace(index, name=f"{index.name}{PRIME}")) for index in own]
         summed = [index for index in subscripts if index not in self._kept.values()]
         return ir.total(replace(ref, subscripts=tuple(subscripts)), summed)
 
@@ -77,6 +91,12 @@ class OutputReader(Reader):
         if faults := list(population.ambiguity(system, self.span(name))):
             raise ModelError(faults)
         return population.with_default_n(system).lets[0].value
+
+
+def _summed_array(factor: Expr) -> str:
+    """A parameter or a `let` that stands bare in it."""
+    sums = (node for node in ir.walk(factor) if isinstance(node, Sum) and node.over[0].name.endswith(PRIME))
+    return next((ref.name for ref in ir.references(*sums) if ref.kind != "compartment"), "")
 
 
 def _uncounted(terms: tuple[Term, ...]) -> tuple[Term, ...]:

@@ -131,11 +131,11 @@ def _fit_facts(fit: Result) -> Cells:
         *([("Scenario", fit.scenario)] if fit.scenario else []),
         ("Log-likelihood", _number(scores.log_likelihood, ".3f")),
         ("AIC", _number(scores.aic, ".3f")),
-        ("MAPE", f"{_percent(scores.mape)} on {scores.fitted_count} values"),
+        ("MAPE", f"{_percent(scores.mape)} on {plural(scores.fitted_count, 'value')}"),
     ]
     if scores.holdout_count:
-        held_out = f"{_percent(scores.mape_holdout)} on {scores.holdout_count} values after {fit.axis.text(fit.cutoff)}"
-        facts.append(("MAPE, held out", held_out))
+        held_out = f"{plural(scores.holdout_count, 'value')} after {fit.axis.text(fit.cutoff)}"
+        facts.append(("MAPE, held out", f"{_percent(scores.mape_holdout)} on {held_out}"))
     for column, score in scores.forecast_scores.items():
         covered = f"{score.coverage_95:.0%} lie in their 95% interval and {score.coverage_50:.0%} in their 50%"
         verdict = f"of {plural(score.count, 'value')} held out, {covered}; weighted interval score {score.wis:.4g}"

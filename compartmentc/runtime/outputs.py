@@ -1,5 +1,6 @@
 """What a run shows: compartments, `let`s, parameters, named flows and expressions of them, at its rows."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
@@ -7,14 +8,11 @@ import numpy as np
 
 from compartmentc.ir import Array, Dimension, Expr, Positions, Ref, System, expr as ir
 from compartmentc.ir.evaluate import environment, evaluate, unpack
-from compartmentc.ir.facts import uses_time
 from compartmentc.ir.unroll import flat_position
 from compartmentc.runtime.solver import Solution
 
 # Elements of `let`s that are worked out at once.
 BATCH_ELEMENTS = 4_000_000
-# A factor of a flow that changes by more than this share within half a row is worth a warning.
-TOLERATED_DRIFT = 0.1
 
 
 @dataclass(frozen=True)
@@ -69,6 +67,7 @@ class Reading:
         positions = [_state_position(system, output.value) for output in outputs]
         self._positions = [position or 0 for position in positions]
         self._computed = {at: output.value for at, output in enumerate(outputs) if positions[at] is None}
+        self._is_flow = [output.is_flow for output in outputs]
         self._flows = [at for at, output in enumerate(outputs) if output.is_flow and at not in self._computed]
         counters = {name for at in self._computed for name in outputs[at].amounts}
         self._counters = [each for each in system.compartments if each.name in counters]
@@ -90,39 +89,20 @@ class Reading:
     def _compute(
         self, begins: Positions, ends: Positions, t: Array, p: Array, solution: Solution, values: Array
     ) -> None:
+        """What an event sets at the end of an interval had no part in it, so flows take the parameters of its start."""
         system, width = self._system, max(self._width, p.shape[1] if solution.changed_positions else 1)
         step = max(1, BATCH_ELEMENTS // (width * len(p)))
-        for first in range(0, len(ends), step):
+        is_early = {at: self._is_flow[at] and bool(solution.changed_positions) for at in self._computed}
+        for first, early in itertools.product(range(0, len(ends), step), set(is_early.values())):
             part = slice(first, first + step)
-            rows = ends[part]
-            known = environment(system, row_parameters(p, solution, rows), solution.states[:, rows], t[:, rows])
+            parameters = row_parameters(p, solution, begins[part] if early else ends[part])
+            known = environment(system, parameters, solution.states[:, ends[part]], t[:, ends[part]])
             if self._counters:
                 earlier = unpack(self._counters, system, solution.states[:, begins[part]])
                 known |= {name: known[name] - before for name, before in earlier.items()}
-            for at, expr in self._computed.items():
-                values[:, part, at] = evaluate(expr, known)
+            for at in (at for at in self._computed if is_early[at] == early):
+                values[:, part, at] = evaluate(self._computed[at], known)
         values[ends >= solution.rows[:, None]] = np.nan
-
-
-def drift(system: System, output: Output, begins: Array, ends: Array) -> float | None:
-    """The end of the first interval within which a factor of a flow changes much with time, though only its last
-    value counts. A pattern that repeats by `mod`, such as that of weekdays, is written for the rows' own times."""
-    if not output.is_flow or not uses_time(system, output.value):
-        return None
-    if any(ir.is_op(node, "mod") for node in ir.walk(*system.with_lets(output.value))):
-        return None
-    system, states = replace(system, lets=system.lets_behind(output.value)), np.ones(len(system.state_names))
-    last, middle = (evaluate(output.value, environment(system, y=states, t=t)) for t in (ends, (begins + ends) / 2))
-    has_drifted = np.abs(last - middle) > TOLERATED_DRIFT * np.maximum(np.abs(last), np.abs(middle))
-    return float(ends[has_drifted.argmax()]) if has_drifted.any() else None
-
-
-def drift_text(output: Output, end: str) -> str:
-    """It follows the word "in"."""
-    return (
-        f"{output.name}, a factor changes much within the interval that ends at {end}, yet its value at that end "
-        "scales the whole amount; to weigh each moment by its own value, put the factor into the rate of a named flow"
-    )
 
 
 def _state_position(system: System, value: Expr) -> int | None:

@@ -1,21 +1,21 @@
 """What a study asks for that is out of range, or that can have no effect."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterable, Iterator
 
 import numpy as np
 
-from compartmentc.ir import base_name, expr as ir
+from compartmentc.ir import System, base_name, expr as ir
 from compartmentc.ir.evaluate import environment, evaluate
 from compartmentc.ir.facts import is_fixed
 from compartmentc.language.scenarios import with_scenario
-from compartmentc.runtime.outputs import drift, drift_text
+from compartmentc.runtime.drift import drifts
 from compartmentc.studies.design import Design
 from compartmentc.studies.experiment import Experiment
 
 
 def cautions(experiment: Experiment, design: Design) -> Iterator[str]:
     yield from _out_of_range(experiment, design)
-    yield from _overridden(experiment)
+    yield from overridden(experiment.system, experiment.scenarios, experiment.columns)
     yield from _unused(experiment)
     yield from _too_late(experiment)
     yield from _drifting(experiment)
@@ -35,10 +35,10 @@ def _out_of_range(experiment: Experiment, design: Design) -> Iterator[str]:
             yield f"some values of {name} are outside its range {bounds[0]:g}..{bounds[1]:g}"
 
 
-def _overridden(experiment: Experiment) -> Iterator[str]:
-    system, varied = experiment.system, set(map(_base, experiment.columns))
+def overridden(system: System, scenarios: Collection[str], columns: Iterable[str]) -> Iterator[str]:
+    varied = set(map(_base, columns))
     for scenario in system.scenarios:
-        for change in scenario.changes if scenario.name in experiment.scenarios and scenario.start is None else ():
+        for change in scenario.changes if scenario.name in scenarios and scenario.start is None else ():
             if (name := change.target.name) in varied - system.needed_by(change.value):
                 yield f"the scenario {scenario.name} sets {name}, so the varied values of {name} do not act in it"
 
@@ -57,11 +57,13 @@ def _unused(experiment: Experiment) -> Iterator[str]:
 
 
 def _drifting(experiment: Experiment) -> Iterator[str]:
-    system, outputs = experiment.outputs_of(experiment.system)
-    ends = {output: drift(system, output, experiment.times[:-1], experiment.times[1:]) for output in outputs}
-    if drifting := [(output, end) for output, end in ends.items() if end is not None]:
-        output, end = drifting[0]
-        yield f"in {drift_text(output, system.time.text(end))}"
+    """One is enough, since the groups of an output drift alike."""
+    begins, ends = experiment.times[:-1], experiment.times[1:]
+    for name in experiment.scenarios if experiment.show else ():
+        system, outputs = experiment.outputs_of(with_scenario(experiment.system, name))
+        for clause in (clause for output in outputs for clause in drifts(system, output, begins, ends, system.time)):
+            yield f"in {clause}"
+            return
 
 
 def _too_late(experiment: Experiment) -> Iterator[str]:

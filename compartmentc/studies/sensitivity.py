@@ -24,6 +24,7 @@ from compartmentc.sentences import listing
 from compartmentc.solvers.choices import _DEFAULT_TOLERANCE
 from compartmentc.studies import sweep
 from compartmentc.studies.beliefs import Belief
+from compartmentc.studies.cautions import overridden
 from compartmentc.studies.cluster import in_order
 
 MEASURES = {"": "{} at t = {end:g}", "peak": "the peak of {}", "peak_time": "the time of the peak of {}"}
@@ -86,7 +87,11 @@ def sensitivity(system: System, request: Request) -> Result:
         prcc = _prcc(shares[:count][is_known[:count]], values[:count][is_known[:count]])
         if (~is_known).mean() <= TOLERATED_FAILURES:
             first_order, total = _sobol(values[count:].reshape(-1, count), request.seed)
-        cautions = list(_cautions(subject.title, list(beliefs), (~is_known).mean(), prcc, total, count))
+        cautions = list(_cautions(subject.title, list(beliefs), (~is_known).mean(), prcc, first_order, total, count))
+    if request.scenario:
+        notes.append(f"The model is under the scenario {request.scenario}.")
+        overruled = overridden(system, [request.scenario], beliefs)
+        cautions += [f"{clause[0].upper()}{clause[1:]}." for clause in overruled]
     for caution in cautions:
         warn(caution, stacklevel=3)
     counts = len(values), int((~is_known).sum())
@@ -292,17 +297,20 @@ def _sobol(blocks: Array, seed: int) -> tuple[Array, Array]:
     return found[:, 0], found[:, 1]
 
 
-def _cautions(title: str, names: list[str], failed: float, prcc: Array, total: Array, count: int) -> Iterator[str]:
+def _cautions(
+    title: str, names: list[str], failed: float, prcc: Array, first_order: Array, total: Array, count: int
+) -> Iterator[str]:
     if failed:
         outcome = "are withheld" if np.isnan(total).all() else "leave them out too"
         yield (
             f"In {100 * failed:.2g}% of the runs, {title} has no value. PRCC describes only the rest, and the Sobol "
             f"indices {outcome}. Narrow the ranges to where the model holds."
         )
-    if (total[2] - total[1] > WIDE_INTERVAL).any():
+    if any((index[2] - index[1] > WIDE_INTERVAL).any() for index in (first_order, total)):
         yield (
             f"The Sobol indices are uncertain: few of the runs account for most of the variance of {title}. "
             f"Narrow the ranges, or try --samples {8 * count}."
         )
     if bent := [name for name, r, t in zip(names, prcc[0], total[1], strict=True) if t > 0.1 and r**2 < t / 10]:
-        yield f"PRCC understates {listing(bent)}: the effect is large, but does not run one way. Go by the total index."
+        cause = "the effect is large, but does not run one way, or comes from few of the runs"
+        yield f"PRCC understates {listing(bent)}: {cause}. Go by the total index."

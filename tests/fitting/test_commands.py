@@ -48,7 +48,15 @@ def test_saved_text_carries_the_warnings(run):
 
 
 @pytest.mark.parametrize(
-    "options", ["-o model.cmp", "--table cases.csv", "--draws d.csv", "-o nowhere/m.cmp", "-o x.cmp --table x.cmp"]
+    "options",
+    [
+        "--scenario a --scenario b",
+        "-o model.cmp",
+        "--table cases.csv",
+        "--draws d.csv",
+        "-o nowhere/m.cmp",
+        "-o x.cmp --table x.cmp",
+    ],
 )
 def test_outputs_are_checked_before_the_work(run, options):
     with pytest.raises(cc.ModelError):

@@ -140,3 +140,17 @@ def test_a_single_survey_beside_the_counts_gets_no_forecast(score):
     fit = score({"a.csv": "t,made 1,1 2,3", "b.csv": "t,X 2,4"}, forecast=3)
     assert fit.forecast["column"].tolist() == ["made"]
     assert any("single row of X" in note for note in fit.notes)
+
+
+def test_a_scenario_that_changes_the_share_leaves_the_rows_before_it(score):
+    body = "\ncompartments X\nparam rho = 1, start = 0\nmade: -> X at 2*t\nscenario s from 2: rho = 0.5"
+    fit = score("t,n 1,1 2,3", body=body, observe="n=rho*made", forecast=3, scenario="s")
+    assert fit.table()["fitted"] == approx([1, 3, 2.5])
+
+
+def test_the_mean_under_lognormal_noise_is_finite(parse):
+    data = {"t": [1, 2, 3, 4], "onset": [8, 15, 6, 12]}
+    found = (
+        parse(STEADY.replace("1000", "30")).fit(data, estimate="k", noise="lognormal", forecast=5, steps=600).forecast
+    )
+    assert found["q25"] < found["mean"] < found["q75"]

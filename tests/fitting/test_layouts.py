@@ -163,8 +163,8 @@ BY_AGE = {"n[0-17]": [(1, 1, 1), (2, 2, 3)], "n[18+]": [(1, 10, 10), (2, 20, 30)
         (LONG, {"observe": "made[a]"}, BY_AGE),
         (
             LONG,
-            {"observe": "n=made*k/k[a]", "by": "age"},
-            {"n[0-17]": [(1, 1, 121), (2, 2, 363)], "n[18+]": [(1, 10, 12.1), (2, 20, 36.3)]},
+            {"observe": "n=made/k", "by": "age"},
+            {"n[0-17]": [(1, 1, 0.5), (2, 2, 1.5)], "n[18+]": [(1, 10, 0.5), (2, 20, 1.5)]},
         ),
         (LONG.replace("age", "band") + " 1,Total,11 2,Total,22", {"observe": "n=made[a]"}, BY_AGE),
         ("band,1,2,3 18+,10,20,0 0-17,1,2,0", {"observe": "n=made[a]", "to": 2}, BY_AGE),
@@ -204,6 +204,8 @@ def test_long_form_is_matched_to_groups(score, rows, options, expected):
         (LONG, {"where": "age=18+", "observe": "n=made"}, "adds up all the groups"),
         ("t,s,n 1,a,1 1,b,1 2,a,1", {"sum": "s", "observe": "n=X"}, "lacks some of its 2 rows at 1 of 2 times"),
         ("t,s,n 1,a,1 1,b,2 1,World,3 2,a,2 2,b,2 2,World,4", {"sum": "s", "observe": "n=X"}, "row 4"),
+        (CASES, {"line_list": True, "observe": "(mod(t, 7) < 5)*made"}, "mod(t - 1, …)"),
+        ("t,n 1,5 2,6 3,7", {"observe": "n=(3 - t)*X", "cumulative": "n"}, "below 0 at 2024-01-04"),
         (CASES, {"line_list": True, "observe": "made[18+]"}, "only some of them"),
         ("t,n 1,50 2,-3 3,2", {"observe": "n=made", "noise": "negbin"}, "corrections that go down, by 3"),
     ],
@@ -275,6 +277,7 @@ def test_several_files(score, files, options, expected):
         ({"a.csv": "t,X 1,1", "b.csv": "t,X 1,2"}, {}, "a.csv:X=OUTPUT"),
         ({"a.csv": "t,X 1,1", "b.csv": "t,n 1,2"}, {}, "nothing in .*b.csv"),
         ({"a.csv": "t,X 1,1", "b.csv": "t,n 1,2"}, {"observe": "X,nn=X"}, "none of the files"),
+        (LONG, {"observe": "n=(1 - k)*made", "sum": "age", "body": GROUPED}, "sum over the groups"),
         ("t,n 1,1", {"observe": "n=made[a]", "body": GROUPED}, "--by COLUMN"),
         ("t,x,y,n 1,0-17,18+,1 1,18+,0-17,1", {"observe": "n=made[a]", "body": GROUPED}, "--by x"),
     ],
@@ -282,3 +285,8 @@ def test_several_files(score, files, options, expected):
 def test_an_unclear_layout_names_what_settles_it(score, rows, options, words):
     with pytest.raises(cc.ModelError, match=f"(?s){words}"):
         score(rows, CALENDAR, **options)
+
+
+def test_a_group_may_have_its_own_noise(score):
+    fit = score(LONG, body=GROUPED, observe="n=made[a]", noise="n[18+]=negbin,n=poisson")
+    assert fit.to_json()["noises"] == {"n[0-17]": "poisson", "n[18+]": "negbin"}

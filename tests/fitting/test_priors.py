@@ -104,3 +104,16 @@ def test_each_column_has_its_own_noise(parse):
     assert (fit["k"], fit.log_likelihood) == approx((rates[likelihood.argmax(), 0], likelihood.max()), rel=1e-4)
     assert fit.aic == approx(4 - 2 * likelihood.max(), rel=1e-4)
     assert fit.to_json()["noises"] == {"onset": "poisson", "X": "lognormal"} and list(fit.to_json()["spreads"]) == ["X"]
+
+
+def test_the_posterior_keeps_a_lesser_mode(parse):
+    model = parse(STEADY.format("", "5") + "\nparam r = 1 in -3..3 ~ normal(0.5, 1)")
+    data = {"t": [1, 2, 3, 4], "n": [20] * 4}
+    fit = model.fit(data, observe="n=r^2*onset", estimate="r", noise="poisson", method="posterior", steps=1500)
+    # The likelihood is the same at 2 and -2, where the prior differs by a factor of e².
+    assert (fit.draws["r"] < 0).mean() == approx(1 / (1 + np.e**2), abs=0.04)
+
+
+def test_sensitivity_says_when_its_scenario_overrules_a_parameter(parse):
+    model = parse("compartments X = 1\nparam a in 0..1, b in 0..1\nlet y = a + b\nscenario s: a = 1")
+    assert "The scenario s sets a" in model.sensitivity("y", scenario="s", samples=64, to=1).warnings[-1]

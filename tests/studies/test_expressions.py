@@ -82,3 +82,18 @@ def test_a_figure_names_an_expression(parse):
     texts = {text.get_text() for text in figure.findobj(lambda part: hasattr(part, "get_text"))}
     assert {"seen*made", "X[child]/X"} <= texts
     assert not any("R}_t" in text for text in texts)
+
+
+@pytest.mark.parametrize("runs", [1, 4000])
+def test_what_an_event_sets_scales_the_intervals_after_it(parse, runs, recwarn):
+    found = parse(FLOWS + "\nat 2: set rho = 1").sweep({"scale": [1] * runs}, show="rho*made,rho*X")
+    assert found["rho*made"][-1] == approx(11 * SEEN * MADE)
+    assert found["rho*X"][-1] == approx(11 * T**2 * np.where(T < 2, 0.5, 1))
+    assert not recwarn.list
+
+
+@pytest.mark.parametrize("change", ["at 2.5", "every 1.5 from 1", "when X[child] > 5", "scenario s from 2.5"])
+def test_a_share_that_is_set_within_a_row_is_warned_of(parse, change):
+    model = parse(f"{FLOWS}\n{change}: set rho = 1")
+    with pytest.warns(cc.ModelWarning, match="rho is set within an interval"):
+        model.simulate(show="rho*made", scenario="s" if "scenario" in change else None)

@@ -18,7 +18,7 @@ from compartmentc.runtime.solver import starting_states
 from compartmentc.sentences import listing
 from compartmentc.studies.fitting import forecast, posterior, sampling
 from compartmentc.studies.fitting.data.matching import noise_pairs
-from compartmentc.studies.fitting.data.observations import read_observations, time_statements, within_run
+from compartmentc.studies.fitting.data.observations import check_factors, read_observations, time_statements, within_run
 from compartmentc.studies.fitting.data.series import Observations
 from compartmentc.studies.fitting.likelihood import Likelihood
 from compartmentc.studies.fitting.predictor import Predictor, plain_sampler
@@ -108,12 +108,14 @@ class Fitter:
     ) -> Result:  # fmt: skip
         if r0 and (self._unknowns.system.events or uses_time(self._model, *self._model.rates)):
             self._remarks.notes.append("R0 is taken with the rates at the model's start.")
+        if r0 and any(each.name == self._scenario and each.start is None for each in self._model.scenarios):
+            self._remarks.notes.append(f"R0 is that under the scenario {self._scenario}.")
         self._remarks.times = self._remarks.times or list(time_statements(self._observations))
         return Result(
             system=with_values(self._model, {name: estimate.value for name, estimate in estimates.items()}),
             axis=self._observations.axis,
             method=method,
-            noises={series.subject: series.noise for series in self._observations.series},
+            noises={series.column: series.noise for series in self._observations.series},
             scenario=None if self._scenario == BASELINE else self._scenario,
             estimates=estimates,
             r0=r0,
@@ -139,7 +141,9 @@ class Fitter:
             raise ModelError(f"what is observed needs a value for {listing(names)}", "give one, or estimate it")
         observations = within_run(self._observations, self._remarks)
         self._remarks.times = list(time_statements(observations))
-        return forecast.with_future(observations, self._remarks)
+        observations = forecast.with_future(observations, self._remarks)
+        check_factors(system, observations, self._remarks)
+        return observations
 
     def _compared(self, observations: Observations, values: Array) -> tuple[Comparison, ...]:
         unknowns = self._unknowns.under(self._scenario)

@@ -10,6 +10,7 @@ from compartmentc.diagnostics import ComputationError, ModelError
 from compartmentc.ir import Array
 from compartmentc.sentences import listing
 from compartmentc.studies.fitting.data.series import Cadence, Observations, Series
+from compartmentc.studies.fitting.data.spans import EVEN_SPACING
 from compartmentc.studies.fitting.likelihood import Likelihood
 from compartmentc.studies.fitting.predictor import plain_sampler
 from compartmentc.studies.fitting.records import LEVELS, Comparison, ForecastScore, Prediction, Remarks
@@ -34,6 +35,9 @@ def with_future(observations: Observations, remarks: Remarks) -> Observations:
         last = observations.axis.text(max(one.labels[-1] for one in observations.fitted))
         message = f"no report falls between the last row that is fitted, at {last}, and the end of the forecast"
         raise ModelError(message, "--forecast takes the time or date to predict up to, and not a length of time")
+    gaps = {one.subject: np.diff(one.times) for one in observations.series if one.is_amount and len(one) > 1}
+    if uneven := [name for name, own in gaps.items() if own.max() > EVEN_SPACING * own.min()]:
+        remarks.notes.append(f"The rows of {listing(uneven)} are unevenly spaced; its forecast has the usual spacing.")
     if lone:
         remarks.notes.append(f"There is no forecast where {rhythm}.")
     return found

@@ -109,7 +109,8 @@ class Lognormal(Normal):
         return self.observed <= 0
 
     def expected(self, means: Array, spread: Array) -> Array:
-        return means * np.exp(spread**2 / 2)
+        """At the median spread, since over the posterior of the spread the mean is infinite."""
+        return means * np.exp(np.median(spread) ** 2 / 2)
 
     def _errors(self, means: Array) -> Array:
         return np.log(self._positive(means) / self.observed)

@@ -17,6 +17,8 @@ from compartmentc.studies.fitting.unknowns import Unknowns
 FEWEST_WALKERS, DRAWS = 64, 1000
 FIRST_STEPS, MOST_STEPS = 1000, 16_000
 LARGEST_R_HAT, FEWEST_EFFECTIVE = 1.05, 400
+# An optimum whose cost is higher by more than this holds under 1% of the posterior, unless it is far wider.
+FARTHEST_MODE = 5.0
 QUANTILES = ((1 - LEVEL) / 2, 0.5, (1 + LEVEL) / 2)
 
 
@@ -126,7 +128,7 @@ def _move_in_values(unknowns: Unknowns) -> Any:
 def _first_states(problem: Problem, optimum: Optimum, density: Density, generator: np.random.Generator) -> Array:
     """Scattered about the optima that fit well, as far as the curvature there allows."""
     walkers = max(FEWEST_WALKERS, 4 * len(density.low))
-    rivals, _ = optimum.rivals(problem.allowance)
+    rivals, rises = optimum.rivals(max(problem.allowance, FARTHEST_MODE))
     chosen = generator.integers(len(rivals), size=4 * walkers)
     bends, axes = np.linalg.eigh(problem.local(rivals).curvature[chosen])
     offsets = generator.normal(size=bends.shape) / np.sqrt(np.maximum(bends, 100.0))
@@ -136,7 +138,8 @@ def _first_states(problem: Problem, optimum: Optimum, density: Density, generato
     states = np.where(states < density.low, 2 * density.low - states, states)
     states = np.where(states > density.high, 2 * density.high - states, states)
     densities = density(states)
-    best = np.argsort(-densities)[: 2 * walkers : 2]
+    # Each is judged against its own optimum, so that a lesser mode keeps its walkers.
+    best = np.argsort(-densities - rises[chosen])[: 2 * walkers : 2]
     if not np.isfinite(densities[best]).all():
         raise ComputationError("the model fails so near to the best fit that sampling cannot start")
     return states[best]

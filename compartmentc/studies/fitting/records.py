@@ -163,7 +163,7 @@ class Result:
     system: System
     axis: TimeAxis
     method: str
-    # By column, and without groups.
+    # By column.
     noises: dict[str, str]
     scenario: str | None
     estimates: dict[str, Estimate]

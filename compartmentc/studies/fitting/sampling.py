@@ -54,14 +54,14 @@ def r0_over(numbers: Array) -> Estimate | None:
 def _remark(unknown: Unknown, estimate: Estimate, is_open: bool, remarks: Remarks) -> str:
     if unknown.belief is None:
         return "shaped by its range" if is_open else ""
-    low, high = unknown.belief.shares_below(np.array([estimate.low, estimate.high]))
+    low, middle, high = unknown.belief.shares_below(np.array([estimate.low, estimate.value, estimate.high]))
     if high < FAR_TAIL or low > 1 - FAR_TAIL:
         remarks.warnings.append(
             f"The data contradict the prior of {unknown.name}, {unknown.belief}: they put it at {estimate.value:.4g}, "
             "far out in its tail. Check the prior's numbers and units."
         )
         return "at odds with its prior"
-    return "mostly its prior" if high - low > MOSTLY_PRIOR else ""
+    return "mostly its prior" if high - low > MOSTLY_PRIOR and abs(middle - 0.5) < 0.25 else ""
 
 
 def _require_proper(problem: Problem, profiled: dict[str, Estimate], request: Request) -> None:

@@ -2,13 +2,21 @@
 
 import math
 
-from compartmentc.ir import expr as ir
+from compartmentc.ir import Scenario, System, expr as ir
 from compartmentc.ir.evaluate import environment, evaluate
 from compartmentc.language.requests import split_element
 from compartmentc.language.scenarios import with_scenario
 from compartmentc.lists import names_in
-from compartmentc.studies.fitting.data.series import Observations
+from compartmentc.studies.fitting.data.series import Observations, Series
 from compartmentc.studies.fitting.records import Remarks, Request
+
+
+def _is_touched(system: System, series: Series, scenario: Scenario, begins: float) -> bool:
+    """At the very time of a change, a state shows it, and the amount of a flow does not."""
+    if begins != series.times[-1]:
+        return bool(begins < series.times[-1])
+    targets = {change.target.name for change in scenario.changes}
+    return not series.output.is_flow and not targets.isdisjoint(system.needed_by(series.output.value))
 
 
 def acts_on_data(observations: Observations, name: str, request: Request, remarks: Remarks) -> bool:
@@ -20,7 +28,7 @@ def acts_on_data(observations: Observations, name: str, request: Request, remark
     estimated = {split_element(each)[0] for each in names_in(request.estimate)}
     if scenario.start is not None and not estimated & system.needed_by(scenario.start):
         begins = evaluate(scenario.start, environment(system), ir.free_indices(scenario.start)).min()
-        if begins >= max(series.times[-1] for series in observations.fitted):
+        if not any(_is_touched(system, series, scenario, begins) for series in observations.fitted):
             last = max(*(series.times[-1] for series in observations.series), observations.horizon or -math.inf)
             if begins >= last:
                 remarks.warnings.append(f"The scenario {name} begins too late to have an effect, at {text(begins)}.")

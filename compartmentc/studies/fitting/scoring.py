@@ -16,6 +16,8 @@ from compartmentc.studies.fitting.predictor import Sampler
 from compartmentc.studies.fitting.records import Comparison, Remarks, Scores
 
 CURVE_POINTS = 300
+# Of the largest value; and the mean square of residuals that are only the error of the search.
+ROUND_OFF, NO_RESIDUALS = 1e-5, 1e-4
 # A warning needs an effect that is both large and significant.
 STREAKY, STREAK_Z_SCORE = 0.4, 2.3
 OVERDISPERSED, DISPERSION_P_VALUE = 1.5, 0.005
@@ -37,6 +39,12 @@ def compare(
         if not np.isfinite(fitted).all():
             time = one.times[np.isfinite(fitted).argmin()]
             raise ComputationError(f"{one.output.name} has no finite value at {observations.axis.text(time)}")
+        is_negative = fitted < -ROUND_OFF * np.abs(fitted).max()
+        if is_negative.any() and (one.is_amount or one.noise != "normal") and not (one.values < 0).any():
+            time = observations.axis.text(one.times[is_negative.argmax()])
+            remarks.warnings.append(
+                f"The model gives {one.column} a value below 0 at {time}, which no report can have."
+            )
     return tuple(
         Comparison(
             column=one.column, output=one.output.name, noise=one.noise, is_flow=one.is_amount, times=one.times,
@@ -118,7 +126,8 @@ def check_residuals(likelihood: Likelihood, means: Array, estimated: int, remark
         # Where next to nothing is expected or seen, residuals are all alike, and say nothing.
         telling = residuals[part][means[0, part] > 1] if noise.is_for_counts else residuals[part]
         correlation = telling[1:] @ telling[:-1] / (telling @ telling + LEAST)
-        if correlation > STREAKY and correlation * np.sqrt(len(telling)) > STREAK_Z_SCORE:
+        is_exact = telling @ telling < NO_RESIDUALS * len(telling)
+        if correlation > STREAKY and correlation * np.sqrt(len(telling)) > STREAK_Z_SCORE and not is_exact:
             remarks.warnings.append(
                 f"The errors in {series.column} run in streaks (correlation {correlation:.2f} between neighbours), so "
                 "the intervals are too narrow. The model may miss a pattern, or the column may be a running total."

@@ -105,8 +105,8 @@ class ColumnReader:
             begins = times
         whole = Series(
             labels=rows.labels, values=rows.values, files=rows.files, row_numbers=rows.row_numbers,
-            column=match.series_name(output), output=output, noise=match.noise, times=times, begins=begins,
-            cadence=dating.cadence(rows), length=self._length if output.is_flow else None, cover=cover,
+            column=match.series_name(output), output=output, noise=match.noise_of(output), times=times, cover=cover,
+            begins=begins, cadence=dating.cadence(rows), length=self._length if output.is_flow else None,
             is_dated_by_start=self._dated == "start" and not dating.timeline.times.are_periods,
         )  # fmt: skip
         series = self._filled(whole)
@@ -115,7 +115,7 @@ class ColumnReader:
             series = replace(series, cadence=Cadence(self._length), length=None) if self._length else series
         elif output.is_flow:
             totals.check_not_total(series, match.name, remarks)
-        is_count = match.is_cumulative or (output.is_flow and match.noise != "normal")
+        is_count = match.is_cumulative or (output.is_flow and whole.noise != "normal")
         return totals.without_corrections(series, remarks) if is_count else series
 
     def _filled(self, whole: Series) -> Series:

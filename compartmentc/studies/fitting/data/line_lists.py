@@ -55,10 +55,7 @@ def counted(
         raise ModelError(f"a line list counts new cases, so it cannot be matched to a state, {match.text}", hint)
     clock, times = window.clock(timeline), timeline.times
     firsts, groups = np.hstack([_cases(part, window, dated, remarks) for part in match.parts])
-    lag = 0.0 if times.is_dated else _lag(times, clock, dated)
-    since, end = window.first if times.is_dated else window.first + lag - clock.scale, last
-    if math.isfinite(window.last):
-        end = next(Cadence(1, clock).after(window.last)) if times.is_dated else window.last + lag
+    since, end = _extent(window, times, clock, dated, last)
     is_chosen = (firsts >= since) & (firsts < end)
     firsts, groups, start = firsts[is_chosen], groups[is_chosen], max(since, clock.model.start)
     if not len(firsts):
@@ -76,15 +73,26 @@ def counted(
     is_inside = (which >= 0) & (which < len(edges) - 1)
     counts = np.zeros((len(match.outputs), len(edges) - 1))
     np.add.at(counts, (groups[is_inside].astype(int), which[is_inside]), 1)
-    labels = clock.of_days(np.round(clock.days_at(edges[1:])) - 1) if times.is_dated else edges[1:] - lag
+    if times.is_dated:
+        labels = clock.of_days(np.round(clock.days_at(edges[1:])) - 1)
+    else:
+        labels = edges[1:] - _lag(times, clock, dated)
     files = np.full(len(labels), timeline.table.name, dtype=object)
     cover = f"counts the rows of {_length_text(cadence, times, clock)}"
     for output, values in zip(match.outputs, counts, strict=True):
         yield Series(
             labels=labels, values=values, files=files, row_numbers=np.zeros(len(labels), dtype=int),
-            column=match.series_name(output), output=output, noise=match.noise, times=edges[1:], begins=edges[:-1],
-            cadence=cadence, cover=cover,
+            column=match.series_name(output), output=output, noise=match.noise_of(output), times=edges[1:],
+            begins=edges[:-1], cadence=cadence, cover=cover,
         )  # fmt: skip
+
+
+def _extent(window: Window, times: Times, clock: Clock, dated: str | None, last: float) -> tuple[float, float]:
+    """From the start of the day of `--from` to the end of that of `--to`."""
+    if times.is_dated:
+        return window.first, last if math.isinf(window.last) else next(Cadence(1, clock).after(window.last))
+    lag = _lag(times, clock, dated)
+    return window.first + lag - clock.scale, last if math.isinf(window.last) else window.last + lag
 
 
 def _lag(times: Times, clock: Clock, dated: str | None) -> float:

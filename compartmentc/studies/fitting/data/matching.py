@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -38,12 +38,16 @@ class Match:
     text: str
     outputs: list[Output]
     parts: list[Part]
-    noise: str = DEFAULT_NOISE
+    # By the name of each series.
+    noises: Mapping[str, str] = field(default_factory=dict)
     is_cumulative: bool = False
 
     def series_name(self, output: Output) -> str:
         labels = ",".join(dimension.labels[at] for dimension, at in output.groups)
         return f"{self.name}[{labels}]" if labels else self.name
+
+    def noise_of(self, output: Output) -> str:
+        return self.noises.get(self.series_name(output), DEFAULT_NOISE)
 
     def is_called(self, name: str) -> bool:
         columns = (part.column for part in self.parts if part.column)
@@ -200,9 +204,13 @@ def noise_pairs(request: Request) -> list[tuple[str, str]]:
 
 def _with_noises(matches: Sequence[Match], request: Request) -> list[Match]:
     noises: dict[str, str] = {}
-    for name, noise in noise_pairs(request):
-        noises |= {one.name: noise for one in (_called(matches, name, "--noise") if name else matches)}
-    return [replace(one, noise=noises.get(one.name, DEFAULT_NOISE)) for one in matches]
+    groups = {one.series_name(output) for one in matches for output in one.outputs if output.groups}
+    pairs = noise_pairs(request)
+    for name, noise in (pair for pair in pairs if pair[0] not in groups):
+        called = _called(matches, name, "--noise") if name else matches
+        noises |= {one.series_name(output): noise for one in called for output in one.outputs}
+    noises |= {name: noise for name, noise in pairs if name in groups}
+    return [replace(one, noises=noises) for one in matches]
 
 
 def _with_totals(matches: Sequence[Match], request: Request) -> list[Match]:

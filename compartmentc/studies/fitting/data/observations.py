@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from compartmentc.diagnostics import ModelError, choices_hint
-from compartmentc.ir import System
+from compartmentc.ir import System, expr as ir
 from compartmentc.language.requests import read_number
-from compartmentc.runtime.outputs import drift, drift_text
+from compartmentc.runtime.drift import drifts, has_pattern
 from compartmentc.sentences import listing
 from compartmentc.studies.fitting.data import line_lists
 from compartmentc.studies.fitting.data.columns import ColumnReader
@@ -94,10 +94,24 @@ def within_run(observations: Observations, remarks: Remarks) -> Observations:
     found = replace(observations, series=tuple(kept))
     _check_cutoff(found)
     _check_end(found, remarks)
-    drifts = ((one.output, drift(found.system, one.output, one.begins, one.times)) for one in kept)
-    for output, end in [(output, end) for output, end in drifts if end is not None][:1]:
-        remarks.warnings.append(f"In {drift_text(output, found.axis.text(end))}.")
     return found
+
+
+def check_factors(system: System, observations: Observations, remarks: Remarks) -> None:
+    """`system` is under its scenario. The first group of a column speaks for the others."""
+    for one in {series.subject: series for series in reversed(observations.series)}.values():
+        remarks.warnings += [
+            f"In {clause}." for clause in drifts(system, one.output, one.begins, one.times, observations.axis)
+        ]
+        nodes = ir.walk(*system.with_lets(one.output.value))
+        is_of_bare_time = any(ir.is_op(node, "mod") and ir.children(node)[0] == ir.TIME for node in nodes)
+        is_dated_early = (one.labels == one.begins).all() and one.output.is_flow
+        if is_of_bare_time and is_dated_early and has_pattern(system, one.output, one.times - one.begins):
+            lag = f"{one.times[0] - one.begins[0]:g}"
+            remarks.warnings.append(
+                f"In {one.output.name}, t is the end of each interval, which is {lag} later than the date of its row. "
+                f"For the weekday of that date, write mod(t - {lag}, …)."
+            )
 
 
 def _after_start(observations: Observations, series: Series, remarks: Remarks) -> Series:
