@@ -176,17 +176,26 @@ class Smoother:
         return result
 
     def _table(self, table: Op, is_continuous: bool) -> Expr:
-        if len(table.args) <= 2 * LONGEST_TABLE_AS_CONDITIONS or not all(map(ir.is_constant, table.args)):
+        is_known = all(isinstance(value, Lookup) or ir.is_constant(value) for value in tables.values_of(table))
+        is_known = is_known and all(map(ir.is_constant, tables.times_of(table)))
+        if len(table.args) <= 2 * LONGEST_TABLE_AS_CONDITIONS or not is_known:
             times = [self.smooth(time) for time in tables.times_of(table)]
             rising = (Op("<=", pair) for pair in itertools.pairwise(times))
             self.requirements += [test for test in rising if not ir.is_constant(test)]
             return self.smooth(tables.as_conditions(table), is_continuous)
         pieces = tables.pieces_of(table)
         passed = self._hold("segment", _numbers(tables.times_of(table)))
-        columns = (_numbers(getattr(piece, part) for piece in pieces) for part in ("level", "slope", "origin"))
-        level, slope, origin = (Op("entry", (column, passed)) for column in columns)
+        indices = ir.free_indices(table)
+        position: Expr = passed
+        if indices:
+            # Each piece has a row, with an entry for each combination of groups.
+            size = ir.combinations(indices)
+            position = ir.add(ir.multiply(passed, ir.number(size)), Lookup(tuple(map(float, range(size))), indices))
+        columns = (_numbers((getattr(piece, part) for piece in pieces), indices) for part in ("level", "slope"))
+        level, slope = (Op("entry", (column, position)) for column in columns)
+        origin = Op("entry", (_numbers(piece.origin for piece in pieces), passed))
         return tables.Piece(None, origin, level, slope if table.op == "linear" else ZERO).value
 
 
-def _numbers(constants: Iterable[Expr]) -> Lookup:
-    return Lookup(tuple(float(evaluate(constant, {})) for constant in constants), ())
+def _numbers(constants: Iterable[Expr], indices: tuple[Index, ...] = ()) -> Lookup:
+    return Lookup(tuple(value for each in constants for value in evaluate(each, {}, indices).ravel().tolist()), ())

@@ -97,6 +97,15 @@ def are_years(times: Times) -> bool:
     return not times.is_dated and is_whole and bool(((numbers >= FIRST_YEAR) & (numbers <= LAST_YEAR)).all())
 
 
+def with_years_as_periods(times: Times, axis: TimeAxis) -> Times:
+    """For a line list, in which a year is the one during which a case fell."""
+    if not (Clock(axis).has_calendar and are_years(times)) or (times.firsts % 1 > 0).any():
+        return times
+    known = np.nan_to_num(times.firsts, nan=FIRST_YEAR)
+    firsts, ends = (np.where(np.isnan(times.firsts), np.nan, _days_of_years(known + more)) for more in (0, 1))
+    return replace(times, firsts=firsts, ends=ends, is_dated=True, unit="year")
+
+
 def clock_of_numbers(
     axis: TimeAxis, times: Times, options: TableOptions, where: str, origin: float | None = None
 ) -> tuple[Clock, str]:

@@ -26,7 +26,7 @@ class Grouping:
 
 def label_column(table: Table, dimension: Dimension, candidates: Sequence[str], by: Sequence[str] = ()) -> str | None:
     """The column with most of the dimension's labels, or else one that the caller or its heading names."""
-    own, chosen = keys_of(dimension.labels), [column for column in candidates if column in by]
+    own, chosen = keys_of(dimension.labels), [column for column in by if column in candidates]
     named = chosen or [column for column in candidates if folded(column) == folded(dimension.name)]
     are_numbers = all(map(str.isdigit, own))
     shares = {}
@@ -42,6 +42,18 @@ def label_column(table: Table, dimension: Dimension, candidates: Sequence[str], 
         message = f"{table.name} is ambiguous: the groups of {dimension.name} may be in any of {listing(best)}"
         raise ModelError(message, f"name one, as in {table.options.spell('by', best[0])}")
     return best[0]
+
+
+def own_labels(table: Table, dimension: Dimension, column: str) -> set[str]:
+    """Those of the dimension's that the column has. Numbers count only under the dimension's name."""
+    own = keys_of(dimension.labels)
+    is_telling = not all(map(str.isdigit, own)) or folded(column) == folded(dimension.name)
+    return own & keys_of(table.texts(column)) if is_telling else set()
+
+
+def tells_apart(table: Table, dimension: Dimension, candidates: Sequence[str]) -> bool:
+    """Whether rows belong to different groups, as they may even where no two share a time."""
+    return any(len(own_labels(table, dimension, column)) > 1 for column in candidates)
 
 
 def grouping_of(

@@ -12,7 +12,7 @@ from compartmentc.ir import Array, Index, TimeAxis
 from compartmentc.sentences import listing
 from compartmentc.tables import headings
 from compartmentc.tables.clock import Clock, clock_of_numbers
-from compartmentc.tables.grouping import Grouping, grouping_of, label_column
+from compartmentc.tables.grouping import Grouping, grouping_of, label_column, tells_apart
 from compartmentc.tables.options import TableOptions
 from compartmentc.tables.selection import Choices, columns_in, summed_columns
 from compartmentc.tables.series import Course, course_doubts, courses_of
@@ -37,11 +37,11 @@ def read_inputs(
     """`indices` are those over which the series may differ."""
     table = read_table(path, options, may_be_one_column=False)
     values = [table.find(choices.column)] if choices.column else []
-    time = [column for text in choices.time for column in columns_in(table, text)]
+    time = _columns(table, choices.time)
     timeline = timeline_of(table, Purpose(axis, values or _second_of_two(table)), choices.where, time)
     timeline.times.require(timeline.needed)
     times, doubts = _on_axis(timeline, axis)
-    summed, everything = summed_columns(table, choices.where, choices.summed), ~np.isnan(times)
+    summed, everything = summed_columns(table, choices.where, _columns(table, choices.summed)), ~np.isnan(times)
     found: list[Course | None]
     if not values and (wide := _wide_index(timeline, indices)):
         indices, together = [wide], np.zeros(len(timeline.table), dtype=int)
@@ -63,6 +63,10 @@ def read_inputs(
         doubts += course_doubts(timeline, course, summed)
     doubts += _placing_doubts(timeline, np.concatenate([own for own, _ in series]), axis)
     return Inputs(tuple(indices), series, list(dict.fromkeys([*timeline.doubts, *doubts])))
+
+
+def _columns(table: Table, texts: Sequence[str]) -> list[str]:
+    return [table.find(column) for text in texts for column in columns_in(table, text)]
 
 
 def _placing_doubts(timeline: Timeline, times: Array, axis: TimeAxis) -> Iterator[str]:
@@ -107,13 +111,14 @@ def _grouping(
 ) -> tuple[list[Index], Grouping]:
     """One series serves all the groups of a dimension that no column tells apart."""
     table = timeline.table
-    by, unwanted = [table.find(column) for column in choices.by], {*values, *map(table.find, choices.summed)}
+    by, unwanted = _columns(table, choices.by), {*values, *_columns(table, choices.summed)}
     candidates = [column for column in timeline.others if column not in unwanted and len(set(table.texts(column))) > 1]
     if by and not indices:
         raise ModelError("by: needs a name with groups", 'write let x[a] = linear(csv("…", by: "…"))')
     kept, free = [], list(candidates)
-    for index in indices if by or timeline.repeats_times else ():
-        if column := label_column(table, index.dimension, free, by):
+    for index in indices:
+        is_split = by or timeline.repeats_times or tells_apart(table, index.dimension, free)
+        if is_split and (column := label_column(table, index.dimension, free, by)):
             kept.append(index)
             free.remove(column)
     return kept, grouping_of(table, [index.dimension for index in kept], candidates, by)

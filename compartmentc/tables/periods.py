@@ -10,7 +10,7 @@ from compartmentc.tables.cells import folded
 from compartmentc.tables.dates import LONGEST_DATE, MONTHS, full_year
 from compartmentc.tables.options import WeekSystem
 
-MONTHS_IN = {"month": 1, "quarter": 3}
+MONTHS_IN = {"month": 1, "quarter": 3, "year": 12}
 LAST_NUMBER = {"week": 53, "month": 12, "quarter": 4}
 MARKS = {"week": r"w|wk|week|kw|ew|se|semana", "month": r"m", "quarter": r"q"}
 GAP = r"[-_/., ]*"

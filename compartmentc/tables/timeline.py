@@ -13,7 +13,7 @@ from compartmentc.ir import Array, Mask, Positions
 from compartmentc.sentences import listing
 from compartmentc.tables import headings
 from compartmentc.tables.cells import folded, is_missing, quoted
-from compartmentc.tables.clock import FIRST_YEAR, LAST_YEAR
+from compartmentc.tables.clock import FIRST_YEAR, LAST_YEAR, with_years_as_periods
 from compartmentc.tables.dates import MONTHS, is_date
 from compartmentc.tables.labels import count_evenly
 from compartmentc.tables.periods import LAST_NUMBER, label_in
@@ -116,6 +116,8 @@ def timeline_of(whole: Table, purpose: Purpose, where: Selection, time: Sequence
         return _across(table, dated)
     choice = Choice(tuple(map(table.find, time))) if time else choose_time(table, purpose)
     times = table.with_weeks(choice.weeks).times(choice.columns)
+    if purpose.is_line_list:
+        times = with_years_as_periods(times, purpose.axis)
     dropped = np.empty(0) if purpose.is_line_list else _dropped(whole, table, choice.columns, times)
     return Timeline(table, times, choice, False, dropped, warnings=tuple(_labels_given_once(whole, where)))
 
@@ -157,7 +159,8 @@ def _dated_headings(table: Table, values: Collection[str]) -> tuple[str, ...]:
     if len(dated) < 2 and year:
         dated = [column for column, cell in cells.items() if folded(cell) in MONTHS]
     is_within_year = len(dated) > 1 and bool(year and _unit_within_year([cells[dated[0]]], ""))
-    if len(dated) < 2:
+    is_numbered = len(dated) < 2
+    if is_numbered:
         numbers = {column: int(cell) for column, cell in cells.items() if cell.isdecimal()}
         are_years = len(numbers) > 2 and all(FIRST_YEAR <= number <= LAST_YEAR for number in numbers.values())
         dated = list(numbers) if are_years or count_evenly(list(map(str, sorted(numbers.values())))) else []
@@ -167,11 +170,8 @@ def _dated_headings(table: Table, values: Collection[str]) -> tuple[str, ...]:
         return ()
     for column in (column for column in table.distinct_columns if column not in own):
         sample, is_first = sample_of(table.first_texts(column)), column == table.columns[0]
-        is_time = (
-            headings.is_only_a_unit(column)
-            or is_first
-            and (headings.names_time(column) or calendar_kind(sample, column))
-        )
+        is_time = headings.is_only_a_unit(column) or (is_first and headings.names_time(column))
+        is_time = is_time or ((is_first or is_numbered) and bool(calendar_kind(sample, column)))
         if is_time and len(set(sample)) > 1 and not (column == year and is_within_year):
             return ()
     return tuple(dated)

@@ -103,6 +103,12 @@ def test_an_expression_has_its_gradient(model):
         ("month,made 2024-01,1", {}, "2024-03-31", [(31, 60), (60, 91)]),
         ("t,X 0.1,1 0.2,1", {}, 0.4, [(0.3, 0.3), (0.4, 0.4)]),
         ("t,made 1,1 2,2 3,3", {"cumulative": "made"}, 4, [(3, 4)]),
+        (
+            "onset 2024-01-01 2024-01-09",
+            {"line_list": True, "observe": "made", "interval": 7},
+            "2024-01-21",
+            [(9, 14), (14, 21)],
+        ),
         ("onset 2024-01-01 2024-01-02", {"line_list": True, "observe": "made"}, "2024-01-03", [(2, 3)]),
     ],
 )

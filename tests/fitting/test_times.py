@@ -57,6 +57,7 @@ def amounts(*edges):
         ("x,made Week~1,1 Week~2,1", {"unit": "weeks"}, amounts(0, 7, 14)),
         ("week,made 7,1 14,1", {"unit": "days"}, amounts(0, 7, 14)),
         ("No,Month,made 1,Feb-24,1 2,Mar-24,1", {}, amounts(31, 60, 91)),
+        ("date,made 2024-03-01,1 2024-04-01,1", {"dated": "end"}, amounts(31, 60, 91)),
         ("year,day,made 2024,366,1 2025,1,1", {}, amounts(364, 365, 366)),
         ("year,week,date,made 2024,2,2024-01-08,1 2024,3,2024-01-15,1", {}, amounts(7, 14, 21)),
         ("year,week,date,made 2024,1,2024-01-08,1 2024,2,2024-01-15,1", {}, amounts(0, 7, 14)),
@@ -179,4 +180,6 @@ def test_one_line_says_what_was_read(score):
 def test_a_data_frame_may_have_its_dates_as_its_index(parse):
     pandas = pytest.importorskip("pandas")
     frame = pandas.DataFrame({"other": [5, 6], "X": [1, 1]}, index=pandas.date_range("2024-01-03", periods=2))
-    assert parse(f"{CALENDAR}\ncompartments X\n-> X at 2*t").fit(frame).table()["fitted"] == approx([4, 9])
+    model = parse(f"{CALENDAR}\ncompartments X\n-> X at 2*t")
+    for data in (frame, frame["X"], frame.set_index("other", append=True)):
+        assert model.fit(data).table()["fitted"] == approx([4, 9])

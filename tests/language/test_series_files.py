@@ -31,6 +31,7 @@ def model(tmp_path, monkeypatch):
         (LONG, 'linear(csv("f.csv", "work", where: "region=south"))', BY_PLACE[1:] * 2),
         ("date,south,north 2024-01-01,10,0 2024-01-03,,2 2024-01-05,30,", 'linear(csv("f.csv"))', BY_PLACE),
         ("x,2024-01-01,2024-01-03,2024-01-05 south,10,,30 north,0,2,", 'linear(csv("f.csv"))', BY_PLACE),
+        ("t,place,u 0,north,1 1,south,10 2,north,2", 'steps(csv("f.csv"))', ([1, 1, 2, 2], [10] * 4)),
         ("a,b,u 9,0,0 8,2,2", 'linear(csv("f.csv", "u", time: "b"))', BY_PLACE[:1] * 2),
         ("step,days 0,0 1,1 2,2", 'linear(csv("f.csv"))', BY_PLACE[:1] * 2),
         ("n,date,u 1,2024-01-01,0 2,2024-01-03,2", 'linear(csv("f.csv", "u"))', BY_PLACE[:1] * 2),
@@ -47,14 +48,6 @@ def test_a_call_chooses_its_values(model, rows, call, expected):
     run = found.simulate(to=3, show="u[p]")
     assert np.array([run["u[north]"], run["u[south]"]]) == approx(np.array(expected))
     assert found.warnings == ()
-
-
-def test_a_series_for_each_group_drives_compiled_code_too(model):
-    found = model(LONG, 'param k = 1\nlet u[p] = k*linear(csv("f.csv", "work"))')
-    factors = np.linspace(1, 2, 3000)
-    runs = found.sweep({"k": factors}, times=[0, 6])
-    assert runs["X[north]"][:, -1] == approx(10 * factors, rel=1e-6)
-    assert runs["X[south]"][:, -1] == approx(140 * factors, rel=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -85,3 +78,17 @@ def test_a_doubtful_time_is_warned_of(model, rows, words):
 def test_a_fault_names_the_option(model, statement, words):
     with pytest.raises(cc.ModelError, match=words):
         model(LONG, statement)
+
+
+@pytest.mark.parametrize("runs", [1, 3000])
+def test_a_long_series_for_each_group_drives_a_run_and_the_module(model, runs):
+    days, values = np.arange(400), np.random.default_rng(1).integers(9, size=(400, 2))
+    rows = " ".join(["t,north,south", *(f"{day},{a},{b}" for day, (a, b) in zip(days, values, strict=True))])
+    found = model(rows, 'param k = 1\nlet u[p] = k*linear(csv("f.csv"))')
+    swept = found.sweep({"k": [2] * runs}, times=[0, 29])
+    assert [swept[name][-1, -1] for name in ("X[north]", "X[south]")] == approx(2 * np.trapezoid(values[:30], axis=0))
+    # A branch for each row would take minutes to compile.
+    assert (
+        len(found.compile().splitlines())
+        < len(model("t,north,south 0,1,2", "let u[p] = 1").compile().splitlines()) + 2500
+    )

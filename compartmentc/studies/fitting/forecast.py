@@ -48,7 +48,8 @@ def _future(series: Series, cadence: Cadence, horizon: float) -> Series:
     # A row is labelled by the start of its interval, or by its end, or by its last day.
     is_by_start = series.is_amount and series.is_dated_by_start
     lag, near = last - series.labels[-1], ROUNDING * max(abs(horizon), 1)
-    pairs = itertools.pairwise(itertools.chain([last], cadence.after(last)))
+    grid = cadence.after(float(series.begins[-1]) if series.may_end_early else last)
+    pairs = itertools.pairwise(itertools.chain([last], (end for end in grid if end > last + near)))
     rows = ((before, end, before if is_by_start else end - lag) for before, end in pairs)
     due = list(itertools.islice(itertools.takewhile(lambda row: row[2] <= horizon + near, rows), MOST_ROWS + 1))
     if len(due) > MOST_ROWS:

@@ -12,7 +12,7 @@ from compartmentc.runtime.outputs import Output
 from compartmentc.sentences import listing
 from compartmentc.studies.fitting.data import totals
 from compartmentc.studies.fitting.data.matching import Match, Part
-from compartmentc.studies.fitting.data.series import Cadence, Series
+from compartmentc.studies.fitting.data.series import Series
 from compartmentc.studies.fitting.data.spans import Dating, Readings
 from compartmentc.studies.fitting.data.window import Window
 from compartmentc.studies.fitting.records import Remarks
@@ -112,7 +112,6 @@ class ColumnReader:
         series = self._filled(whole)
         if match.is_cumulative:
             series = totals.differences(series, self._length)
-            series = replace(series, cadence=Cadence(self._length), length=None) if self._length else series
         elif output.is_flow:
             totals.check_not_total(series, match.name, remarks)
         is_count = match.is_cumulative or (output.is_flow and whole.noise != "normal")
@@ -129,7 +128,6 @@ class ColumnReader:
                 "interval. If it covers more, give that with --interval."
             )
         filled = whole.where(is_filled)
-        if is_sparse and whole.cadence and not whole.cadence.months:
-            rows_apart = int(np.median(np.diff(np.flatnonzero(is_filled))))
-            return replace(filled, cadence=replace(whole.cadence, step=whole.cadence.step * rows_apart))
+        if is_sparse and whole.cadence:
+            return replace(filled, cadence=whole.cadence * int(np.median(np.diff(np.flatnonzero(is_filled)))))
         return filled

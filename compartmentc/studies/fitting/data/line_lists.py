@@ -13,7 +13,7 @@ from compartmentc.studies.fitting.data.matching import Match, Part
 from compartmentc.studies.fitting.data.series import Cadence, Series
 from compartmentc.studies.fitting.data.window import Window
 from compartmentc.studies.fitting.records import Remarks
-from compartmentc.tables.clock import DAYS_IN, Clock, is_in_years
+from compartmentc.tables.clock import DAYS_IN, Clock, is_in_years, with_years_as_periods
 from compartmentc.tables.grouping import NO_GROUP
 from compartmentc.tables.periods import MONTHS_IN
 from compartmentc.tables.times import Times
@@ -30,6 +30,7 @@ def last_time(matches: Sequence[Match], window: Window, dated: str | None) -> fl
         clock, times = window.clock(timeline), timeline.times
         with suppress(ModelError):
             every = location.source.table.with_weeks(times.weeks).times(timeline.columns)
+            every = with_years_as_periods(every, clock.model)
             times = every if (every.is_dated, every.unit) == (times.is_dated, times.unit) else times
         ends.append(np.nanmax(_spans(times, clock, dated)[1]))
     return float(max(ends, default=math.nan))
@@ -83,7 +84,7 @@ def counted(
         yield Series(
             labels=labels, values=values, files=files, row_numbers=np.zeros(len(labels), dtype=int),
             column=match.series_name(output), output=output, noise=match.noise_of(output), times=edges[1:],
-            begins=edges[:-1], cadence=cadence, cover=cover,
+            begins=edges[:-1], cadence=cadence, cover=cover, may_end_early=True,
         )  # fmt: skip
 
 
@@ -144,8 +145,7 @@ def _whole_periods(clock: Clock, times: Times, start: float, end: float) -> tupl
     """The first and the last edge of a period that lie between two times."""
     known = float(clock.of_days(np.array(np.nanmin(times.firsts))))
     forwards = _cadence(clock, times, None)
-    backwards = Cadence(-forwards.step, clock, -forwards.months)
-    earlier = itertools.takewhile(lambda edge: edge >= start, backwards.after(known))
+    earlier = itertools.takewhile(lambda edge: edge >= start, (forwards * -1).after(known))
     later = itertools.takewhile(lambda edge: edge <= end, forwards.after(known))
     inside = [edge for edge in (*earlier, known, *later) if start <= edge <= end]
     return min(inside), max(inside)
@@ -153,6 +153,6 @@ def _whole_periods(clock: Clock, times: Times, start: float, end: float) -> tupl
 
 def _length_text(cadence: Cadence, times: Times, clock: Clock) -> str:
     if cadence.months:
-        return plural(cadence.months, "month")
+        return plural(cadence.months // 12, "year") if cadence.months % 12 == 0 else plural(cadence.months, "month")
     unit = "day" if times.is_dated else clock.model.unit.removesuffix("s") or "time unit"
     return f"1 {unit}" if cadence.step == 1 else f"{cadence.step:g} {unit}s"

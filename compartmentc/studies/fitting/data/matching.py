@@ -17,8 +17,8 @@ from compartmentc.studies.fitting.data.locating import Location, Observed
 from compartmentc.studies.fitting.noise import NOISES
 from compartmentc.studies.fitting.records import Remarks, Request
 from compartmentc.tables.cells import folded
-from compartmentc.tables.grouping import NO_GROUP, grouping_of, label_column
-from compartmentc.tables.labels import keys_of
+from compartmentc.tables.grouping import NO_GROUP, grouping_of, label_column, own_labels, tells_apart
+from compartmentc.tables.labels import keys_of, label_key
 
 DEFAULT_NOISE = "normal"
 
@@ -66,7 +66,7 @@ def match(
         outputs = outputs_for(counted, each.text, kept=own)
         parts = [part for location in each.locations for part in _parts(location, outputs, request, remarks)]
         matches.append(Match(each.name or _own_name(parts), each.text, outputs, parts))
-        _check_single_group(system, matches[-1], remarks)
+        remarks.warnings += _group_doubts(system, matches[-1])
     _refuse_repeats(matches)
     return counted, _with_totals(_with_noises(matches, request), request)
 
@@ -80,14 +80,15 @@ def _kept_dimensions(system: System, observed: Observed) -> list[Dimension]:
     """Where a table has a row for each group, a bare name is read as that row's group, and not as the total."""
     location = observed.locations[0]
     timeline, by = location.timeline, location.source.by
-    if not system.is_grouped or not (by or (timeline.repeats_times and not location.is_line_list)):
+    if not system.is_grouped or (location.is_line_list and not by):
         return []
     if resolve(system, [observed.text])[1][0].groups:
         return []
     table = timeline.table.part(np.flatnonzero(location.rows).tolist())
     varied = [column for column in _label_candidates(location) if len(set(table.texts(column))) > 1]
     dimensions = dict.fromkeys(index.dimension for index in system.indices)
-    return [dimension for dimension in dimensions if label_column(table, dimension, varied, by)]
+    split = (each for each in dimensions if by or timeline.repeats_times or tells_apart(table, each, varied))
+    return [dimension for dimension in split if label_column(table, dimension, varied, by)]
 
 
 def _parts(location: Location, outputs: Sequence[Output], request: Request, remarks: Remarks) -> Iterator[Part]:
@@ -128,33 +129,31 @@ def _own_name(parts: Sequence[Part]) -> str:
     return parts[0].column if len(columns) == 1 and parts[0].column else parts[0].location.timeline.series_name
 
 
-def _check_single_group(system: System, one: Match, remarks: Remarks) -> None:
-    """Rows that are all of one group beside an output that adds up all the groups, and the reverse."""
-    location = one.parts[0].location
-    table = location.timeline.table.part(np.flatnonzero(location.rows).tolist())
+def _group_doubts(system: System, one: Match) -> Iterator[str]:
+    """Where the rows are of other groups than the output."""
     free = {dimension for dimension, _ in one.outputs[0].groups}
-    others = {index.dimension for index in system.indices if len(index.dimension) > 1} - free
-    for column in _label_candidates(location) if others else ():
-        found = keys_of(table.texts(column))
-        if any(map(str.isdigit, found)):
-            continue
-        for dimension in others:
-            own = found & keys_of(dimension.labels)
-            named = (
-                keys_of([part.strip(' "') for text in SUBSCRIPTS.findall(one.text) for part in text.split(",")]) & own
+    subscripts = keys_of([part.strip(' "') for text in SUBSCRIPTS.findall(one.text) for part in text.split(",")])
+    for dimension in dict.fromkeys(index.dimension for index in system.indices if index.dimension not in free):
+        rows, is_chosen = set[str](), False
+        for part in one.parts:
+            location = part.location
+            table = location.timeline.table.part(np.flatnonzero(part.groups != NO_GROUP).tolist())
+            for column in (column for column in location.timeline.others if column != part.column):
+                rows |= (own := own_labels(table, dimension, column))
+                is_chosen |= bool(own) and own != own_labels(location.source.table, dimension, column)
+        every = keys_of(dimension.labels)
+        modelled = every if rows and _adds_up(system, one.text, dimension) else every & subscripts
+        # A line list has no rows of a group without cases.
+        is_whole = one.parts[0].location.is_line_list and not is_chosen and rows <= modelled
+        if rows and modelled and rows != modelled and not is_whole:
+            yield (
+                f"The rows of {one.name} are of {_labels(dimension, rows)}, but {one.text} is of "
+                f"{_labels(dimension, modelled)}. Choose rows with --where, and groups in square brackets."
             )
-            if named and named != own:
-                remarks.warnings.append(
-                    f"The rows of {one.name} are of several groups in {column}, but {one.text} has only some of them. "
-                    "Choose the rows with --where, or match each group with an index."
-                )
-        if len(found) == 1 and any(
-            found <= keys_of(each.labels) and _adds_up(system, one.text, each) for each in others
-        ):
-            remarks.warnings.append(
-                f"The rows of {one.name} are all of the group {table.texts(column)[0]}, but {one.text} adds up all "
-                "the groups. Name the group in square brackets."
-            )
+
+
+def _labels(dimension: Dimension, keys: set[str]) -> str:
+    return f"{dimension.name} {listing(label for label in dimension.labels if label_key(label) in keys)}"
 
 
 def _adds_up(system: System, text: str, dimension: Dimension) -> bool:

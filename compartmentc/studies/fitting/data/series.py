@@ -53,6 +53,9 @@ class Cadence:
     clock: Clock | None = None
     months: int = 0
 
+    def __mul__(self, factor: int) -> "Cadence":
+        return replace(self, step=self.step * factor, months=self.months * factor)
+
     def after(self, time: float) -> Iterator[float]:
         for count in itertools.count(1):
             yield time + count * self.step if self.clock is None else self._dated(self.clock, time, count)
@@ -84,6 +87,8 @@ class Series(Rows):
     # The length of every interval, where the caller has given one.
     length: float | None = None
     is_dated_by_start: bool = False
+    # Whether the last interval may be cut short, so that the next one is the rest of it.
+    may_end_early: bool = False
     # In words: the column without its group, where its times stand, and what each value covers.
     subject: str = ""
     source: str = ""

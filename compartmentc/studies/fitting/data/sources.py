@@ -59,7 +59,23 @@ def open_sources(request: Request) -> list[Source]:
     )
     for names in (*times, *([name] for name in (*selection, *by, *sums))):
         _require_somewhere(tables, names)
-    return [_source(table, selection, times, by, sums) for table in tables]
+    sources = [_source(table, selection, times, by, sums) for table in tables]
+    return _with_chosen_cases(sources) if request.line_list else sources
+
+
+def _with_chosen_cases(sources: list[Source]) -> list[Source]:
+    """One part of a line list may have no cases with a value, so long as another has."""
+
+    def present(source: Source, column: str) -> list[str]:
+        cells = list(set(source.table.texts(column)))
+        return [value for value in source.where[column] if source.table.equal_cells(column, cells, value)]
+
+    own = [{column: present(source, column) for column in source.where} for source in sources]
+    found = {(column, value) for where in own for column, values in where.items() for value in values}
+    if any((column, value) not in found for each in sources for column in each.where for value in each.where[column]):
+        return sources
+    kept = [replace(source, where=where) for source, where in zip(sources, own, strict=True) if all(where.values())]
+    return kept or sources
 
 
 def _names(tables: Sequence[Table], text: str) -> list[str]:
@@ -84,17 +100,24 @@ def _source(
     return Source(table, where, own[0] if own else (), by, sums, summed_columns(table, where, sums))
 
 
+def _with_index(frame: Any) -> Any:
+    """pandas may keep the times and the groups in an index. They go last, so that the first column stays first."""
+    frame = frame.to_frame() if hasattr(frame, "to_frame") else frame.copy()
+    for level, name in enumerate(frame.index.names):
+        values = frame.index.get_level_values(level)
+        if (name or values.dtype.kind in "MO") and name not in frame.columns:
+            frame[name or "(index)"] = values
+    return frame
+
+
 def _table_of(columns: Any, options: TableOptions, name: str) -> Table:
     """Columns in memory pass through the reader of files, so that both obey the same rules."""
     try:
+        columns = _with_index(columns) if hasattr(columns, "reset_index") else columns
         names = list(getattr(columns, "columns", columns))
         cells = [
             ["" if cell in ("None", "<NA>", "NaT") else cell for cell in map(str, columns[each])] for each in names
         ]
-        index: Any = getattr(columns, "index", None)
-        # A data frame may have its times as its index.
-        if hasattr(index, "dtype") and (index.name or index.dtype.kind in "MO") and index.name not in names:
-            names, cells = [*names, index.name or "(index)"], [*cells, list(map(str, index))]
         rows = list(zip(*cells, strict=True))
     except (TypeError, ValueError, LookupError) as error:
         raise ModelError("the data must be a file's name, a data frame, or columns of one length by name") from error

@@ -104,6 +104,8 @@ class Dating:
         times = times[times <= rows.firsts[-1]]
         start, gaps = self.clock.model.start, np.diff(times)
         first = times[0] - np.median(gaps) if len(gaps) else start
+        if len(gaps) and (cadence := self.cadence(rows)) and cadence.months:
+            first = next((cadence * -1).after(times[0]))
         if self._warns_of_uneven(gaps, "since the row before", remarks):
             is_mostly_even = np.isclose(gaps, np.median(gaps), rtol=EVEN_SPACING - 1).mean() > 0.6
             if not is_mostly_even and 0 < times[0] - start <= gaps.max():

@@ -16,7 +16,6 @@ MOST_FALLS = 0.25
 # The rows that must rise before a column is taken for a total: under a heading that says so, and under any other.
 FEWEST_NAMED, FEWEST_UNNAMED = 3, 6
 RARE_FALLS, LONG_RISE, SLOW_RISE = 0.1, 20, 0.08
-GRID_ROUNDING = 1e-6
 # Wrong totals may last this many rows. The rise that ends them is so many times the usual one.
 SLIP_REACH, STANDS_OUT = 4, 4
 
@@ -24,8 +23,7 @@ SLIP_REACH, STANDS_OUT = 4, 4
 def differences(totals: Series, length: float | None) -> Series:
     """From filled rows. A blank is bridged, since the next total takes in what it would have shown."""
     if length:
-        steps = (totals.times[-1] - totals.times) / length
-        totals = totals.where(np.abs(steps - np.round(steps)) < GRID_ROUNDING)
+        totals = _thinned(totals, length)
     if len(totals) < 2:
         raise ModelError(f"the running total {totals.column} has one value, and so no difference")
     rises = np.diff(totals.values)
@@ -34,6 +32,16 @@ def differences(totals: Series, length: float | None) -> Series:
         raise ModelError(message, "leave it out of --cumulative")
     later = totals.where(np.arange(1, len(totals)))
     return replace(later, values=rises, begins=totals.times[:-1], is_rise=not totals.output.is_flow)
+
+
+def _thinned(totals: Series, length: float) -> Series:
+    """The totals that lie whole intervals before the last, to within half a row, since months differ."""
+    spacing = float(np.median(np.diff(totals.times))) if len(totals) > 1 else length
+    steps = (totals.times[-1] - totals.times) / length
+    kept = totals.where(np.abs(steps - np.round(steps)) * length < min(spacing, length) / 2)
+    if len(kept) < 2:
+        raise ModelError(f"no two totals of {totals.column} lie {length:g} apart", "give a shorter --interval")
+    return replace(kept, cadence=totals.cadence and totals.cadence * max(round(length / spacing), 1), length=None)
 
 
 def without_corrections(counts: Series, remarks: Remarks) -> Series:
