@@ -6,6 +6,7 @@ import datetime
 import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -239,7 +240,11 @@ class TimeAxis:
         return (date - self.origin).days / self.days_per_unit
 
     def text(self, time: float) -> str:
-        return str(self.date_of(time)) if self.origin else f"t = {time:g}"
+        # A time may lie beyond the calendar.
+        with suppress(OverflowError):
+            if self.origin:
+                return str(self.date_of(time))
+        return f"t = {time:g}"
 
     def date_of(self, time: float) -> datetime.date:
         assert self.origin

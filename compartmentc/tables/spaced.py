@@ -5,8 +5,9 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 
 from compartmentc.diagnostics import ModelError
+from compartmentc.tables.cells import folded
 from compartmentc.tables.grid import MOST_ROWS, SAMPLE_ROWS, Grid, Row, collect
-from compartmentc.tables.layout import is_value
+from compartmentc.tables.layout import NOTE_OPENING, is_total, is_value
 from compartmentc.tables.numerals import is_number
 
 # A time of day stays with its date.
@@ -72,6 +73,12 @@ def _bare(line: str) -> str:
     return "" if RULE.fullmatch(line) else line.strip().removeprefix("# ")
 
 
+def _goes_on(grid: Grid, at: int) -> bool:
+    row, follows_gap = grid.rows[at], grid.row_numbers[at] > grid.row_numbers[at - 1] + 1
+    is_note = follows_gap or is_total(row[0]) or NOTE_OPENING.match(folded(row[0]))
+    return is_value(row[0]) or (any(map(is_value, row)) and not is_note)
+
+
 def split_spaced(text: str, name: str, split: Splitter) -> Grid:
     lines = text.split("\n", MOST_ROWS + 1)
     grid = collect(name, enumerate((split(_bare(line)) for line in lines), 1), " ")
@@ -87,7 +94,8 @@ def split_spaced(text: str, name: str, split: Splitter) -> Grid:
     end = len(grid.rows)
     while len(grid.rows[end - 1]) != width or not any(map(is_value, grid.rows[end - 1])):
         end -= 1
-    while end < len(grid.rows) and is_value(grid.rows[end][0]):
+    # A faulty last row must not pass for a footnote.
+    while end < len(grid.rows) and _goes_on(grid, end):
         end += 1
     table = grid.part(start, end)
     for number, row in zip(table.row_numbers, table.rows, strict=True):

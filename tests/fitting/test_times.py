@@ -138,6 +138,7 @@ def test_a_doubtful_time_is_warned_of(score, rows, options, words):
         ("date,made 2024-01-08,1", {"dated": "middle"}, "start, end"),
         ("t,made 1,1 2,1", {"from_": 5}, "runs from 1 to 2"),
         ("t,made 1,1 2,1", {"from_": 2, "to": 1}, "comes after"),
+        ("t,made 1,1 2,1", {"from_": 1e12, "to": 1}, "t = 1e.12"),
         ("t,made 1,1 ?,1 3,1 4,1", {"to": 3}, "row 3"),
         ("t,made 1,1 2,x 3,1", {"from_": 2}, "row 3"),
         ("t,made 1,1 2,1,000 3,1", {"from_": 2}, "row 3: found 3 cells"),

@@ -67,8 +67,8 @@ def test_n_has_its_default(parse):
 def test_a_factor_that_changes_within_a_row_is_warned_of(parse):
     with pytest.warns(cc.ModelWarning, match="ends at t = 2"):
         parse(FLOWS).simulate(show="steps(0: 0.5, 2: 1)*made")
-    fit = parse(FLOWS).fit({"t": [1, 2], "n": [1, 2]}, observe="n=steps(0: 0.5, 2: 1)*made")
-    assert "ends at t = 2" in fit.warnings[0]
+    with pytest.warns(cc.ModelWarning, match="ends at t = 2"):
+        parse(FLOWS).fit({"t": [1, 2], "n": [1, 2]}, observe="n=steps(0: 0.5, 2: 1)*made")
 
 
 def test_a_name_that_only_an_output_uses_is_not_called_unused(command, tmp_path):

@@ -31,6 +31,11 @@ def test_a_missing_cell_shifts_no_other(saved, row):
         read_table(saved("\n".join(lines)))
 
 
+def test_a_faulty_last_row_is_no_footnote(saved):
+    with pytest.raises(ModelError, match="row 5: found 3 cells"):
+        read_table(saved("town cases\nRome 5\nOslo 6\nBern 7\nNew York 8\n"))
+
+
 def test_thousands_set_apart_are_no_row_names(saved):
     with pytest.raises(ModelError, match="between spaces"):
         read_table(saved("date cases\n2024-01-02 1 234\n2024-01-03 1 300\n"))

@@ -72,7 +72,7 @@ def predictions(
     has_run = np.isfinite(means).all(axis=1)
     if (failed := 1 - has_run.mean()) > TOLERATED_FAILURES:
         return [None] * len(series), failed
-    chosen = np.resize(np.flatnonzero(has_run), max(DRAWS, has_run.sum()))
+    chosen = np.resize(np.flatnonzero(has_run), max(DRAWS, int(has_run.sum())))
     parts = np.split(means, np.cumsum([len(one) for one in series])[:-1], axis=1)
     fitted = [one.column for one in likelihood.series]
     found: list[Prediction | None] = []
