@@ -28,10 +28,10 @@ def last_time(matches: Sequence[Match], window: Window, dated: str | None) -> fl
     for location in (part.location for match in matches for part in match.parts if part.location.is_line_list):
         timeline = location.timeline
         clock, times = window.clock(timeline), timeline.times
-        with suppress(ModelError):
-            every = location.source.table.with_weeks(times.weeks).times(timeline.columns)
-            every = with_years_as_periods(every, clock.model)
-            times = every if (every.is_dated, every.unit) == (times.is_dated, times.unit) else times
+        if len(timeline.table) < len(location.source.table):
+            with suppress(ModelError):
+                every = with_years_as_periods(location.source.table.times(timeline.columns), clock.model)
+                times = every if (every.is_dated, every.unit) == (times.is_dated, times.unit) else times
         ends.append(np.nanmax(_spans(times, clock, dated)[1]))
     return float(max(ends, default=math.nan))
 
