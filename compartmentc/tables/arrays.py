@@ -41,9 +41,7 @@ def read_array(
 
 def _chosen_rows(path: Path, options: TableOptions, where: Mapping[str, Sequence[str]]) -> Grid:
     """Without the columns that have one value left, which label nothing."""
-    table = read_table(path, options)
-    for column, wanted in where.items():
-        table = table.select(column, *wanted)
+    table = read_table(path, options).matching(where)
     return table.grid_without([table.find(column) for column, wanted in where.items() if len(wanted) == 1])
 
 

@@ -9,7 +9,7 @@ from compartmentc.diagnostics import ModelError
 from compartmentc.ir import Dimension, Positions
 from compartmentc.sentences import listing
 from compartmentc.tables.cells import folded, is_missing, quoted
-from compartmentc.tables.labels import TOTALS, keys_of, label_key, positions, shown
+from compartmentc.tables.labels import TOTALS, key_among, keys_of, label_key, positions, shown
 from compartmentc.tables.table import Table
 
 NO_GROUP = -1
@@ -77,7 +77,7 @@ def grouping_of(
 
 def _positions(found: list[str], dimension: Dimension, place: str, doubts: list[str]) -> dict[str, int]:
     """The dimension's own labels go by name. Others go by position, as those of an array do."""
-    key = label_key if len(keys_of(dimension.labels)) == len(dimension) else str.strip
+    key = key_among(dimension.labels)
     own = {key(label): at for at, label in enumerate(dimension.labels)}
     known = {label: own[key(label)] for label in found if key(label) in own}
     others = [label for label in found if label not in known and folded(label) not in TOTALS]

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 
 from compartmentc.diagnostics import ModelError
@@ -32,6 +32,11 @@ def label_key(label: str) -> str:
 
 def keys_of(labels: Sequence[str]) -> set[str]:
     return set(map(label_key, set(labels)))
+
+
+def key_among(own: Sequence[str]) -> Callable[[str], str]:
+    """What labels are compared by. A dimension may have some that differ only in case."""
+    return label_key if len(keys_of(own)) == len(own) else str.strip
 
 
 def are_own(found: Sequence[str], own: Sequence[str]) -> bool:
@@ -67,8 +72,7 @@ def positions(found: Sequence[str], own: Sequence[str], place: str) -> list[int]
 
 def repeated_positions(found: Sequence[str], own: Sequence[str], place: str) -> list[int]:
     """The position of each label: by name for the dimension's own, by first appearance for foreign ones."""
-    # A dimension may have labels that differ only in case.
-    key = label_key if len(keys_of(own)) == len(own) else str.strip
+    key = key_among(own)
     key_of = {label: key(label) for label in dict.fromkeys(found)}
     seen = {each: label for label, each in key_of.items()}
     order = {key(label): position for position, label in enumerate(own)}

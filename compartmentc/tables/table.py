@@ -3,7 +3,7 @@
 import itertools
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -111,6 +111,13 @@ class Table:
                 raise ModelError(f"{self.name} has no row where {self.find(column)} is {quoted(wanted)}", hint)
             equal.update(found)
         return replace(self, _chosen=[row for row, cell in zip(self._chosen, cells, strict=True) if cell in equal])
+
+    def matching(self, where: Mapping[str, Sequence[str]]) -> "Table":
+        """The rows that have one of the wanted values in each of the columns."""
+        table = self
+        for column, wanted in where.items():
+            table = table.select(column, *wanted)
+        return table
 
     def equal_cells(self, column: str, cells: Sequence[str], wanted: str) -> list[str]:
         """Text is compared without regard to case and spacing, and numbers by value."""

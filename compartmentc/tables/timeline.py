@@ -109,9 +109,7 @@ class Timeline:
 
 def timeline_of(whole: Table, purpose: Purpose, where: Selection, time: Sequence[str] = ()) -> Timeline:
     """`time` names the columns of times."""
-    table = whole
-    for column, wanted in where.items():
-        table = table.select(column, *wanted)
+    table = whole.matching(where)
     if not (time or purpose.is_line_list) and (dated := _dated_headings(table, purpose.values)):
         return _across(table, dated)
     choice = Choice(tuple(map(table.find, time))) if time else choose_time(table, purpose)

@@ -41,10 +41,10 @@ class Posterior:
     def converged(self) -> bool:
         return bool((self.r_hats <= LARGEST_R_HAT).all() and (self.effective >= FEWEST_EFFECTIVE).all())
 
-    def estimate(self, at: int, remark: str) -> Estimate:
+    def estimate(self, at: int) -> Estimate:
         low, median, high = np.quantile(self.values[:, :, at], QUANTILES).tolist()
         r_hat, effective = (float(x) if np.isfinite(x) else None for x in (self.r_hats[at], self.effective[at]))
-        return Estimate(median, low, high, remark, r_hat, effective)
+        return Estimate(median, low, high, r_hat=r_hat, effective_draws=effective)
 
     def thinned(self, count: int) -> tuple[Array, Array]:
         """Values and spreads [draw, …], from steps as far apart as they can be."""

@@ -1,5 +1,7 @@
 """What the draws from the posterior say of each estimate, and what the reader must know of them and of the priors."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from compartmentc.diagnostics import ModelError
@@ -37,8 +39,8 @@ def sampled(
     chain = posterior.sample(problem, optimum, request.steps, request.seed, request.stage(20, 100))
     estimates = {}
     for at, (unknown, old) in enumerate(zip(problem.unknowns.each, profiled.values(), strict=True)):
-        remark = _remark(unknown, chain.estimate(at, ""), None in (old.low, old.high), remarks)
-        estimates[unknown.name] = chain.estimate(at, remark)
+        found = chain.estimate(at)
+        estimates[unknown.name] = replace(found, remark=_remark(unknown, found, None in (old.low, old.high), remarks))
     _tell_sampling(problem.unknowns, chain, request, remarks)
     return chain, estimates
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ from compartmentc.lists import pairs_in
 from compartmentc.sentences import listing
 from compartmentc.studies.fitting.data.sources import Source
 from compartmentc.studies.fitting.records import Remarks, Request
+from compartmentc.tables import Table
 from compartmentc.tables.cells import folded, quoted
 from compartmentc.tables.time_column import Purpose
 from compartmentc.tables.timeline import Timeline
@@ -33,6 +35,11 @@ class Location:
     # The rows that a label picks, among those of the timeline.
     rows: Mask
     is_line_list: bool
+
+    @cached_property
+    def table(self) -> Table:
+        """Of those rows."""
+        return self.timeline.table.part(np.flatnonzero(self.rows).tolist())
 
 
 @dataclass(frozen=True)
@@ -179,8 +186,9 @@ def _rows_with(timeline: Timeline, label: str) -> Mask:
         return np.ones(len(table), dtype=bool)
     columns = _label_columns(timeline, label)
     # A count may equal a label by chance.
-    columns = [column for column in columns if column not in timeline.value_columns(())] or columns
-    masks = [np.array([folded(text) == folded(label) for text in table.texts(column)]) for column in columns]
+    counts, wanted = timeline.value_columns(()), folded(label)
+    columns = [column for column in columns if column not in counts] or columns
+    masks = [np.array([folded(text) == wanted for text in table.texts(column)]) for column in columns]
     if not masks:
         raise ModelError(f"{table.name} has no row with the label {quoted(label)}")
     if any((mask != masks[0]).any() for mask in masks):

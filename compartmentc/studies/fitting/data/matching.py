@@ -84,7 +84,7 @@ def _kept_dimensions(system: System, observed: Observed) -> list[Dimension]:
         return []
     if resolve(system, [observed.text])[1][0].groups:
         return []
-    table = timeline.table.part(np.flatnonzero(location.rows).tolist())
+    table = location.table
     varied = [column for column in _label_candidates(location) if len(set(table.texts(column))) > 1]
     dimensions = dict.fromkeys(index.dimension for index in system.indices)
     split = (each for each in dimensions if by or timeline.repeats_times or tells_apart(table, each, varied))
@@ -99,7 +99,7 @@ def _parts(location: Location, outputs: Sequence[Output], request: Request, rema
         for at, label in enumerate(labels):
             yield Part(location, timeline.table.find(label), np.where(location.rows, at, NO_GROUP))
         return
-    table = timeline.table.part(np.flatnonzero(location.rows).tolist())
+    table = location.table
     grouping = grouping_of(table, dimensions, _label_candidates(location), location.source.by)
     remarks.warnings += grouping.doubts
     if dimensions:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from compartmentc.diagnostics import ModelError
-from compartmentc.lists import split_list, texts_in
+from compartmentc.lists import texts_in
 from compartmentc.studies.fitting.records import Request
 from compartmentc.tables import Table, TableOptions, read_table
 from compartmentc.tables.selection import Selection, columns_in, marks_of, selection_of, summed_columns
@@ -79,7 +79,7 @@ def _with_chosen_cases(sources: list[Source]) -> list[Source]:
 
 
 def _names(tables: Sequence[Table], text: str) -> list[str]:
-    return min((columns_in(table, text) for table in tables), key=len, default=split_list(text))
+    return min((columns_in(table, text) for table in tables), key=len)
 
 
 def _require_somewhere(tables: Sequence[Table], names: Sequence[str]) -> None:

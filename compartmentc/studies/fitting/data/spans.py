@@ -10,13 +10,13 @@ from compartmentc.ir import Array
 from compartmentc.studies.fitting.data.series import Cadence, Rows
 from compartmentc.studies.fitting.records import Remarks
 from compartmentc.tables import headings
-from compartmentc.tables.clock import Clock, are_years
+from compartmentc.tables.clock import DAYS_IN, Clock, are_years
 from compartmentc.tables.periods import MONTHS_IN
 from compartmentc.tables.timeline import Timeline
 
 # Months differ in length by less than this.
 EVEN_SPACING = 1.15
-SHORTEST_MONTH, USUAL_MONTH = 28, 30.4375
+SHORTEST_MONTH = 28
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,7 +57,7 @@ class Dating:
         step = _usual(np.diff(days))
         by_month = [{datetime.date.fromordinal(day + lead).day for day in days.tolist()} for lead in (0, 1)]
         is_monthly = step >= SHORTEST_MONTH and (len(by_month[0]) == 1 or by_month[1] == {1})
-        return Cadence(step, self.clock, round(step / USUAL_MONTH) if is_monthly else 0)
+        return Cadence(step, self.clock, round(step / DAYS_IN["month"]) if is_monthly else 0)
 
     def _near(self, rows: Readings) -> Array:
         """The reported times from the one before these rows to the one after them."""
