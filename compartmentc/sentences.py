@@ -34,6 +34,12 @@ class FlowText(str):
     flow: Any
 
 
+class FormulaText(str):
+    """A formula in the language's syntax."""
+
+    formula: Any
+
+
 class Phrase(str):
     pieces: tuple[str, ...] = ()
 

@@ -1,8 +1,9 @@
 """The qualitative analysis of a model: R0, thresholds, equilibria, stability and bifurcation.
 
-`result` has each part of an analysis, and `generality` says on which equalities among the values a formula rests. Under
-them, imports point down this list: `bifurcation/`, `equilibria/`, `derivation/`, `r0/`, `structure/`, `numeric/`,
-`symbolic/`. All share the `records` that results are, and the `wording` of their sentences.
+`result` has each part of an analysis, `strains` chooses among several strains' thresholds, and `generality` says on
+which equalities among the values a formula rests. Under them stand `global_stability/`, `invasion`, `outbreak/` and
+`periodic/`, and then imports point down this list: `bifurcation/`, `equilibria/`, `derivation/`, `r0/`, `structure/`,
+`numeric/`, `symbolic/`. All share the `records` and `certificates` that results are, and the `wording` of sentences.
 
 Each function here imports what it needs when called, so that numbers do not wait for sympy.
 """
@@ -36,3 +37,12 @@ def reproduction_numbers(system: System, parameter_sets: ArrayLike) -> Array:
     from compartmentc.analysis.r0.planning import planner_of
 
     return planner_of(system).numbers(parameter_sets)
+
+
+def periodic_numbers(system: System, parameter_sets: ArrayLike) -> Array | None:
+    """The periodic R0 for each row of [run, parameter], NaN where it is undefined; None where nothing repeats."""
+    from compartmentc.analysis.periodic.numbers import PeriodicR0
+    from compartmentc.analysis.periodic.seasons import seasons_of
+
+    seasons = seasons_of(system)
+    return PeriodicR0(seasons).numbers(parameter_sets).r0 if seasons else None

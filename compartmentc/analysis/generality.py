@@ -15,6 +15,7 @@ from compartmentc.analysis.equilibria.search import EquilibriumSearch
 from compartmentc.analysis.numeric.tolerances import agree
 from compartmentc.analysis.r0.point import ParameterPoint
 from compartmentc.analysis.records import Claim, Matrix, Quantity, Total
+from compartmentc.ir import Mask
 
 Part = TypeVar("Part")
 
@@ -29,6 +30,15 @@ class Steps:
         self.point, self.assumes = point, assumes
         self.derivation = Derivation(point)
         self.search, self.thresholds = EquilibriumSearch(self.derivation), Thresholds(self.derivation)
+        self._by_strain: dict[bytes, Thresholds] = {}
+
+    def of_strain(self, strain: Mask | None) -> Thresholds:
+        """The thresholds of one strain's own number, or of R0."""
+        if strain is None:
+            return self.thresholds
+        if strain.tobytes() not in self._by_strain:
+            self._by_strain[strain.tobytes()] = Thresholds(self.derivation.of_strain(strain))
+        return self._by_strain[strain.tobytes()]
 
 
 class Generality:
@@ -97,9 +107,9 @@ class Generality:
         """A part of the derivation of R0."""
         return self._best(part, self._with_same_r0)
 
-    def of_thresholds(self) -> dict[str, Quantity]:
+    def of_thresholds(self, strain: Mask | None = None) -> dict[str, Quantity]:
         """A threshold moves its own parameter, so it rests on no equality that holds that one still."""
-        found, names = self.of_r0(lambda steps: steps.thresholds.values), self._point.system.parameter_names
+        found, names = self.of_r0(lambda steps: steps.of_strain(strain).values), self._point.system.parameter_names
         for equality in self._equalities:
             for name in found.keys() & {names[at] for at in equality.positions}:
                 others = tuple(text for text in found[name].assumes if text != equality.text)

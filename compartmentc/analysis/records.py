@@ -1,11 +1,13 @@
 """The results of an analysis. Formulas are sympy objects, and a number that is not known is None."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import sympy as sp
 
+from compartmentc.analysis.certificates import LinearCertificate, VolterraCertificate
 from compartmentc.ir.arrays import Array
 from compartmentc.sentences import NOTHING, Sentence
 
@@ -14,6 +16,21 @@ from compartmentc.sentences import NOTHING, Sentence
 Basis = Literal["proved", "computed", "undecided"]
 Numbers = tuple[tuple[float, ...], ...]
 MOST_ROWS_REPORTED = 128
+# Marks a field that only documents read. Its formulas have symbols that the model lacks, so the JSON leaves it out.
+STEPS = {"is_step": True}
+
+
+class Record:
+    """A notebook shows it as the report would, once it has been given a page. That is no part of its value."""
+
+    __slots__ = ("_page",)
+    _page: Callable[[], str]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self)
+
+    def _repr_html_(self) -> str | None:
+        return self._page() if hasattr(self, "_page") else None
 
 
 def finite(value: float) -> float | None:
@@ -26,7 +43,7 @@ def as_numbers(matrix: Array) -> Numbers | None:
 
 
 @dataclass(frozen=True)
-class Quantity:
+class Quantity(Record):
     """`reason` says why the value or, failing that, the formula is missing."""
 
     formula: sp.Expr | None = None
@@ -46,7 +63,7 @@ class Quantity:
 
 
 @dataclass(frozen=True)
-class Claim:
+class Claim(Record):
     statement: Sentence
     holds: bool | None = None
     basis: Basis = "undecided"
@@ -58,7 +75,7 @@ class Claim:
 
 
 @dataclass(frozen=True)
-class Matrix:
+class Matrix(Record):
     """Rows and columns are both in the order of `compartments`."""
 
     compartments: tuple[str, ...]
@@ -72,7 +89,7 @@ class Matrix:
 
 
 @dataclass(frozen=True)
-class NextGeneration:
+class NextGeneration(Record):
     """`product` is F V⁻¹, and `conditions` are those under which its spectral radius is a threshold."""
 
     new_infections: tuple[str, ...]
@@ -83,11 +100,13 @@ class NextGeneration:
 
 
 @dataclass(frozen=True)
-class Strain:
-    """Infected compartments that keep an infection going among themselves."""
+class Periodic(Record):
+    """Where rates or events repeat: the R0 along the disease-free orbit, and how it answers to each parameter."""
 
-    compartments: tuple[str, ...]
-    number: Quantity
+    period: float | None
+    r0: Quantity
+    thresholds: dict[str, Quantity]
+    elasticities: dict[str, Quantity]
 
 
 @dataclass(frozen=True)
@@ -108,13 +127,13 @@ class Total:
 
 
 @dataclass(frozen=True)
-class Feasibility:
+class Feasibility(Record):
     non_negative: Claim
     totals: tuple[Total, ...]
 
 
 @dataclass(frozen=True)
-class Equilibrium:
+class Equilibrium(Record):
     """`state` leaves out a count that grows for ever. `stable` is None where the eigenvalues do not decide.
 
     `characteristic` has the coefficients of the characteristic polynomial from the highest power down, and `hurwitz`
@@ -133,7 +152,7 @@ class Equilibrium:
 
 
 @dataclass(frozen=True)
-class Equilibria:
+class Equilibria(Record):
     found: tuple[Equilibrium, ...]
     complete: Claim
     in_shares: bool = False
@@ -152,7 +171,7 @@ class Coefficient:
 
 
 @dataclass(frozen=True)
-class EndemicPolynomial:
+class EndemicPolynomial(Record):
     """`variable` is a positive root, at every equilibrium at which just the compartments `infected` are infected.
 
     `state` has the other compartments in terms of `variable`. Where the degree is 1 it has `variable` too, in closed
@@ -192,7 +211,7 @@ class Factor:
 
 
 @dataclass(frozen=True)
-class Stability:
+class Stability(Record):
     """In symbols, for the disease-free state. `polynomial` is the product of the factors, in `variable`."""
 
     verdict: Claim
@@ -209,9 +228,24 @@ class Stability:
 
 
 @dataclass(frozen=True)
-class Bifurcation:
+class CentreManifold:
+    """Each part of the eigenvectors as a multiple of that of `reference`, and a and b in terms of the parts.
+
+    Those are symbols such as v#S and w#S.
+    """
+
+    reference: str
+    left: dict[str, sp.Expr]
+    right: dict[str, sp.Expr]
+    a: sp.Expr
+    b: sp.Expr
+
+
+@dataclass(frozen=True)
+class Bifurcation(Record):
     """`a` and `b` are those of Castillo-Chavez and Song, for eigenvectors with v·w = 1 and infected parts of w that sum
-    to 1. `condition` is an inequality that holds exactly where the direction is backward.
+    to 1. `condition` is an inequality that holds exactly where the direction is backward. `left` and `right` are v and
+    w, without their zeros. Where the threshold is one strain's own and not that of R0, `strain` is its position.
     """
 
     parameter: str | None
@@ -223,10 +257,31 @@ class Bifurcation:
     b: Quantity = Quantity()
     condition: sp.Basic | None = None
     assumes: tuple[str, ...] = ()
+    left: dict[str, float] = field(default_factory=dict)
+    right: dict[str, float] = field(default_factory=dict)
+    strain: int | None = None
+    steps: CentreManifold | None = field(default=None, metadata=STEPS, repr=False)
 
     @property
     def is_symbolic(self) -> bool:
         return self.basis == "proved" or self.condition is not None
+
+
+@dataclass(frozen=True)
+class Strain(Record):
+    """Infected compartments that keep an infection going among themselves.
+
+    Its thresholds and bifurcation are where its own number is 1. `invasion` is that number at the equilibrium of the
+    others, at which the compartments `residents` have cases.
+    """
+
+    compartments: tuple[str, ...]
+    number: Quantity
+    thresholds: dict[str, Quantity] = field(default_factory=dict)
+    elasticities: dict[str, Quantity] = field(default_factory=dict)
+    bifurcation: Bifurcation | None = None
+    invasion: Quantity = Quantity()
+    residents: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -239,7 +294,7 @@ class BranchPoint:
 
 
 @dataclass(frozen=True)
-class Branch:
+class Branch(Record):
     """Equilibria along a parameter, with states in the order of `compartments`.
 
     Where endemic equilibria exist below the threshold, `eradication` is the fold past which there are none.
@@ -257,7 +312,7 @@ class Branch:
 
 
 @dataclass(frozen=True)
-class FinalSize:
+class FinalSize(Record):
     """The end of a closed outbreak. `small_seed_share` solves z = 1 - exp(-R0 z), where that relation holds."""
 
     reason: Sentence = NOTHING
@@ -265,3 +320,33 @@ class FinalSize:
     share: float | None = None
     state: dict[str, float] = field(default_factory=dict)
     small_seed_share: float | None = None
+
+
+@dataclass(frozen=True)
+class Outbreak(Record):
+    """While cases are few. `extinction` has the chance that one case in each compartment starts no outbreak."""
+
+    growth_rate: Quantity
+    doubling_time: Quantity
+    generation_time: Quantity
+    extinction: dict[str, Quantity]
+
+
+@dataclass(frozen=True)
+class Theorem(Claim):
+    """A claim of global stability. It `applies` where the given values meet its hypothesis, such as R0 < 1."""
+
+    region: Sentence | None = None
+    function: sp.Expr | None = None
+    applies: bool | None = None
+    steps: LinearCertificate | VolterraCertificate | None = field(default=None, metadata=STEPS, repr=False)
+
+    @property
+    def is_symbolic(self) -> bool:
+        return self.steps is not None
+
+
+@dataclass(frozen=True)
+class GlobalStability(Record):
+    disease_free: Theorem
+    endemic: Theorem

@@ -1,6 +1,6 @@
 """The analysis of one model. Each part is computed when it is first read."""
 
-from dataclasses import replace
+from dataclasses import fields, is_dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,19 +11,28 @@ from compartmentc.analysis import records
 from compartmentc.analysis.bifurcation.continuation import Continuation
 from compartmentc.analysis.bifurcation.direction import Branching
 from compartmentc.analysis.derivation.at_threshold import Threshold
+from compartmentc.analysis.derivation.r0 import Derivation
 from compartmentc.analysis.equilibria.endemic import endemic_polynomials, thresholds_of
 from compartmentc.analysis.equilibria.feasibility import feasibility
 from compartmentc.analysis.equilibria.final_size import final_size
 from compartmentc.analysis.equilibria.search import EquilibriumSearch
 from compartmentc.analysis.equilibria.stability import local_stability
 from compartmentc.analysis.generality import Generality, Part, Steps, at_these_values
+from compartmentc.analysis.global_stability.verdicts import Findings, global_stability
+from compartmentc.analysis.invasion import invasion
+from compartmentc.analysis.outbreak.extinction import extinction
+from compartmentc.analysis.outbreak.growth import doubling_time, generation_time, growth_rate
+from compartmentc.analysis.outbreak.type_numbers import type_numbers
+from compartmentc.analysis.periodic.seasons import seasons_of
+from compartmentc.analysis.periodic.thresholds import Periodicity
 from compartmentc.analysis.r0.free_parameters import ALL_GROUPS, find_free_parameter
 from compartmentc.analysis.r0.notes import notes_on_r0
 from compartmentc.analysis.r0.point import ParameterPoint, with_named_totals
 from compartmentc.analysis.records import Quantity
+from compartmentc.analysis.strains import MOST_STRAINS, Strains
 from compartmentc.analysis.symbolic.conversion import Odes, Translator, right_hand_sides
 from compartmentc.analysis.symbolic.notation import Notation
-from compartmentc.analysis.wording import Note, Reason
+from compartmentc.analysis.wording import Note, PeriodicReason, Reason
 from compartmentc.diagnostics import ModelError
 from compartmentc.ir import Array, System
 from compartmentc.ir.unroll import unroll
@@ -34,7 +43,7 @@ MOST_TERMS_IN_ODES = 50_000
 PARTS_IN_JSON = (
     "r0", "persistence", "growth_rate", "infected", "notes", "disease_free", "next_generation", "routes", "strains",
     "group_shares", "thresholds", "elasticities", "feasibility", "endemic_polynomials", "stability", "bifurcation",
-    "branch", "final_size",
+    "branch", "final_size", "global_stability", "periodic", "outbreak", "type_numbers",
 )  # fmt: skip
 
 
@@ -70,6 +79,8 @@ class Analysis:
             return value.tolist()
         if isinstance(value, Quantity):
             return vars(value) | {"reason": value.reason or None, "basis": value.basis}
+        if is_dataclass(value):
+            return {each.name: getattr(value, each.name) for each in fields(value) if each.metadata != records.STEPS}
         return self.text(value) if isinstance(value, sp.Basic) else value
 
     @cached_property
@@ -111,8 +122,14 @@ class Analysis:
     def _branching_along(self, along: str | None) -> Branching | None:
         if not self.has_r0:
             return None
+        if len(self._search.strains) > 1 and self.r0.value is not None:
+            return self._strains.branching(along)
         varied = find_free_parameter(self._point, along) if along else self._steps.thresholds.natural
         return Branching(self._search, varied, self._strain_thresholds) if varied else None
+
+    @cached_property
+    def _strains(self) -> Strains:
+        return Strains(self._steps, self._strain_thresholds)
 
     @cached_property
     def _unrolled(self) -> System:
@@ -188,7 +205,58 @@ class Analysis:
 
     @cached_property
     def strains(self) -> tuple[records.Strain, ...]:
-        return self._generality.of_r0(lambda steps: steps.derivation.strains)
+        """Empty where there is only one."""
+        count = len(self._search.strains)
+        return tuple(map(self._strain, range(count))) if count > 1 else ()
+
+    def _strain(self, at: int) -> records.Strain:
+        generality, members = self._generality, self._search.strains[at]
+        names = tuple(self._point.field.state_names(members))
+        number = generality.of_r0(lambda steps: steps.of_strain(members).derivation.r0)
+        if at >= MOST_STRAINS:
+            return records.Strain(names, number, invasion=Quantity(reason=Reason.MANY_STRAINS(count=MOST_STRAINS)))
+        invading, residents = invasion(self._search, members, self.equilibria, self.endemic_polynomials)
+        return records.Strain(
+            names,
+            number,
+            generality.of_thresholds(members),
+            generality.of_r0(lambda steps: steps.of_strain(members).elasticities),
+            self._direction(self._strains.own_branching(at)),
+            generality.stated(invading),
+            tuple(self._point.field.state_names(residents)),
+        )
+
+    @cached_property
+    def _periodicity(self) -> Periodicity | None:
+        seasons = seasons_of(self._point.system)
+        return Periodicity(self._point, seasons) if seasons else None
+
+    @cached_property
+    def periodic(self) -> records.Periodic | None:
+        """None where nothing repeats."""
+        return self._periodicity.record if self._periodicity else None
+
+    @cached_property
+    def outbreak(self) -> records.Outbreak:
+        if self._periodicity:
+            unknown, rate = Quantity(reason=PeriodicReason.BY_SEASON()), self._periodicity.growth_rate
+            return records.Outbreak(rate, doubling_time(rate), unknown, dict.fromkeys(self.infected, unknown))
+        if not self.has_r0:
+            unknown = Quantity(reason=Reason.R0_UNDEFINED())
+            return records.Outbreak(unknown, unknown, unknown, dict.fromkeys(self.infected, unknown))
+        return self._generality.of_r0(lambda steps: _outbreak(steps.derivation))
+
+    @cached_property
+    def type_numbers(self) -> dict[str, Quantity]:
+        return self._generality.of_r0(lambda steps: type_numbers(steps.derivation)) if self.has_r0 else {}
+
+    @cached_property
+    def global_stability(self) -> records.GlobalStability:
+        known = Findings(
+            self.feasibility.totals, self.equilibria, self.endemic_polynomials, self.bifurcation, self.branch
+        )
+        found = global_stability(self._search, self._strain_thresholds, known)
+        return self._generality.stated(self._qualified(found))
 
     @property
     def group_shares(self) -> dict[str, float]:
@@ -235,8 +303,11 @@ class Analysis:
 
     @cached_property
     def bifurcation(self) -> records.Bifurcation:
-        if self._branching:
-            return self._generality.stated(self._qualified(self._branching.bifurcation))
+        return self._direction(self._branching)
+
+    def _direction(self, branching: Branching | None) -> records.Bifurcation:
+        if branching:
+            return self._generality.stated(self._qualified(branching.bifurcation))
         return records.Bifurcation(self._along, reason=Reason.NO_FREE_PARAMETER() if self.has_r0 else Reason.NO_R0())
 
     @cached_property
@@ -264,7 +335,7 @@ class Analysis:
 
     @cached_property
     def notes(self) -> tuple[Sentence, ...]:
-        notes = [*self.r0_notes]
+        notes = [*self.r0_notes, *(self._periodicity.notes if self._periodicity else ())]
         if self.has_r0 and self.r0.formula is None:
             notes.append(Note.OVER_BUDGET() if self.is_small else Note.NO_FORMULAS())
         if self.has_r0 and any(name.endswith(ALL_GROUPS) for name in self.thresholds):
@@ -297,3 +368,8 @@ class Analysis:
             return Note.NO_FOLD(**parts, name=Name(branch.parameter))
         side = "below" if (self.bifurcation.b.value or 0) > 0 else "above"
         return Note.PAST_THE_FOLD(**parts, name=Name(branch.parameter), side=side, value=fold.parameter, r0=fold.r0)
+
+
+def _outbreak(derivation: Derivation) -> records.Outbreak:
+    rate = growth_rate(derivation)
+    return records.Outbreak(rate, doubling_time(rate), generation_time(derivation), extinction(derivation))

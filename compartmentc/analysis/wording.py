@@ -57,6 +57,7 @@ class Reason(Wording):
     NOT_TRIED = "only the first {count} parameters are tried"
     NO_POSITIVE_FORMULA = "no positive value makes $R0$ = 1"
     NO_ROOT = "no value{span} makes $R0$ = 1"
+    MANY_STRAINS = "only the first {count} strains are examined on their own"
     OTHER_ROOTS = "$R0$ is also 1 at {roots}"
 
     # Equilibria, the bifurcation and the final size.
@@ -75,6 +76,108 @@ class Reason(Wording):
     CHANGES_OVER_TIME = "events or rates that change over time decide it; simulate the model"
     NO_SEED = "no cases are present at the start"
     NO_END = "the outbreak does not come to an end within the budget for steps"
+
+
+class PeriodicReason(Wording):
+    """Why the periodic R0, or what follows from it, has no value."""
+
+    TOO_LARGE = "the periodic $R0$ is not computed for a model of more than {states} states"
+    NO_PERIOD = "the parts that repeat have no common period, or none within a thousand times the shortest"
+    SETTINGS = "repeated events set parameters to values that do not themselves repeat, or that move the seasons"
+    NO_TRANSMISSION = "the model has no transmission at any time of the period"
+    CASES_ARISE = "cases arise even when there are none, so there is no disease-free orbit"
+    NO_ORBIT = "without infection the model was not found to settle on a stable orbit of that period"
+    EMPTIED = "without infection the susceptibles of a population run out, so the orbit has nobody to infect"
+    UNBOUNDED = "without infection the population changes size for ever, and the rates do not scale with it"
+    OPEN_TOTAL = Reason.OPEN_TOTAL.value
+    NEGATIVE = "at some time of the period a rate of the infected is negative, or has no finite slope"
+    NO_EXIT = "the infected would not fall over a period even without new infections"
+    UNSETTLED = "the numbers did not settle within the budget for steps"
+    NO_FORMULA = "it is found in numbers, from the infected over one period"
+    NOT_LOCATED = "it lies near {near:.3g}, but could not be found to full accuracy"
+    BY_SEASON = "it depends on the time within the period at which the first case comes"
+
+
+class OutbreakReason(Wording):
+    """Why a number of the first weeks has no value or no formula."""
+
+    NO_GROWTH = "cases do not grow"
+    LEADING_STRAIN = "it is that of the strain with the largest number"
+    NO_JUMPS = "a flow of cases has a negative slope, or removes more than the case that drives it"
+    IN_SHARES = (
+        "cases pass between populations that are given in shares, so the model does not say how large one case is; "
+        "write it in counts"
+    )
+    UNSETTLED = "the generating function's fixed point was not reached"
+    OTHERS_SUSTAIN = "it is infinite, since the other types keep the infection going without this one"
+    MANY_TYPES = "they are not computed for more than {count} types"
+
+
+class InvasionReason(Wording):
+    """Why an invasion number has no value, or what to know of the one that it has."""
+
+    NO_RESIDENT = "no other strain can spread, so it is the strain's own number"
+    UNSTABLE = "the others' equilibrium is unstable, so they may never be at it, and this number need not decide"
+    SEVERAL = "the others have more than one stable equilibrium"
+    NO_EQUILIBRIUM = "no equilibrium was found at which the others settle without it"
+    NO_METHOD = "at the others' equilibrium, $F$ has a negative entry or $V$ is not a non-singular M-matrix"
+
+
+class ProofReason(Wording):
+    """Why no certificate of global stability was found."""
+
+    CHANGES_OVER_TIME = "the proofs are for rates that do not change over time, and no events"
+    CONTINUUM = "nothing refills the susceptibles, so the states without cases form a continuum, and none attracts"
+    NO_EQUILIBRIUM = "the state at which $R0$ is taken is no equilibrium"
+    OVER_BUDGET = "no certificate was found within the budget for symbolic work"
+    FORM = "a rate in the equation of {name} has a form that the proofs do not take"
+    MAY_BE_NEGATIVE = "{name} was not shown to stay non-negative from every start"
+    UNBOUNDED = "the total of {names} was not shown to be bounded"
+    METHOD = "the signs that the method needs of $F$, $V$ and the disease-free state were not shown for all values"
+    NO_BOUND = "no bound was found under which {name} grows at most as fast as at the disease-free state"
+    UNSETTLED = "{names} were not shown to settle once the infected have"
+    NOT_MASS_ACTION = "a rate in the equation of {name} is neither mass action nor saturating in one compartment"
+    NO_WEIGHTS = "no weights were found under which a Volterra function falls"
+    STRAINS = "the Volterra function is tried only where all the infected are of one strain"
+    NOT_CONFIRMED = "a certificate was found, but did not pass its check"
+    HOPF = "it is not so for all values, since cycles arise at a Hopf point, {name} = {value:.6g}"
+
+
+class GlobalStatement(Wording):
+    """What is known of global stability."""
+
+    UNDECIDED = "the global stability of the {state} state could not be decided: {reason}"
+    FREE_BELOW = "the disease-free state is globally asymptotically stable wherever {number} < 1"
+    FREE_HERE = "the disease-free state is globally asymptotically stable, with {number} < 1"
+    WITH_SHARES = "{statement}, with {names} between 0 and 1"
+    ENDEMIC_BELOW = (
+        "the disease-free state is not globally stable although {number} < 1, since there is an endemic equilibrium"
+    )
+    BACKWARD = (
+        "the disease-free state is not globally stable wherever {number} < 1: the bifurcation along {name} is "
+        "backward, so there are endemic equilibria just below the threshold"
+    )
+    BRANCH_BELOW = (
+        "the disease-free state is not globally stable wherever {number} < 1: along {name} there are endemic "
+        "equilibria below the threshold"
+    )
+    OTHER_FREE = "the disease-free state is not globally stable, since another state without cases is stable too"
+    ENDEMIC_WHEREVER = "wherever an endemic equilibrium exists, it is unique and globally asymptotically stable"
+    ENDEMIC_HERE = "the endemic equilibrium is unique and globally asymptotically stable"
+    BISTABLE = "no endemic equilibrium is globally stable: {number} < 1, so a few cases die out"
+    SEVERAL = "no endemic equilibrium is globally stable, since there are {count} of them"
+    UNSTABLE = "no endemic equilibrium that was found is globally stable, since each is unstable"
+    OSCILLATES = f"{UNSTABLE}, with growing oscillations that lead to a cycle or another attractor"
+
+
+class Region(Wording):
+    """The states from which a theorem of global stability holds."""
+
+    NOT_NEGATIVE = "all non-negative states"
+    WITH = "all non-negative states with {conditions}"
+    ATTRACTED = "{region}; every solution approaches the set where {bounds}"
+    ON_LEVEL = "{region}, a level that the total approaches from any start"
+    COUNTS = "{region}; what only counts ({names}) is left out"
 
 
 class Statement(Wording):
@@ -189,6 +292,13 @@ class Note(Wording):
     OVER_BUDGET = "$R0$ comes from the numeric next-generation matrix: no closed form was found within the budget"
     NO_FORMULAS = "$R0$ comes from the numeric next-generation matrix: the model is too large for formulas"
     ARRAY_FACTOR = "a name that ends in {mark} is a factor on the whole array, which now stands at 1"
+
+    PERIODIC = (
+        "the periodic $R0$ is taken along the disease-free orbit of period {period:.6g}, and it alone says whether "
+        "a few cases spread"
+    )
+    PARTLY_PERIODIC = "for the periodic $R0$, what changes over time without repeating is held as at the start"
+    PERIODIC_DRIFT = "the population changes size for ever, so the periodic $R0$ says whether the count of cases grows"
 
     IN_SHARES = "the population's size does not settle, so equilibria, stability and the bifurcation are in shares"
     SIZE_OF_ONE = "no initial values give the size of the population, so the equilibria take it as 1"

@@ -17,7 +17,7 @@ from compartmentc.runtime.solver import Settings, Solution, solver_for, starting
 from compartmentc.solvers.choices import _Caution as Caution
 from compartmentc.studies.runs import Runs
 
-NO_R0 = "R0 is nan where it cannot be given; analyze says why"
+NO_R0 = "{name} is nan where it cannot be given; analyze says why"
 NEVER_MET = "the condition to stop at was not met by t = {name}, so the last row is no crossing"
 MET_AT_ONCE = "the condition to stop at holds from the start, so the last row is no crossing"
 OVERRULED = "an event sets {name} at the start, in place of its varied value"
@@ -117,9 +117,10 @@ class Experiment:
         )
         if not self.peaks:
             return runs
-        r0 = _r0(model, p)
-        extras = {free_name("R0", model.names): r0}
-        cautions = (*runs.cautions, Caution(NO_R0, int(np.isnan(r0).sum())))
+        numbers = _reproduction_numbers(model, p)
+        extras = {free_name(name, model.names): column for name, column in numbers.items()}
+        missing = (Caution(NO_R0, int(np.isnan(column).sum()), name) for name, column in numbers.items())
+        cautions = (*runs.cautions, *missing)
         for column in totals.values():
             column[list(runs.failures)] = np.nan
         for name in self.peaks:
@@ -182,10 +183,13 @@ class Experiment:
         return replace(runs, values=values, extras=extras)
 
 
-def _r0(system: System, p: Array) -> Array:
+def _reproduction_numbers(system: System, p: Array) -> dict[str, Array]:
     """Repeats of one parameter set are worked out once."""
     is_new = np.append(True, (p[1:] != p[:-1]).any(axis=1))
-    return analysis.reproduction_numbers(system, p[is_new])[np.cumsum(is_new) - 1]
+    found = {"R0": analysis.reproduction_numbers(system, p[is_new])}
+    if (periodic := analysis.periodic_numbers(system, p[is_new])) is not None:
+        found["R0_periodic"] = periodic
+    return {name: column[np.cumsum(is_new) - 1] for name, column in found.items()}
 
 
 def _effective_numbers(system: System, times: Array, p: Array, solution: Solution) -> Array:

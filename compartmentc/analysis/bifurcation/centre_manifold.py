@@ -13,7 +13,7 @@ from compartmentc.analysis.r0.dynamics import Dynamics
 from compartmentc.analysis.r0.free_parameters import FreeParameter
 from compartmentc.analysis.symbolic.algebra import solve_linear
 from compartmentc.analysis.symbolic.budget import OverBudget, bounded, regular
-from compartmentc.ir.arrays import Array
+from compartmentc.ir.arrays import Array, Mask
 
 MOST_STATES = 14
 # The step of the difference that gives b, as a share of the parameter.
@@ -22,10 +22,11 @@ STEP = 1e-5
 
 @dataclass(frozen=True)
 class Crossing:
-    """The disease-free state at the threshold, the direction w in which equilibria leave it, and a and b."""
+    """The disease-free state at the threshold, the direction w in which equilibria leave it, v, and a and b."""
 
     dfe: Array
     direction: Array
+    left: Array
     a: float
     b: float
 
@@ -39,9 +40,10 @@ def dfes_at(dynamics: Dynamics, sets: Array) -> Array:
     return states if dynamics.shared is None else states / states[dynamics.shared].sum(axis=0)
 
 
-def crossing(dynamics: Dynamics, varied: FreeParameter, value: float) -> Crossing | None:
-    """For dynamics at the threshold. None unless 0 is a simple eigenvalue there."""
-    row, core = dynamics.point.row, dynamics.point.plan.core
+def crossing(dynamics: Dynamics, varied: FreeParameter, value: float, strain: Mask | None = None) -> Crossing | None:
+    """For dynamics at the threshold, of R0 or of one strain. None unless 0 is a simple eigenvalue there."""
+    row, infected = dynamics.point.row, dynamics.point.plan.core
+    core = infected if strain is None else infected & strain
     dfe = dfes_at(dynamics, row.p)[:, 0]
     if (core & ~dynamics.varying).any() or not dynamics.is_equilibrium(dfe):
         return None
@@ -59,13 +61,17 @@ def crossing(dynamics: Dynamics, varied: FreeParameter, value: float) -> Crossin
     left[core], right[core] = perron_vector(inner.T), perron_vector(inner)
     if others.any():
         right[others] = np.linalg.solve(held[:, others], -held[:, core] @ right[core])
+    if (right[infected] < -SAME).any():
+        # The strain feeds another that already grows, so no equilibrium leaves the disease-free state here.
+        return None
+    right /= right[infected].sum()
     left /= left @ right
     near = dfe + TRACE * (dfe.max() or 1.0) * (dfe == 0) * np.abs(right)
     terms = (left[core, None] * dynamics.curvature(row, near, right)[core]).ravel()
     if dynamics.shared is not None:
         terms = np.append(terms, -2 * _growth_slope(dynamics, near, right))
     a = terms.sum() if abs(terms.sum()) > SAME * np.abs(terms).sum() else 0.0
-    return Crossing(dfe, right, float(a), _eigenvalue_slope(dynamics, varied, value, left, right))
+    return Crossing(dfe, right, left, float(a), _eigenvalue_slope(dynamics, varied, value, left, right))
 
 
 def _is_singular(matrix: Array) -> bool:
@@ -91,12 +97,17 @@ def _eigenvalue_slope(dynamics: Dynamics, varied: FreeParameter, value: float, l
 
 @dataclass(frozen=True)
 class Coefficients:
-    """At the threshold, a is `curvature` over `scale`, and `scale` is positive."""
+    """At the threshold, a is `curvature` over `scale`, which is positive. `in_parts` is a in the parts of v and w."""
 
     curvature: sp.Expr
     scale: sp.Expr
     left: dict[int, sp.Expr]
     right: dict[int, sp.Expr]
+    in_parts: sp.Expr
+
+
+def part_of(vector: str, state: sp.Symbol) -> sp.Symbol:
+    return sp.Symbol(f"{vector}#{state.name}")
 
 
 def in_symbols(balance: Balance, ngm: SymbolicNGM, root: Root) -> Coefficients:
@@ -114,7 +125,10 @@ def in_symbols(balance: Balance, ngm: SymbolicNGM, root: Root) -> Coefficients:
     curvature = regular(sp.Add(*(left[at] * tidy(bend) for at, bend in bends.items())))
     scale = sp.Add(*(left[at] * right[at] for at in core)) * sp.Add(*(right[at] for at in core))
     curvature = bounded(curvature.xreplace({step: right[at] for at, step in steps.items()}))
-    return Coefficients(curvature, scale, left, right)
+    parts = {step: part_of("w", states[at]) if right[at] != 0 else sp.S.Zero for at, step in steps.items()}
+    balance.algebra.point |= {part: 1.0 for part in parts.values() if part != 0}
+    in_parts = sp.Add(*(part_of("v", states[at]) * tidy(bend.xreplace(parts)) for at, bend in bends.items()))
+    return Coefficients(curvature, scale, left, right, in_parts)
 
 
 def _null_vectors(ngm: SymbolicNGM, root: Root) -> tuple[list[sp.Expr], list[sp.Expr]]:

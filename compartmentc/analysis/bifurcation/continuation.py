@@ -9,7 +9,7 @@ import numpy as np
 from compartmentc.analysis.bifurcation.centre_manifold import dfes_at
 from compartmentc.analysis.bifurcation.direction import Branching
 from compartmentc.analysis.equilibria.newton import Face
-from compartmentc.analysis.numeric.tolerances import LEAST, SAME
+from compartmentc.analysis.numeric.tolerances import CONFIRMED, LEAST, SAME
 from compartmentc.analysis.r0.dynamics import stability_of
 from compartmentc.analysis.r0.free_parameters import FreeParameter
 from compartmentc.analysis.records import Branch, BranchPoint, finite
@@ -261,6 +261,6 @@ class Continuation:
         found = []
         for value, state, level, number in zip(values, states, levels, numbers, strict=True):
             if np.isfinite(level):
-                stable = None if value in inside else bool(level < 1)
+                stable = None if value in inside and level < 1 + CONFIRMED else bool(level < 1)
                 found.append(BranchPoint(float(value), finite(number), 0.0, tuple(state.tolist()), stable))
         return tuple(found)

@@ -2,47 +2,55 @@
 
 import itertools
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Literal
 
 import numpy as np
 import sympy as sp
 
 from compartmentc.analysis.bifurcation import centre_manifold
-from compartmentc.analysis.bifurcation.centre_manifold import Crossing
+from compartmentc.analysis.bifurcation.centre_manifold import Crossing, part_of
 from compartmentc.analysis.derivation.at_threshold import Threshold
 from compartmentc.analysis.equilibria.search import MOST_STATES_SEARCHED, EquilibriumSearch
-from compartmentc.analysis.numeric.tolerances import agree
+from compartmentc.analysis.numeric.tolerances import ROUND_OFF, agree
 from compartmentc.analysis.r0.dynamics import Dynamics
 from compartmentc.analysis.r0.free_parameters import FreeParameter, is_costly, roots_of
-from compartmentc.analysis.records import Bifurcation, Quantity, finite
+from compartmentc.analysis.records import Bifurcation, CentreManifold, Quantity, finite
 from compartmentc.analysis.symbolic.budget import OverBudget, attempt, nodes, regular
 from compartmentc.analysis.symbolic.elimination import as_polynomials
 from compartmentc.analysis.symbolic.polynomials import factored
 from compartmentc.analysis.wording import Reason
-from compartmentc.ir.arrays import Array
+from compartmentc.ir.arrays import Array, Mask
 from compartmentc.sentences import NOTHING, Name, Sentence
 
 DIRECTIONS: dict[int | None, Literal["forward", "backward"]] = {-1: "forward", 1: "backward"}
-MOST_NODES_SHOWN = 220
+MOST_NODES_GIVEN, MOST_NODES_IN_CONDITION = 1500, 220
 # The formula for a agrees with its number, to this share.
 A_CONFIRMED = 1e-5
 
 
 class Branching:
-    """In shares, the threshold is where the persistence number is 1."""
+    """In shares, the threshold is where the persistence number is 1. With a `strain`, it is where that one's own is."""
 
-    def __init__(self, search: EquilibriumSearch, varied: FreeParameter, thresholds: list[Threshold | None]) -> None:
-        self.search, self.point, self.varied, self.thresholds = search, search.point, varied, thresholds
+    def __init__(
+        self, search: EquilibriumSearch, varied: FreeParameter, thresholds: list[Threshold | None],
+        strain: int | None = None,
+    ) -> None:  # fmt: skip
+        self.search, self.point, self.varied, self.strain = search, search.point, varied, strain
+        self.thresholds, self._members = thresholds, None
+        if strain is not None:
+            self._members = search.strains[strain]
+            self.thresholds = [each and each.alone(self._members) for each in thresholds[strain : strain + 1]]
 
-    def radius(self, sets: Array) -> Array:
-        return self.point.planner.numbers(sets, in_shares=self.search.dynamics.shared is not None)
+    def radius(self, sets: Array, strain: Mask | None = None) -> Array:
+        return self.point.planner.numbers(sets, self.search.dynamics.shared is not None, strain)
 
     @cached_property
     def critical(self) -> list[float]:
         if self.search.obstacle:
             return []
-        (found,) = roots_of(self.radius, [self.varied], [self.varied.wide_bounds], is_costly(self.point))
+        radius = partial(self.radius, strain=self._members)
+        (found,) = roots_of(radius, [self.varied], [self.varied.wide_bounds], is_costly(self.point))
         return found
 
     @cached_property
@@ -51,7 +59,7 @@ class Branching:
         for value in self.critical[:3]:
             dynamics = Dynamics(self.point.at(self.varied.sets(value)[0]))
             is_alike = dynamics.point.has_r0 and (dynamics.shared is None) == (self.search.dynamics.shared is None)
-            crossing = centre_manifold.crossing(dynamics, self.varied, value) if is_alike else None
+            crossing = centre_manifold.crossing(dynamics, self.varied, value, self._members) if is_alike else None
             found.append((value, dynamics, crossing))
         return found
 
@@ -66,6 +74,9 @@ class Branching:
 
     @cached_property
     def bifurcation(self) -> Bifurcation:
+        return replace(self._bifurcation(), strain=self.strain)
+
+    def _bifurcation(self) -> Bifurcation:
         name, search = self.varied.name, self.search
         if self.obstacle:
             return Bifurcation(name, reason=self.obstacle)
@@ -78,12 +89,20 @@ class Branching:
             return Bifurcation(name, reason=Reason.NOT_SIMPLE(), critical=value)
         direction = DIRECTIONS.get(int(np.sign(np.nan_to_num(crossing.a))))
         a, b = Quantity(None, finite(crossing.a)), Quantity(None, finite(crossing.b))
+        left, right = self._named(crossing.left), self._named(crossing.direction)
+        found = Bifurcation(name, critical=value, a=a, b=b, left=left, right=right)
         if not direction:
-            return Bifurcation(name, reason=Reason.DEGENERATE(), critical=value, a=a, b=b)
+            return replace(found, reason=Reason.DEGENERATE())
         general = attempt(lambda: self._in_symbols(crossing)) or Bifurcation(name)
         basis: Literal["proved", "computed"] = "proved" if general.direction == direction else "computed"
         a, b = replace(a, formula=general.a.formula), replace(b, formula=general.b.formula)
-        return Bifurcation(name, direction, basis, NOTHING, value, a, b, general.condition)
+        return replace(
+            found, direction=direction, basis=basis, a=a, b=b, condition=general.condition, steps=general.steps
+        )
+
+    def _named(self, vector: Array) -> dict[str, float]:
+        kept = np.abs(vector) > ROUND_OFF * np.abs(vector[self.point.plan.core]).max()
+        return dict(zip(self.point.field.state_names(kept), vector[kept].tolist(), strict=True))
 
     def _in_symbols(self, crossing: Crossing | None = None) -> Bifurcation:
         balance, symbol = self.search.balance, sp.Symbol(self.varied.name)
@@ -94,17 +113,34 @@ class Branching:
         ngm, is_alone = threshold.ngm, len(self.thresholds) == 1
         if not threshold.level.has(symbol) or not (is_alone or crossing):
             raise OverBudget
-        found = centre_manifold.in_symbols(balance, ngm, ngm.leading(there))
+        root = ngm.leading(there)
+        found = centre_manifold.in_symbols(balance, ngm, root)
+        if any(found.right[at] != 0 for at in ngm.core[~ngm.strain[ngm.core]].tolist()):
+            # The sign of another strain's part depends on the values.
+            raise OverBudget
         if crossing and not agree(algebra.value(found.curvature / found.scale, there), crossing.a, A_CONFIRMED):
             raise OverBudget
         sign, condition = self._sign(threshold, found.curvature, symbol)
         a = algebra.tidy(found.curvature / found.scale)
         b = attempt(lambda: self._b(found, symbol))
-        a, b = (Quantity(each if each is not None and nodes(each) <= MOST_NODES_SHOWN else None) for each in (a, b))
+        a, b = (Quantity(each if each is not None and nodes(each) <= MOST_NODES_GIVEN else None) for each in (a, b))
+        steps = attempt(lambda: self._steps(found, int(ngm.core[root.members[0]]), symbol))
         if sign in DIRECTIONS and is_alone:
-            return Bifurcation(self.varied.name, DIRECTIONS[sign], "proved", a=a, b=b)
+            return Bifurcation(self.varied.name, DIRECTIONS[sign], "proved", a=a, b=b, steps=steps)
         reason = Reason.SIGN_OPEN(reason=self.search.obstacle)
-        return Bifurcation(self.varied.name, reason=reason, a=a, b=b, condition=condition)
+        return Bifurcation(self.varied.name, reason=reason, a=a, b=b, condition=condition, steps=steps)
+
+    def _steps(self, found: centre_manifold.Coefficients, reference: int, symbol: sp.Symbol) -> CentreManifold:
+        assert self.search.balance
+        balance = self.search.balance
+        states, tidy, slopes = balance.formulas.states, balance.algebra.tidy, balance.jacobian_at_dfe
+        left, right = (
+            {states[at].name: tidy(part / vector[reference]) for at, part in sorted(vector.items()) if part != 0}
+            for vector in (found.left, found.right)
+        )
+        pairs = [(i, j) for i in found.left for j in found.left if found.left[i] != 0 and found.right[j] != 0]
+        terms = (tidy(slopes[i, j].diff(symbol)) * part_of("v", states[i]) * part_of("w", states[j]) for i, j in pairs)
+        return CentreManifold(states[reference].name, left, right, found.in_parts, regular(sp.Add(*terms)))
 
     def _b(self, found: centre_manifold.Coefficients, symbol: sp.Symbol) -> sp.Expr:
         assert self.search.balance
@@ -130,7 +166,7 @@ def _positive_where(threshold: Threshold, formula: sp.Expr) -> sp.Basic:
     algebra = threshold.algebra
     signs = {factor: algebra.sign(factor) for factor in sp.Mul.make_args(algebra.tidy(formula))}
     doubtful = sp.Mul(*(factor if sign is None else sign for factor, sign in signs.items()))
-    if nodes(doubtful) > MOST_NODES_SHOWN:
+    if nodes(doubtful) > MOST_NODES_IN_CONDITION:
         raise OverBudget
     for parameter in threshold.ngm.formulas.parameters:
         if doubtful.has(parameter) and not threshold.level.has(parameter) and doubtful.is_polynomial():

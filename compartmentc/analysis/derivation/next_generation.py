@@ -1,5 +1,6 @@
 """F, V, the next-generation matrix and R0 in symbols."""
 
+import copy
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,7 +15,7 @@ from compartmentc.analysis.r0.point import ParameterPoint
 from compartmentc.analysis.symbolic.algebra import solve_linear
 from compartmentc.analysis.symbolic.budget import OverBudget, attempt, bounded, nodes
 from compartmentc.analysis.symbolic.conversion import exact
-from compartmentc.ir import Array, Positions, expr as ir
+from compartmentc.ir import Array, Mask, Positions, expr as ir
 
 Entries = list[list[sp.Expr]]
 MOST_NODES_AS_ROUTES = 150
@@ -39,28 +40,58 @@ class SymbolicNGM:
     def __init__(self, formulas: Formulas, in_shares: bool = False) -> None:
         self.in_shares = in_shares
         self.formulas, self.plan, self.algebra = formulas, formulas.plan, formulas.algebra
-        self.core = np.flatnonzero(self.plan.core)
+        self.core, self.strain = np.flatnonzero(self.plan.core), self.plan.core
+
+    def of_strain(self, strain: Mask) -> "SymbolicNGM":
+        """The same matrices, with only the roots that lie in these compartments."""
+        view = copy.copy(self)
+        view.strain = strain
+        for known in ("roots", "r0"):
+            vars(view).pop(known, None)
+        return view
+
+    @cached_property
+    def slopes(self) -> dict[int, list[sp.Expr]]:
+        """For each element that changes the infected, the slope of its rate by each of them."""
+        if self.formulas.dfe is None:
+            raise OverBudget
+        return self.slopes_at(self.formulas.dfe.values, self.formulas.near_dfe)
+
+    def slopes_at(self, state: list[sp.Expr], near: Array) -> dict[int, list[sp.Expr]]:
+        system, field, found = self.formulas.system, self.formulas.point.field, {}
+        translator, names = self.formulas.translator(state, near), field.state_names(self.core)
+        for element in np.flatnonzero(self.plan.dependence.alive & field.changes[self.core].any(axis=0)).tolist():
+            rate = system.flows[element].rate
+            used = system.needed_by(rate)
+            slopes = (translator.slope(rate, name) if name in used else ir.ZERO for name in names)
+            found[element] = list(map(translator.convert, slopes))
+        return found
 
     @cached_property
     def matrices(self) -> tuple[Entries, Entries]:
         """F and V."""
-        formulas, field, tidy = self.formulas, self.formulas.point.field, self.algebra.tidy
-        if formulas.dfe is None:
-            raise OverBudget
-        translator = formulas.translator(formulas.dfe.values, formulas.near_dfe)
+        return self.split(self.slopes, self.plan.structure.new)
+
+    def split(self, slopes: dict[int, list[sp.Expr]], infections: Array) -> tuple[Entries, Entries]:
+        """`infections` is the part of the stoichiometry that goes into F."""
+        changes, tidy = self.formulas.point.field.changes, self.algebra.tidy
         new, transitions = ([[sp.S.Zero for _ in self.core] for _ in self.core] for _ in range(2))
         if self.in_shares:
             for i in range(len(self.core)):
-                transitions[i][i] = formulas.growth
-        for element in np.flatnonzero(self.plan.elements):
-            rate, shares = formulas.system.flows[element].rate, self.plan.structure.new[self.core, element]
-            used, rest = formulas.system.needed_by(rate), shares - field.changes[self.core, element]
-            for j, name in enumerate(field.state_names(self.core)):
-                slope = translator.convert(translator.slope(rate, name) if name in used else ir.ZERO)
-                for matrix, weights in ((new, shares), (transitions, rest)):
-                    for i in map(int, np.flatnonzero(weights)):
-                        matrix[i][j] += exact(weights[i]) * slope
+                transitions[i][i] = self.formulas.growth
+        for element, by_each in slopes.items():
+            shares = infections[self.core, element]
+            for matrix, weights in ((new, shares), (transitions, shares - changes[self.core, element])):
+                for i in map(int, np.flatnonzero(weights)):
+                    weight = exact(weights[i])
+                    matrix[i] = [entry + weight * slope for entry, slope in zip(matrix[i], by_each, strict=True)]
         return [[tidy(entry) for entry in row] for row in new], [[tidy(entry) for entry in row] for row in transitions]
+
+    @property
+    def pattern(self) -> Mask:
+        """Where F or V has an entry."""
+        new, transitions = (np.array([[entry != 0 for entry in row] for row in each]) for each in self.matrices)
+        return new | transitions
 
     @cached_property
     def entries(self) -> list[int]:
@@ -103,7 +134,8 @@ class SymbolicNGM:
         matrix = self.next_generation
         pattern = np.array([[matrix[i][j] != 0 for j in self.entries] for i in self.entries], dtype=bool)
         blocks = [block for block in strong_components(pattern) if pattern[np.ix_(block, block)].any()]
-        return [self._root([self.entries[at] for at in block]) for block in blocks]
+        members = ([self.entries[at] for at in block] for block in blocks)
+        return [self._root(each) for each in members if self.strain[self.core[each]].all()]
 
     def root_within(self, block: Positions) -> Root | None:
         roots = [root for root in self.roots if set(root.members) <= set(block)]
@@ -166,7 +198,8 @@ class SymbolicNGM:
         return formula if self.formulas.holds([formula], self._number) else None
 
     def _number(self, point: ParameterPoint) -> Array:
-        return point.plan.persistence(point.outcome) if self.in_shares else point.outcome.ngm.radius
+        outcome = point.outcome if self.strain is self.plan.core else point.plan.of_strain(point.outcome, self.strain)
+        return point.plan.persistence(outcome) if self.in_shares else outcome.ngm.radius
 
     def leading(self, changes: dict[sp.Symbol, float] | None = None) -> Root:
         """The block with the largest radius."""

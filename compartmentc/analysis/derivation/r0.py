@@ -8,18 +8,18 @@ import sympy as sp
 
 from compartmentc.analysis.derivation.formulas import Formulas, fits_in_symbols
 from compartmentc.analysis.derivation.next_generation import SymbolicNGM
-from compartmentc.analysis.numeric.graphs import strong_components
+from compartmentc.analysis.numeric.graphs import mask_of, strong_components
 from compartmentc.analysis.numeric.matrices import perron_vector
 from compartmentc.analysis.numeric.tolerances import CONFIRMED, EQUAL, agree
 from compartmentc.analysis.r0.next_generation import Failure
 from compartmentc.analysis.r0.point import ParameterPoint
 from compartmentc.analysis.r0.reasons import failure_reason, fault_reason
-from compartmentc.analysis.records import Claim, Matrix, NextGeneration, Quantity, Strain, as_numbers, finite
+from compartmentc.analysis.records import Claim, Matrix, NextGeneration, Quantity, as_numbers, finite
 from compartmentc.analysis.symbolic.algebra import Algebra
-from compartmentc.analysis.symbolic.budget import MOST_NODES, attempt, nodes
+from compartmentc.analysis.symbolic.budget import MOST_NODES, attempt, bounded, nodes
 from compartmentc.analysis.symbolic.conversion import exact
 from compartmentc.analysis.wording import Reason, Statement
-from compartmentc.ir.arrays import Array, Positions
+from compartmentc.ir.arrays import Array, Mask, Positions
 from compartmentc.sentences import NOTHING, Name, Sentence, listing
 
 # Routes add up to R0, to this share.
@@ -27,8 +27,24 @@ ROUTES_ADD_UP = 1e-10
 
 
 class Derivation:
-    def __init__(self, point: ParameterPoint) -> None:
-        self.point, self.field = point, point.field
+    """With a `strain`, `r0` and the symbolic roots are that strain's own."""
+
+    def __init__(self, point: ParameterPoint, strain: Mask | None = None) -> None:
+        self.point, self.field, self.strain = point, point.field, strain
+
+    def of_strain(self, strain: Mask) -> "Derivation":
+        view = Derivation(self.point, strain)
+        view.formulas, view.ngm = self.formulas, self.ngm and self.ngm.of_strain(strain)
+        return view
+
+    def radius(self, sets: Array) -> Array:
+        return self.point.planner.numbers(sets, strain=self.strain)
+
+    @cached_property
+    def number(self) -> float:
+        """R0, at generic values where the model has none."""
+        outcome = self.point.outcome
+        return (outcome if self.strain is None else self.point.plan.of_strain(outcome, self.strain)).ngm.radius[0]
 
     @cached_property
     def formulas(self) -> Formulas | None:
@@ -36,7 +52,9 @@ class Derivation:
 
     @cached_property
     def ngm(self) -> SymbolicNGM | None:
-        return SymbolicNGM(self.formulas) if self.formulas and self.point.has_r0 else None
+        if not (self.formulas and self.point.has_r0):
+            return None
+        return SymbolicNGM(self.formulas) if self.strain is None else SymbolicNGM(self.formulas).of_strain(self.strain)
 
     @cached_property
     def solved(self) -> SymbolicNGM | None:
@@ -60,8 +78,20 @@ class Derivation:
             return Quantity(formula, finite(self.formulas.algebra.value(formula)))
         return Quantity(formula, None, self.lacking or Reason.NO_SIZE())
 
+    def confirmed(
+        self, formula: Callable[[SymbolicNGM], sp.Expr], number: Callable[[ParameterPoint], float],
+        here: float | None = None,
+    ) -> Quantity:  # fmt: skip
+        """What follows from F and V, with its formula where that gives the number. That may be known `here`."""
+        solved = self.solved
+        found = attempt(lambda: bounded(formula(solved))) if solved else None
+        if solved and found is not None and not solved.formulas.holds([found], number):
+            found = None
+        return self.quantity(found, number(self.point) if here is None else here, self.is_open)
+
     @cached_property
-    def _is_open(self) -> bool:
+    def is_open(self) -> bool:
+        """Whether R0 rests on a generic value for a population's size."""
         return bool(self.point.outcome.failure[0] == Failure.OPEN_TOTAL)
 
     @cached_property
@@ -85,7 +115,7 @@ class Derivation:
             if self.lacking:
                 reason = Reason.AT_SOME_VALUES(lacking=self.lacking, reason=reason)
             return Quantity(reason=reason)
-        return self.quantity(self.ngm and self.ngm.r0, found.radius[0], self._is_open)
+        return self.quantity(self.ngm and self.ngm.r0, self.number, self.is_open)
 
     @cached_property
     def in_shares(self) -> SymbolicNGM | None:
@@ -134,7 +164,7 @@ class Derivation:
         return point.plan.dependence.sinks & (self.field.changes @ rates != 0) & ~point.outcome.at_start.any()
 
     @cached_property
-    def _numbers(self) -> tuple[Array, Array, Array]:
+    def numbers(self) -> tuple[Array, Array, Array]:
         """F, V and V⁻¹."""
         found = self.point.outcome.ngm
         return found.new[..., 0], found.transitions[..., 0], np.linalg.inv(found.transitions[..., 0]).clip(0)
@@ -157,7 +187,7 @@ class Derivation:
     def next_generation(self) -> NextGeneration | None:
         if not self.point.has_r0:
             return None
-        new, transitions, stays = self._numbers
+        new, transitions, stays = self.numbers
         return NextGeneration(
             tuple(self.field.describe(self.point.plan.structure.new.any(axis=0))),
             self._matrix(new, lambda each: each.matrices[0]),
@@ -193,29 +223,24 @@ class Derivation:
     @cached_property
     def cycles(self) -> list[Positions]:
         """The sets of infected compartments, within F and V, that each keep an infection going."""
-        new, transitions, _ = self._numbers
+        new, transitions, _ = self.numbers
         blocks = strong_components((new != 0) | (transitions != 0))
         return [block for block in blocks if new[np.ix_(block, block)].any()]
 
     @cached_property
-    def strains(self) -> tuple[Strain, ...]:
-        """Empty where there is only one."""
-        if not self.point.has_r0 or len(self.cycles) < 2:
-            return ()
-        found, matrix = [], self._numbers[0] @ self._numbers[2]
-        for block in self.cycles:
-            root = self.solved.root_within(block) if self.solved else None
-            radius = np.abs(np.linalg.eigvals(matrix[np.ix_(block, block)])).max()
-            number = self.quantity(root and root.radius, radius, self._is_open)
-            found.append(Strain(tuple(self.names[at] for at in block), number))
-        return tuple(found)
+    def strains(self) -> list[Mask]:
+        """The same sets, over all the compartments."""
+        if not self.point.has_r0:
+            return []
+        core = np.flatnonzero(self.point.plan.core)
+        return [mask_of(core[block], self.field.size) for block in self.cycles]
 
     @cached_property
     def routes(self) -> dict[str, Quantity]:
         """What transmission from each compartment adds to R0, where R0 is the sum of two or more such parts."""
         if not self.point.has_r0 or len(self.cycles) != 1 or self.field.system.is_grouped and not self.solved:
             return {}
-        (new, _, stays), solved = self._numbers, self.solved
+        (new, _, stays), solved = self.numbers, self.solved
         root, parts = solved.root_within(self.cycles[0]) if solved else None, np.diag(stays @ new)
         if (parts > 0).sum() < 2 or not agree(parts.sum(), self.point.outcome.ngm.radius[0], ROUTES_ADD_UP):
             return {}
@@ -224,14 +249,14 @@ class Derivation:
             return attempt(lambda: solved.route(root.members, through)) if root and solved and root.rank == 1 else None
 
         routes = np.flatnonzero(parts).tolist()
-        return {self.names[at]: self.quantity(formula(at), parts[at], self._is_open) for at in routes}
+        return {self.names[at]: self.quantity(formula(at), parts[at], self.is_open) for at in routes}
 
     @cached_property
     def group_shares(self) -> dict[str, float]:
         """Each group's share of new cases, early in an outbreak."""
         if not (self.field.system.is_grouped and self.r0.value) or self.lacking or self.has_open_total:
             return {}
-        matrix = self._numbers[0] @ self._numbers[2]
+        matrix = self.numbers[0] @ self.numbers[2]
         entries = np.flatnonzero(matrix.any(axis=1))
         matrix = matrix[np.ix_(entries, entries)]
         if agree(np.linalg.eigvals(matrix), self.r0.value).sum() > 1:

@@ -13,6 +13,7 @@ from compartmentc.analysis.derivation.r0 import Derivation
 from compartmentc.analysis.numeric.tolerances import CONFIRMED, agree
 from compartmentc.analysis.r0 import free_parameters
 from compartmentc.analysis.r0.free_parameters import FreeParameter, elasticities_of, is_costly, roots_of
+from compartmentc.analysis.r0.reasons import no_root_reason
 from compartmentc.analysis.records import Quantity, finite
 from compartmentc.analysis.symbolic.budget import OverBudget, attempt, bounded, nodes, regular
 from compartmentc.analysis.symbolic.elimination import as_polynomials
@@ -21,7 +22,6 @@ from compartmentc.analysis.symbolic.polynomials import factored, in_units
 from compartmentc.analysis.wording import Reason
 from compartmentc.ir.arrays import Array
 from compartmentc.ir.evaluate import evaluate
-from compartmentc.ir.text import number_text
 from compartmentc.sentences import NOTHING, listing
 
 MOST_NODES_SOLVED = 250
@@ -32,7 +32,7 @@ SLOPE_CONFIRMED = 1e-3
 
 class Thresholds:
     def __init__(self, derivation: Derivation) -> None:
-        self.derivation, self.point, self._radius = derivation, derivation.point, derivation.point.planner.numbers
+        self.derivation, self.point, self._radius = derivation, derivation.point, derivation.radius
 
     @cached_property
     def free_parameters(self) -> list[FreeParameter]:
@@ -69,7 +69,7 @@ class Thresholds:
     @cached_property
     def slopes(self) -> dict[str, float]:
         """The elasticities in numbers, at generic values where the model has none."""
-        r0, relevant = self.point.outcome.ngm.radius[0], self._relevant
+        r0, relevant = self.derivation.number, self._relevant
         found = elasticities_of(self._radius, relevant, r0) if relevant else []
         skipped = dict.fromkeys(self._names, np.nan if len(relevant) == MOST_FREE_PARAMETERS else 0.0)
         return skipped | {varied.name: slope for varied, slope in zip(relevant, found, strict=True)}
@@ -85,7 +85,7 @@ class Thresholds:
 
     def _elasticity(self, varied: FreeParameter) -> Quantity:
         derivation, solved, number = self.derivation, self.derivation.solved, self.slopes[varied.name]
-        if not self.point.outcome.ngm.radius[0]:
+        if not derivation.number:
             return Quantity(reason=Reason.R0_IS_ZERO())
         is_open = derivation.r0.value is None
         formula = None
@@ -144,13 +144,10 @@ class Thresholds:
 
     def _threshold(self, varied: FreeParameter, roots: list[float]) -> Quantity:
         if not roots:
-            span = " above 0" if varied.value >= 0 else ""
-            if np.isfinite(varied.bounds[1]):
-                span = " in its range, " + "..".join(map(number_text, varied.bounds))
-            return Quantity(reason=Reason.NO_ROOT(span=span))
+            return Quantity(reason=no_root_reason(varied))
         point, solved, sets = self.point, self.derivation.solved, varied.sets(roots[0])
         if self.derivation.formulas and point.planner.plan(point.field.rows(sets)) is not point.plan:
-            solved = Derivation(point.at(sets[0])).solved
+            solved = Derivation(point.at(sets[0]), self.derivation.strain).solved
         formula = None
         if solved and not varied.is_factor:
             formula = attempt(lambda: solve_level(solved, sp.Symbol(varied.name), roots[0]))

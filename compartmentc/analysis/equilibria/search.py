@@ -10,7 +10,7 @@ import sympy as sp
 from compartmentc.analysis.derivation.r0 import Derivation
 from compartmentc.analysis.equilibria import newton
 from compartmentc.analysis.equilibria.balance import Balance
-from compartmentc.analysis.numeric.graphs import mask_of, reached
+from compartmentc.analysis.numeric.graphs import reached
 from compartmentc.analysis.numeric.tolerances import ROUND_OFF
 from compartmentc.analysis.r0.dynamics import Dynamics, stability_of
 from compartmentc.analysis.records import Claim, Equilibria, Equilibrium, as_numbers
@@ -56,12 +56,9 @@ class EquilibriumSearch:
             return Reason.NO_SHARES()
         return NOTHING
 
-    @cached_property
+    @property
     def strains(self) -> list[Mask]:
-        if not self.point.has_r0:
-            return []
-        core = np.flatnonzero(self.point.plan.core)
-        return [mask_of(core[block], self.field.size) for block in self.derivation.cycles]
+        return self.derivation.strains
 
     @cached_property
     def dfe(self) -> Array | None:

@@ -97,17 +97,19 @@ def _along(radius: Radius, tried: Sequence[FreeParameter], values: Sequence[Arra
 
 
 @np.errstate(all="ignore")
-def elasticities_of(radius: Radius, tried: Sequence[FreeParameter], r0: float) -> list[float]:
+def elasticities_of(
+    radius: Radius, tried: Sequence[FreeParameter], r0: float, step: float = STEP, digits: int = 10
+) -> list[float]:
     """By differences of fourth order in the logarithms; NaN where R0 has a corner or a jump."""
-    found, factors = [], np.exp(np.array([-2.0, -1.0, 1.0, 2.0]) * STEP)
+    found, factors = [], np.exp(np.array([-2.0, -1.0, 1.0, 2.0]) * step)
     for varied, numbers in zip(tried, _along(radius, tried, [varied.value * factors for varied in tried]), strict=True):
         far_left, left, right, far_right = np.log(numbers / r0)
-        before, after = (far_left - 4 * left) / (2 * STEP), (4 * right - far_right) / (2 * STEP)
-        if np.isclose(before, after, rtol=CORNER, atol=CONFIRMED):
-            found.append((8 * (right - left) - (far_right - far_left)) / (12 * STEP))
+        before, after = (far_left - 4 * left) / (2 * step), (4 * right - far_right) / (2 * step)
+        if np.isclose(before, after, rtol=CORNER, atol=max(CONFIRMED, 10.0**-digits)):
+            found.append((8 * (right - left) - (far_right - far_left)) / (12 * step))
         else:
             found.append(before if varied.value == varied.bounds[1] else np.nan)
-    return [round(float(value), 10) + 0.0 for value in found]
+    return [round(float(value), digits) + 0.0 for value in found]
 
 
 def _grid(varied: FreeParameter, bounds: tuple[float, float], costly: bool) -> Array:

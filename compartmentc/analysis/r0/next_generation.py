@@ -176,6 +176,11 @@ class Plan:
         shifted = numeric_ngm(found.new, found.transitions + np.eye(len(found.new))[..., None] * rates[self.core])
         return np.where((outcome.failure == Failure.NONE) & (shifted.failure == Failure.NONE), shifted.radius, np.nan)
 
+    def of_strain(self, outcome: Outcome, strain: Mask) -> Outcome:
+        """With the new infections of these compartments alone."""
+        own, found = strain[self.core], outcome.ngm
+        return replace(outcome, ngm=numeric_ngm(found.new * np.outer(own, own)[..., None], found.transitions))
+
     def _depends_on_size(self, rows: Rows, state: Array, found: NumericNGM, drifting: Mask) -> Mask:
         """Whether R0 changes as the drifting populations do, each on its own."""
         differs = np.zeros(len(rows), dtype=bool)
@@ -255,13 +260,15 @@ class Planner:
             yield plan, waiting[served]
             waiting = waiting[~served]
 
-    def numbers(self, sets: ArrayLike, in_shares: bool = False) -> Array:
-        """R0 for each set or, `in_shares`, the persistence number."""
+    def numbers(self, sets: ArrayLike, in_shares: bool = False, strain: Mask | None = None) -> Array:
+        """R0 for each set or, `in_shares`, the persistence number; of all the infected, or of one strain."""
         rows = self.field.rows(sets)
         found = np.full(len(rows), np.nan)
         for plan, served in self.partition(rows) if len(rows) else ():
             if not plan.structure.fault:
                 for chunk in self.field.chunks(served, int(plan.core.sum())):
                     outcome = plan.outcome(rows[chunk])
+                    if strain is not None:
+                        outcome = plan.of_strain(outcome, strain)
                     found[chunk] = plan.persistence(outcome) if in_shares else outcome.r0
         return found

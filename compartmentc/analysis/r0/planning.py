@@ -70,10 +70,10 @@ class ModelPlanner(Planner):
         flows = field.flows_of(own.new.any(axis=0) | generic.new.any(axis=0))
         return {(flow.changed(-1), flow.changed(1)) for flow in flows}
 
-    def numbers(self, sets: ArrayLike, in_shares: bool = False) -> Array:
+    def numbers(self, sets: ArrayLike, in_shares: bool = False, strain: Mask | None = None) -> Array:
         if self.is_too_large:
             return np.full(len(self.field.rows(sets)), np.nan)
-        return super().numbers(sets, in_shares)
+        return super().numbers(sets, in_shares, strain)
 
 
 def field_of(plan: Plan) -> ModelVectorField:

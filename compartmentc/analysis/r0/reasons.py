@@ -1,13 +1,15 @@
-"""Why a model has no R0."""
+"""Why a model has no R0, or a parameter no threshold."""
 
 import numpy as np
 
 from compartmentc.analysis.numeric.tolerances import RARE
 from compartmentc.analysis.numeric.vector_field import generic_numbers
+from compartmentc.analysis.r0.free_parameters import FreeParameter
 from compartmentc.analysis.r0.next_generation import Failure, NumericNGM, Plan, culprits
 from compartmentc.analysis.r0.planning import field_of
 from compartmentc.analysis.structure.infection import Fault, without_cases
 from compartmentc.analysis.wording import Reason
+from compartmentc.ir.text import number_text
 from compartmentc.sentences import NOTHING, FlowText, Sentence, listing
 
 MOST_NAMES, MOST_FLOWS = 6, 3
@@ -48,3 +50,10 @@ def failure_reason(plan: Plan, failure: Failure, found: NumericNGM) -> Sentence:
     if plan.structure.infected.all() and plan.field.size > 1 and plan.field.outline.infected is None:
         return Reason.ALL_LOOK_INFECTED(reason=reason)
     return reason
+
+
+def no_root_reason(varied: FreeParameter) -> Sentence:
+    span = " above 0" if varied.value >= 0 else ""
+    if np.isfinite(varied.bounds[1]):
+        span = " in its range, " + "..".join(map(number_text, varied.bounds))
+    return Reason.NO_ROOT(span=span)

@@ -130,8 +130,8 @@ def _decimal(expr: sp.Expr, point: Mapping[sp.Symbol, float]) -> Decimal:
         return Decimal(repr(float(point[expr])))
     if expr.is_Rational:
         return Decimal(expr.p) / expr.q
-    if isinstance(expr, sp.Max):
-        return max(_decimal(arg, point) for arg in expr.args)
+    if isinstance(expr, sp.Max | sp.Min):
+        return (max if isinstance(expr, sp.Max) else min)(_decimal(arg, point) for arg in expr.args)
     if expr.is_Add:
         return sum((_decimal(arg, point) for arg in expr.args), Decimal(0))
     if expr.is_Mul:

@@ -5,14 +5,22 @@ from fractions import Fraction
 from typing import Any
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from compartmentc.analysis.symbolic.conversion import OPERATIONS
 from compartmentc.ir import Expr, Number, Op, Ref, System, expr as ir
 from compartmentc.ir.text import expr_text
+from compartmentc.sentences import FormulaText
 
 NAMES = {function: name for name, function in OPERATIONS.items() if isinstance(function, type)}
 # Past this, a fraction is a decimal that the modeller typed.
 PLAIN_DENOMINATOR = 12
+# A sum that keeps its brackets, where sympy would merge it with another.
+bracket = sp.Function("bracket")
+
+
+def without_brackets(formula: sp.Expr) -> sp.Expr:
+    return formula.replace(bracket, lambda inside: inside)
 
 
 class Notation:
@@ -25,6 +33,12 @@ class Notation:
 
     def text(self, formula: sp.Basic) -> str:
         return expr_text(self.tree(formula), self._system)
+
+    def piece(self, formula: sp.Basic) -> FormulaText:
+        """For a sentence."""
+        text = FormulaText(self.text(formula))
+        text.formula = formula
+        return text
 
     def tree(self, formula: Any) -> Expr:
         """The formula as an expression of the language, in which every name is a plain reference."""
@@ -43,6 +57,8 @@ class Notation:
             return self.tree(formula.to_nnf())
         if formula in (sp.pi, sp.E):
             return ir.PI if formula == sp.pi else Op("exp", (ir.ONE,))
+        if isinstance(formula, AppliedUndef):
+            return Op("*" if formula.func == bracket else formula.name, tuple(map(self.tree, formula.args)))
         if formula.func not in NAMES:
             return Ref("parameter", str(formula))
         args = sorted(formula.args, key=self._ranks) if isinstance(formula, sp.Max | sp.Min) else formula.args
