@@ -11,10 +11,15 @@ from contextlib import contextmanager, suppress
 from importlib.util import cache_from_source
 from pathlib import Path
 
-from compartmentc.diagnostics import ModelError
+from compartmentc.diagnostics import ModelError, import_extra
 
 MODEL_SUFFIX = ".cmp"
 FIGURE_SUFFIXES = (".png", ".svg", ".pdf")
+CSV_SUFFIXES = ("", ".csv", ".txt", ".dat")
+OTHER_TABLE_SUFFIXES = (".tsv", ".xlsx", ".tex", ".md")
+TABLE_ENDINGS = ".csv, .tsv, .xlsx, .tex or .md"
+# The formats that the reader of tables takes too.
+READABLE_FORMATS, READABLE_ENDINGS = ("csv", "tsv", "xlsx"), ".csv, .tsv or .xlsx"
 # Where the system shows a process its own open files, as /dev/stdout leads to.
 DESCRIPTOR = re.compile(r"/(?:dev|proc/[^/]+(?:/task/\d+)?)/fd/(\d+)")
 MOST_LINKS = 16
@@ -107,15 +112,51 @@ def refuse_input(path: FilePath, inputs: Iterable[Path | None]) -> None:
         raise ModelError(f"{path} is an input, which this would overwrite", "write to another file")
 
 
-def refuse_model_name(path: FilePath, what: str) -> None:
+def refuse_model_name(path: FilePath, what: str, hint: str = "choose another ending") -> None:
     if Path(path).suffix.lower() == MODEL_SUFFIX:
-        raise ModelError(f"{path} is the name of a model, and this writes {what}", "choose another ending")
+        raise ModelError(f"{path} is the name of a model, and this writes {what}", hint)
 
 
 def figure_format(path: FilePath) -> str:
     if (suffix := Path(path).suffix.lower()) not in FIGURE_SUFFIXES:
         raise ModelError(f"cannot tell the format of {path}", "end its name in .png, .svg or .pdf")
     return suffix.removeprefix(".")
+
+
+def _means_csv(path: Path) -> bool:
+    suffix = path.suffix.lower()
+    if suffix in OTHER_TABLE_SUFFIXES:
+        return False
+    is_device = os.path.exists(path) and not (path.is_file() or path.is_dir())
+    # The end of a number, as in beta_0.25, is no extension.
+    return suffix in CSV_SUFFIXES or suffix[1:].isdigit() or is_device
+
+
+def table_format(path: FilePath, endings: str = TABLE_ENDINGS) -> str:
+    """csv, tsv, xlsx, tex or md. Where no table could be written under this name, the error offers the `endings`."""
+    hint = f"end its name in {endings}"
+    refuse_model_name(path, "a table", hint)
+    if _means_csv(Path(path)):
+        return "csv"
+    suffix = Path(path).suffix.lower()
+    if suffix not in OTHER_TABLE_SUFFIXES:
+        raise ModelError(f"cannot write {path}: {suffix} is no format for a table", hint)
+    if suffix == ".xlsx":
+        import_extra("openpyxl", "openpyxl", f"writing {path}")
+    return suffix.removeprefix(".")
+
+
+def refuse_unreadable_draws(path: FilePath) -> None:
+    if table_format(path, READABLE_ENDINGS) not in READABLE_FORMATS:
+        message = f"cannot write the draws to {path}: a sweep could not read them back"
+        raise ModelError(message, f"end its name in {READABLE_ENDINGS}")
+
+
+def refuse_other_than_csv(path: FilePath) -> None:
+    refuse_model_name(path, "a table")
+    if not _means_csv(Path(path)):
+        hint = f"end its name in .csv, or call save on a run or a table, which writes {TABLE_ENDINGS}"
+        raise ModelError(f"{path} is the name of another format, and this writes CSV", hint)
 
 
 @contextmanager

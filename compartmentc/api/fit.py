@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
+from compartmentc.api.table import Draws, ResultTable
 from compartmentc.diagnostics import ModelError, printable
 from compartmentc.files import FilePath, written
 from compartmentc.report import drawing
@@ -37,22 +38,22 @@ class Fit(Generic[Fitted]):
         return float(Frame({key: [estimate.value] for key, estimate in self.estimates.items()})[name][0])
 
     @property
-    def draws(self) -> Frame:
+    def draws(self) -> Draws:
         """Parameter sets from the posterior, which `sweep` takes as its `samples`."""
         if self._result.draws is None:
             raise ModelError("this fit has no draws", 'fit with method="posterior"')
-        return Frame(self._result.draws)
+        return Draws(Frame(self._result.draws), self._result.system)
 
     @property
-    def forecast(self) -> Frame:
+    def forecast(self) -> ResultTable:
         """A row for each report to come: its mean, median, quartiles and 95% interval, noise included."""
         if not self._result.has_forecast:
             raise ModelError("this fit has no forecast", "fit with forecast=T")
-        return forecast_table(self._result)
+        return ResultTable(forecast_table(self._result), self._result.system)
 
-    def table(self) -> Frame:
+    def table(self) -> ResultTable:
         """A row for each observation and forecast, with the model's value and, from draws, the predictive band."""
-        return fit_table(self._result)
+        return ResultTable(fit_table(self._result), self._result.system)
 
     def to_cmp(self, path: FilePath | None = None) -> str:
         """The model's text with the estimates in it, also written to `path` where one is given."""

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from compartmentc.api.fit import Fit
     from compartmentc.api.run import Run
     from compartmentc.api.sensitivity import Sensitivity
-    from compartmentc.runtime.frame import Frame
+    from compartmentc.api.table import ResultTable
     from compartmentc.studies.sweep import Sweep
 
 Values = Mapping[str, Any]
@@ -138,12 +138,13 @@ class Model:
         tol: float | None = None, runs: int | None = None, seed: int | None = None, threads: int | None = None,
         cluster: Any = None, progress: Progress = None, samples: Any = None, decimal: str | None = None,
         sheet: str | None = None,
-    ) -> Frame:  # fmt: skip
+    ) -> ResultTable:  # fmt: skip
         """A sweep as one row for each run: R0, the peaks and the final state."""
         study = self._sweep(summary=True, **_options(locals()))
+        from compartmentc.api.table import ResultTable
         from compartmentc.runtime.frame import Frame
 
-        return Frame.joined(study.frames())
+        return ResultTable(Frame.joined(study.frames()), self._system)
 
     def sweep_to_csv(
         self, path: FilePath, vary: Values | None = None, *, params: Values | None = None, summary: bool = False,
@@ -175,7 +176,8 @@ class Model:
         from compartmentc.api.sensitivity import Sensitivity
         from compartmentc.studies.sensitivity import Request, sensitivity
 
-        return Sensitivity(sensitivity(with_params(self._system, params), Request(held=tuple(params or ()), **options)))
+        result = sensitivity(with_params(self._system, params), Request(held=tuple(params or ()), **options))
+        return Sensitivity(result, self._system)
 
     def fit(
         self, data: FilePath | Values | Sequence[FilePath | Values], *, params: Values | None = None,

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from compartmentc.api.table import ResultTable
 from compartmentc.diagnostics import ModelError, choices_hint
 from compartmentc.files import FilePath, refuse_input
 from compartmentc.ir.arrays import Array
 from compartmentc.language.requests import split_element
 from compartmentc.report import drawing
-from compartmentc.runtime.frame import Frame
 from compartmentc.studies.sweep import Sweep
 
 
@@ -65,20 +65,28 @@ class Run:
             raise ModelError(f"{name} is not among the outputs", f"{hint}; ask for others with show=")
         return np.array(values[0, : runs.rows[0]]) if self._is_single else values
 
-    def table(self) -> Frame:
+    def table(self) -> ResultTable:
         """A row for each run and time, as the command line prints it."""
-        return self._runs.table()
+        return ResultTable(self._runs.table(), self._system)
 
-    def summary(self) -> Frame:
+    def wide(self) -> ResultTable:
+        """A row for each time, and a column for each output and run, such as `I (nu=0.2)`."""
+        return ResultTable(self._runs.wide(), self._system)
+
+    def summary(self) -> ResultTable:
         """A row for each run, with its final state."""
-        return self._runs.summary()
+        return ResultTable(self._runs.summary(), self._system)
 
-    def bands(self) -> Frame:
+    def bands(self) -> ResultTable:
         """The mean and quantiles over the runs, for each scenario and time."""
-        return self._runs.bands()
+        return ResultTable(self._runs.bands(), self._system)
 
     def to_pandas(self) -> Any:
         return self.table().to_pandas()
+
+    def save(self, path: FilePath, digits: int | None = None) -> None:
+        """The table as .csv, .tsv, .xlsx, .tex or .md, with its results to `digits` significant figures."""
+        self.table().save(path, digits)
 
     def to_csv(self, path: FilePath) -> None:
         refuse_input(path, self._system.files)

@@ -2,8 +2,10 @@
 
 from typing import Any
 
+from compartmentc.api.table import ResultTable
 from compartmentc.diagnostics import printable
 from compartmentc.files import FilePath
+from compartmentc.ir import System
 from compartmentc.report import drawing
 from compartmentc.report.study_text import INDICES, sensitivity_json, sensitivity_summary
 from compartmentc.runtime.frame import Frame
@@ -13,17 +15,17 @@ from compartmentc.studies.sensitivity import Result
 class Sensitivity:
     """Prints as a table. `prcc`, `first_order` and `total` are by parameter, and NaN where they do not exist."""
 
-    def __init__(self, result: Result) -> None:
-        self._result = result
+    def __init__(self, result: Result, system: System) -> None:
+        self._result, self._system = result, system
         indices = (getattr(result, index)[0].tolist() for index in INDICES)
         self.prcc, self.first_order, self.total = (dict(zip(result.beliefs, each, strict=True)) for each in indices)
         self.notes, self.warnings = result.notes, result.warnings
 
-    def table(self) -> Frame:
+    def table(self) -> ResultTable:
         """A row for each parameter, with the indices and the ends of their 95% intervals."""
         names = [f"{index}{suffix}" for index in INDICES for suffix in ("", "_low", "_high")]
         columns = dict(zip(names, (row for index in INDICES for row in getattr(self._result, index)), strict=True))
-        return Frame({"parameter": list(self._result.beliefs)} | columns)
+        return ResultTable(Frame({"parameter": list(self._result.beliefs)} | columns), self._system)
 
     def to_json(self) -> dict[str, Any]:
         return sensitivity_json(self._result)

@@ -8,12 +8,16 @@ from typer import Argument, Option
 
 import compartmentc as cc
 from compartmentc.diagnostics import ModelError
-from compartmentc.files import figure_format, refuse_input, refuse_model_name
+from compartmentc.files import TABLE_ENDINGS, figure_format, refuse_input, table_format
 from compartmentc.lists import names_in, pairs_in
 
 
 def option(help: str, metavar: str, *names: str) -> Any:
     return Option(*names, help=help, metavar=metavar, show_default=False)
+
+
+def table_option(what: str, *names: str, endings: str = TABLE_ENDINGS) -> Any:
+    return option(f"Write {what} to a {endings} file.", "FILE", *names)
 
 
 def _figure(path: Path | None) -> Path | None:
@@ -39,6 +43,7 @@ Tol = Annotated[float | None, option("The error allowed, as a share of each comp
 Seed = Annotated[int | None, option("Makes random results repeatable.", "K")]
 Threads = Annotated[int | None, option("The threads to use. The default is one for each core.", "N")]
 Cluster = Annotated[str | None, option("Run on Dask: a scheduler's address, or local.", "ADDRESS")]
+Digits = Annotated[int | None, option("Round the table to N significant figures. .tex and .md have 4.", "N")]
 Decimal = Annotated[str | None, option("The data file's decimal mark, where it is ambiguous.", "point|comma")]
 Dates = Annotated[str | None, option("The order of the data file's dates, where it is ambiguous.", "dmy|mdy|ymd")]
 Sheet = Annotated[str | None, option("The sheet of an xlsx file.", "NAME")]
@@ -77,7 +82,7 @@ def check_outputs(outputs: Paths, inputs: Paths, tables: Paths = ()) -> None:
         refuse_input(path, inputs)
         if path.is_dir() or not path.parent.is_dir():
             raise ModelError(f"cannot write {path}: {'it is a folder' if path.is_dir() else 'no such folder'}")
-        if path in tables:
-            refuse_model_name(path, "a table")
         if path.resolve() in map(Path.resolve, paths[:at]):
             raise ModelError(f"{path} is named for two outputs")
+    for path in filter(None, tables):
+        table_format(path)

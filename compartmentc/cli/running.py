@@ -2,14 +2,17 @@
 
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
 import compartmentc as cc
 from compartmentc.cli import options
-from compartmentc.cli.options import ModelName, Output, Plot, Texts, check_outputs, option, pairs
+from compartmentc.cli.options import Digits, ModelName, Plot, Texts, check_outputs, option, pairs, table_option
 from compartmentc.cli.terminal import deliver, progress, say, show_tables
+
+if TYPE_CHECKING:
+    from compartmentc.studies.sweep import Sweep
 
 SUMMARY_OF_RUNS = "Of stochastic runs, the mean, quantiles and share that died out; else one row."
 Times = Annotated[str | None, option("The output times, in place of --to and --every.", "1,3.5")]
@@ -17,6 +20,8 @@ Show = Annotated[Texts, option("Compartments, lets, named flows, expressions of 
 Until = Annotated[str | None, option('Stop when this turns true, as in "I < 1".', "CONDITION")]
 Scenarios = Annotated[Texts, option("Apply a scenario. Repeat it to compare with the baseline.", "NAME")]
 Runs = Annotated[int | None, option("The number of stochastic runs.", "N")]
+Wide = Annotated[bool, Option("--wide", help="Time down, and a column for each output and run.")]
+Output = Annotated[Path | None, table_option("the table", "-o", "--output")]
 
 
 def simulate(
@@ -24,7 +29,8 @@ def simulate(
     set: options.Set = None, scenario: Scenarios = None, until: Until = None, method: options.Method = None,
     dt: options.Dt = None, tol: options.Tol = None, runs: Runs = None, seed: options.Seed = None,
     summary: Annotated[bool, Option("--summary", help=SUMMARY_OF_RUNS)] = False,
-    threads: options.Threads = None, cluster: options.Cluster = None, plot: Plot = None, output: Output = None,
+    threads: options.Threads = None, cluster: options.Cluster = None, wide: Wide = False, digits: Digits = None,
+    plot: Plot = None, output: Output = None,
 ) -> None:  # fmt: skip
     """Run a model, and give a table of its course."""
     given, is_random = dict(locals()), method in ("ssa", "leap")
@@ -42,7 +48,7 @@ def sweep(
     set: options.Set = None, scenario: Scenarios = None, until: Until = None, method: options.Method = None,
     dt: options.Dt = None, tol: options.Tol = None, runs: Runs = None, seed: options.Seed = None,
     threads: options.Threads = None, cluster: options.Cluster = None, decimal: options.Decimal = None,
-    sheet: options.Sheet = None, plot: Plot = None, output: Output = None,
+    sheet: options.Sheet = None, wide: Wide = False, digits: Digits = None, plot: Plot = None, output: Output = None,
 ) -> None:  # fmt: skip
     """Run a model for every combination of values."""
     given = dict(locals())
@@ -55,23 +61,51 @@ def sweep(
 
 
 def _run(
-    model: Path, set: Texts, summary: bool, bands: bool, plot: Path | None, output: Path | None, **request: Any
-) -> None:
-    from compartmentc.runtime.frame import Frame
+    model: Path, set: Texts, summary: bool, bands: bool, wide: bool, digits: int | None, plot: Path | None,
+    output: Path | None, **request: Any,
+) -> None:  # fmt: skip
+    from compartmentc.report.table_files import check_size, save_table
+    from compartmentc.runtime.frame import Frame, check_digits
 
+    if wide and (summary or bands):
+        raise cc.ModelError("--wide gives each run a column, so it cannot go with --summary or --bands", "drop one")
+    if wide and request["until"]:
+        raise cc.ModelError("--wide needs the same times in every run, and --until stops each at its own", "drop one")
+    check_digits(digits)
     loaded = options.load(model, request["show"]).with_values(pairs(set, "--set"))
     check_outputs([plot], [*loaded._system.files, request.get("samples")], tables=[output])
     extinction = bands and request["method"] in ("ssa", "leap")
+    for_terminal = []
     with progress("runs") as report:
         study = loaded._sweep(None, summary, extinction, progress=report, **request)
+        if output:
+            check_size(output, *_least_size(study, summary, bands, wide))
         for note in study.notes:
             say(f"note: {note}")
         frames: Iterable[Frame] = study.frames()
-        if plot or bands:
+        if plot or bands or wide:
             run = cc.Run(study)
-            rows = run.summary if summary else run.table
-            frames = [run.bands() if bands else rows()]
+            if wide:
+                frames = [run.wide()]
+            elif bands:
+                frames = [run.bands()]
+            else:
+                frames = [run.summary() if summary else run.table()]
             if plot:
                 run.plot(plot)
-        for_terminal = deliver(frames, output)
-    show_tables(for_terminal)
+        if output:
+            save_table(frames, output, loaded._system, digits)
+        else:
+            for_terminal = deliver(frames, digits)
+    show_tables(for_terminal, digits)
+
+
+def _least_size(study: "Sweep", summary: bool, bands: bool, wide: bool) -> tuple[int, int]:
+    """The rows and columns that the table is sure to have, known before any run is made."""
+    experiment = study.experiment
+    runs = len(study.design) * len(experiment.scenarios)
+    times = 1 if summary or experiment.until is not None else len(experiment.times)
+    _, outputs = experiment.outputs_of(experiment.system)
+    if wide:
+        return times, 1 + runs * len(outputs)
+    return times * (len(experiment.scenarios) if bands else runs), 1 + len(outputs)

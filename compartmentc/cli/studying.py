@@ -8,9 +8,9 @@ from typer import Argument, Option
 
 import compartmentc as cc
 from compartmentc.cli import options
-from compartmentc.cli.options import ModelName, Plot, Texts, check_outputs, option, pairs
+from compartmentc.cli.options import ModelName, Plot, Texts, check_outputs, option, pairs, table_option
 from compartmentc.cli.terminal import progress, show, show_json
-from compartmentc.files import FIGURE_SUFFIXES
+from compartmentc.files import FIGURE_SUFFIXES, OTHER_TABLE_SUFFIXES, READABLE_ENDINGS, refuse_unreadable_draws
 
 INTERVAL = "The time that each count covers. The default is since the row before, and a day in a line list."
 Observe = Annotated[
@@ -48,17 +48,21 @@ def fit(
     seed: Seed = 0, decimal: options.Decimal = None, dates: options.Dates = None, sheet: options.Sheet = None,
     json: options.Json = False, plot: Plot = None,
     output: Annotated[Path | None, option("Write the fitted model.", "FILE.cmp", "-o", "--output")] = None,
-    draws: Annotated[Path | None, option("Write the posterior's draws, for sweep --samples.", "FILE.csv")] = None,
-    table: Annotated[Path | None, option("Write the data, the model's values and the forecast.", "FILE.csv")] = None,
+    draws: Annotated[Path | None, table_option("draws for sweep --samples", endings=READABLE_ENDINGS)] = None,
+    table: Annotated[Path | None, table_option("the data, the model's values and the forecast")] = None,
+    digits: options.Digits = None,
 ) -> None:  # fmt: skip
     """Estimate parameters and initial values from data."""
-    own = ("model", "set", "json", "plot", "output", "draws", "table", "own")
+    own = ("model", "set", "json", "plot", "output", "draws", "table", "digits", "own")
     request = {name: value for name, value in locals().items() if name not in own}
     request["scenario"] = options.only(scenario)
     if draws and method != "posterior" and not (forecast and estimate):
         raise cc.ModelError("--draws needs --method posterior")
-    if output and output.suffix.lower() in (".csv", ".json", *FIGURE_SUFFIXES):
+    if output and output.suffix.lower() in (".csv", ".json", *OTHER_TABLE_SUFFIXES, *FIGURE_SUFFIXES):
         raise cc.ModelError(f"-o writes the fitted model, which {output} is no name for", "see --table, --json, --plot")
+    if draws:
+        refuse_unreadable_draws(draws)
+    _check_digits(digits, table, "--table")
     loaded = options.load(model, observe)
     check_outputs([plot, output], [*loaded._system.files, *data], tables=[draws, table])
     with progress("fit") as report:
@@ -67,9 +71,9 @@ def fit(
     if output:
         found.to_cmp(output)
     if draws:
-        found.draws.to_csv(draws)
+        found.draws.save(draws)
     if table:
-        found.table().to_csv(table)
+        found.table().save(table, digits)
     if plot:
         found.plot(plot)
 
@@ -82,20 +86,30 @@ def sensitivity(
     to: options.To = None, every: options.Every = None, set: options.Set = None, scenario: options.Scenario = None,
     tol: options.Tol = None, seed: Seed = 0, threads: options.Threads = None, cluster: options.Cluster = None,
     json: options.Json = False, plot: Plot = None,
-    output: Annotated[Path | None, option("Write the indices as a table.", "FILE.csv", "-o", "--output")] = None,
+    output: Annotated[Path | None, table_option("the indices", "-o", "--output")] = None,
+    digits: options.Digits = None,
 ) -> None:  # fmt: skip
     """Rank the parameters by their influence over their priors or ranges: PRCC and Sobol indices."""
-    own = ("model", "set", "json", "plot", "output", "own")
+    own = ("model", "set", "json", "plot", "output", "digits", "own")
     request = {name: value for name, value in locals().items() if name not in own}
+    _check_digits(digits, output, "-o")
     loaded = options.load(model, [of])
     check_outputs([plot], loaded._system.files, tables=[output])
     with progress("runs") as report:
         found = loaded.sensitivity(params=pairs(set, "--set"), progress=report, **request)
     _show(found, json)
     if output:
-        found.table().to_csv(output)
+        found.table().save(output, digits)
     if plot:
         found.plot(plot)
+
+
+def _check_digits(digits: int | None, table: Path | None, flag: str) -> None:
+    from compartmentc.runtime.frame import check_digits
+
+    check_digits(digits)
+    if digits and not table:
+        raise cc.ModelError("--digits rounds the table, and none is asked for", f"add {flag} FILE")
 
 
 def _show(found: Any, as_json: bool) -> None:

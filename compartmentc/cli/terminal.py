@@ -10,7 +10,6 @@ import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager, suppress
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
 from compartmentc.diagnostics import CONTROL, ModelError, printable
@@ -54,13 +53,12 @@ def show_json(content: Any) -> None:
     show_file(CONTROL.sub(lambda code: f"\\u{ord(code[0]):04x}", text))
 
 
-def deliver(frames: Iterable[Frame], output: Path | None) -> list[Frame]:
-    """Writes CSV to a file or a pipe as it comes. For a terminal, gives back what to show once the work is done."""
-    from compartmentc.runtime.frame import save_csv, write_csv
+def deliver(frames: Iterable[Frame], digits: int | None) -> list[Frame]:
+    """Writes CSV to a pipe as it comes. For a terminal, gives back what to show once the work is done."""
+    from compartmentc.runtime.frame import rounded, write_csv
 
-    if output:
-        save_csv(frames, output)
-    elif not sys.stdout.isatty():
+    frames = (rounded(frame, digits) for frame in frames)
+    if not sys.stdout.isatty():
         write_csv(frames, sys.stdout)
     else:
         rest = iter(frames)
@@ -71,9 +69,11 @@ def deliver(frames: Iterable[Frame], output: Path | None) -> list[Frame]:
     return []
 
 
-def show_tables(frames: Iterable[Frame]) -> None:
+def show_tables(frames: Iterable[Frame], digits: int | None) -> None:
+    from compartmentc.runtime.frame import FIGURES_SHOWN
+
     for frame in frames:
-        show(frame.text(ROWS_ON_A_TERMINAL))
+        show(frame.text(ROWS_ON_A_TERMINAL, max(FIGURES_SHOWN, digits or 0)))
         if len(frame) > ROWS_ON_A_TERMINAL:
             say(f"note: the table has {len(frame)} rows; add -o FILE.csv to get them all")
 

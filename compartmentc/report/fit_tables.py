@@ -47,5 +47,6 @@ def forecast_table(fit: Result) -> Frame:
     for one in fit.comparisons:
         columns = _places(fit, one) | _predicted(one.prediction, len(one.times))
         columns |= {"from": one.begins, "observed": one.observed}
-        frames.append(Frame({name: np.asarray(cells)[one.is_forecast] for name, cells in columns.items()}))
+        to_come = {name: np.asarray(cells)[one.is_forecast] for name, cells in columns.items()}
+        frames.append(Frame(to_come, exact=["from"]))
     return Frame.joined(frames)

@@ -2,18 +2,20 @@
 
 import csv
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any, TextIO
+from typing import Any, NamedTuple, TextIO
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from compartmentc.diagnostics import ModelError, choices_hint, import_extra, printable
-from compartmentc.files import FilePath, refuse_model_name, replacing
+from compartmentc.files import FilePath, refuse_other_than_csv, replacing
 from compartmentc.tables import spreadsheet_text
-from compartmentc.tables.printing import html_table, text_table
+from compartmentc.tables.printing import MOST_FIGURES, html_table, text_table
 
 CELLS_AT_ONCE = 200_000
 ROWS_SHOWN = 20
+FIGURES_SHOWN = 7
+ALL_FIGURES = f"%.{MOST_FIGURES}g"
 
 
 def free_name(name: str, taken: Iterable[str]) -> str:
@@ -21,16 +23,30 @@ def free_name(name: str, taken: Iterable[str]) -> str:
     return f"({name})" if name in taken else name
 
 
+class WideHeading(NamedTuple):
+    """What a column of a wide table holds."""
+
+    output: str
+    run: str
+
+    def __str__(self) -> str:
+        return f"{self.output} ({self.run})"
+
+
 class Frame:
-    """Named columns of equal length."""
+    """Named columns of equal length. The time `t` and the `exact` columns tell rows apart, and are never rounded."""
 
-    def __init__(self, columns: Mapping[str, ArrayLike]) -> None:
+    def __init__(
+        self, columns: Mapping[str, ArrayLike], exact: Iterable[str] = (), wide: Iterable[WideHeading] = ()
+    ) -> None:
         self._columns = {name: np.asarray(column) for name, column in columns.items()}
+        self._exact, self._wide = frozenset(("t", *exact)), tuple(wide)
 
-    @classmethod
-    def joined(cls, frames: Iterable["Frame"]) -> "Frame":
+    @staticmethod
+    def joined(frames: Iterable["Frame"]) -> "Frame":
         parts = list(frames)
-        return cls({name: np.concatenate([part[name] for part in parts]) for name in parts[0].columns})
+        columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0].columns}
+        return Frame(columns, parts[0]._exact, parts[0]._wide)
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -50,17 +66,17 @@ class Frame:
     def to_csv(self, path: FilePath) -> None:
         save_csv([self], path)
 
-    def cells(self, most: int | None = ROWS_SHOWN) -> list[list[str]]:
+    def cells(self, most: int | None = ROWS_SHOWN, figures: int = FIGURES_SHOWN) -> list[list[str]]:
         """The header and the rows as text for reading, with a gap in the middle where there are too many."""
         is_cut = most is not None and len(self) > most
         rows = [*range(most // 2), *range(len(self) - most // 2, len(self))] if most and is_cut else range(len(self))
-        body = [[_readable(column[row]) for column in self._columns.values()] for row in rows]
+        body = [[_readable(column[row], figures) for column in self._columns.values()] for row in rows]
         if is_cut:
             body.insert(len(body) // 2, ["…"] * len(self._columns))
         return [list(map(printable, self.columns)), *body]
 
-    def text(self, most: int | None = ROWS_SHOWN) -> str:
-        return text_table(self.cells(most), str.rjust)
+    def text(self, most: int | None = ROWS_SHOWN, figures: int = FIGURES_SHOWN) -> str:
+        return text_table(self.cells(most, figures), str.rjust)
 
     def __repr__(self) -> str:
         return self.text()
@@ -69,37 +85,72 @@ class Frame:
         head, *rows = self.cells()
         return html_table([head], rows)
 
-    def csv_lines(self) -> Iterator[str]:
-        columns = [_quoted(column) if column.dtype.kind in "UOM" else column for column in self._columns.values()]
-        line = ",".join("%s" if column.dtype.kind == "O" else "%.15g" for column in columns) + "\n"
+    def csv_lines(self, separator: str = ",") -> Iterator[str]:
+        columns = [_quoted(each, separator) if each.dtype.kind in "UOM" else each for each in self._columns.values()]
+        line = separator.join("%s" if column.dtype.kind == "O" else ALL_FIGURES for column in columns) + "\n"
         step = max(1, CELLS_AT_ONCE // len(columns))
         for first in range(0, len(self), step):
             block = np.column_stack([column[first : first + step] for column in columns])
             yield line * len(block) % tuple(block.ravel().tolist())
 
 
-def _readable(cell: Any) -> str:
+def _readable(cell: Any, figures: int) -> str:
     if not isinstance(cell, float):
         return printable(str(cell))
-    return f"{cell:.0f}" if 1e6 <= abs(cell) < 1e12 else f"{cell:.7g}"
+    return f"{cell:.0f}" if 10 ** (figures - 1) <= abs(cell) < 1e12 else f"{cell:.{figures}g}"
 
 
-def _quoted(column: NDArray[Any]) -> NDArray[Any]:
+def _quoted(column: NDArray[Any], separator: str) -> NDArray[Any]:
     texts, which = np.unique(column.astype(str), return_inverse=True)
     safe = [spreadsheet_text(str(text)) for text in texts]
-    cells = ['"' + text.replace('"', '""') + '"' if set(text) & set(',"\r\n') else text for text in safe]
+    special = {separator, '"', "\r", "\n"}
+    cells = ['"' + text.replace('"', '""') + '"' if set(text) & special else text for text in safe]
     return np.array(cells, dtype=object)[which]
 
 
-def write_csv(frames: Iterable[Frame], stream: TextIO) -> None:
+def is_result(frame: Frame, name: str) -> bool:
+    """Whether a column may be rounded. One of integers numbers or counts the runs."""
+    return frame[name].dtype.kind == "f" and name not in frame._exact
+
+
+def wide_headings(frame: Frame) -> dict[str, WideHeading]:
+    """By the names of their columns."""
+    return {str(heading): heading for heading in frame._wide}
+
+
+def check_digits(digits: int | None) -> None:
+    if digits is not None and not (isinstance(digits, int | np.integer) and 1 <= digits <= MOST_FIGURES):
+        raise ModelError(f"digits must be a whole number from 1 to {MOST_FIGURES}, not {digits!r}")
+
+
+def rounded(frame: Frame, digits: int | None) -> Frame:
+    """With its results to so many significant figures."""
+    if digits is None:
+        return frame
+    columns = dict(frame._columns)
+    for name in (name for name in frame.columns if is_result(frame, name)):
+        # By way of text, since scaling by a power of ten leaves stray last digits.
+        texts = (f"{value:.{digits}g}" for value in frame[name].tolist())
+        columns[name] = np.fromiter(map(float, texts), float)
+    return Frame(columns, frame._exact, frame._wide)
+
+
+def write_csv(frames: Iterable[Frame], stream: TextIO, separator: str = ",") -> None:
     for number, frame in enumerate(frames):
+        if len(frame.columns) == 1:
+            # With no tab in sight, a reader would split C[a,b] at its comma, unless that is quoted.
+            separator = ","
         if number == 0:
-            csv.writer(stream, lineterminator="\n").writerow(map(spreadsheet_text, frame.columns))
-        stream.writelines(frame.csv_lines())
+            csv.writer(stream, delimiter=separator, lineterminator="\n").writerow(map(spreadsheet_text, frame.columns))
+        stream.writelines(frame.csv_lines(separator))
+
+
+def save_delimited(frames: Iterable[Frame], path: FilePath, separator: str) -> None:
+    """The file appears only when it is whole."""
+    with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as stream:
+        write_csv(frames, stream, separator)
 
 
 def save_csv(frames: Iterable[Frame], path: FilePath) -> None:
-    """The file appears only when it is whole."""
-    refuse_model_name(path, "a table")
-    with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as stream:
-        write_csv(frames, stream)
+    refuse_other_than_csv(path)
+    save_delimited(frames, path, ",")

@@ -1,6 +1,7 @@
 """The results of a set of runs, and the tables made from them."""
 
 import warnings
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -8,11 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from compartmentc.diagnostics import warn
+from compartmentc.diagnostics import ModelError, warn
 from compartmentc.ir import Array, Positions, TimeAxis
 from compartmentc.ir.model import DAY_ROUNDING
-from compartmentc.runtime.frame import Frame, free_name
+from compartmentc.runtime.frame import Frame, WideHeading, free_name
 from compartmentc.solvers.choices import _Caution as Caution
+from compartmentc.tables.printing import number_labels
 
 QUANTILES = {"q2.5": 0.025, "q25": 0.25, "median": 0.5, "q75": 0.75, "q97.5": 0.975}
 
@@ -77,14 +79,45 @@ class Runs:
         values = self.values.reshape(-1, len(self.names)) if is_shown.all() else self.values[is_shown]
         keys = {name: np.repeat(key, self.rows) for name, key in self.keys.items()}
         outputs = dict(zip(self.names, values.T, strict=True))
-        return Frame(self._time_columns(self.row_times()[is_shown]) | keys | outputs)
+        return Frame(self._time_columns(self.row_times()[is_shown]) | keys | outputs, exact=keys)
+
+    def wide(self) -> Frame:
+        """A row for each time, and a column for each output and run."""
+        if not self.keys:
+            return self.table()
+        if (self.ends != self.ends[0]).any():
+            raise ModelError("a wide table needs the same times in every run, and these stop apart", "drop until")
+        count, labels = self.rows[0], self._wide_labels()
+        courses = {}
+        for at, name in enumerate(self.names):
+            for run, label in enumerate(labels):
+                courses[WideHeading(name, label)] = self.values[run, :count, at]
+        times = self._time_columns(self.row_times()[0, :count])
+        return Frame(times | {str(heading): course for heading, course in courses.items()}, wide=courses)
+
+    def _wide_labels(self) -> list[str]:
+        """What tells each run from the rest. Runs of the same values are numbered."""
+        parts = []
+        for name, key in self.keys.items():
+            if name == self.roles.get("scenario"):
+                parts.append(key.tolist())
+            else:
+                parts.append([f"{name}={value}" for value in number_labels(key.tolist())])
+        labels = [", ".join(part[run] for part in parts) for run in range(len(self))]
+        uses, seen = Counter(labels), Counter[str]()
+        for run, label in enumerate(labels):
+            seen[label] += 1
+            if uses[label] > 1:
+                labels[run] = f"{label} #{seen[label]}"
+        return labels
 
     def summary(self) -> Frame:
         """A row for each run."""
         final = dict(zip(self.names, self.values[np.arange(len(self)), self.rows - 1].T, strict=True))
         failed = np.isin(np.arange(len(self)), list(self.failures)).astype(int)
         taken = (*self.keys, *final)
-        return Frame(self.keys | self.extras | {"t": self.ends} | final | {free_name("failed", taken): failed})
+        columns = self.keys | self.extras | {"t": self.ends} | final | {free_name("failed", taken): failed}
+        return Frame(columns, exact=[*self.keys, *(name for name in self.extras if name.startswith("peak_time:"))])
 
     def by_scenario(self) -> Iterator[tuple[str, Positions]]:
         """Each scenario's name, or nothing where none are compared, and its runs."""

@@ -135,6 +135,8 @@ def test_posterior_agrees_with_the_conjugate_gamma_and_feeds_a_sweep(model, tmp_
     assert found.r_hat < 1.05 and found.effective_draws > 400
     band = stats.nbinom.ppf(0.975, observed.sum() + 1, mean.sum() / (mean.sum() + mean))
     assert fit.table()["high"] == approx(band, abs=1)
+    with pytest.raises(cc.ModelError, match="could not read them back"):
+        fit.draws.save(tmp_path / "draws.md")
     fit.draws.to_csv(tmp_path / "draws.csv")
     assert fit.model.sweep(samples=tmp_path / "draws.csv", show="infection")["rho"] == approx(fit.draws["rho"])
 
