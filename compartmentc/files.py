@@ -15,8 +15,10 @@ from compartmentc.diagnostics import ModelError, import_extra
 
 MODEL_SUFFIX = ".cmp"
 FIGURE_SUFFIXES = (".png", ".svg", ".pdf")
-CSV_SUFFIXES = ("", ".csv", ".txt", ".dat")
+CSV_SUFFIXES = ("", ".csv", ".txt", ".dat", ".out", ".tmp")
 OTHER_TABLE_SUFFIXES = (".tsv", ".xlsx", ".tex", ".md")
+# A call that asks for CSV by name takes any ending but these.
+NOT_CSV = (*OTHER_TABLE_SUFFIXES, *FIGURE_SUFFIXES, ".xls", ".ods", ".docx", ".html", ".json", ".parquet")
 TABLE_ENDINGS = ".csv, .tsv, .xlsx, .tex or .md"
 # The formats that the reader of tables takes too.
 READABLE_FORMATS, READABLE_ENDINGS = ("csv", "tsv", "xlsx"), ".csv, .tsv or .xlsx"
@@ -154,7 +156,7 @@ def refuse_unreadable_draws(path: FilePath) -> None:
 
 def refuse_other_than_csv(path: FilePath) -> None:
     refuse_model_name(path, "a table")
-    if not _means_csv(Path(path)):
+    if Path(path).suffix.lower() in NOT_CSV:
         hint = f"end its name in .csv, or call save on a run or a table, which writes {TABLE_ENDINGS}"
         raise ModelError(f"{path} is the name of another format, and this writes CSV", hint)
 

@@ -186,6 +186,11 @@ def test_csv_is_not_written_under_another_name(decay, swept, tmp_path, name):
     assert not list(tmp_path.iterdir())
 
 
+def test_csv_by_name_takes_an_ending_that_is_no_format(swept, tmp_path):
+    swept.to_csv(tmp_path / "t.part")
+    assert text_rows(tmp_path / "t.part")[0] == ["t", "date", "gamma", "I", "R"]
+
+
 @pytest.mark.parametrize("name", ["d.csv", "d.tsv", "d.xlsx"])
 @pytest.mark.parametrize("names", [["C[a,b]"], ["C[a,b]", "C[b,a]"]])
 def test_draws_read_back(parse, openpyxl, tmp_path, name, names):
