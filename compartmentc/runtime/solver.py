@@ -84,6 +84,17 @@ class Solver:
     def _plain(self) -> ModuleType:
         return plain.load(self._kernel.plain)
 
+    def derivative(self, t: float, y: Array, p: Array) -> Array:
+        """The change of one state, in plain Python, so that nothing is compiled for it."""
+        module = self._plain
+        work, change = np.zeros(module._ROOM), np.empty(len(y))
+        work[: len(p)] = p
+        module._prepare(y, work)
+        if module._HAS_STOPS:
+            module._hold(t, y, work, module._AT)
+        module._derivative(t, y, work, change)
+        return change
+
     def run(self, times: Array, p: Array, y0: Array, settings: Settings, first_run: int = 0) -> Solution:
         """`first_run` numbers the random streams, and is at the start of a block of them."""
         arrays = [np.require(array, float, ["C", "W"]) for array in (times, p, y0)]
