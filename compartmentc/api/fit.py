@@ -1,8 +1,10 @@
 """The result of a fit, as its user meets it."""
 
+from functools import partial
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
+from compartmentc.api.plotting import plotted
 from compartmentc.api.table import Draws, ResultTable
 from compartmentc.diagnostics import ModelError, printable
 from compartmentc.files import FilePath, written
@@ -62,13 +64,15 @@ class Fit(Generic[Fitted]):
     def to_json(self) -> dict[str, Any]:
         return fit_json(self._result)
 
-    def plot(self, path: FilePath | None = None) -> Any:
-        """Fit and data as a matplotlib figure, saved as PNG, SVG or PDF where a path is given."""
+    def plot(self, path: FilePath | None = None, *, log: bool = False, ax: Any = None) -> Any:
+        """Fit and data as a matplotlib figure, saved as PNG, SVG or PDF where a path is given.
+
+        `log` asks for a logarithmic axis, and `ax` is an Axes to draw on, or a list with one for each panel.
+        """
         with drawing():
             from compartmentc.report.study_plots import plot_fit
-            from compartmentc.report.style import save_figure
 
-            return save_figure(plot_fit(self._result), path)
+        return plotted(partial(plot_fit, self._result), path, ax, log)
 
     def text(self, with_warnings: bool = True) -> str:
         return printable(fit_summary(self._result).text(with_warnings))

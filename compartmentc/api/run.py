@@ -1,10 +1,12 @@
 """The result of a simulation or a sweep."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from compartmentc.api.plotting import plotted
 from compartmentc.api.table import ResultTable
 from compartmentc.diagnostics import ModelError, choices_hint
 from compartmentc.files import FilePath, refuse_input
@@ -92,13 +94,15 @@ class Run:
         refuse_input(path, self._system.files)
         self.table().to_csv(path)
 
-    def plot(self, path: FilePath | None = None) -> Any:
-        """A matplotlib figure, saved as PNG, SVG or PDF where a path is given."""
+    def plot(self, path: FilePath | None = None, *, log: bool = False, ax: Any = None) -> Any:
+        """A matplotlib figure, saved as PNG, SVG or PDF where a path is given.
+
+        `log` asks for a logarithmic axis, and `ax` is an Axes to draw on, or a list with one for each panel.
+        """
         with drawing():
             from compartmentc.report.plots import plot_runs
-            from compartmentc.report.style import save_figure
 
-            return save_figure(plot_runs(self._system, self._runs, self._scenario), path)
+        return plotted(partial(plot_runs, self._system, self._runs, self._scenario), path, ax, log)
 
     def __repr__(self) -> str:
         return repr(self.table())

@@ -1,7 +1,9 @@
 """The result of a sensitivity study, as its user meets it."""
 
+from functools import partial
 from typing import Any
 
+from compartmentc.api.plotting import plotted
 from compartmentc.api.table import ResultTable
 from compartmentc.diagnostics import printable
 from compartmentc.files import FilePath
@@ -30,13 +32,15 @@ class Sensitivity:
     def to_json(self) -> dict[str, Any]:
         return sensitivity_json(self._result)
 
-    def plot(self, path: FilePath | None = None) -> Any:
-        """A matplotlib figure, saved as PNG, SVG or PDF where a path is given."""
+    def plot(self, path: FilePath | None = None, *, log: bool = False, ax: Any = None) -> Any:
+        """A matplotlib figure, saved as PNG, SVG or PDF where a path is given.
+
+        `log` asks for a logarithmic axis, and `ax` is an Axes to draw on, or a list with one for each panel.
+        """
         with drawing():
             from compartmentc.report.study_plots import plot_sensitivity
-            from compartmentc.report.style import save_figure
 
-            return save_figure(plot_sensitivity(self._result), path)
+        return plotted(partial(plot_sensitivity, self._result), path, ax, log)
 
     def text(self, with_warnings: bool = True) -> str:
         return printable(sensitivity_summary(self._result).text(with_warnings))

@@ -7,9 +7,14 @@ from typer import Argument, Option
 
 import compartmentc as cc
 from compartmentc.cli import options
-from compartmentc.cli.options import ModelName, Output, check_outputs, pairs
+from compartmentc.cli.options import ModelName, Output, check_outputs, option, pairs
 from compartmentc.cli.terminal import say, show, show_file, show_json
 from compartmentc.diagnostics import plural
+from compartmentc.report.figure_kinds import DEFAULT_FIGURE, FIGURES
+
+Figure = Annotated[str | None, option(f"What --plot draws: {', '.join(FIGURES)}. The first is the default.", "NAME")]
+Over = Annotated[str | None, option("The two outputs of a phase portrait, or the two parameters of a contour.", "A,B")]
+Log = Annotated[bool, Option("--log", help="Give the figure a logarithmic axis.")]
 
 
 def models() -> None:
@@ -42,12 +47,18 @@ def check(
 
 def analyze(
     model: ModelName, json: options.Json = False, along: options.Along = None, set: options.Set = None,
-    scenario: options.Scenario = None, plot: options.Plot = None,
+    scenario: options.Scenario = None, plot: options.Plot = None, figure: Figure = None, over: Over = None,
+    log: Log = False,
 ) -> None:  # fmt: skip
     """Derive R0, thresholds, equilibria, stability and the bifurcation."""
-    analysis = cc.load(model).with_values(pairs(set, "--set"), scenario).analyze(along=along)
+    for flag, is_given in {"--figure": figure is not None, "--over": over is not None, "--log": log}.items():
+        if is_given and not plot:
+            raise cc.ModelError(f"{flag} is for a figure, and none is asked for", "add --plot FILE")
+    loaded = cc.load(model).with_values(pairs(set, "--set"), scenario)
+    check_outputs([plot], loaded._system.files)
+    analysis = loaded.analyze(along=along)
     if plot:
-        analysis.plot(plot)
+        analysis.plot(plot, figure=DEFAULT_FIGURE if figure is None else figure, over=over, log=log)
     if json:
         show_json(analysis.to_json())
     else:

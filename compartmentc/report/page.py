@@ -18,6 +18,7 @@ def report_page(analysis: Analysis, to: object, baseline: System, scenario: str 
     system, writer, markup = analysis.system, Writer(analysis), Markup()
     end, sections = figures.end_of_run(writer, to), {topic: blocks_of(topic, writer) for topic in Topic}
     sections[Topic.MODEL][:0] = model.diagram(writer)
+    sections[Topic.EQUILIBRIA] += figures.phase_figure(writer)
     sections[Topic.COURSE] += figures.time_course(writer, end, is_chosen=to is None and system.time.end is None)
     sections[Topic.SCENARIOS] += figures.scenarios(writer, end, baseline)
     sections[Topic.THRESHOLDS] += figures.sensitivity_figures(writer)

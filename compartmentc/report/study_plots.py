@@ -1,5 +1,6 @@
 """Figures of fits and of sensitivity studies."""
 
+import re
 import textwrap
 from typing import Any
 
@@ -9,32 +10,38 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from compartmentc.diagnostics import ModelError
-from compartmentc.ir.arrays import Array, Mask
+from compartmentc.ir import Array, Mask, System
 from compartmentc.report import style
+from compartmentc.report.easel import Easel
+from compartmentc.report.maths.names import Names
+from compartmentc.report.plots.labels import R0_LABEL, figure_title, symbol, typeset_output
+from compartmentc.report.plots.scales import on_foot, use_log_axis
 from compartmentc.report.study_text import by_influence
-from compartmentc.report.style import COLOURS, GREY, TEXT_SIZE, WIDTH, legend_below, literal, new_figure, time_places
+from compartmentc.report.style import COLOURS, GREY, TEXT_SIZE, WIDTH, literal, time_places
 from compartmentc.studies import sensitivity
 from compartmentc.studies.fitting.records import Comparison, Prediction, Result
 
 MOST_BARS, TITLE_WIDTH = 25, 38
+# On a logarithmic axis. Sobol indices below this are lost in the error of sampling.
+LEAST_INDEX = 1e-4
 # From the widest in, so that each is drawn over the last.
 FAN, FAN_LINE = {0.95: "#FBE3C4", 0.8: "#F6C488", 0.5: "#EDA04B"}, "#A34E00"
 
 
-def plot_fit(fit: Result) -> Figure:
+def plot_fit(fit: Result, easel: Easel) -> Figure:
     """A panel for each observed column."""
     if not (count := len(fit.comparisons)):
         raise ModelError("there is nothing to plot, since the model could not be run")
     columns = 1 if count <= 3 else 2
-    figure, panels = new_figure(count, columns, sharex=columns == 1)
+    panels = easel.panels(count, columns, sharex=columns == 1)
     for panel, comparison in zip(panels, fit.comparisons, strict=True):
         _draw_comparison(panel, comparison, fit)
-    for panel in panels[-columns:]:
+        if easel.log and use_log_axis(panel):
+            _mark_zeros(panel, comparison, fit)
+    for panel in panels if easel.is_borrowed else panels[-columns:]:
         panel.set_xlabel(style.time_label(fit.axis))
-    if lines := list(filter(None, [fit.system.title, fit.scenario and f"scenario {fit.scenario}"])):
-        figure.suptitle(literal("\n".join(lines)), fontsize=TEXT_SIZE + 2, wrap=True)
-    legend_below(figure)
-    return figure
+    easel.legend()
+    return easel.finish(figure_title(fit.system), literal(f"scenario {fit.scenario}") if fit.scenario else "")
 
 
 def _draw_comparison(panel: Axes, one: Comparison, fit: Result) -> None:
@@ -60,14 +67,31 @@ def _draw_comparison(panel: Axes, one: Comparison, fit: Result) -> None:
         panel.fill_between(places[is_past], low, high, **look)
         if is_fan.any():
             _draw_fan(panel, places, one.prediction, is_fan)
-    title = one.column if one.column == one.output else f"{one.column} as {one.output}"
     width = TITLE_WIDTH if panel.get_position().width < 0.5 else 2 * TITLE_WIDTH
-    panel.set_title(literal(textwrap.fill(title, width, max_lines=3, placeholder="…")), fontsize=TEXT_SIZE + 1)
+    panel.set_title(_comparison_title(fit.system, one, width), fontsize=TEXT_SIZE + 1)
     panel.set_ylabel("Per interval" if one.is_flow else "Value", fontsize=TEXT_SIZE + 1)
     if fit.axis.origin:
         style.show_dates(panel, 8)
     elif (one.times % 1 == 0).all():
         panel.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
+
+
+def _comparison_title(system: System, one: Comparison, width: int) -> str:
+    """The column's heading is the user's text, and the output is the model's."""
+    wrapped = textwrap.wrap(one.output, width, max_lines=2, placeholder="…")
+    output = "\n".join(typeset_output(system, line) for line in wrapped)
+    if one.column == one.output:
+        return output
+    column = literal(textwrap.fill(one.column, width, max_lines=2, placeholder="…"))
+    gap = " " if len(f"{one.column} as {one.output}") <= width else "\n"
+    return f"{column}{gap}as {output}"
+
+
+def _mark_zeros(panel: Axes, one: Comparison, fit: Result) -> None:
+    """A count of 0 is data too, though a logarithmic axis has no place for it."""
+    if (is_zero := one.observed == 0).any():
+        places, foot = time_places(one.times[is_zero], fit.axis), on_foot(panel, one.observed[is_zero])
+        panel.plot(places, foot, "v", color="black", markersize=4, clip_on=False, label="Data of 0", zorder=3)
 
 
 def _draw_fan(panel: Axes, places: Array, prediction: Prediction, is_fan: Mask) -> None:
@@ -77,27 +101,58 @@ def _draw_fan(panel: Axes, places: Array, prediction: Prediction, is_fan: Mask) 
         panel.fill_between(places[is_fan], low, high, color=colour, linewidth=0, label=f"{share:.0%} interval")
 
 
-def plot_sensitivity(study: sensitivity.Result) -> Figure:
-    """PRCC beside the Sobol indices, the most influential parameter at the top."""
-    order, names = by_influence(study)[:MOST_BARS], list(study.beliefs)
-    figure, (left, right) = new_figure(2, 2, size=(WIDTH, 1.7 + 0.36 * len(order)), sharey=True)
-    rows = np.arange(len(order))
-    _draw_bars(left, rows, study.prcc[:, order], 0.6, COLOURS[3])
-    first = _draw_bars(right, rows - 0.19, study.first_order[:, order], 0.36, COLOURS[5])
-    total = _draw_bars(right, rows + 0.19, study.total[:, order], 0.36, COLOURS[0])
-    left.set_yticks(rows, [literal(names[at]) for at in order])
-    left.set(xlim=(-1.05, 1.05), ylim=(len(order) - 0.4, -0.6), xlabel="Partial rank correlation (PRCC)")
-    right.set(xlim=(min(0, right.get_xlim()[0]), max(1, right.get_xlim()[1])), xlabel="Share of variance (Sobol)")
-    for panel, values in ((left, study.prcc), (right, study.total)):
-        panel.axvline(0, color=GREY, linewidth=0.8)
+def plot_sensitivity(study: sensitivity.Result, easel: Easel) -> Figure:
+    """PRCC beside the Sobol indices, the most influential parameter at the top.
+
+    A single Axes takes the PRCC or, with a logarithmic axis, which correlations cannot have, the Sobol indices.
+    """
+    order, varied, names = by_influence(study)[:MOST_BARS], list(study.beliefs), Names(study.system)
+    panels = easel.panels(1 if easel.is_single else 2, 2, size=(WIDTH, 1.7 + 0.36 * len(order)), sharey=True)
+    for panel in panels:
+        panel.set_yticks(range(len(order)), [symbol(names, varied[at]) for at in order])
+        panel.set_ylim(len(order) - 0.4, -0.6)
         panel.grid(False, axis="y")
-        if np.isnan(values).all():
-            panel.text(0.5, 0.5, "Not defined", transform=panel.transAxes, ha="center", backgroundcolor="white")
-    shown = f" (the first {len(order)} of {len(names)} parameters)" if len(order) < len(names) else ""
-    figure.suptitle(literal(f"Sensitivity of {study.subject}{shown}"), fontsize=TEXT_SIZE + 2, wrap=True)
-    entries = {"Alone (first order)": first, "With others (total)": total, "95% interval": total.errorbar}
-    legend_below(figure, entries.items())
-    return figure
+    if not (easel.is_single and easel.log):
+        _draw_prcc(panels[0], study.prcc[:, order])
+    if not easel.is_single or easel.log:
+        _draw_sobol(easel, panels[-1], study.first_order[:, order], study.total[:, order])
+    shown = f"the first {len(order)} of {len(varied)} parameters" if len(order) < len(varied) else ""
+    return easel.finish("", f"Sensitivity of {_subject(study)}", shown)
+
+
+def _subject(study: sensitivity.Result) -> str:
+    """Its words stay words, even where the model has a name like one of them."""
+    if study.is_r0:
+        return R0_LABEL
+    before, *after = re.split(rf"(?<!\S){re.escape(study.output)}(?!\S)", study.subject, maxsplit=1)
+    return before + "".join(typeset_output(study.system, study.output) + rest.replace("t =", "$t$ =") for rest in after)
+
+
+def _draw_prcc(panel: Axes, prcc: Array) -> None:
+    _draw_bars(panel, np.arange(prcc.shape[1]), prcc, 0.6, COLOURS[3])
+    panel.set(xlim=(-1.05, 1.05), xlabel="Partial rank correlation (PRCC)")
+    panel.axvline(0, color=GREY, linewidth=0.8)
+    _say_if_undefined(panel, prcc)
+
+
+def _draw_sobol(easel: Easel, panel: Axes, first_order: Array, total: Array) -> None:
+    rows = np.arange(total.shape[1])
+    alone = _draw_bars(panel, rows - 0.19, first_order, 0.36, COLOURS[5])
+    together = _draw_bars(panel, rows + 0.19, total, 0.36, COLOURS[0])
+    low, high = panel.get_xlim()
+    panel.set(xlim=(LEAST_INDEX if easel.log else min(0, low), max(1, high)), xlabel="Share of variance (Sobol)")
+    if easel.log:
+        panel.set_xscale("log")
+    else:
+        panel.axvline(0, color=GREY, linewidth=0.8)
+    _say_if_undefined(panel, total)
+    entries = {"Alone (first order)": alone, "With others (total)": together, "95% interval": together.errorbar}
+    easel.legend(entries.items(), panel=panel)
+
+
+def _say_if_undefined(panel: Axes, index: Array) -> None:
+    if np.isnan(index).all():
+        panel.text(0.5, 0.5, "Not defined", transform=panel.transAxes, ha="center", backgroundcolor="white")
 
 
 def _draw_bars(panel: Axes, rows: Any, index: Array, height: float, colour: str) -> Any:

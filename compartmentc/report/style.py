@@ -3,7 +3,6 @@
 import io
 import math
 import warnings
-from collections.abc import Iterable
 from typing import Any
 
 import matplotlib
@@ -18,7 +17,7 @@ from compartmentc.ir import Array, TimeAxis
 
 # The Okabe-Ito palette, with wine in place of its yellow, which is too pale for a line.
 COLOURS = ("#0072B2", "#E69F00", "#D55E00", "#009E73", "#CC79A7", "#56B4E9", "#000000", "#882255")
-GREY = "#666666"
+BLUE, VERMILION, GREY = COLOURS[0], COLOURS[2], "#666666"
 WIDTH = 7.0
 TEXT_SIZE = 9
 SUPERSCRIPTS = str.maketrans("−-0123456789", "⁻⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
@@ -89,17 +88,6 @@ def time_places(times: Array, axis: TimeAxis) -> Array:
 def show_dates(panel: Axes, most: int) -> None:
     panel.xaxis.set_major_locator(locator := dates.AutoDateLocator(minticks=3, maxticks=most))
     panel.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
-
-
-def legend_below(figure: Figure, entries: Iterable[tuple[str, Any]] | None = None, title: str | None = None) -> None:
-    """Of labels and their lines, by default those in the panels. It stands outside them, where it hides no curve."""
-    drawn = (pair for panel in figure.axes for pair in zip(*panel.get_legend_handles_labels()[::-1], strict=True))
-    labels, handles = zip(*(dict(drawn).items() if entries is None else entries), strict=True)
-    longest = max(len(label.replace(r"\mathrm", "")) for label in labels)
-    most = max(1, min(6, int(figure.get_figwidth() * 14) // (longest + 7)))
-    columns = math.ceil(len(labels) / math.ceil(len(labels) / most))
-    look: dict[str, Any] = {"frameon": False, "fontsize": TEXT_SIZE, "title_fontsize": TEXT_SIZE}
-    figure.legend(handles, labels, loc="outside lower center", ncols=columns, title=title, **look)
 
 
 def figure_bytes(figure: Figure, kind: str, dpi: int = 200) -> bytes:

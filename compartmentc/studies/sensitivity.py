@@ -68,6 +68,10 @@ class Result:
     failed: int
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
+    # For typesetting: the model, the output that `subject` names, and whether that is the computed R0.
+    system: System
+    output: str
+    is_r0: bool
 
 
 def sensitivity(system: System, request: Request) -> Result:
@@ -95,7 +99,10 @@ def sensitivity(system: System, request: Request) -> Result:
     for caution in cautions:
         warn(caution, stacklevel=3)
     counts = len(values), int((~is_known).sum())
-    return Result(subject.title, beliefs, prcc, first_order, total, *counts, tuple(notes), tuple(cautions))
+    return Result(
+        subject.title, beliefs, prcc, first_order, total, *counts, tuple(notes), tuple(cautions), system, subject.name,
+        subject.is_r0,
+    )  # fmt: skip
 
 
 def _beliefs(system: System, request: Request, notes: list[str]) -> dict[str, Belief]:
@@ -171,34 +178,34 @@ class _Subject:
     def __init__(self, system: System, request: Request, names: Sequence[str], notes: list[str]) -> None:
         self._system, self._request, self._names = system, request, names
         measured = re.fullmatch(r"\s*(\w+)\s*:(.*)", request.of)
-        self._measure, self._name = (measured[1], measured[2].strip()) if measured else ("", request.of.strip())
+        self._measure, self.name = (measured[1], measured[2].strip()) if measured else ("", request.of.strip())
         self._is_flow = False
         if self._measure not in MEASURES:
             raise ModelError(f"there is no measure {self._measure}", "write I, peak:I, peak_time:I or total:infection")
         self.is_r0 = request.of.strip() in (free_name("R0", system.names), "(R0)")
         self._formula = None if self.is_r0 else self._without_a_run()
         if self.is_r0 or self._formula:
-            self.title, self.resolution = "R0" if self.is_r0 else self._name, FORMULA_RESOLUTION
+            self.title, self.resolution = "R0" if self.is_r0 else self.name, FORMULA_RESOLUTION
         else:
             times = output_times(system, request.to, request.every)
             self._needs_all_times = self._measure.startswith("peak")
             self._times = self._times_needed(times, notes)
-            self.title = MEASURES[self._measure].format(self._name, end=times[-1])
+            self.title = MEASURES[self._measure].format(self.name, end=times[-1])
             self.resolution = 0.0 if self._measure == "peak_time" else request.tol or _DEFAULT_TOLERANCE
-        if self._name == "R0" and not self.is_r0:
+        if self.name == "R0" and not self.is_r0:
             notes.append('R0 is the model\'s own; the computed number is "(R0)".')
 
     def _without_a_run(self) -> ir.Expr | None:
         """The output, where it follows from the parameters alone."""
         system = self._system
-        if self._name == free_name("Rt", system.names):
+        if self.name == free_name("Rt", system.names):
             return None
-        output, *others = resolve(system, [self._name], ["Rt"] if self._measure else ["R0", "Rt"])[1]
+        output, *others = resolve(system, [self.name], ["Rt"] if self._measure else ["R0", "Rt"])[1]
         self._is_flow = output.is_flow
         if others:
-            raise ModelError(f"{self._name} stands for several groups", f"name one, as in {output.name}, or the total")
+            raise ModelError(f"{self.name} stands for several groups", f"name one, as in {output.name}, or the total")
         if self._measure == "total" and not output.is_flow:
-            raise ModelError(f"total: is for named flows, and {self._name} is none", f"write --of {self._name}")
+            raise ModelError(f"total: is for named flows, and {self.name} is none", f"write --of {self.name}")
         moves = output.is_flow or not is_fixed(system, output.value)
         return None if moves or self._measure or system.events or self._request.scenario else output.value
 
@@ -206,11 +213,11 @@ class _Subject:
         if self._needs_all_times:
             notes.append(f"The peak is the highest value at the {len(times)} output times; --every makes them finer.")
             return times
-        if self._measure == "total" and not ONE_NAME.fullmatch(self._name):
+        if self._measure == "total" and not ONE_NAME.fullmatch(self.name):
             # The rows of an expression need not add up to its value over the whole run.
             return times
         if not self._measure and self._is_flow:
-            notes.append(f"{self._name} is the amount in the last output interval; total:{self._name} is the whole.")
+            notes.append(f"{self.name} is the amount in the last output interval; total:{self.name} is the whole.")
             return times[-2:]
         return np.unique(times[[0, -1]])
 
@@ -240,7 +247,7 @@ class _Subject:
     def _from_runs(self, rows: Array) -> Array:
         passed = {name: getattr(self._request, name) for name in ("scenario", "tol", "threads", "cluster", "progress")}
         samples = dict(zip(self._names, rows.T, strict=True))
-        request = sweep.Request(samples=samples, show=[self._name], times=self._times, **passed)
+        request = sweep.Request(samples=samples, show=[self.name], times=self._times, **passed)
         study = sweep.Sweep(self._system, request)
         found = []
         for runs in study.pieces():

@@ -1,4 +1,5 @@
 import shutil
+import sys
 
 import pytest
 
@@ -18,6 +19,13 @@ _R -> São_Paulo at mu_T each
 Здоровые, 病, _R, São_Paulo -> at mu_T each
 at 10: move 0.5*Здоровые from Здоровые to _R
 """
+
+
+@pytest.fixture(autouse=True)
+def no_open_figures():
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")
 
 
 @pytest.fixture(scope="session")

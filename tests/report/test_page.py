@@ -43,7 +43,7 @@ def test_the_answer_comes_first(pages):
     assert "ℛ0=1.056" in summary
     assert "The disease persists" in summary
     assert "raise ν (share of newborns vaccinated) from 0.55 to above 0.6275" in summary
-    assert pages("seirs_malaysia").count("<figure>") == 5
+    assert pages("seirs_malaysia").count("<figure>") == 8
 
 
 def test_it_warns_where_r0_below_one_is_not_enough(pages):

@@ -32,7 +32,7 @@ def test_a_small_compartment_gets_its_own_panel():
     large, small = run.plot().axes
     assert (len(large.lines), small.lines[0].get_label()) == (3, "$I$, infectious")
     assert small.lines[0].get_ydata() == pytest.approx(run["I"])
-    assert (small.get_xlabel(), small.get_ylabel()) == ("Time (years)", "Share")
+    assert (small.get_xlabel(), small.get_ylabel()) == ("Time (years)", "Amount")
 
 
 @pytest.mark.parametrize(("name", "start"), [("a.png", b"\x89PNG"), ("a.SVG", b"<?xml"), ("a.pdf", b"%PDF")])

@@ -4,15 +4,16 @@ from matplotlib.figure import Figure
 
 from compartmentc.ir import System
 from compartmentc.language.scenarios import BASELINE
+from compartmentc.report.easel import Easel
 from compartmentc.report.plots.courses import plot_bands, plot_course, plot_family, plot_scenarios
 from compartmentc.report.plots.outcomes import plot_heat_maps, plot_outcomes
 from compartmentc.report.plots.panels import Canvas
 from compartmentc.studies.runs import Runs
 
 
-def plot_runs(system: System, runs: Runs, scenario: str = BASELINE) -> Figure:
+def plot_runs(system: System, runs: Runs, scenario: str = BASELINE, easel: Easel | None = None) -> Figure:
     """The kind of figure follows from what tells the runs apart. `scenario` is the one that they all share."""
-    canvas = Canvas(system, runs, scenario)
+    canvas = Canvas(system, runs, scenario, easel or Easel())
     if len(runs) == 1:
         return plot_course(canvas)
     if not canvas.varied:

@@ -14,11 +14,11 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from compartmentc.ir import Array, Positions, base_name
-from compartmentc.language.population import population_numbers
+from compartmentc.ir import Array, Positions
 from compartmentc.report.plots.labels import described, in_scenario
 from compartmentc.report.plots.panels import MOST_PANELS, Canvas, Series
-from compartmentc.report.style import COLOURS, GREY, TEXT_SIZE, legend_below, literal
+from compartmentc.report.plots.scales import is_spread_by_ratio
+from compartmentc.report.style import COLOURS, GREY, TEXT_SIZE, literal
 from compartmentc.studies.runs import QUANTILES
 
 DASHES: tuple[Any, ...] = ("-", "--", "-.", ":")
@@ -27,6 +27,7 @@ GRADIENT = ListedColormap(colormaps["viridis"](np.linspace(0, 0.88, 256)))
 # A curve that never reaches this share of the largest in its panel gets another panel.
 SMALLEST_VISIBLE = 1 / 15
 MOST_IN_A_LEGEND = 8
+MOST_NAMED = 4 * MOST_IN_A_LEGEND
 MOST_STACKED = 4
 MOST_CURVES = 200
 SAMPLE_RUNS = 12
@@ -40,12 +41,13 @@ def _stroke(number: int, points: int) -> dict[str, Any]:
 def _by_scale(canvas: Canvas) -> list[list[Series]]:
     """Series that can share an axis, being of one kind, population and magnitude, each set in the model's order."""
     every = canvas.series
-    population = population_numbers(canvas.system)
-    kinds = {series.name: (series.unit, population.get(base_name(series.name))) for series in every}
+    kinds = {series.name: (series.unit, canvas.population_of(series.name)) for series in every}
+    # A logarithmic axis has room for every magnitude.
+    smallest = 0 if canvas.easel.log else SMALLEST_VISIBLE
     sets: list[list[Series]] = []
     for series in sorted(every, key=lambda series: -series.size):
         alike = [members for members in sets if kinds[members[0].name] == kinds[series.name]]
-        if alike and not 0 < series.size < SMALLEST_VISIBLE * alike[-1][0].size:
+        if alike and not 0 < series.size < smallest * alike[-1][0].size:
             alike[-1].append(series)
         else:
             sets.append([series])
@@ -57,10 +59,12 @@ def _by_scale(canvas: Canvas) -> list[list[Series]]:
 def plot_course(canvas: Canvas) -> Figure:
     """One run, with a panel for each order of magnitude."""
     every = canvas.series
-    if _has_few_groups(canvas):
+    if _has_few_groups(canvas) and (len(every) == 1 or not canvas.easel.is_single):
         return _plot_groups(canvas)
+    if canvas.easel.is_single:
+        return _plot_together(canvas)
     sets = _by_scale(canvas)
-    figure, panels = canvas.figure(min(len(sets), MOST_PANELS), 1 if len(sets) <= MOST_STACKED else None)
+    panels = canvas.panels(min(len(sets), MOST_PANELS), 1 if len(sets) <= MOST_STACKED else None)
     numbers = {series.name: at for at, series in enumerate(every)}
     for panel, members in zip(panels, sets, strict=False):
         for at, series in enumerate(members):
@@ -68,11 +72,35 @@ def plot_course(canvas: Canvas) -> Figure:
             stroke = _stroke(number, canvas.runs.rows[0])
             panel.plot(canvas.x(canvas.times[0]), canvas.shown(series, 0), label=series.label, **stroke)
         canvas.dress(panel, members[0].unit)
-        _legend_beside(panel, members, len(sets) <= MOST_STACKED)
-    for panel in panels[:-1] if len(sets) <= MOST_STACKED else ():
+        if canvas.easel.is_borrowed:
+            _legend_within(panel)
+        else:
+            _legend_beside(panel, members, len(sets) <= MOST_STACKED)
+    for panel in panels[:-1] if len(sets) <= MOST_STACKED and not canvas.easel.is_borrowed else ():
         panel.set_xlabel("")
-    remark = "totals over the groups" if any(series.groups for series in every) else ""
-    return canvas.caption(figure, remark, is_cut=len(sets) > MOST_PANELS)
+    return canvas.caption(_totals(every), is_cut=len(sets) > MOST_PANELS)
+
+
+def _totals(shown: Sequence[Series]) -> str:
+    return "totals over the groups" if any(series.groups for series in shown) else ""
+
+
+def _plot_together(canvas: Canvas) -> Figure:
+    """All on the caller's one Axes, in strokes unlike those of the curves that it has already."""
+    (panel,) = canvas.panels(1)
+    for number, series in enumerate(canvas.series, len(panel.get_legend_handles_labels()[0])):
+        stroke = _stroke(number, canvas.runs.rows[0])
+        panel.plot(canvas.x(canvas.times[0]), canvas.shown(series, 0), label=series.label, **stroke)
+    units = {series.unit for series in canvas.series}
+    canvas.dress(panel, units.pop() if len(units) == 1 else "Value")
+    _legend_within(panel)
+    return canvas.caption(_totals(canvas.series))
+
+
+def _legend_within(panel: Axes) -> None:
+    count = len(panel.get_legend_handles_labels()[0])
+    if count <= MOST_NAMED:
+        panel.legend(fontsize=TEXT_SIZE, ncols=-(-count // MOST_IN_A_LEGEND))
 
 
 def _legend_beside(panel: Axes, members: Sequence[Series], has_room: bool) -> None:
@@ -81,7 +109,7 @@ def _legend_beside(panel: Axes, members: Sequence[Series], has_room: bool) -> No
         return
     handles, is_brief = panel.lines[: len(members)], len(members) > MOST_IN_A_LEGEND or not has_room
     labels = [series.short_label if is_brief else series.label for series in members]
-    if len(handles) > 4 * MOST_IN_A_LEGEND:
+    if len(handles) > MOST_NAMED:
         panel.set_title(f"{len(handles)} outputs, from {labels[0]} to {labels[-1]}", fontsize=TEXT_SIZE + 1)
         return
     columns = -(-len(handles) // MOST_IN_A_LEGEND)
@@ -111,22 +139,22 @@ def _plot_groups(canvas: Canvas) -> Figure:
     figure = _panel_for_each(canvas, draw)
     grouped = next(series for series in canvas.series if series.groups)
     dimensions = ", ".join(index.dimension.name for index in canvas.system.declarations[grouped.name].indices)
-    _key(figure, _group_labels(canvas, grouped), literal(dimensions))
+    _key(canvas, _group_labels(canvas, grouped), literal(dimensions))
     return figure
 
 
 def _panel_for_each(canvas: Canvas, draw: Callable[[Axes, Series], None], *remarks: str) -> Figure:
-    figure, panels = canvas.figure(min(len(canvas.series), MOST_PANELS))
-    for panel, series in zip(panels, canvas.series, strict=False):
+    shown = canvas.panelled
+    for panel, series in zip(canvas.panels(min(len(shown), MOST_PANELS)), shown, strict=False):
         draw(panel, series)
         canvas.mark_failures(panel, series)
         canvas.dress(panel, series.unit, series.label)
-    totals = "totals over the groups" if len(canvas.runs) > 1 and any(each.groups for each in canvas.series) else ""
-    return canvas.caption(figure, *remarks, totals, is_cut=len(canvas.series) > MOST_PANELS)
+    totals = _totals(shown) if len(canvas.runs) > 1 else ""
+    return canvas.caption(*remarks, totals, is_cut=len(shown) > MOST_PANELS)
 
 
-def _key(figure: Figure, labels: Sequence[str], title: str | None = None) -> None:
-    legend_below(figure, [(label, Line2D([], [], **_stroke(number, 9))) for number, label in enumerate(labels)], title)
+def _key(canvas: Canvas, labels: Sequence[str], title: str | None = None) -> None:
+    canvas.easel.legend([(label, Line2D([], [], **_stroke(number, 9))) for number, label in enumerate(labels)], title)
 
 
 def plot_scenarios(canvas: Canvas) -> Figure:
@@ -137,7 +165,7 @@ def plot_scenarios(canvas: Canvas) -> Figure:
             panel.plot(canvas.x(canvas.times[run]), canvas.shown(series, run), **stroke)
 
     figure = _panel_for_each(canvas, draw)
-    _key(figure, [literal(name) for name in canvas.scenarios], "Scenario")
+    _key(canvas, [literal(name) for name in canvas.scenarios], "Scenario")
     return figure
 
 
@@ -178,13 +206,8 @@ def plot_bands(canvas: Canvas) -> Figure:
     entries["middle 95%"] = Patch(color=shade, alpha=0.15, linewidth=0)
     if is_alone:
         entries["single runs"] = Line2D([], [], color=GREY, linewidth=0.5)
-    legend_below(figure, entries.items())
+    canvas.easel.legend(entries.items())
     return figure
-
-
-def is_spread_by_ratio(levels: Array) -> bool:
-    """Whether values such as 0.01, 0.1 and 1 are better shown on a logarithmic scale."""
-    return bool(len(levels) > 2 and 0 < 30 * levels[0] <= levels[-1] and np.median(levels) < 0.2 * levels[-1])
 
 
 def plot_family(canvas: Canvas) -> Figure:
@@ -214,7 +237,7 @@ def plot_family(canvas: Canvas) -> Figure:
     if len(drawn) < len(levels):
         remarks.append(f"{len(drawn)} of {len(levels):,} values are drawn")
     figure = _panel_for_each(canvas, draw, *remarks)
-    _family_key(canvas, figure, colours if is_few else ScalarMappable(scale, GRADIENT))
+    _family_key(canvas, colours if is_few else ScalarMappable(scale, GRADIENT))
     return figure
 
 
@@ -224,17 +247,15 @@ def _curve(canvas: Canvas, series: Series, runs: Positions) -> Array:
     return np.column_stack([canvas.x(canvas.times[runs[0]]), canvas.shown(series, runs[0])])
 
 
-def _family_key(canvas: Canvas, figure: Figure, colours: Array | ScalarMappable) -> None:
+def _family_key(canvas: Canvas, colours: Array | ScalarMappable) -> None:
     (name,) = canvas.varied
     title: str | None = described(canvas.names, name, 70)
     entries = []
     if isinstance(colours, ScalarMappable):
-        bar = figure.colorbar(colours, ax=figure.axes, label=title, aspect=35, pad=0.02)
-        bar.ax.tick_params(labelsize=TEXT_SIZE)
+        canvas.easel.colour_bar(colours, label=title, aspect=35, pad=0.02)
         title = None
     else:
         entries = [(f"{at:g}", Line2D([], [], color=c)) for c, at in zip(colours, canvas.levels[name], strict=True)]
     for number, scenario in enumerate(filter(None, canvas.scenarios)):
         entries.append((literal(scenario), Line2D([], [], color=GREY, linestyle=DASHES[number % len(DASHES)])))
-    if entries:
-        legend_below(figure, entries, title)
+    canvas.easel.legend(entries, title)

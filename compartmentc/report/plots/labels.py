@@ -2,6 +2,7 @@
 
 import re
 import textwrap
+from collections.abc import Sequence
 
 from compartmentc.analysis.r0.free_parameters import ALL_GROUPS
 from compartmentc.ir import System, base_name
@@ -12,13 +13,40 @@ from compartmentc.report.style import literal
 
 R0_LABEL = r"$\mathcal{R}_0$"
 SAFE_IN_MATHTEXT = re.compile(rf"[A-Za-z0-9_,(){''.join(GREEK.values())}]+")
+# A group's label such as 65+ or 0-4, which is set as text.
+SAFE_LABEL = re.compile(r"[A-Za-z0-9+\-., ]+")
+# A name with its subscripts, but not the exponent of a number.
+NAME_IN_EXPRESSION = re.compile(r"((?<![\w.])[^\W\d]\w*(?:\[[^\[\]]*\])?)")
+MOST_TERMS = 5
 
 
 def symbol(names: Names, name: str) -> str:
+    """What matplotlib cannot typeset stays as it was typed."""
     node = names(name)
     written = tex(node).strip()
-    is_safe = SAFE_IN_MATHTEXT.fullmatch(plain_text(node)) and r"\text" not in written
-    return f"${written}$" if is_safe else literal(name)
+    if SAFE_IN_MATHTEXT.fullmatch(plain_text(node)) and r"\text" not in written:
+        return f"${written}$"
+    base, _, labels = name.removesuffix("]").partition("[")
+    if not labels:
+        return literal(name)
+    if SAFE_LABEL.fullmatch(labels):
+        return rf"{symbol(names, base)}$_{{\text{{{labels}}}}}$"
+    return symbol(names, base) + literal(name.removeprefix(base))
+
+
+def typeset_output(system: System, text: str) -> str:
+    """An output such as `rho*I_h`, with the model's names typeset. A flow's name is a word, and stays one."""
+    names, shown = Names(system), []
+    for part in NAME_IN_EXPRESSION.split(text):
+        is_declared = base_name(part) in system.declarations
+        shown.append(symbol(names, part) if is_declared else literal(part.replace("*", "·").replace("-", "−")))
+    return "".join(shown)
+
+
+def sum_of(names: Names, compartments: Sequence[str]) -> str:
+    """A long sum shows only its ends."""
+    terms = [symbol(names, name) for name in compartments]
+    return " + ".join(terms if len(terms) <= MOST_TERMS else [*terms[:2], "…", terms[-1]])
 
 
 def described(names: Names, name: str, width: int, lines: int = 2) -> str:

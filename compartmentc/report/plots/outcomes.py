@@ -2,31 +2,32 @@
 
 import itertools
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from matplotlib import colormaps, patheffects
+from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.colors import Normalize
+from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from scipy.ndimage import distance_transform_edt
 
-from compartmentc import analysis
 from compartmentc.ir import Array, Positions, base_name
 from compartmentc.ir.facts import uses_time
 from compartmentc.language.scenarios import under_scenario
-from compartmentc.report.plots.courses import is_spread_by_ratio
-from compartmentc.report.plots.labels import R0_LABEL, described, in_scenario, symbol
+from compartmentc.report.plots.labels import described, in_scenario, symbol
 from compartmentc.report.plots.panels import Canvas
-from compartmentc.report.style import COLOURS, GREY, TEXT_SIZE, PlainNumbers, legend_below, literal
-from compartmentc.studies.cases import infected_names
+from compartmentc.report.plots.reproduction import r0_label, r0_values
+from compartmentc.report.plots.scales import DEEPEST, is_spread_by_ratio, use_log_axis
+from compartmentc.report.plots.threshold_line import (
+    NO_VALUE,
+    crosses_one,
+    draw_threshold,
+    grid_points,
+    one_sided,
+    threshold_entry,
+)
+from compartmentc.report.style import COLOURS, GREY, TEXT_SIZE, PlainNumbers, literal
 
 MOST_MAPS = 6
-# R0 is worked out on its own grid, so that its contour is right however coarse the sweep.
-CONTOUR_POINTS = 41
-MOST_STATES_FOR_A_FINE_CONTOUR = 60
-OUTLINED: list[patheffects.AbstractPathEffect] = [patheffects.withStroke(linewidth=3.2, foreground="black")]
 
 
 @dataclass(frozen=True)
@@ -38,10 +39,8 @@ class Outcome:
 
 def _outcomes(canvas: Canvas) -> list[Outcome]:
     """The peak and the last value of what was asked for or, where that is everything, of the infected."""
-    runs, chosen = canvas.runs, canvas.series
-    if set(canvas.system.state_names) <= set(runs.names):
-        infected = infected_names(canvas.system)
-        chosen = [series for series in chosen if series.name in infected] or chosen
+    runs = canvas.runs
+    chosen = canvas.panelled if canvas.easel.is_single else canvas.main_series
     has_stopped = bool((runs.ends != runs.times[-1]).any())
     end = "the end" if has_stopped else _moment(canvas, runs.times[-1])
     found = []
@@ -74,9 +73,9 @@ def _means(canvas: Canvas, outcome: Outcome, runs: Positions, names: list[str]) 
 
 
 def _reproduction_grid(canvas: Canvas, scenario: str) -> tuple[Array, Array, Array]:
-    """The two axes, and R0 as [y, x]."""
+    """The two axes, and R0 as [y, x]. It has a grid of its own, so that its line is right however coarse the sweep."""
     system = canvas.system
-    points = CONTOUR_POINTS if len(system.state_names) <= MOST_STATES_FOR_A_FINE_CONTOUR else 9
+    points = grid_points(system)
     axes = [canvas.levels[name] for name in canvas.varied]
     x, y = ((np.geomspace if is_spread_by_ratio(at) else np.linspace)(at[0], at[-1], points) for at in axes)
     values = {name: levels[0] for name, levels in canvas.levels.items()}
@@ -84,7 +83,7 @@ def _reproduction_grid(canvas: Canvas, scenario: str) -> tuple[Array, Array, Arr
     p = np.tile(np.array(system.parameter_values), (points**2, 1))
     for name, value in values.items():
         p[:, [name in (known, base_name(known)) for known in system.parameter_names]] = value
-    numbers = analysis.reproduction_numbers(*under_scenario(system, scenario or canvas.shared_scenario, p))
+    numbers = r0_values(*under_scenario(system, scenario or canvas.shared_scenario, p))
     return x, y, numbers.reshape(points, points)
 
 
@@ -96,16 +95,13 @@ def _edges(levels: Array) -> Array:
     return np.exp(edges) if is_spread_by_ratio(levels) else edges
 
 
-def _crosses_one(numbers: Array) -> bool:
-    return bool((numbers < 1).any() and (numbers > 1).any())
-
-
 def _draw_map(canvas: Canvas, panel: Axes, means: Array, scale: Normalize, title: str) -> None:
     across, up = (canvas.levels[name] for name in canvas.varied)
-    colours = colormaps["viridis"].with_extremes(bad="#BBBBBB")
+    colours = colormaps["viridis"].with_extremes(bad=NO_VALUE)
+    if is_log := isinstance(scale, LogNorm):
+        means = np.maximum(means, scale.vmin or 0)
     mesh = panel.pcolormesh(_edges(across), _edges(up), means.T, cmap=colours, norm=scale, rasterized=True)
-    bar = panel.figure.colorbar(mesh, ax=panel, pad=0.02, format=PlainNumbers())
-    bar.ax.tick_params(labelsize=TEXT_SIZE)
+    canvas.easel.colour_bar(mesh, panel, pad=0.02, format=None if is_log else PlainNumbers())
     panel.grid(False)
     panel.set_title(title, fontsize=TEXT_SIZE + 1)
     setters = ((panel.xaxis, panel.set_xscale), (panel.yaxis, panel.set_yscale))
@@ -118,46 +114,40 @@ def _draw_map(canvas: Canvas, panel: Axes, means: Array, scale: Normalize, title
     panel.set(xlim=across[[0, -1]], ylim=up[[0, -1]])
 
 
-def _name_the_sides(panel: Axes, x: Array, y: Array, numbers: Array) -> None:
-    """Each at the point that lies deepest within its side, where there is room."""
-    for sign, side in (("<", numbers < 1), (">", numbers > 1)):
-        depth = distance_transform_edt(np.pad(side, 1), sampling=(1, 0.5))[1:-1, 1:-1]
-        if depth.max() >= 0.08 * len(x):
-            up, across = np.unravel_index(depth.argmax(), depth.shape)
-            look: Any = {"ha": "center", "va": "center", "bbox": {"fc": "white", "alpha": 0.8, "lw": 0, "pad": 1.5}}
-            panel.text(float(x[across]), float(y[up]), f"{R0_LABEL} {sign} 1", fontsize=TEXT_SIZE, **look)
+def _colour_scale(maps: list[Array], log: bool) -> Normalize:
+    """Shared by the scenarios. On a logarithmic one, a 0 gets the lowest colour."""
+    values = np.ma.masked_invalid(maps)
+    if log and (positive := values[values > 0].compressed()).size:
+        return LogNorm(max(positive.min(), DEEPEST * positive.max()), positive.max())
+    scale = Normalize()
+    scale.autoscale(values)
+    return scale
 
 
 def plot_heat_maps(canvas: Canvas) -> Figure:
     """A map for each outcome and scenario, with the line on which R0 = 1."""
     outcomes, scenarios = _outcomes(canvas), canvas.scenarios
-    shown = outcomes[: max(1, MOST_MAPS // len(scenarios))]
-    figure, panels = canvas.figure(len(shown) * len(scenarios), min(4, max(len(scenarios), min(len(shown), 2))))
-    figure.set_size_inches(figure.get_figwidth() * 1.2, figure.get_figheight() * 1.2)
-    grids = {name: _reproduction_grid(canvas, name) for name in scenarios}
-    free = iter(panels)
+    shown = outcomes[: 1 if canvas.easel.is_single else max(1, MOST_MAPS // len(scenarios))]
+    columns = min(4, max(len(scenarios), min(len(shown), 2)))
+    free = iter(canvas.panels(len(shown) * len(scenarios), columns, scale=1.2))
+    grids, r0 = {name: _reproduction_grid(canvas, name) for name in scenarios}, r0_label(canvas.system)
     for outcome in shown:
         means = {name: _means(canvas, outcome, runs, canvas.varied) for name, runs in scenarios.items()}
-        scale = Normalize()
-        scale.autoscale(np.ma.masked_invalid([*means.values()]))
+        scale = _colour_scale([*means.values()], canvas.easel.log)
         for name, panel in zip(scenarios, free, strict=False):
             _draw_map(canvas, panel, means[name], scale, in_scenario(outcome.label, name))
-            if _crosses_one(grids[name][2]):
-                panel.contour(*grids[name], levels=[1], colors="white", linewidths=1.6).set_path_effects(OUTLINED)
-                _name_the_sides(panel, *grids[name])
-    if any(_crosses_one(numbers) for _, _, numbers in grids.values()):
-        legend_below(figure, [(f"{R0_LABEL} = 1", Line2D([], [], color="white", path_effects=OUTLINED))])
-    numbers = np.array([numbers for _, _, numbers in grids.values()])
+            draw_threshold(panel, *grids[name], r0)
+    if any(crosses_one(numbers) for _, _, numbers in grids.values()):
+        canvas.easel.legend([threshold_entry(r0)])
     applies = {
-        f"{R0_LABEL} is not defined": np.isnan(numbers).all(),
-        f"{R0_LABEL} > 1 throughout": (numbers > 1).all(),
-        f"{R0_LABEL} < 1 throughout": (numbers < 1).all(),
-        f"{R0_LABEL} is taken at the start": _changes_over_time(canvas),
+        f"{r0} is taken at the start": _changes_over_time(canvas),
         f"means of {canvas.repeats:,} runs": canvas.repeats > 1,
         "grey cells have no value": any(np.isnan(outcome.values).any() for outcome in shown),
-        f"{len(shown)} of {len(outcomes)} outcomes are drawn": len(shown) < len(outcomes),
+        f"{len(shown)} of {len(outcomes)} outcomes are drawn": len(shown) < len(outcomes)
+        and not canvas.easel.is_single,
     }
-    return canvas.caption(figure, *filter(applies.get, applies))
+    everywhere = one_sided(np.array([numbers for _, _, numbers in grids.values()]), r0)
+    return canvas.caption(everywhere, *filter(applies.get, applies))
 
 
 def _changes_over_time(canvas: Canvas) -> bool:
@@ -169,7 +159,7 @@ def _changes_over_time(canvas: Canvas) -> bool:
 def plot_outcomes(canvas: Canvas) -> Figure:
     """Each outcome against each varied name: every run as a dot, and the mean over the other names as a line."""
     outcomes, names = _outcomes(canvas)[:4], canvas.varied[:6]
-    figure, panels = canvas.figure(len(outcomes) * len(names), len(names), sharey="row")
+    panels = canvas.panels(len(outcomes) * len(names), len(names), sharey="row")
     for at, panel in enumerate(panels):
         outcome, name = outcomes[at // len(names)], names[at % len(names)]
         for number, runs in enumerate(canvas.scenarios.values()):
@@ -180,8 +170,10 @@ def plot_outcomes(canvas: Canvas) -> Figure:
         panel.set_ylabel(outcome.label if name == names[0] else "", fontsize=TEXT_SIZE + 1)
         if is_spread_by_ratio(canvas.levels[name]):
             panel.set_xscale("log")
+    for panel in panels if canvas.easel.log else ():
+        use_log_axis(panel)
     colours = zip(canvas.scenarios, itertools.cycle(COLOURS))
     entries = {in_scenario("mean", name): Line2D([], [], color=colour) for name, colour in colours}
     entries["single runs"] = Line2D([], [], color=GREY, marker=".", linestyle="")
-    legend_below(figure, entries.items())
-    return canvas.caption(figure, f"{len(canvas.runs):,} runs over {', '.join(symbol(canvas.names, n) for n in names)}")
+    canvas.easel.legend(entries.items())
+    return canvas.caption(f"{len(canvas.runs):,} runs over {', '.join(symbol(canvas.names, n) for n in names)}")

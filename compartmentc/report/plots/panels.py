@@ -12,18 +12,20 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from compartmentc.ir import Array, Positions, System, base_name
-from compartmentc.ir.evaluate import initial_state
 from compartmentc.language.scenarios import BASELINE
+from compartmentc.report.easel import Easel
 from compartmentc.report.maths.names import Names
-from compartmentc.report.plots.labels import described, figure_title, symbol
-from compartmentc.report.style import TEXT_SIZE, WIDTH, literal, new_figure, show_dates, time_label, time_places
+from compartmentc.report.plots.labels import described, figure_title, symbol, typeset_output
+from compartmentc.report.plots.measures import AMOUNT, measure
+from compartmentc.report.plots.scales import use_log_axis
+from compartmentc.report.style import TEXT_SIZE, WIDTH, literal, show_dates, time_label, time_places
 from compartmentc.runtime.choosing import ONE_NAME
 from compartmentc.runtime.frame import free_name
+from compartmentc.studies.cases import case_flows, infected_names
+from compartmentc.studies.hosts import Population, populations_of
 from compartmentc.studies.runs import Runs
 
 MOST_PANELS = 20
-# Totals that are at most this are shares of a population.
-LARGEST_SHARE = 1.0 + 1e-6
 # Of the highest value in a panel: less than this is the solver's error.
 FLAT = 1e-6
 REPRODUCTION_NUMBER = "Reproduction number"
@@ -57,8 +59,8 @@ def _base(name: str) -> str:
 class Canvas:
     """The runs of one model, sorted into series, with the means to draw and label them."""
 
-    def __init__(self, system: System, runs: Runs, scenario: str) -> None:
-        self.shared_scenario = scenario
+    def __init__(self, system: System, runs: Runs, scenario: str, easel: Easel) -> None:
+        self.shared_scenario, self.easel = scenario, easel
         self.system, self.runs, self.names = system, runs, Names(system)
         self._compartments = {compartment.name for compartment in system.compartments}
         self.levels = {name: np.unique(key) for name, key in runs.keys.items() if name not in runs.roles.values()}
@@ -66,6 +68,7 @@ class Canvas:
         self.repeats = int(runs.keys[runs.roles["run"]].max()) if "run" in runs.roles else 1
         self.scenarios = dict(runs.by_scenario())
         self.times = runs.row_times()
+        self._measures: dict[tuple[str, ...], str] = {}
 
     @property
     def is_grid(self) -> bool:
@@ -99,8 +102,9 @@ class Canvas:
             is_total = name == base and self.system.declarations[base].indices and name in self.runs.names
             return described(self.names, name, 30) + ("\n(sum over the groups)" if is_total else "")
         if self._is_averted(name):
-            return literal(f"cases averted so far{name.removeprefix('averted').replace(':', ': ')}")
-        return r"$\mathcal{R}_t$" if self._is_rt(name) else literal(name)
+            cases = name.partition(":")[2]
+            return f"cases averted so far: {symbol(self.names, cases)}" if cases else "cases averted so far"
+        return r"$\mathcal{R}_t$" if self._is_rt(name) else typeset_output(self.system, name)
 
     def _is_averted(self, name: str) -> bool:
         return name.partition(":")[0] == "averted" and name not in self.system.names
@@ -111,29 +115,66 @@ class Canvas:
     def _unit(self, name: str) -> str:
         if name in self.runs.flows:
             steps, unit = np.diff(self.runs.times), self.system.time.unit
-            measure = self._measure if _base(name) in self.system.flow_names else "Value"
+            counted = self._measure(name) if _base(name) in self.system.flow_names else "Value"
             if not len(steps) or not np.allclose(steps[:-1], steps[0]):
-                return f"{measure} since the last output"
+                return f"{counted} since the last output"
             span = unit.removesuffix("s") if np.isclose(steps[0], 1) else f"{steps[0]:g} {unit or 'units of time'}"
-            return literal(f"{measure} per {span or 'unit of time'}")
+            return literal(f"{counted} per {span or 'unit of time'}")
         if _base(name) in self._compartments or self._is_averted(name):
-            return self._measure
+            return self._measure(name)
         return REPRODUCTION_NUMBER if self._is_rt(name) else "Value"
 
     @cached_property
-    def _measure(self) -> str:
-        """A model does not say what it counts, so this goes by how large its compartments start."""
-        start = initial_state(self.system)
-        if not np.isfinite(start).all() or start.max() == 0:
-            return "Amount"
-        if start.max() > LARGEST_SHARE:
-            return "Number"
-        return "Share" if (start % 1).any() else "Amount"
+    def populations(self) -> list[Population]:
+        return populations_of(self.system)
 
-    def figure(self, count: int, columns: int | None = None, **options: Any) -> tuple[Figure, list[Axes]]:
+    def population_of(self, name: str) -> tuple[str, ...]:
+        """The compartments of the one population that an output counts, or none."""
+        system, base = self.system, _base(name)
+        flows = [flow for flow in system.flows if flow.name == base]
+        if self._is_averted(name):
+            flows = [system.flows[at] for at in self._case_flows.get(name.partition(":")[2], [])]
+        counted = {end.name for flow in flows for end in flow.changes} or {base}
+        return next((each.compartments for each in self.populations if counted <= set(each.compartments)), ())
+
+    @cached_property
+    def _case_flows(self) -> dict[str, list[int]]:
+        return case_flows(self.system)
+
+    def _measure(self, name: str) -> str:
+        members = self.population_of(name)
+        if members and members not in self._measures:
+            scenarios = [scenario or self.shared_scenario for scenario in self.scenarios]
+            self._measures[members] = measure(self.system, members, self.runs, scenarios)
+        return self._measures.get(members, AMOUNT)
+
+    @cached_property
+    def main_series(self) -> list[Series]:
+        """What was asked for or, where that is everything, the infected."""
+        if not self._shows_everything:
+            return self.series
+        infected = infected_names(self.system)
+        return [series for series in self.series if series.name in infected] or self.series
+
+    @property
+    def _shows_everything(self) -> bool:
+        return set(self.system.state_names) <= set(self.runs.names)
+
+    @cached_property
+    def panelled(self) -> list[Series]:
+        """Those that get a panel each. A single Axes takes the output that was asked for, or else the infectious."""
+        if not self.easel.is_single:
+            return self.series
+        if not self._shows_everything:
+            return [series for series in self.series if not self._is_averted(series.name)]
+        infectious = [name for population in self.populations for name in population.infectious]
+        return ([series for series in self.series if series.name in infectious] or self.main_series)[:1]
+
+    def panels(self, count: int, columns: int | None = None, scale: float = 1, **options: Any) -> list[Axes]:
         columns = columns or COLUMNS_FOR_PANELS.get(count, 4)
-        size = (max(WIDTH, 2.9 * columns), 4.2 if count == 1 else 1.4 + 2.1 * math.ceil(count / columns))
-        return new_figure(count, columns, size=size, **options)
+        width, height = max(WIDTH, 2.9 * columns), 4.2 if count == 1 else 1.4 + 2.1 * math.ceil(count / columns)
+        size = (scale * width, scale * height)
+        return self.easel.panels(count, columns, size=size, hint="choose fewer outputs with show=", **options)
 
     def x(self, times: Array) -> Array:
         """Positions on the time axis."""
@@ -148,15 +189,19 @@ class Canvas:
 
     def dress(self, panel: Axes, unit: str, title: str = "") -> None:
         """Called once the curves are drawn."""
-        panel.set_title(title, fontsize=TEXT_SIZE + 1)
+        if title:
+            panel.set_title(title, fontsize=TEXT_SIZE + 1)
         panel.set_ylabel(unit, fontsize=TEXT_SIZE + 1)
         if (end := np.nanmax(self.runs.ends)) > self.runs.times[0]:
-            panel.set_xlim(*self.x(np.array([self.runs.times[0], end])))
+            first, last = self.x(np.array([self.runs.times[0], end]))
+            # The caller's axes may hold a longer run already.
+            panel.set_xlim(min(first, panel.dataLim.x0), max(last, panel.dataLim.x1))
         low, high = panel.dataLim.intervaly
         if unit == REPRODUCTION_NUMBER:
             panel.axhline(1, color="black", linewidth=0.7, linestyle=":")
-        if -FLAT * high <= low and high > 0 and (low < 0.6 * high or high - low < FLAT * high):
-            panel.set_ylim(-0.015 * high, 1.05 * high)
+        is_log = (self.easel.log or panel.get_yscale() == "log") and use_log_axis(panel)
+        if not is_log and -FLAT * high <= low and high > 0 and (low < 0.6 * high or high - low < FLAT * high):
+            panel.set_ylim(-0.015 * high, 1.05 * high, auto=self.easel.is_borrowed)
         panel.set_xlabel(time_label(self.system.time), fontsize=TEXT_SIZE + 1)
         if self.system.time.origin is None:
             panel.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10]))
@@ -168,18 +213,14 @@ class Canvas:
             for last in np.flatnonzero(np.isfinite(series.values[run]))[-1:]:
                 panel.plot(self.x(self.times[run, last]), series.values[run, last], "x", color="black", clip_on=False)
 
-    def caption(self, figure: Figure, *remarks: str, is_cut: bool = False) -> Figure:
+    def caption(self, *remarks: str, is_cut: bool = False) -> Figure:
         """The model's title, and beneath it what the reader must know of the picture."""
         fixed = [f"{symbol(self.names, name)} = {at[0]:g}" for name, at in self.levels.items() if len(at) == 1]
-        notes = [*fixed[:6], *filter(None, remarks)]
+        notes = [*fixed[:6], *remarks]
         if self.shared_scenario != BASELINE:
             notes.insert(0, literal(f"scenario {self.shared_scenario}"))
         if self.runs.failures:
             notes.append(f"{len(self.runs.failures)} of {len(self.runs)} runs failed")
         if is_cut:
             notes.append(f"only the first {MOST_PANELS} outputs are drawn")
-        joiner = "; " if sum(map(len, notes)) < 90 else "\n"
-        figure.align_ylabels()
-        lines = filter(None, [figure_title(self.system), joiner.join(notes)])
-        figure.suptitle("\n".join(lines), fontsize=TEXT_SIZE + 2)
-        return figure
+        return self.easel.finish(figure_title(self.system), *notes)

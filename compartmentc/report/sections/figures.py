@@ -3,7 +3,6 @@
 import math
 import warnings
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 from matplotlib.figure import Figure
@@ -12,9 +11,13 @@ from compartmentc.diagnostics import ComputationError, ModelError, ModelWarning,
 from compartmentc.ir import Scenario, System
 from compartmentc.language.scenarios import BASELINE
 from compartmentc.report.document import Block, Illustration, Paragraph, Table, Text
+from compartmentc.report.easel import Easel
 from compartmentc.report.maths.tree import R0, Math
 from compartmentc.report.plots import plot_runs
-from compartmentc.report.plots.thresholds import plot_branch, plot_elasticities, plot_r0_curves
+from compartmentc.report.plots.branch import follows_r0, has_branch, plot_branch
+from compartmentc.report.plots.contour import contour_parameters, plot_contour
+from compartmentc.report.plots.phase import plot_phase
+from compartmentc.report.plots.thresholds import plot_elasticities, plot_r0_curves
 from compartmentc.report.sections.model import action, moment
 from compartmentc.report.sections.writer import Writer, separated
 from compartmentc.report.style import COLOURS, figure_bytes
@@ -28,6 +31,13 @@ MOST_SCENARIO_PANELS = 5
 # With no end given, a run lasts for this many times the time that a few cases take to grow or fall by a factor of e.
 E_FOLDINGS = 25
 SLOWEST_RATE = 1e-12
+# Past this, a phase portrait and a contour would take longer than the rest of the report.
+MOST_STATES = 60
+
+
+def _untitled() -> Easel:
+    """The page has the model's title already."""
+    return Easel(has_title=False)
 
 
 def _illustration(figure: Figure, *caption: str | Math) -> Illustration:
@@ -75,7 +85,7 @@ def time_course(writer: Writer, end: float | None, is_chosen: bool) -> Iterator[
         caption = "The course of the model from its initial values."
         if is_chosen:
             caption += " The model gives no span of time, so this one is chosen from its rate of growth."
-        yield _illustration(plot_runs(replace(writer.system, title=""), runs), caption)
+        yield _illustration(plot_runs(writer.system, runs, easel=_untitled()), caption)
     yield from remarks
 
 
@@ -109,7 +119,7 @@ def scenarios(writer: Writer, end: float | None, system: System) -> Iterator[Blo
         caption += " Cases averted are the baseline's new infections less the scenario's, by the end."
     yield Table([caption], [["Scenario"], ["From"], ["Changes"], *titles], rows, (2,))
     if runs:
-        yield _illustration(plot_runs(replace(system, title=""), runs), "The scenarios beside the baseline.")
+        yield _illustration(plot_runs(system, runs, easel=_untitled()), "The scenarios beside the baseline.")
     yield from remarks
 
 
@@ -118,18 +128,48 @@ def sensitivity_figures(writer: Writer) -> Iterator[Block]:
         if writer.analysis.has_r0:
             yield Paragraph(["There are no figures of ", R0, ", since it has no number."])
         return
-    if curves := plot_r0_curves(writer.analysis):
+    if curves := plot_r0_curves(writer.analysis, _untitled()):
         yield _illustration(curves, R0, " as one parameter varies, with the others as given.")
-    if bars := plot_elasticities(writer.analysis):
+    yield from _contour(writer)
+    if bars := plot_elasticities(writer.analysis, _untitled()):
         yield _illustration(bars, "The elasticities of ", R0, ", the largest first.")
+
+
+def _contour(writer: Writer) -> Iterator[Block]:
+    if len(writer.system.state_names) > MOST_STATES or len(over := contour_parameters(writer.analysis)) < 2:
+        return
+    try:
+        figure = plot_contour(writer.analysis, over, _untitled())
+    except ModelError:
+        return
+    across, up = map(writer.meaning, over)
+    yield _illustration(figure, R0, " over ", *across, " and ", *up, ", with the other parameters as given.")
+
+
+def phase_figure(writer: Writer) -> Iterator[Block]:
+    """Only where there are equilibria to show, and susceptibles and cases to show them by."""
+    if len(writer.system.state_names) > MOST_STATES or not writer.analysis.equilibria.found:
+        return
+    try:
+        figure = plot_phase(writer.analysis, easel=_untitled())
+    except ModelError:
+        return
+    caption = "The phase portrait: orbits from several starts, and the equilibria."
+    if len(writer.system.state_names) > 2:
+        caption += " Orbits may cross, since the other compartments are not shown."
+    yield _illustration(figure, caption)
 
 
 def bifurcation_figure(writer: Writer) -> Iterator[Block]:
     analysis = writer.analysis
     if not analysis.has_r0:
         return
-    if analysis.branch and analysis.branch.endemic:
-        yield _illustration(plot_branch(analysis), "Equilibria along ", *writer.meaning(analysis.branch.parameter), ".")
+    if has_branch(analysis) and analysis.branch:
+        along = writer.meaning(analysis.branch.parameter)
+        yield _illustration(plot_branch(analysis, easel=_untitled()), "Equilibria along ", *along, ".")
+        if follows_r0(analysis):
+            figure = plot_branch(analysis, against_r0=True, easel=_untitled())
+            yield _illustration(figure, "The same equilibria against ", R0, ".")
     elif analysis.bifurcation.direction:
         why = "it needs a value for every parameter" if analysis.r0.value is None else "no endemic branch was traced"
         yield Paragraph([f"There is no bifurcation diagram, since {why}."])
