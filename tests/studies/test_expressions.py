@@ -80,7 +80,7 @@ def test_a_name_that_only_an_output_uses_is_not_called_unused(command, tmp_path)
 def test_a_figure_names_an_expression(parse):
     figure = parse(FLOWS).simulate(show="seen*made,X[a]/X").plot()
     texts = {text.get_text() for text in figure.findobj(lambda part: hasattr(part, "get_text"))}
-    assert {"seen*made", "X[child]/X"} <= texts
+    assert {r"$\mathrm{seen}$·made", r"$X_{\mathrm{child}}$/$X$"} <= texts
     assert not any("R}_t" in text for text in texts)
 
 
