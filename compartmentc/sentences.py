@@ -11,6 +11,10 @@ from typing import Any
 
 MARKUP = re.compile(r"\$(?P<symbols>[^$]+)\$|(?P<keyword>`\w+`)|(?P<words>[^$`]+)")
 
+# In a document's formulas, S⁰ is a disease-free level and S∗ an endemic one. c#S is its own letter c with a subscript.
+FREE, ENDEMIC, OWN = "⁰", "∗", "#"
+VOLTERRA = "g"
+
 
 class Words(str):
     """The product's own prose. A piece that is a bare string is the user's, or a number."""

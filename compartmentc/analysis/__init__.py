@@ -39,10 +39,10 @@ def reproduction_numbers(system: System, parameter_sets: ArrayLike) -> Array:
     return planner_of(system).numbers(parameter_sets)
 
 
-def periodic_numbers(system: System, parameter_sets: ArrayLike) -> Array | None:
+def periodic_numbers(system: System, parameter_sets: ArrayLike, tolerance: float | None = None) -> Array | None:
     """The periodic R0 for each row of [run, parameter], NaN where it is undefined; None where nothing repeats."""
-    from compartmentc.analysis.periodic.numbers import PeriodicR0
+    from compartmentc.analysis.periodic.numbers import TOLERANCE, PeriodicR0
     from compartmentc.analysis.periodic.seasons import seasons_of
 
     seasons = seasons_of(system)
-    return PeriodicR0(seasons).numbers(parameter_sets).r0 if seasons else None
+    return PeriodicR0(seasons).numbers(parameter_sets, tolerance or TOLERANCE).r0 if seasons else None

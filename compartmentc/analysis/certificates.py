@@ -7,9 +7,10 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-FREE, ENDEMIC = "⁰", "∗"
+from compartmentc.sentences import VOLTERRA
+
 # u - 1 - ln u, which is positive except at 1.
-volterra = sp.Function("g")
+volterra = sp.Function(VOLTERRA)
 
 
 def marked(symbol: sp.Symbol, mark: str) -> sp.Symbol:

@@ -84,6 +84,11 @@ class Generality:
                 best, broken = steps, [*broken, equality]
         return best
 
+    @property
+    def general(self) -> Steps:
+        """Those whose formula for R0 is given."""
+        return self._with_same_r0 or self._own
+
     def _gives_r0(self, general: Steps, broken: Sequence[Equality]) -> bool:
         """At the given values, and on the other side of the equalities."""
         formulas, formula = self._own.derivation.formulas, general.derivation.r0.formula

@@ -12,6 +12,7 @@ from compartmentc.analysis.bifurcation.continuation import Continuation
 from compartmentc.analysis.bifurcation.direction import Branching
 from compartmentc.analysis.derivation.at_threshold import Threshold
 from compartmentc.analysis.derivation.r0 import Derivation
+from compartmentc.analysis.derivation.shorthand import Shorthand
 from compartmentc.analysis.equilibria.endemic import endemic_polynomials, thresholds_of
 from compartmentc.analysis.equilibria.feasibility import feasibility
 from compartmentc.analysis.equilibria.final_size import final_size
@@ -30,6 +31,7 @@ from compartmentc.analysis.r0.notes import notes_on_r0
 from compartmentc.analysis.r0.point import ParameterPoint, with_named_totals
 from compartmentc.analysis.records import Quantity
 from compartmentc.analysis.strains import MOST_STRAINS, Strains
+from compartmentc.analysis.structure.roles import Roles, find_roles
 from compartmentc.analysis.symbolic.conversion import Odes, Translator, right_hand_sides
 from compartmentc.analysis.symbolic.notation import Notation
 from compartmentc.analysis.wording import Note, PeriodicReason, Reason
@@ -335,7 +337,7 @@ class Analysis:
 
     @cached_property
     def notes(self) -> tuple[Sentence, ...]:
-        notes = [*self.r0_notes, *(self._periodicity.notes if self._periodicity else ())]
+        notes = [*periodic_notes(self)]
         if self.has_r0 and self.r0.formula is None:
             notes.append(Note.OVER_BUDGET() if self.is_small else Note.NO_FORMULAS())
         if self.has_r0 and any(name.endswith(ALL_GROUPS) for name in self.thresholds):
@@ -368,6 +370,21 @@ class Analysis:
             return Note.NO_FOLD(**parts, name=Name(branch.parameter))
         side = "below" if (self.bifurcation.b.value or 0) > 0 else "above"
         return Note.PAST_THE_FOLD(**parts, name=Name(branch.parameter), side=side, value=fold.parameter, r0=fold.r0)
+
+
+def shorthand_of(analysis: Analysis) -> Shorthand:
+    """For one document, which may add names of its own."""
+    return Shorthand(analysis._generality.general.derivation)
+
+
+def roles_of(analysis: Analysis) -> Roles:
+    point = analysis._point
+    return find_roles(point.plan.structure, point.system) if point.has_outcome else Roles()
+
+
+def periodic_notes(analysis: Analysis) -> tuple[Sentence, ...]:
+    """Without those on the equilibria, which a model that repeats does not have."""
+    return (*analysis.r0_notes, *(analysis._periodicity.notes if analysis._periodicity else ()))
 
 
 def _outbreak(derivation: Derivation) -> records.Outbreak:

@@ -94,6 +94,7 @@ class PeriodicReason(Wording):
     NO_EXIT = "the infected would not fall over a period even without new infections"
     UNSETTLED = "the numbers did not settle within the budget for steps"
     NO_FORMULA = "it is found in numbers, from the infected over one period"
+    NONE_NEAR = "none was found from {low} to {high}"
     NOT_LOCATED = "it lies near {near:.3g}, but could not be found to full accuracy"
     BY_SEASON = "it depends on the time within the period at which the first case comes"
 

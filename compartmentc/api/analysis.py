@@ -1,16 +1,22 @@
 """The analysis of a model, as its user meets it."""
 
 from collections.abc import Sequence
-from functools import partial
+from dataclasses import is_dataclass, replace
+from functools import cached_property, partial
 from typing import Any
 
 from compartmentc.analysis import result
+from compartmentc.analysis.records import Record
+from compartmentc.api.displayed import displayed
 from compartmentc.api.plotting import plotted
 from compartmentc.diagnostics import printable
 from compartmentc.files import FilePath
 from compartmentc.report import drawing
 from compartmentc.report.figure_kinds import DEFAULT_FIGURE, checked_names
-from compartmentc.report.topics import analysis_html, analysis_text
+from compartmentc.report.parts import SECTIONS, SYMBOLS, TABLES, writer_of
+from compartmentc.report.renderers.text import screen_width
+from compartmentc.report.sections.summary import summary
+from compartmentc.report.topics import analysis_html, analysis_text, brief_text, part_html
 
 
 class Analysis(result.Analysis):
@@ -32,8 +38,35 @@ class Analysis(result.Analysis):
 
         return plotted(partial(plot_analysis, self, figure, names), path, ax, log)
 
+    def brief(self) -> str:
+        """The summary alone."""
+        return displayed(printable(brief_text(self, screen_width())), partial(part_html, self, summary))
+
     def __repr__(self) -> str:
-        return printable(analysis_text(self))
+        return printable(analysis_text(self, screen_width()))
 
     def _repr_html_(self) -> str:
         return analysis_html(self)
+
+
+def _with_page(analysis: Analysis, name: str, part: Any, is_inner: bool = False) -> Any:
+    """A copy that a notebook can show, with the quantities and claims within it too."""
+    if isinstance(part, dict):
+        part = {key: _with_page(analysis, key, each, True) for key, each in part.items()}
+    elif isinstance(part, Record) and is_dataclass(part):
+        part = replace(part, **{key: _with_page(analysis, key, each, True) for key, each in vars(part).items()})
+    write = writer_of(name, part, is_inner) if part is not None else None
+    return displayed(part, partial(part_html, analysis, write)) if write else part
+
+
+def _shown_part(name: str) -> cached_property:
+    def part(analysis: Analysis) -> Any:
+        return _with_page(analysis, name, getattr(result.Analysis, name).func(analysis))
+
+    shown = cached_property(part)
+    shown.__set_name__(Analysis, name)
+    return shown
+
+
+for _name in (*SECTIONS, *SYMBOLS, *TABLES):
+    setattr(Analysis, _name, _shown_part(_name))

@@ -222,13 +222,22 @@ class Model:
     def report(
         self, path: FilePath | None = None, *, along: str | None = None, to: Time = None, scenario: str | None = None
     ) -> str:
-        """One HTML page with the analysis and the figures, also written to `path` where one is given."""
-        self._check_output(path, "HTML")
-        with drawing():
-            from compartmentc.report.page import report_page
+        """The analysis with its figures as one HTML page, which a notebook shows, and which goes to `path` if given.
 
-            analysis = self.with_values(scenario=scenario).analyze(along=along)
-            return written(report_page(analysis, to, self._system, scenario), path)
+        A path that ends in .tex, .md or .docx gets a manuscript instead.
+        """
+        self._check_output(path, "a report")
+        with drawing():
+            from compartmentc.api.displayed import displayed
+            from compartmentc.report.manuscript import WRITERS
+            from compartmentc.report.page import Report, report_page
+            from compartmentc.report.renderers.html import framed
+
+            report = Report(self.with_values(scenario=scenario).analyze(along=along), self._system, scenario, to)
+            if path is not None and (save := WRITERS.get(Path(path).suffix.lower())):
+                return save(report, Path(path))
+            page = written(report_page(report), path)
+        return displayed(page, lambda: framed(page))
 
     def _repr_html_(self) -> str:
         from compartmentc.report.topics import model_html

@@ -14,7 +14,7 @@ from compartmentc.report.figure_kinds import DEFAULT_FIGURE, FIGURES
 
 Figure = Annotated[str | None, option(f"What --plot draws: {', '.join(FIGURES)}. The first is the default.", "NAME")]
 Over = Annotated[str | None, option("The two outputs of a phase portrait, or the two parameters of a contour.", "A,B")]
-Log = Annotated[bool, Option("--log", help="Give the figure a logarithmic axis.")]
+Brief = Annotated[bool, Option("--brief", help="Give only the summary.")]
 
 
 def models() -> None:
@@ -48,12 +48,12 @@ def check(
 def analyze(
     model: ModelName, json: options.Json = False, along: options.Along = None, set: options.Set = None,
     scenario: options.Scenario = None, plot: options.Plot = None, figure: Figure = None, over: Over = None,
-    log: Log = False,
+    log: options.Log = False, brief: Brief = False,
 ) -> None:  # fmt: skip
     """Derive R0, thresholds, equilibria, stability and the bifurcation."""
-    for flag, is_given in {"--figure": figure is not None, "--over": over is not None, "--log": log}.items():
-        if is_given and not plot:
-            raise cc.ModelError(f"{flag} is for a figure, and none is asked for", "add --plot FILE")
+    options.check_figure(plot, figure=figure is not None, over=over is not None, log=log)
+    if brief and json:
+        raise cc.ModelError("--brief shortens the text, and --json gives none", "drop one")
     loaded = cc.load(model).with_values(pairs(set, "--set"), scenario)
     check_outputs([plot], loaded._system.files)
     analysis = loaded.analyze(along=along)
@@ -62,7 +62,7 @@ def analyze(
     if json:
         show_json(analysis.to_json())
     else:
-        show(str(analysis))
+        show(analysis.brief() if brief else str(analysis))
 
 
 def compile_module(

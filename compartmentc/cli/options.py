@@ -43,6 +43,7 @@ Tol = Annotated[float | None, option("The error allowed, as a share of each comp
 Seed = Annotated[int | None, option("Makes random results repeatable.", "K")]
 Threads = Annotated[int | None, option("The threads to use. The default is one for each core.", "N")]
 Cluster = Annotated[str | None, option("Run on Dask: a scheduler's address, or local.", "ADDRESS")]
+Log = Annotated[bool, Option("--log", help="Give the figure a logarithmic axis.")]
 Digits = Annotated[int | None, option("Round the table to N significant figures. .tex and .md have 4.", "N")]
 Decimal = Annotated[str | None, option("The data file's decimal mark, where it is ambiguous.", "point|comma")]
 Dates = Annotated[str | None, option("The order of the data file's dates, where it is ambiguous.", "dmy|mdy|ymd")]
@@ -73,6 +74,11 @@ def pairs(texts: Sequence[str] | None, flag: str) -> dict[str, str]:
             raise ModelError(f"{flag} names {name} twice")
         found[name] = value
     return found
+
+
+def check_figure(plot: Path | None, **is_given: bool) -> None:
+    if not plot and (flag := next(filter(is_given.get, is_given), None)):
+        raise ModelError(f"--{flag} is for a figure, and none is asked for", "add --plot FILE")
 
 
 def check_outputs(outputs: Paths, inputs: Paths, tables: Paths = ()) -> None:

@@ -5,20 +5,25 @@ from typing import Annotated
 
 import compartmentc as cc
 from compartmentc.cli import options
-from compartmentc.cli.options import ModelName, Output, option, pairs
+from compartmentc.cli.options import ModelName, Output, check_outputs, option, pairs
 from compartmentc.cli.terminal import say, show_file
+from compartmentc.files import FIGURE_SUFFIXES
+
+NO_REPORTS = (*FIGURE_SUFFIXES, ".doc", ".odt", ".rtf", ".csv", ".xlsx", ".json")
 
 
 def report(
     model: ModelName, output: Output = None, along: options.Along = None, to: options.To = None,
     set: options.Set = None, scenario: options.OneScenario = None,
 ) -> None:  # fmt: skip
-    """Write the analysis, the diagram and the figures on one HTML page."""
+    """Write the analysis, the diagram and the figures: as one HTML page, or as a .tex, .md or .docx manuscript."""
     if not output and sys.stdout.isatty():
         raise cc.ModelError("a report needs a file to go to", f"add -o {model.stem}.html")
-    if output and output.suffix.lower() in (".pdf", ".docx", ".tex"):
-        raise cc.ModelError("a report is an HTML page", "end its name in .html; a browser prints it to PDF")
+    if output and output.suffix.lower() in NO_REPORTS:
+        hint = "end its name in .html, .tex, .md or .docx; a browser or pdflatex then makes a PDF"
+        raise cc.ModelError(f"{output.suffix} is no format for a report", hint)
     loaded = cc.load(model).with_values(pairs(set, "--set"))
+    check_outputs([output], loaded._system.files)
     page = loaded.report(output, along=along, to=to, scenario=options.only(scenario))
     if output:
         say(f"Wrote {output}.")

@@ -30,7 +30,7 @@ def simulate(
     dt: options.Dt = None, tol: options.Tol = None, runs: Runs = None, seed: options.Seed = None,
     summary: Annotated[bool, Option("--summary", help=SUMMARY_OF_RUNS)] = False,
     threads: options.Threads = None, cluster: options.Cluster = None, wide: Wide = False, digits: Digits = None,
-    plot: Plot = None, output: Output = None,
+    plot: Plot = None, log: options.Log = False, output: Output = None,
 ) -> None:  # fmt: skip
     """Run a model, and give a table of its course."""
     given, is_random = dict(locals()), method in ("ssa", "leap")
@@ -48,7 +48,8 @@ def sweep(
     set: options.Set = None, scenario: Scenarios = None, until: Until = None, method: options.Method = None,
     dt: options.Dt = None, tol: options.Tol = None, runs: Runs = None, seed: options.Seed = None,
     threads: options.Threads = None, cluster: options.Cluster = None, decimal: options.Decimal = None,
-    sheet: options.Sheet = None, wide: Wide = False, digits: Digits = None, plot: Plot = None, output: Output = None,
+    sheet: options.Sheet = None, wide: Wide = False, digits: Digits = None, plot: Plot = None,
+    log: options.Log = False, output: Output = None,
 ) -> None:  # fmt: skip
     """Run a model for every combination of values."""
     given = dict(locals())
@@ -62,7 +63,7 @@ def sweep(
 
 def _run(
     model: Path, set: Texts, summary: bool, bands: bool, wide: bool, digits: int | None, plot: Path | None,
-    output: Path | None, **request: Any,
+    log: bool, output: Path | None, **request: Any,
 ) -> None:  # fmt: skip
     from compartmentc.report.table_files import check_size, save_table
     from compartmentc.runtime.frame import Frame, check_digits
@@ -72,6 +73,7 @@ def _run(
     if wide and request["until"]:
         raise cc.ModelError("--wide needs the same times in every run, and --until stops each at its own", "drop one")
     check_digits(digits)
+    options.check_figure(plot, log=log)
     loaded = options.load(model, request["show"]).with_values(pairs(set, "--set"))
     check_outputs([plot], [*loaded._system.files, request.get("samples")], tables=[output])
     extinction = bands and request["method"] in ("ssa", "leap")
@@ -92,7 +94,7 @@ def _run(
             else:
                 frames = [run.summary() if summary else run.table()]
             if plot:
-                run.plot(plot)
+                run.plot(plot, log=log)
         if output:
             save_table(frames, output, loaded._system, digits)
         else:

@@ -46,14 +46,14 @@ def fit(
     starts: Annotated[int | None, option("The number of points to search from.", "N")] = None,
     steps: Annotated[int | None, option("The posterior's steps. The default is until it converges.", "N")] = None,
     seed: Seed = 0, decimal: options.Decimal = None, dates: options.Dates = None, sheet: options.Sheet = None,
-    json: options.Json = False, plot: Plot = None,
+    json: options.Json = False, plot: Plot = None, log: options.Log = False,
     output: Annotated[Path | None, option("Write the fitted model.", "FILE.cmp", "-o", "--output")] = None,
     draws: Annotated[Path | None, table_option("draws for sweep --samples", endings=READABLE_ENDINGS)] = None,
     table: Annotated[Path | None, table_option("the data, the model's values and the forecast")] = None,
     digits: options.Digits = None,
 ) -> None:  # fmt: skip
     """Estimate parameters and initial values from data."""
-    own = ("model", "set", "json", "plot", "output", "draws", "table", "digits", "own")
+    own = ("model", "set", "json", "plot", "log", "output", "draws", "table", "digits", "own")
     request = {name: value for name, value in locals().items() if name not in own}
     request["scenario"] = options.only(scenario)
     if draws and method != "posterior" and not (forecast and estimate):
@@ -62,6 +62,7 @@ def fit(
         raise cc.ModelError(f"-o writes the fitted model, which {output} is no name for", "see --table, --json, --plot")
     if draws:
         refuse_unreadable_draws(draws)
+    options.check_figure(plot, log=log)
     _check_digits(digits, table, "--table")
     loaded = options.load(model, observe)
     check_outputs([plot, output], [*loaded._system.files, *data], tables=[draws, table])
@@ -75,7 +76,7 @@ def fit(
     if table:
         found.table().save(table, digits)
     if plot:
-        found.plot(plot)
+        found.plot(plot, log=log)
 
 
 def sensitivity(
@@ -85,13 +86,14 @@ def sensitivity(
     samples: Annotated[int | None, option("The base sample; the runs are 3 + parameters times as many.", "N")] = None,
     to: options.To = None, every: options.Every = None, set: options.Set = None, scenario: options.Scenario = None,
     tol: options.Tol = None, seed: Seed = 0, threads: options.Threads = None, cluster: options.Cluster = None,
-    json: options.Json = False, plot: Plot = None,
+    json: options.Json = False, plot: Plot = None, log: options.Log = False,
     output: Annotated[Path | None, table_option("the indices", "-o", "--output")] = None,
     digits: options.Digits = None,
 ) -> None:  # fmt: skip
     """Rank the parameters by their influence over their priors or ranges: PRCC and Sobol indices."""
-    own = ("model", "set", "json", "plot", "output", "digits", "own")
+    own = ("model", "set", "json", "plot", "log", "output", "digits", "own")
     request = {name: value for name, value in locals().items() if name not in own}
+    options.check_figure(plot, log=log)
     _check_digits(digits, output, "-o")
     loaded = options.load(model, [of])
     check_outputs([plot], loaded._system.files, tables=[output])
@@ -101,7 +103,7 @@ def sensitivity(
     if output:
         found.table().save(output, digits)
     if plot:
-        found.plot(plot)
+        found.plot(plot, log=log)
 
 
 def _check_digits(digits: int | None, table: Path | None, flag: str) -> None:

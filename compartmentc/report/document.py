@@ -1,6 +1,6 @@
-"""The blocks of a document, before it is rendered as text, HTML or LaTeX."""
+"""The blocks of a document, before it is rendered as text, HTML, LaTeX or Markdown."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 from compartmentc.report.maths.breaking import lines
@@ -9,6 +9,7 @@ from compartmentc.report.maths.tree import Math
 
 # The width of a page, in ems.
 ROOM = 46
+REFERENCES = "References"
 # A string is always plain text, whoever wrote it.
 Text = Sequence[str | Math]
 Cells = list[list[Math]]
@@ -36,11 +37,10 @@ class Equations:
 
     sides: Sequence[tuple[Math, Math]]
 
-    def broken(self) -> Iterator[tuple[Math | None, Math]]:
-        """Line by line. One that goes on from the last has no left side."""
-        room = max(ROOM / 2, ROOM - 2 - max(width(left) for left, _ in self.sides))
-        for left, right in self.sides:
-            yield from ((None if at else left, line) for at, line in enumerate(lines(right, room)))
+    def broken(self, page: float = ROOM) -> Iterator[tuple[Math, list[Math]]]:
+        """Each left side, with its right side in lines."""
+        room = max(page / 2, page - 2 - max(width(left) for left, _ in self.sides))
+        return ((left, lines(right, room)) for left, right in self.sides)
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,10 @@ class Table:
 
 @dataclass(frozen=True)
 class Illustration:
-    svg: str
+    """`draw` gives it as svg, pdf or png, and `name` tells its file from the others."""
+
+    name: str
+    draw: Callable[[str], bytes]
     caption: Text
     is_diagram: bool = False
 
@@ -78,6 +81,31 @@ class Matrices:
     apology: Paragraph
 
 
-Block = Paragraph | Bullets | Heading | Equations | Matrices | Table | Illustration
+@dataclass(frozen=True)
+class Theorem:
+    statement: Text
+    proof: Sequence["Block"]
+
+
+Block = Paragraph | Bullets | Heading | Equations | Matrices | Table | Illustration | Theorem
 # By title.
 Sections = dict[str, list[Block]]
+
+
+def pieces_in(block: Block) -> Iterator[str | Math]:
+    """All its text and mathematics, but for titles."""
+    texts: Sequence[Text] = ()
+    match block:
+        case Paragraph(text) | Illustration(caption=text):
+            texts = [text]
+        case Bullets(items):
+            texts = items
+        case Equations(sides):
+            texts = sides
+        case Matrices(symbols=symbols):
+            texts = symbols
+        case Table(caption, head, rows):
+            texts = [caption, *head, *(cell for cells in rows for cell in cells)]
+        case Theorem(statement, proof):
+            texts = [statement, *(list(pieces_in(each)) for each in proof)]
+    return (piece for text in texts for piece in text)

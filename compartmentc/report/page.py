@@ -1,36 +1,61 @@
-"""The report: every topic with its figures in one HTML file, which needs no network and no script."""
+"""The report: every topic with its figures, and as one HTML file that needs no network and no script."""
+
+from dataclasses import dataclass
 
 import jinja2
 
 from compartmentc.analysis.result import Analysis
-from compartmentc.ir import System
+from compartmentc.ir import Scenario, System
 from compartmentc.language.tokens import normal_name
-from compartmentc.report.document import Paragraph
+from compartmentc.report.document import Paragraph, Sections
 from compartmentc.report.renderers.html import Markup, template
 from compartmentc.report.sections import figures, model
 from compartmentc.report.sections.writer import Writer
-from compartmentc.report.topics import Topic, blocks_of
+from compartmentc.report.topics import Topic, finished, written_topics
 from compartmentc.version import __version__
 
 
-def report_page(analysis: Analysis, to: object, baseline: System, scenario: str | None) -> str:
-    """`to` is the end of the runs, in place of the model's own. The analysis is of the baseline under the scenario."""
-    system, writer, markup = analysis.system, Writer(analysis), Markup()
-    end, sections = figures.end_of_run(writer, to), {topic: blocks_of(topic, writer) for topic in Topic}
-    sections[Topic.MODEL][:0] = model.diagram(writer)
-    sections[Topic.EQUILIBRIA] += figures.phase_figure(writer)
-    sections[Topic.COURSE] += figures.time_course(writer, end, is_chosen=to is None and system.time.end is None)
-    sections[Topic.SCENARIOS] += figures.scenarios(writer, end, baseline)
-    sections[Topic.THRESHOLDS] += figures.sensitivity_figures(writer)
-    sections[Topic.BIFURCATION] += figures.bifurcation_figure(writer)
-    applied = [each for each in baseline.scenarios if each.name == normal_name(scenario or "")]
-    sections[next(iter(Topic))][:0] = (figures.applied_scenario(writer, each) for each in applied)
-    sections[Topic.NOTES][:0] = (Paragraph([f"Warning: {warning.message}."]) for warning in system.warnings)
-    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
+@dataclass(frozen=True)
+class Report:
+    """The analysis is of the baseline under the scenario. `to` is the end of the runs, in place of the model's own."""
+
+    analysis: Analysis
+    baseline: System
+    scenario: str | None
+    to: object
+
+    @property
+    def _applied(self) -> list[Scenario]:
+        return [each for each in self.baseline.scenarios if each.name == normal_name(self.scenario or "")]
+
+    @property
+    def title(self) -> str:
+        system = self.analysis.system
+        return ", scenario ".join([system.title or system.name, *(each.name for each in self._applied)])
+
+    def sections(self, writer: Writer) -> Sections:
+        system, end, topics = self.analysis.system, figures.end_of_run(writer, self.to), written_topics(writer)
+        drawn = {
+            Topic.EQUILIBRIA: figures.phase_figure(writer),
+            Topic.COURSE: figures.time_course(writer, end, is_chosen=self.to is None and system.time.end is None),
+            Topic.SCENARIOS: figures.scenarios(writer, end, self.baseline),
+            Topic.THRESHOLDS: figures.sensitivity_figures(writer),
+            Topic.BIFURCATION: figures.bifurcation_figure(writer),
+        }
+        for topic in topics:
+            topics[topic] += drawn.get(topic, ())
+        topics[Topic.MODEL][:0] = model.diagram(writer)
+        topics[Topic.SUMMARY][:0] = (figures.applied_scenario(writer, each) for each in self._applied)
+        topics[Topic.NOTES][:0] = (Paragraph([f"Warning: {warning.message}."]) for warning in system.warnings)
+        return finished(writer, topics)
+
+
+def report_page(report: Report) -> str:
+    markup, environment = Markup(), jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     return environment.from_string(template("report.html.j2")).render(
-        title=", scenario ".join([system.title or system.name, *(each.name for each in applied)]),
-        sections={topic.value: markup(blocks) for topic, blocks in sections.items() if blocks},
+        title=report.title,
+        sections={title: markup(blocks) for title, blocks in report.sections(Writer(report.analysis)).items()},
         style=template("content.css") + template("page.css"),
-        source=system.source,
+        source=report.analysis.system.source,
         version=__version__,
     )

@@ -155,12 +155,15 @@ class SymbolicNGM:
         return int(np.linalg.matrix_rank(numbers, tol=EQUAL))
 
     def _root(self, members: list[int]) -> Root:
-        tidy, size = self.algebra.tidy, len(members)
         block = [[self.next_generation[i][j] for j in members] for i in members]
+        return self.root_of(members, block, self._rank(block))
+
+    def root_of(self, members: list[int], block: Entries, rank: int) -> Root:
+        tidy, size = self.algebra.tidy, len(members)
         if size > 1 and all(sum(entry != 0 for entry in row) == 1 for row in block):
             level = tidy(sp.Mul(*(entry for row in block for entry in row if entry != 0)))
             return Root(members, sp.Pow(level, sp.Rational(1, size), evaluate=False), level, size)
-        rank, trace = self._rank(block), bounded(sp.Add(*(block[i][i] for i in range(size))))
+        trace = bounded(sp.Add(*(block[i][i] for i in range(size))))
         if rank == 1:
             forms = (tidy(trace), self._as_routes(members, trace))
             level = min(forms, key=lambda form: nodes(form) * (1.5 if form.is_Add else 1))

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import sympy as sp
 
-from compartmentc.analysis.certificates import ENDEMIC, VolterraCertificate, marked, volterra
+from compartmentc.analysis.certificates import VolterraCertificate, marked, volterra
 from compartmentc.analysis.global_stability import region
 from compartmentc.analysis.global_stability.setting import NoProof, Rows, Setting
 from compartmentc.analysis.global_stability.squares import by_totals, squares_certificate
@@ -16,6 +16,7 @@ from compartmentc.analysis.records import EndemicPolynomial
 from compartmentc.analysis.symbolic.budget import MOST_NODES, nodes
 from compartmentc.analysis.symbolic.notation import without_brackets
 from compartmentc.analysis.wording import ProofReason
+from compartmentc.sentences import ENDEMIC
 
 
 def endemic_certificate(setting: Setting, state: dict[str, float] | None) -> VolterraCertificate:

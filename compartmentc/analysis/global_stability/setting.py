@@ -7,7 +7,7 @@ from functools import cache, cached_property
 import numpy as np
 import sympy as sp
 
-from compartmentc.analysis.certificates import FREE, ClosedTotal, marked
+from compartmentc.analysis.certificates import ClosedTotal, marked
 from compartmentc.analysis.equilibria.balance import Balance
 from compartmentc.analysis.global_stability.terms import (
     CONSTANT,
@@ -25,7 +25,7 @@ from compartmentc.analysis.symbolic.algebra import Algebra
 from compartmentc.analysis.symbolic.budget import OverBudget
 from compartmentc.analysis.symbolic.conversion import exact
 from compartmentc.analysis.symbolic.polynomials import collected, fraction
-from compartmentc.sentences import Sentence
+from compartmentc.sentences import FREE, Sentence
 
 MOST_VARIABLES = 30
 # An identity is tried at so many points, whose coordinates are fractions with this denominator.

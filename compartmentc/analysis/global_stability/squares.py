@@ -6,12 +6,13 @@ rate per head, weights may be found under which the cross terms of the derivativ
 
 import sympy as sp
 
-from compartmentc.analysis.certificates import ENDEMIC, VolterraCertificate, marked
+from compartmentc.analysis.certificates import VolterraCertificate, marked
 from compartmentc.analysis.global_stability import region
 from compartmentc.analysis.global_stability.setting import Members, NoProof, Rows, Setting
 from compartmentc.analysis.global_stability.terms import Terms, added, as_expr, is_zero, power, terms_of
 from compartmentc.analysis.symbolic.notation import bracket, without_brackets
 from compartmentc.analysis.wording import ProofReason
+from compartmentc.sentences import ENDEMIC
 
 Slopes = dict[sp.Symbol, dict[sp.Symbol, sp.Expr]]
 

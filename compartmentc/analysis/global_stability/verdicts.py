@@ -200,15 +200,19 @@ class _Verdicts:
                 elif not setting.is_positive(setting.supply_of(members)):
                     yield phrase(self._notation.piece(sp.Add(*members)), " > 0")
 
-        where = listing(conditions(), None, " and ")
+        where = _and(list(conditions()))
         region = Region.WITH(conditions=where) if where else Region.NOT_NEGATIVE()
         limits = [at_level(members, total) for members, total in totals.items() if total.change != 0]
         if is_on_level and limits:
             region = Region.ON_LEVEL(region=region)
         elif limits or bounds:
-            region = Region.ATTRACTED(region=region, bounds=listing([*limits, *bounds], None, " and "))
+            region = Region.ATTRACTED(region=region, bounds=_and([*limits, *bounds]))
         counts = self._point.plan.dependence.sinks
         return Region.COUNTS(region=region, names=self._search.field.listed(counts)) if counts.any() else region
+
+
+def _and(clauses: list[str]) -> str:
+    return listing([listing(clauses[:-1], None), *clauses[-1:]] if len(clauses) > 1 else clauses, None, " and ")
 
 
 def _theorem(setting: Setting, statement: Sentence, *details: Any) -> Theorem:

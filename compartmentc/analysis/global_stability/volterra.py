@@ -11,13 +11,13 @@ from collections.abc import Iterator
 
 import sympy as sp
 
-from compartmentc.analysis.certificates import ENDEMIC, VolterraCertificate, marked, volterra
+from compartmentc.analysis.certificates import VolterraCertificate, marked, volterra
 from compartmentc.analysis.global_stability import region
 from compartmentc.analysis.global_stability.setting import Members, NoProof, Setting
 from compartmentc.analysis.global_stability.terms import CONSTANT, Shape, is_zero, power, terms_of
 from compartmentc.analysis.symbolic.budget import bounded, nodes
 from compartmentc.analysis.wording import ProofReason
-from compartmentc.sentences import Name
+from compartmentc.sentences import ENDEMIC, Name
 
 MOST_FEEDBACK, MOST_TRIES = 16, 3
 MOST_NODES_IN_WEIGHT = 400

@@ -44,6 +44,9 @@ class Seasons:
 def seasons_of(model: System) -> Seasons | None:
     """None where nothing repeats."""
     pulses = [event for event in model.events if _repeats(event)]
+    # To empty a counter each week changes no course.
+    if not replace(model, events=tuple(pulses)).changed_by_events & model.needed_by(*model.rates):
+        pulses = []
     if not pulses and not uses_time(model, *model.rates):
         return None
     waves = _Waves(model)

@@ -124,9 +124,11 @@ class Periodicity:
                 found[varied.name] = Quantity(None, located[varied.name], reason)
             elif roots:
                 found[varied.name] = Quantity(reason=PeriodicReason.NOT_LOCATED(near=roots[0]))
+            elif span == varied.bounds:
+                found[varied.name] = Quantity(reason=no_root_reason(varied))
             else:
-                reach = "" if span == varied.bounds else " from {} to {}".format(*map(number_text, span))
-                found[varied.name] = Quantity(reason=Reason.NO_ROOT(span=reach) if reach else no_root_reason(varied))
+                low, high = map(number_text, span)
+                found[varied.name] = Quantity(reason=PeriodicReason.NONE_NEAR(low=low, high=high))
         return found
 
 

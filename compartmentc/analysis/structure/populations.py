@@ -79,7 +79,9 @@ class Populations:
         """The sets of compartments between which hosts move. A sink that several share belongs to none."""
         links, sinks = self.dependence.links, self.dependence.sinks
         living = components(links, ~sinks)
-        fed = np.array([links[members].any(axis=0) & sinks for members in living]).reshape(-1, self.field.size)
+        fed = np.array([links[members].any(axis=0) & sinks for members in living], dtype=bool).reshape(
+            -1, self.field.size
+        )
         own = fed & (fed.sum(axis=0) == 1)
         return [np.union1d(members, np.flatnonzero(ends)) for members, ends in zip(living, own, strict=True)]
 

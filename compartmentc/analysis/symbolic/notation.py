@@ -10,7 +10,7 @@ from sympy.core.function import AppliedUndef
 from compartmentc.analysis.symbolic.conversion import OPERATIONS
 from compartmentc.ir import Expr, Number, Op, Ref, System, expr as ir
 from compartmentc.ir.text import expr_text
-from compartmentc.sentences import FormulaText
+from compartmentc.sentences import ENDEMIC, FREE, OWN, FormulaText
 
 NAMES = {function: name for name, function in OPERATIONS.items() if isinstance(function, type)}
 # Past this, a fraction is a decimal that the modeller typed.
@@ -70,8 +70,12 @@ class Notation:
             result = Op("if", (self.tree(piece.cond), self.tree(piece.expr), result))
         return result
 
-    def _ranks(self, formula: sp.Basic) -> list[int]:
-        return sorted(self._rank.get(symbol.name, len(self._rank)) for symbol in formula.free_symbols)
+    def _ranks(self, formula: sp.Basic) -> list[float]:
+        """A level such as S⁰ ranks with its compartment, and a short name such as k1 after the parameters."""
+        names = (symbol.name.rstrip(FREE + ENDEMIC) for symbol in formula.free_symbols)
+        return sorted(
+            self._rank.get(name, len(self._rank) if OWN in name else self._parameters - 0.5) for name in names
+        )
 
     def _term_order(self, term: sp.Expr) -> tuple[Any, ...]:
         return term.as_coeff_Mul()[0].is_negative, self._ranks(term)

@@ -5,7 +5,7 @@ from html import escape
 from compartmentc.report.maths.flat import is_capital_greek
 from compartmentc.report.maths.tree import SIGMA, Atom, Fence, Math, Ratio, Root, Row, Script, is_tall
 
-BOLD_A = "\N{MATHEMATICAL BOLD CAPITAL A}"
+BOLD_A, SMALL_BOLD_A = "\N{MATHEMATICAL BOLD CAPITAL A}", "\N{MATHEMATICAL BOLD SMALL A}"
 SCRIPT_TAGS = {(True, False): "msub", (False, True): "msup", (True, True): "msubsup"}
 
 
@@ -18,8 +18,11 @@ def _atom(atom: Atom) -> str:
     match atom.kind:
         case "letter":
             return f'<mi mathvariant="normal">{text}</mi>' if is_capital_greek(text) else f"<mi>{text}</mi>"
+        case "accented":
+            return f'<mover accent="true">{_atom(Atom("letter", atom.text))}<mo>˜</mo></mover>'
         case "bold":
-            return f"<mi>{chr(ord(BOLD_A) + ord(text) - ord('A'))}</mi>"
+            first = ord(BOLD_A) - ord("A") if text.isupper() else ord(SMALL_BOLD_A) - ord("a")
+            return f"<mi>{chr(first + ord(text))}</mi>"
         case "word":
             return f'<mi mathvariant="normal">{text}</mi>'
         case "number":

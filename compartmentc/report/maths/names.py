@@ -3,9 +3,24 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 from compartmentc.ir import System, base_name
-from compartmentc.report.maths.tree import Atom, Fence, Math, Script, joined, letter, numeral, reproduction_symbol, row
+from compartmentc.report.maths.tree import (
+    STAR,
+    Atom,
+    Fence,
+    Math,
+    Script,
+    bold,
+    joined,
+    letter,
+    numeral,
+    raised,
+    reproduction_symbol,
+    row,
+)
+from compartmentc.sentences import ENDEMIC, FREE, OWN
 
 _SPELLED = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi chi psi "
@@ -23,6 +38,7 @@ JOINED_SUBSCRIPT = (
 PLAIN_WORDS = {"pig", "pit", "pie", "pin", "mud", "mug", "mum", "mut", "num", "nut", "chip", "etas"}
 # The names that the analysis gives to R0, to the number of a strain and to the persistence number.
 REPRODUCTION_NUMBER = re.compile(r"\(*R_?([0-9]+|p)_*\)*")
+OWN_SYMBOL = re.compile(rf"(\w?){OWN}(.+)")
 BETWEEN_SUBSCRIPTS = Atom("mark", ",")
 
 Parts = tuple[str, ...]
@@ -39,6 +55,14 @@ def with_subscripts(symbol: Math, subscripts: Sequence[Math]) -> Math:
     if isinstance(symbol, Script) and symbol.low:
         return Script(symbol.base, joined(BETWEEN_SUBSCRIPTS, (symbol.low, *subscripts)), symbol.high)
     return Script(symbol, joined(BETWEEN_SUBSCRIPTS, subscripts))
+
+
+def _told_apart(symbol: Math) -> Math:
+    """With a tilde above it, since a prime is a rate of change."""
+    if isinstance(symbol, Script):
+        return replace(symbol, base=_told_apart(symbol.base))
+    assert isinstance(symbol, Atom)
+    return Atom("accented", symbol.text)
 
 
 def _split(name: str) -> Parts:
@@ -67,11 +91,24 @@ class Names:
         self.placeholders = {name: at for at, name in enumerate((name for name in names if not can_print(name)), 1)}
 
     def __call__(self, name: str) -> Math:
-        """Also for an element, `I[child]`, and an initial value, `I(0)`."""
+        """Also for an element, `I[child]`, an initial value, `I(0)`, and a document's own `S⁰`, `S∗` and `c#S`."""
+        if name.endswith((FREE, ENDEMIC)):
+            return raised(self(name[:-1]), STAR if name.endswith(ENDEMIC) else numeral(0))
+        if own := OWN_SYMBOL.fullmatch(name):
+            return self._own(own[1], own[2])
         if name.endswith("(0)"):
             return row(self(name[:-3]), Fence(numeral(0)))
         base, _, labels = name.removesuffix("]").partition("[")
         return with_subscripts(self._plain(base), [self.label(label) for label in labels.split(",") if label])
+
+    def _own(self, head: str, subscript: str) -> Math:
+        if not head:
+            return self.spare(subscript)
+        if head == "K":
+            return Script(bold(head), Atom("number", subscript.replace(",", "") if len(subscript) == 3 else subscript))
+        is_name = base_name(subscript) in self._system.declarations and head != "t"
+        symbol = Script(piece(head), self(subscript) if is_name else piece(subscript))
+        return _told_apart(symbol) if (head, *_split(subscript)) in self._declared else symbol
 
     def _plain(self, name: str) -> Math:
         if name in self.placeholders:
@@ -83,10 +120,10 @@ class Names:
         return with_subscripts(piece(first), [piece(part) for part in rest])
 
     def spare(self, name: str) -> Math:
-        """A symbol of the report's own, with a prime if the model has one like it."""
+        """A symbol of the report's own, with a tilde if the model has one like it."""
         first, *rest = wanted = _split(name)
         symbol = with_subscripts(piece(first), [piece(part) for part in rest])
-        return row(symbol, Atom("mark", "′")) if wanted in self._declared else symbol
+        return _told_apart(symbol) if wanted in self._declared else symbol
 
     @staticmethod
     def label(text: str) -> Math:
@@ -101,11 +138,21 @@ class Names:
 class PlainNames(Names):
     """Each name as it is typed."""
 
-    SPELLED = {"ρ": "rho", "Υ": "elasticity"}
+    SPELLED = {"ρ": "rho", "Υ": "elasticity", "λ": "lambda"}
+    ENDINGS = {FREE: "_dfe", ENDEMIC: "_star"}
 
     def __call__(self, name: str) -> Math:
-        return Atom("word", name)
+        return Atom("word", self.spelled(name))
+
+    def spelled(self, name: str) -> str:
+        if name[-1] in self.ENDINGS:
+            return self._free(name[:-1] + self.ENDINGS[name[-1]])
+        if own := OWN_SYMBOL.fullmatch(name):
+            return self._free("_".join(filter(None, [own[1], own[2].replace(",", "_") if own[1] == "K" else own[2]])))
+        return name
 
     def spare(self, name: str) -> Math:
-        spelled = self.SPELLED.get(name, name)
-        return Atom("word", f"{spelled}'" if spelled in self._system.declarations else spelled)
+        return Atom("word", self._free(self.SPELLED.get(name, name)))
+
+    def _free(self, name: str) -> str:
+        return f"{name}~" if base_name(name) in self._system.declarations else name

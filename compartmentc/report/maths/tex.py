@@ -2,7 +2,9 @@
 
 import re
 import unicodedata
+from collections.abc import Callable
 
+from compartmentc.diagnostics import visible
 from compartmentc.report.maths.names import GREEK
 from compartmentc.report.maths.tree import Atom, Fence, Grid, Math, Ratio, Root, Row, Script, is_tall
 
@@ -67,47 +69,67 @@ def can_print(name: str) -> bool:
     return is_plain and UNPRINTABLE not in tex_text(name)
 
 
-def _atom(atom: Atom) -> str:
-    kind, text = atom.kind, atom.text
-    if kind == "space":
-        return r"\,"
-    if kind == "bold":
-        return rf"\mathbf{{{text}}}"
-    if kind in ("sign", "relation", "mark"):
-        symbol = SYMBOLS.get(text, f"\\{text}" if text in ("{", "}") else text)
-        return symbol if kind == "mark" else f" {symbol.strip()} "
-    if kind != "text" and text in SYMBOLS:
-        return SYMBOLS[text]
-    if kind != "text" and re.fullmatch(r"[A-Za-z0-9_.()]+", text):
-        return rf"\mathrm{{{text}}}".replace("_", r"\_") if kind == "word" or "_" in text else text
-    return rf"\{'textit' if kind == 'letter' else 'text'}{{{tex_text(text)}}}"
+def tex(node: Math, in_unicode: bool = False) -> str:
+    """`in_unicode` is for MathJax and Word, which take any letter as it is, and few of TeX's commands for text."""
+    return _Printer(_unicode_text if in_unicode else tex_text).node(node)
 
 
-def tex(node: Math) -> str:
-    match node:
-        case Atom():
-            return _atom(node)
-        case Row(items):
-            # A command needs the space after it only before a letter.
-            return re.sub(r"(\\[A-Za-z]+) (?=[ \\)(,/])", r"\1", "".join(map(tex, items)))
-        case Ratio(above, below):
-            return rf"\frac{{{tex(above).strip()}}}{{{tex(below).strip()}}}"
-        case Root(body):
-            return rf"\sqrt{{{tex(body).strip()}}}"
-        case Script(base, low, high):
-            scripts = "".join(f"{mark}{{{tex(part).strip()}}}" for mark, part in (("_", low), ("^", high)) if part)
-            return (f"{{{tex(base)}}}" if isinstance(base, Script | Row) else tex(base).strip()) + scripts
-        case Fence(body, left, right):
-            opening, closing = (_atom(Atom("mark", side or ".")) for side in (left, right))
-            return rf"\left{opening}{tex(body)}\right{closing}" if is_tall(body) else opening + tex(body) + closing
-    return _grid(node)
+def _unicode_text(text: str) -> str:
+    return re.sub(r"[\\{}$`<>^~]", " ", visible(text)).translate({ord(mark): f"\\{mark}" for mark in "#%&_"})
 
 
-def _cell(cell: Math) -> str:
-    return rf"\displaystyle {tex(cell)}" if is_tall(cell) else tex(cell)
+class _Printer:
+    def __init__(self, text: Callable[[str], str]) -> None:
+        self._text = text
 
+    def _atom(self, atom: Atom) -> str:
+        kind, text = atom.kind, atom.text
+        if kind == "space":
+            return r"\,"
+        if kind == "accented":
+            return rf"\tilde{{{self._atom(Atom('letter', text)).strip()}}}"
+        if kind == "bold":
+            return rf"\mathbf{{{text}}}"
+        if kind in ("sign", "relation", "mark"):
+            symbol = SYMBOLS.get(text, f"\\{text}" if text in ("{", "}") else text)
+            return symbol if kind == "mark" else f" {symbol.strip()} "
+        if kind != "text" and text in SYMBOLS:
+            return SYMBOLS[text]
+        if kind != "text" and re.fullmatch(r"[A-Za-z0-9_.()]+", text):
+            return rf"\mathrm{{{text}}}".replace("_", r"\_") if kind == "word" or "_" in text else text
+        return rf"\{'textit' if kind == 'letter' else 'text'}{{{self._text(text)}}}"
 
-def _grid(grid: Grid) -> str:
-    lines = (" & ".join(map(_cell, cells)) for cells in grid.rows)
-    between = r" \\[2.2ex] " if any(is_tall(cell) for cells in grid.rows for cell in cells) else r" \\ "
-    return rf"\begin{{array}}{{{grid.align[0] * len(grid.rows[0])}}}{between.join(lines)}\end{{array}}"
+    def node(self, node: Math) -> str:
+        match node:
+            case Atom():
+                return self._atom(node)
+            case Row(items):
+                # A command needs the space after it only before a letter.
+                return re.sub(r"(\\[A-Za-z]+) (?=[ \\)(,/])", r"\1", "".join(map(self.node, items)))
+            case Ratio(above, below):
+                return rf"\frac{{{self.node(above).strip()}}}{{{self.node(below).strip()}}}"
+            case Root(body):
+                return rf"\sqrt{{{self.node(body).strip()}}}"
+            case Script(base, low, high):
+                scripts = "".join(
+                    f"{mark}{{{self.node(part).strip()}}}" for mark, part in (("_", low), ("^", high)) if part
+                )
+                return (
+                    f"{{{self.node(base)}}}" if isinstance(base, Script | Row) else self.node(base).strip()
+                ) + scripts
+            case Fence(body, left, right):
+                opening, closing = (self._atom(Atom("mark", side or ".")) for side in (left, right))
+                return (
+                    rf"\left{opening}{self.node(body)}\right{closing}"
+                    if is_tall(body)
+                    else opening + self.node(body) + closing
+                )
+        return self._grid(node)
+
+    def _cell(self, cell: Math) -> str:
+        return rf"\displaystyle {self.node(cell)}" if is_tall(cell) else self.node(cell)
+
+    def _grid(self, grid: Grid) -> str:
+        lines = (" & ".join(map(self._cell, cells)) for cells in grid.rows)
+        between = r" \\[2.2ex] " if any(is_tall(cell) for cells in grid.rows for cell in cells) else r" \\ "
+        return rf"\begin{{array}}{{{grid.align[0] * len(grid.rows[0])}}}{between.join(lines)}\end{{array}}"

@@ -10,9 +10,9 @@ from typing import Literal
 
 @dataclass(frozen=True)
 class Atom:
-    """A "sign" joins terms, and a "mark" is any other symbol, with no space around it."""
+    """A "sign" joins terms, and a "mark" is any other symbol, with no space around it. "accented" has a tilde."""
 
-    kind: Literal["letter", "bold", "word", "number", "sign", "relation", "mark", "text", "space"]
+    kind: Literal["letter", "accented", "bold", "word", "number", "sign", "relation", "mark", "text", "space"]
     text: str
 
 
@@ -57,6 +57,7 @@ Math = Atom | Row | Ratio | Script | Fence | Root | Grid
 PLUS, MINUS, EQUALS = Atom("sign", "+"), Atom("sign", "−"), Atom("relation", "=")
 THIN = Atom("space", "\N{THIN SPACE}")
 COMMA = Row((Atom("mark", ","), THIN))
+NEGATIVE = Atom("mark", "−")
 DOT, SIGMA, STAR = Atom("mark", "·"), Atom("mark", "∑"), Atom("mark", "∗")
 
 
@@ -99,6 +100,11 @@ def derivative(symbol: Math) -> Math:
     return Ratio(row(letter("d"), symbol), row(letter("d"), letter("t")))
 
 
+def prime(symbol: Math) -> Math:
+    """Its rate of change, where a fraction would be too tall."""
+    return row(symbol, Atom("mark", "′"))
+
+
 def polynomial(variable: Math, coefficients: Sequence[Math | None]) -> Math:
     """From the highest power down. A coefficient of None is 1."""
     powers = [raised(variable, numeral(power)) for power in range(len(coefficients) - 1, 1, -1)]
@@ -122,7 +128,7 @@ def numeral(value: float, figures: int | None = None) -> Math:
 
 
 def _signed(size: Math, value: float) -> Math:
-    return row(Atom("mark", "−"), size) if value < 0 else size
+    return row(NEGATIVE, size) if value < 0 else size
 
 
 def children(node: Math) -> tuple[Math, ...]:
@@ -151,3 +157,4 @@ def reproduction_symbol(low: str) -> Math:
 
 
 R0 = reproduction_symbol("0")
+PERIODIC_R0 = raised(R0, Atom("word", "per"))

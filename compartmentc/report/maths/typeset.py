@@ -7,6 +7,7 @@ from compartmentc.ir.functions import FUNCTIONS
 from compartmentc.report.maths import tree
 from compartmentc.report.maths.names import BETWEEN_SUBSCRIPTS, Names, with_subscripts
 from compartmentc.report.maths.tree import COMMA, THIN, Atom, Fence, Math, Row, Script, joined, numeral, related, row
+from compartmentc.sentences import VOLTERRA
 
 RELATIONS = {"<": "<", "<=": "≤", ">": ">", ">=": "≥", "==": "=", "!=": "≠"}
 FENCES = {"abs": "||", "floor": "⌊⌋"}
@@ -139,6 +140,8 @@ class Typesetter:
                 return row(Atom("word", kind), Fence(joined(COMMA, self._knots(expr))))
         if expr.op in ir.CONDITIONS:
             return Script(Atom("mark", "𝟏"), Fence(self._condition(expr), "{", "}"))
+        if expr.op == VOLTERRA:
+            return row(self.names.spare(expr.op), Fence(self(expr.args[0])))
         if expr.op in FUNCTIONS:
             return row(Atom("word", FUNCTIONS[expr.op].mathml), Fence(joined(COMMA, map(self, expr.args))))
         return Fence(self(expr))

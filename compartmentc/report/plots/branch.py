@@ -33,7 +33,7 @@ SAME_VALUE, LEAST_STEP = 1e-6, 1e-12
 
 
 def has_branch(analysis: Analysis) -> bool:
-    return bool(analysis.has_r0 and analysis.branch and analysis.branch.endemic)
+    return bool(analysis.has_r0 and not analysis.periodic and analysis.branch and analysis.branch.endemic)
 
 
 def follows_r0(analysis: Analysis) -> bool:
@@ -148,6 +148,8 @@ class _Diagram:
 
     def _threshold_label(self, critical: float) -> str:
         number = r"$\mathcal{R}_p$" if self.analysis.growth_rate else self.r0
+        if (strain := self.analysis.bifurcation.strain) is not None:
+            number = rf"$\mathcal{{R}}_{{{strain + 1}}}$"
         where = f"{symbol(self.names, self.varied.name)} = " if self.against_r0 else ""
         return f"{number} = 1, at {where}{critical:.4g}"
 

@@ -16,6 +16,7 @@ from compartmentc.diagnostics import ModelError
 from compartmentc.ir import Array, base_name
 from compartmentc.report.control_parameters import control_parameters
 from compartmentc.report.easel import Easel
+from compartmentc.report.leading import leading
 from compartmentc.report.maths.names import Names
 from compartmentc.report.plots.labels import described, figure_title
 from compartmentc.report.plots.reproduction import r0_label
@@ -48,7 +49,7 @@ def contour_parameters(analysis: Analysis) -> list[str]:
     """Up to two: transmission and the first control, or failing those the ones that move R0 most."""
     controls, transmission = control_parameters(analysis), analysis.bifurcation.parameter
     first = [transmission] if transmission in controls else []
-    strongest = [name for name, elasticity in analysis.elasticities.items() if elasticity.value]
+    strongest = [name for name, elasticity in leading(analysis).elasticities.items() if elasticity.value]
     if len(analysis.strains) > 1:
         # No one parameter controls several strains, and those of the weaker ones have no elasticity.
         controls += [each.name for each in analysis.system.parameters if each.bounds and not each.indices]

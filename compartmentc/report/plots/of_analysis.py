@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from matplotlib.figure import Figure
 
+from compartmentc.analysis.records import Quantity
 from compartmentc.analysis.result import Analysis
 from compartmentc.diagnostics import ModelError, warn
 from compartmentc.report.easel import Easel
@@ -22,8 +23,8 @@ def plot_analysis(analysis: Analysis, figure: str, over: Sequence[str], easel: E
     # A wrong name is told before R0 is derived.
     for name in over:
         Varied(analysis, name)
-    if analysis.r0.value is None:
-        raise ModelError(f"there is no figure of R0: {analysis.r0.reason}")
+    if (r0 := _r0(analysis)).value is None:
+        raise ModelError(f"there is no figure of R0: {r0.reason}")
     if figure == "contour":
         return plot_contour(analysis, over, easel)
     drawn = plot_r0_curves(analysis, easel) if figure == "thresholds" else plot_elasticities(analysis, easel)
@@ -32,13 +33,19 @@ def plot_analysis(analysis: Analysis, figure: str, over: Sequence[str], easel: E
     return drawn
 
 
+def _r0(analysis: Analysis) -> Quantity:
+    return analysis.periodic.r0 if analysis.periodic else analysis.r0
+
+
 def _bifurcation(analysis: Analysis, against_r0: bool, easel: Easel) -> Figure:
     """Without a branch, the default figure is R0 along the parameter, with a warning."""
     if has_branch(analysis):
         return plot_branch(analysis, against_r0, easel)
-    reason = analysis.r0.reason if analysis.r0.value is None else analysis.bifurcation.reason
+    reason: str = _r0(analysis).reason
+    if _r0(analysis).value is not None:
+        reason = "a model that repeats has no equilibria" if analysis.periodic else analysis.bifurcation.reason
     message = f"there is no bifurcation diagram: {reason or 'no endemic branch was traced'}"
-    if against_r0 or analysis.r0.value is None or (curves := plot_r0_curves(analysis, easel)) is None:
+    if against_r0 or _r0(analysis).value is None or (curves := plot_r0_curves(analysis, easel)) is None:
         raise ModelError(message)
     warn(f"{message}; the figure shows R0 instead")
     return curves

@@ -1,14 +1,24 @@
 """The reproduction number that figures show. Each takes its values and its symbol from here, and from nowhere else."""
 
 from compartmentc import analysis
+from compartmentc.analysis.periodic.seasons import seasons_of
 from compartmentc.ir import Array, System
 from compartmentc.report.plots.labels import R0_LABEL
 
+PERIODIC_LABEL = r"$\mathcal{R}_0^{\mathrm{per}}$"
+# The periodic R0 is found to this share, which is less than the width of a line.
+TOLERANCE = 1e-3
+
+
+def is_periodic(system: System) -> bool:
+    return seasons_of(system) is not None
+
 
 def r0_values(system: System, parameter_sets: Array) -> Array:
-    """[set] from [set, parameter]; NaN where it is undefined."""
-    return analysis.reproduction_numbers(system, parameter_sets)
+    """[set] from [set, parameter]; NaN where it is undefined. A model that repeats has its periodic R0."""
+    periodic = analysis.periodic_numbers(system, parameter_sets, TOLERANCE)
+    return analysis.reproduction_numbers(system, parameter_sets) if periodic is None else periodic
 
 
 def r0_label(system: System) -> str:
-    return R0_LABEL
+    return PERIODIC_LABEL if is_periodic(system) else R0_LABEL

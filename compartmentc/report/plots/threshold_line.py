@@ -9,9 +9,10 @@ from matplotlib.lines import Line2D
 from scipy.ndimage import distance_transform_edt
 
 from compartmentc.ir import Array, System
+from compartmentc.report.plots.reproduction import is_periodic
 from compartmentc.report.style import TEXT_SIZE
 
-FINE_POINTS, COARSE_POINTS = 41, 9
+FINE_POINTS, PERIODIC_POINTS, COARSE_POINTS = 41, 21, 9
 MOST_STATES_FOR_A_FINE_GRID = 60
 NO_VALUE = "#BBBBBB"
 OUTLINED: list[patheffects.AbstractPathEffect] = [patheffects.withStroke(linewidth=3.2, foreground="black")]
@@ -20,7 +21,9 @@ ROOM_FOR_A_NAME = 0.08
 
 
 def grid_points(system: System) -> int:
-    return FINE_POINTS if len(system.state_names) <= MOST_STATES_FOR_A_FINE_GRID else COARSE_POINTS
+    if len(system.state_names) > MOST_STATES_FOR_A_FINE_GRID:
+        return COARSE_POINTS
+    return PERIODIC_POINTS if is_periodic(system) else FINE_POINTS
 
 
 def crosses_one(numbers: Array) -> bool:

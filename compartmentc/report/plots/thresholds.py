@@ -9,8 +9,9 @@ from matplotlib.figure import Figure
 from compartmentc.analysis.result import Analysis
 from compartmentc.report.control_parameters import control_parameters
 from compartmentc.report.easel import Easel
+from compartmentc.report.leading import leading
 from compartmentc.report.maths.names import Names
-from compartmentc.report.plots.labels import R0_LABEL, described, figure_title
+from compartmentc.report.plots.labels import described, figure_title
 from compartmentc.report.plots.reproduction import r0_label
 from compartmentc.report.plots.scales import use_log_axis
 from compartmentc.report.plots.varying import Varied
@@ -55,7 +56,7 @@ def _draw_r0(analysis: Analysis, panel: Axes, varied: Varied, log: bool) -> None
 def plot_elasticities(analysis: Analysis, easel: Easel | None = None) -> Figure | None:
     """They are the analysis's own, as in its table."""
     easel = easel or Easel()
-    found = {name: each.value for name, each in analysis.elasticities.items() if each.value}
+    found = {name: each.value for name, each in leading(analysis).elasticities.items() if each.value}
     if not (shown := dict(itertools.islice(found.items(), MOST_BARS))):
         return None
     names, values = Names(analysis.system), list(shown.values())
@@ -68,5 +69,5 @@ def plot_elasticities(analysis: Analysis, easel: Easel | None = None) -> Figure 
     panel.margins(x=0.18)
     panel.axvline(0, color="black", linewidth=0.8)
     panel.grid(False, axis="y")
-    panel.set_xlabel(f"Elasticity of {R0_LABEL}", fontsize=TEXT_SIZE + 1)
+    panel.set_xlabel(f"Elasticity of {r0_label(analysis.system)}", fontsize=TEXT_SIZE + 1)
     return easel.finish(figure_title(analysis.system))

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from compartmentc.analysis.r0.free_parameters import FreeParameter, find_free_parameter, is_costly, roots_of
+from compartmentc.analysis.records import Quantity
 from compartmentc.analysis.result import Analysis
 from compartmentc.ir import Array
 from compartmentc.report.plots.reproduction import r0_values
@@ -25,7 +26,7 @@ class Varied:
         self.free: FreeParameter = find_free_parameter(self._point, text)
         self.name, self.value = self.free.name, self.free.value
         self.range = None if self.free.is_factor else self.free.parameter.bounds
-        self._r0 = partial(r0_values, self._point.system)
+        self._r0, self._analysis = partial(r0_values, self._point.system), analysis
 
     def r0_at(self, values: ArrayLike) -> Array:
         return self._r0(self.free.sets(values))
@@ -39,6 +40,8 @@ class Varied:
 
     def threshold(self) -> float | None:
         """The nearest value at which R0 = 1."""
+        if periodic := self._analysis.periodic:
+            return periodic.thresholds.get(self.name, Quantity()).value
         (roots,) = roots_of(self._r0, [self.free], [self.free.wide_bounds], is_costly(self._point))
         return roots[0] if roots else None
 

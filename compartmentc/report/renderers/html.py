@@ -8,7 +8,7 @@ from importlib import resources
 
 from compartmentc.diagnostics import visible
 from compartmentc.report import document
-from compartmentc.report.document import Block, Bullets, Equations, Heading, Matrices, Paragraph, Table, Text
+from compartmentc.report.document import Block, Bullets, Equations, Heading, Matrices, Paragraph, Table, Text, Theorem
 from compartmentc.report.maths.breaking import lines
 from compartmentc.report.maths.flat import plain_text
 from compartmentc.report.maths.mathml import mathml
@@ -40,10 +40,10 @@ def _text(text: Text) -> str:
 
 
 class Markup:
-    """Numbers the tables and the figures as it goes."""
+    """Numbers the tables, figures and theorems as it goes."""
 
     def __init__(self) -> None:
-        self._tables, self._figures = itertools.count(1), itertools.count(1)
+        self._tables, self._figures, self._theorems = itertools.count(1), itertools.count(1), itertools.count(1)
 
     def __call__(self, blocks: list[Block]) -> str:
         return "\n".join(map(self._block, blocks))
@@ -62,6 +62,9 @@ class Markup:
                 return self(list(fitted(block)))
             case Table():
                 return self._table(block.without_empty_columns())
+            case Theorem(statement, proof):
+                stated = f'<p class="theorem"><b>Theorem {next(self._theorems)}.</b> {_text(statement)}</p>'
+                return f'{stated}\n<div class="proof">{self(list(proof))}</div>'
         return self._figure(block)
 
     def _table(self, table: Table) -> str:
@@ -70,15 +73,16 @@ class Markup:
         return f'<div class="wide">{html_table([head], rows, caption, markup=str)}</div>'
 
     def _figure(self, figure: document.Illustration) -> str:
+        svg = figure.draw("svg")
         if figure.is_diagram:
-            natural = re.search(r'width="(\d+)"', figure.svg)
+            natural = re.search(rb'width="(\d+)"', svg)
             assert natural
             style = f"--least:{SMALLEST_SCALE * int(natural[1]):.0f}px"
-            picture = f'<div class="wide diagram" style="{style}">{figure.svg}</div>'
+            picture = f'<div class="wide diagram" style="{style}">{svg.decode()}</div>'
         else:
             # As an image, so that the ids inside one figure cannot clash with another's.
             words = escaped("".join(part if isinstance(part, str) else plain_text(part) for part in figure.caption))
-            data = base64.b64encode(figure.svg.encode()).decode()
+            data = base64.b64encode(svg).decode()
             picture = f'<img alt="{words}" src="data:image/svg+xml;base64,{data}">'
         caption = f"<figcaption><b>Figure {next(self._figures)}.</b> {_text(figure.caption)}</figcaption>"
         return f"<figure>{picture}{caption}</figure>"
@@ -86,12 +90,19 @@ class Markup:
 
 def _equations(block: Equations) -> str:
     first, more = '<div class="left">{}</div><div>{}</div>', '<div></div><div class="more">{}</div>'
-    sides = block.broken()
-    cells = (first.format(mathml(left), mathml(right)) if left else more.format(mathml(right)) for left, right in sides)
+    cells = []
+    for left, (right, *rest) in block.broken():
+        cells += [first.format(mathml(left), mathml(right)), *(more.format(mathml(line)) for line in rest)]
     return '<div class="equations wide">\n' + "\n".join(cells) + "</div>"
+
+
+def framed(page: str) -> str:
+    """A whole page within a notebook, where its styles touch nothing else."""
+    return f'<iframe sandbox srcdoc="{escape(page)}" style="width:100%;height:80vh;border:0"></iframe>'
 
 
 def notebook_cell(title: str, blocks: list[Block]) -> str:
     # The classes keep a notebook's MathJax from reading a `$` in the model's text as mathematics.
     opening = '<div class="compartmentc tex2jax_ignore mathjax_ignore">'
-    return f"{opening}<style>{template('content.css')}</style>{Markup()([Heading(title), *blocks])}</div>"
+    titled = [Heading(title), *blocks] if title else blocks
+    return f"{opening}<style>{template('content.css')}</style>{Markup()(titled)}</div>"

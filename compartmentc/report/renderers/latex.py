@@ -1,7 +1,23 @@
 """Sections as a LaTeX document, from which a paper can take its parts."""
 
-from compartmentc.report import document
-from compartmentc.report.document import ROOM, Block, Bullets, Heading, Matrices, Paragraph, Sections, Table, Text
+import re
+from collections.abc import Callable, Sequence
+
+from compartmentc.report.document import (
+    REFERENCES,
+    ROOM,
+    Block,
+    Bullets,
+    Equations,
+    Heading,
+    Illustration,
+    Matrices,
+    Paragraph,
+    Sections,
+    Table,
+    Text,
+    Theorem,
+)  # fmt: skip
 from compartmentc.report.maths.breaking import lines
 from compartmentc.report.maths.flat import text_width, width
 from compartmentc.report.maths.tex import PREAMBLE, UNPRINTABLE, tex, tex_text
@@ -10,22 +26,34 @@ from compartmentc.report.renderers.matrices import fitted
 
 OPENING = r"""\documentclass[a4paper]{article}
 \usepackage[margin=2.3cm]{geometry}
-\usepackage{amsmath,array,booktabs,longtable}
+\usepackage{amsmath,amsthm,array,booktabs,graphicx,longtable}
+\newtheorem{theorem}{Theorem}
+% A figure at its own size, or as large as the page allows.
+\newsavebox{\picturebox}
+\newcommand{\fitted}[1]{\sbox{\picturebox}{\includegraphics{#1}}%
+  \includegraphics[width=\ifdim\wd\picturebox>\linewidth\linewidth\else\wd\picturebox\fi,
+    height=0.8\textheight,keepaspectratio]{#1}}
+\renewcommand{\floatpagefraction}{0.8}
 \allowdisplaybreaks
 \renewcommand{\labelitemi}{$\bullet$}
 \setlength{\parindent}{0pt}
 \setlength{\parskip}{0.5\baselineskip}
 \setlength{\LTcapwidth}{\linewidth}
 \setlength{\emergencystretch}{4em}"""
+# In ems, beside an equation's number.
+PAGE = ROOM - 3
 WIDEST_INLINE = 16
 COLUMN_GAP = 1.2
 
 
-def render(title: str, sections: Sections) -> str:
+def render(title: str, sections: Sections, file_of: Callable[[Illustration], str] = str) -> str:
+    """`file_of` gives the path of a figure's file, from the document's own folder."""
     body = [rf"\begin{{center}}\Large {tex_text(title)}\end{{center}}"]
-    for heading, blocks in sections.items():
-        body += [rf"\section{{{heading}}}", *map(_block, blocks)]
-    text = "\n\n".join(body).replace("\n\n\\begin{align*}", "\n\\begin{align*}")
+    for at, (heading, blocks) in enumerate(sections.items()):
+        star = "*" if at == 0 or heading == REFERENCES else ""
+        body += [rf"\section{star}{{{heading}}}", _blocks(blocks, file_of)]
+    # An equation belongs to the sentence before it, and to the rest of that sentence.
+    text = re.sub(r"\n\n(?=\\begin\{align\})|(?<=\\end\{align\})\n\n(?=[a-z])", "\n", "\n\n".join(body))
     preamble = f"{OPENING}\n{PREAMBLE}" if UNPRINTABLE in text else OPENING
     return "\n".join([preamble, r"\begin{document}", "", text, "", r"\end{document}", ""])
 
@@ -37,22 +65,38 @@ def _text(text: Text) -> str:
     return "".join(tex_text(part) if isinstance(part, str) else inline(part) for part in text).strip()
 
 
-def _block(block: Block) -> str:
+def _blocks(blocks: Sequence[Block], file_of: Callable[[Illustration], str]) -> str:
+    return "\n\n".join(_block(block, file_of) for block in blocks)
+
+
+def _environment(name: str, *body: str, option: str = "") -> str:
+    return "\n".join([rf"\begin{{{name}}}{option}", *body, rf"\end{{{name}}}"])
+
+
+def _block(block: Block, file_of: Callable[[Illustration], str]) -> str:
     match block:
         case Paragraph(text):
             return _text(text)
         case Heading(title):
             return rf"\subsection*{{{title}}}"
         case Bullets(items):
-            return "\n".join([r"\begin{itemize}", *(rf"  \item {_text(item)}" for item in items), r"\end{itemize}"])
+            return _environment("itemize", *(rf"  \item {_text(item)}" for item in items))
         case Matrices():
-            return "\n\n".join(map(_block, fitted(block)))
-        case document.Equations():
-            sides = block.broken()
-            rows = (f"  {tex(left)} &{tex(right)}" if left else rf"  &\quad {{}}{tex(right)}" for left, right in sides)
-            return "\n".join([r"\begin{align*}", " \\\\\n".join(rows), r"\end{align*}"])
-    assert isinstance(block, Table)
-    return _table(block.without_empty_columns())
+            return _blocks(list(fitted(block, PAGE)), file_of)
+        case Equations():
+            return _environment("align", " \\\\\n".join(_equation(*each) for each in block.broken(PAGE)))
+        case Theorem(statement, proof):
+            return f"{_environment('theorem', _text(statement))}\n{_environment('proof', _blocks(proof, file_of))}"
+        case Table():
+            return _table(block.without_empty_columns())
+    picture = rf"  \fitted{{{file_of(block)}}}"
+    return _environment("figure", r"  \centering", picture, rf"  \caption{{{_text(block.caption)}}}", option="[!htbp]")
+
+
+def _equation(left: Math, lines: list[Math]) -> str:
+    """Its number stands on its last line."""
+    first, *rest = map(tex, lines)
+    return " \\notag \\\\\n".join([f"  {tex(left)} &{first}", *(rf"  &\quad {{}}{line}" for line in rest)])
 
 
 def _columns(table: Table) -> str:

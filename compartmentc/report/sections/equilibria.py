@@ -2,23 +2,34 @@
 
 from collections.abc import Iterator, Sequence
 
+import sympy as sp
+
+from compartmentc.analysis.derivation.shorthand import replaced
 from compartmentc.analysis.records import EndemicPolynomial, Equilibrium, Quantity, Total
 from compartmentc.ir import base_name
-from compartmentc.report.document import Block, Bullets, Equations, Heading, Paragraph, Table, Text
+from compartmentc.report.document import Block, Bullets, Equations, Heading, Paragraph, Table, Text, Theorem
 from compartmentc.report.maths import tree
 from compartmentc.report.maths.tree import MINUS, PLUS, THIN, Atom, Fence, Math, parts, polynomial, related, row
 from compartmentc.report.sections.writer import ELSEWHERE, MOST_ROWS, Writer, listed
+from compartmentc.sentences import ENDEMIC
 
 MOST_COLUMNS = 5
 MOST_EIGENVALUES = 8
 MOST_TOTALS, MOST_MEMBERS = 4, 10
 MOST_TERMS_OF_GROUPS = 4
 VERDICTS = {True: "stable", False: "unstable", None: "not decided"}
+NOT_NEGATIVE = (
+    "Set one compartment to 0, and let the others be non-negative. Each flow out of it is then 0, and no flow into it "
+    "is negative. So no solution crosses the boundary of the non-negative orthant."
+)
 
 
 def feasibility(writer: Writer) -> Iterator[Block]:
     found = writer.analysis.feasibility
-    yield Paragraph(writer.claim(found.non_negative))
+    if found.non_negative.basis == "proved":
+        yield Theorem(writer.claim(found.non_negative), [Paragraph([NOT_NEGATIVE])])
+    else:
+        yield Paragraph(writer.claim(found.non_negative))
     for total in found.totals[:MOST_TOTALS]:
         yield from _total(writer, total)
     if len(found.totals) > MOST_TOTALS:
@@ -62,6 +73,10 @@ def equilibria(writer: Writer) -> Iterator[Block]:
     yield Paragraph(writer.claim(found.complete) if titled else writer.prose(found.complete.statement.whole()))
     if writer.analysis.endemic_polynomials:
         yield Heading("The equation of the endemic equilibria")
+    yield from polynomials(writer)
+
+
+def polynomials(writer: Writer) -> Iterator[Block]:
     for each in writer.analysis.endemic_polynomials:
         yield from _endemic(writer, each)
 
@@ -112,7 +127,10 @@ def of_shares(writer: Writer) -> str:
 
 def _endemic(writer: Writer, each: EndemicPolynomial) -> Iterator[Block]:
     only = [" with cases only in ", *listed(map(writer.names, each.infected))] if writer.analysis.strains else []
-    opening, variable = ["At an endemic equilibrium", *only, f"{of_shares(writer)}, "], writer.names(each.variable)
+    opening, variable = (
+        ["At an endemic equilibrium", *only, f"{of_shares(writer)}, "],
+        writer.names(each.variable + ENDEMIC),
+    )
     state = {name: value for name, value in each.state.items() if name != each.variable or each.in_r0 is None}
     forms = [Quantity(part.formula if part.in_r0 is None else part.in_r0, part.value) for part in each.coefficients]
     symbols = [writer.symbols(part.name) for part in each.coefficients]
@@ -132,7 +150,9 @@ def _endemic(writer: Writer, each: EndemicPolynomial) -> Iterator[Block]:
             yield Paragraph(["For all values, ", *listed(signs), "."])
     if state and each.in_r0 is None:
         yield Paragraph(["The compartments are then"])
-    yield from writer.equations((writer.names(name), Quantity(value)) for name, value in state.items())
+    star = {sp.Symbol(each.variable): sp.Symbol(each.variable + ENDEMIC)}
+    levels = ((name + ENDEMIC, replaced(value, star)) for name, value in state.items())
+    yield from writer.equations((writer.names(name), Quantity(value)) for name, value in levels)
     yield from writer.proviso(each.assumes)
     if each.implications:
         yield Bullets(list(map(writer.claim, each.implications)))
@@ -151,3 +171,8 @@ def final_size(writer: Writer) -> Iterator[Block]:
         relation = row(writer.symbols("z = 1 -"), Atom("word", "exp"), exponent)
         root = writer.number(share)
         yield Paragraph(["From a small seed, the share infected solves ", relation, ", and is ", root, "."])
+
+
+def final_size_or_why_not(writer: Writer) -> Iterator[Block]:
+    reason = writer.analysis.final_size.reason
+    yield from list(final_size(writer)) or [Paragraph(["No final size is given: ", *writer.prose(reason), "."])]

@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 from matplotlib.figure import Figure
@@ -12,6 +13,7 @@ from compartmentc.ir import Scenario, System
 from compartmentc.language.scenarios import BASELINE
 from compartmentc.report.document import Block, Illustration, Paragraph, Table, Text
 from compartmentc.report.easel import Easel
+from compartmentc.report.leading import leading
 from compartmentc.report.maths.tree import R0, Math
 from compartmentc.report.plots import plot_runs
 from compartmentc.report.plots.branch import follows_r0, has_branch, plot_branch
@@ -40,8 +42,8 @@ def _untitled() -> Easel:
     return Easel(has_title=False)
 
 
-def _illustration(figure: Figure, *caption: str | Math) -> Illustration:
-    return Illustration(figure_bytes(figure, "svg").decode(), caption)
+def _illustration(name: str, figure: Figure, *caption: str | Math) -> Illustration:
+    return Illustration(name, partial(figure_bytes, figure), caption)
 
 
 def end_of_run(writer: Writer, to: object) -> float | None:
@@ -85,13 +87,13 @@ def time_course(writer: Writer, end: float | None, is_chosen: bool) -> Iterator[
         caption = "The course of the model from its initial values."
         if is_chosen:
             caption += " The model gives no span of time, so this one is chosen from its rate of growth."
-        yield _illustration(plot_runs(writer.system, runs, easel=_untitled()), caption)
+        yield _illustration("course", plot_runs(writer.system, runs, easel=_untitled()), caption)
     yield from remarks
 
 
 def applied_scenario(writer: Writer, scenario: Scenario) -> Block:
     changes = separated((action(writer, change) for change in scenario.changes), "; ")
-    opening = f"This page is of the model under the scenario {scenario.name}"
+    opening = f"This report is of the model under the scenario {scenario.name}"
     if scenario.start is None:
         return Paragraph([f"{opening}, whose changes are in all its values: ", *changes, "."], is_caution=True)
     caveat = [". The runs show that. ", R0, " and the equilibria are taken at the start, before it."]
@@ -119,20 +121,22 @@ def scenarios(writer: Writer, end: float | None, system: System) -> Iterator[Blo
         caption += " Cases averted are the baseline's new infections less the scenario's, by the end."
     yield Table([caption], [["Scenario"], ["From"], ["Changes"], *titles], rows, (2,))
     if runs:
-        yield _illustration(plot_runs(system, runs, easel=_untitled()), "The scenarios beside the baseline.")
+        yield _illustration(
+            "scenarios", plot_runs(system, runs, easel=_untitled()), "The scenarios beside the baseline."
+        )
     yield from remarks
 
 
 def sensitivity_figures(writer: Writer) -> Iterator[Block]:
-    if writer.analysis.r0.value is None:
-        if writer.analysis.has_r0:
-            yield Paragraph(["There are no figures of ", R0, ", since it has no number."])
+    number = leading(writer.analysis)
+    if number.value is None:
+        yield Paragraph(["There are no figures of ", number.symbol, ", since it has no number."])
         return
     if curves := plot_r0_curves(writer.analysis, _untitled()):
-        yield _illustration(curves, R0, " as one parameter varies, with the others as given.")
+        yield _illustration("thresholds", curves, number.symbol, " as one parameter varies, with the others as given.")
     yield from _contour(writer)
     if bars := plot_elasticities(writer.analysis, _untitled()):
-        yield _illustration(bars, "The elasticities of ", R0, ", the largest first.")
+        yield _illustration("elasticities", bars, "The elasticities of ", number.symbol, ", the largest first.")
 
 
 def _contour(writer: Writer) -> Iterator[Block]:
@@ -143,7 +147,16 @@ def _contour(writer: Writer) -> Iterator[Block]:
     except ModelError:
         return
     across, up = map(writer.meaning, over)
-    yield _illustration(figure, R0, " over ", *across, " and ", *up, ", with the other parameters as given.")
+    yield _illustration(
+        "contour",
+        figure,
+        leading(writer.analysis).symbol,
+        " over ",
+        *across,
+        " and ",
+        *up,
+        ", with the other parameters as given.",
+    )
 
 
 def phase_figure(writer: Writer) -> Iterator[Block]:
@@ -157,19 +170,17 @@ def phase_figure(writer: Writer) -> Iterator[Block]:
     caption = "The phase portrait: orbits from several starts, and the equilibria."
     if len(writer.system.state_names) > 2:
         caption += " Orbits may cross, since the other compartments are not shown."
-    yield _illustration(figure, caption)
+    yield _illustration("phase", figure, caption)
 
 
 def bifurcation_figure(writer: Writer) -> Iterator[Block]:
     analysis = writer.analysis
-    if not analysis.has_r0:
-        return
     if has_branch(analysis) and analysis.branch:
         along = writer.meaning(analysis.branch.parameter)
-        yield _illustration(plot_branch(analysis, easel=_untitled()), "Equilibria along ", *along, ".")
+        yield _illustration("bifurcation", plot_branch(analysis, easel=_untitled()), "Equilibria along ", *along, ".")
         if follows_r0(analysis):
             figure = plot_branch(analysis, against_r0=True, easel=_untitled())
-            yield _illustration(figure, "The same equilibria against ", R0, ".")
+            yield _illustration("bifurcation-r0", figure, "The same equilibria against ", R0, ".")
     elif analysis.bifurcation.direction:
         why = "it needs a value for every parameter" if analysis.r0.value is None else "no endemic branch was traced"
         yield Paragraph([f"There is no bifurcation diagram, since {why}."])

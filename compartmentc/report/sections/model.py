@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Iterator
+from functools import partial
 
 from compartmentc.diagnostics import ModelError
-from compartmentc.ir import Assign, Event, Expr, Move, Number, Parameter, When, expr as ir
+from compartmentc.ir import Assign, Event, Expr, Move, Number, Parameter, System, When, expr as ir
 from compartmentc.ir.odes import rates_of_change
 from compartmentc.ir.text import prior_text
 from compartmentc.report.diagram import picture_of
+from compartmentc.report.diagram.shapes import Picture
 from compartmentc.report.diagram.svg import svg
 from compartmentc.report.document import Block, Bullets, Equations, Illustration, Paragraph, Table, Text
 from compartmentc.report.maths.tree import Fence, Grid, Math, derivative, equal_to, letter, numeral, parts, related
@@ -37,7 +39,16 @@ def diagram(writer: Writer) -> Iterator[Block]:
     pieces = (part for label in picture.labels for line in label.lines for part in parts(line))
     if any(isinstance(part, Fence) and part.left == "[" for part in pieces):
         caption += " Square brackets name the groups that a flow leaves and enters."
-    yield Illustration(svg(picture, writer.system), [caption], is_diagram=True)
+    yield Illustration("flows", partial(_drawn, picture, writer.system), [caption], is_diagram=True)
+
+
+def _drawn(picture: Picture, system: System, kind: str) -> bytes:
+    if kind == "svg":
+        return svg(picture, system).encode(errors="backslashreplace")
+    from compartmentc.report.diagram.drawing import diagram_figure
+    from compartmentc.report.style import figure_bytes
+
+    return figure_bytes(diagram_figure(picture), kind)
 
 
 def placeholders(writer: Writer) -> Iterator[Block]:

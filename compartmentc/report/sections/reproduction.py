@@ -3,10 +3,12 @@
 from collections.abc import Iterator
 
 from compartmentc.analysis.records import Claim
+from compartmentc.report import references
 from compartmentc.report.document import Block, Bullets, Equations, Heading, Paragraph, Table, Text
 from compartmentc.report.maths import tree
 from compartmentc.report.maths.tree import R0, THIN, Fence, Script, bold, equal_to, raised, reproduction_symbol, row
 from compartmentc.report.sections.writer import FEW, MOST_ROWS, Writer, separated
+from compartmentc.sentences import FREE
 
 # In ems: about a page.
 LONGEST_R0 = 2000
@@ -26,8 +28,12 @@ def derivation(writer: Writer) -> Iterator[Block]:
         yield Paragraph(["At these values no case leads to another, so ", R0, " is 0."])
         yield from writer.equations([(R0, analysis.r0)])
         return
-    method = " is the spectral radius of the next-generation matrix (van den Driessche and Watmough 2002)."
-    yield Paragraph([R0, method])
+    yield Paragraph([R0, " is the spectral radius of the next-generation matrix (", references.NEXT_GENERATION, ")."])
+    if analysis.periodic:
+        frozen = (
+            "Here the rates are held as they are at the start, with no events. So this number is not the threshold; "
+        )
+        yield Paragraph([frozen, tree.PERIODIC_R0, " is."], is_caution=True)
     yield Heading("Step 1. The infected compartments and the new infections")
     infected = writer.compartments(analysis.infected)
     yield Paragraph(["The infected compartments are ", *infected, ". New infections are:"])
@@ -65,7 +71,9 @@ def _disease_free(writer: Writer) -> Iterator[Block]:
         yield Paragraph(["Every compartment is empty."])
     elif len(filled) > FEW and len(numbers) == len(filled):
         yield Paragraph([f"{opening} ", *writer.levels(numbers), f", {others}" if others else "."])
-    elif blocks := list(writer.equations((writer.names(name), each) for name, each in filled.items())):
+    elif blocks := list(
+        writer.equations(((writer.names(name + FREE), each) for name, each in filled.items()), is_shortened=False)
+    ):
         yield from (Paragraph([opening]), blocks[0], *([Paragraph([others])] if others else []), *blocks[1:])
     for name, each in list(filled.items())[:MOST_ROWS]:
         if each.value is None and each.formula is None:

@@ -4,7 +4,8 @@ from collections.abc import Iterator, Sequence
 
 from compartmentc.analysis.records import Condition, Factor, Quantity
 from compartmentc.analysis.wording import Statement
-from compartmentc.report.document import ROOM, Block, Bullets, Equations, Paragraph, Text
+from compartmentc.report import references
+from compartmentc.report.document import ROOM, Block, Bullets, Equations, Paragraph, Text, Theorem
 from compartmentc.report.maths.tree import Math, equal_to, polynomial
 from compartmentc.report.sections.equilibria import of_shares
 from compartmentc.report.sections.writer import Writer
@@ -12,7 +13,19 @@ from compartmentc.report.sections.writer import Writer
 
 def stability(writer: Writer) -> Iterator[Block]:
     found = writer.analysis.stability
-    yield Paragraph(writer.claim(found.verdict))
+    if not found.verdict.holds:
+        yield from (Paragraph(writer.claim(found.verdict)), *_linearised(writer))
+        return
+    method = ["The conditions of the next-generation method hold, so this is Theorem 2 of ", references.NEXT_GENERATION]
+    directly = ". The Jacobian shows it directly." if found.factors else "."
+    yield Theorem(
+        writer.claim(found.verdict), [Paragraph([*method, directly]), *(_linearised(writer) if found.factors else ())]
+    )
+    yield from () if found.factors else _linearised(writer)
+
+
+def _linearised(writer: Writer) -> Iterator[Block]:
+    found = writer.analysis.stability
     if matrix := found.at_disease_free or found.jacobian:
         order = writer.compartments(matrix.compartments, ", ")
         yield Paragraph([f"The Jacobian{of_shares(writer)}, in the order ", *order, ":"])

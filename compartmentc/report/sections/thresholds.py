@@ -6,37 +6,52 @@ from compartmentc.analysis.records import Quantity
 from compartmentc.analysis.wording import Reason
 from compartmentc.report.control_parameters import current_value, declared_parameter
 from compartmentc.report.document import ROOM, Block, Paragraph, Table, Text
-from compartmentc.report.maths.tree import R0, STAR, Fence, raised, row
+from compartmentc.report.leading import Leading, leading, of_strains
+from compartmentc.report.maths.tree import Atom, Fence, raised, row
 from compartmentc.report.sections.writer import ELSEWHERE, MOST_ROWS, Writer, listed
+
+CRITICAL = Atom("word", "crit")
 
 
 def thresholds(writer: Writer) -> Iterator[Block]:
-    analysis = writer.analysis
-    meanings: Text = ["A parameter's threshold is the value at which ", R0, " = 1, with the others as given. "]
-    yield Paragraph([*meanings, "Its elasticity is the per cent by which ", R0, " changes for each per cent of it."])
-    names = [name for name, each in analysis.elasticities.items() if each.value != 0 or analysis.thresholds[name].value]
-    if names and analysis.r0.value is not None:
+    numbers = of_strains(writer.analysis) or [leading(writer.analysis)]
+    if writer.analysis.periodic and numbers[0].value is None:
+        return
+    subject = numbers[0].symbol if len(numbers) == 1 else "a strain’s number"
+    meanings: Text = ["A parameter’s threshold is the value at which ", subject, " is 1, with the others as given. "]
+    yield Paragraph(
+        [*meanings, "Its elasticity is the per cent by which ", subject, " changes for each per cent of it."]
+    )
+    for number in numbers:
+        yield from _of_number(writer, number, [" of ", number.symbol] if len(numbers) > 1 else [])
+
+
+def _of_number(writer: Writer, number: Leading, whose: Text) -> Iterator[Block]:
+    names = [name for name, each in number.elasticities.items() if each.value != 0 or number.thresholds[name].value]
+    if names and number.value is not None:
         head = [["Parameter"], ["Value"], ["Threshold"], ["Elasticity"]]
         rest = f" {ELSEWHERE} the other {len(names) - MOST_ROWS}." if len(names) > MOST_ROWS else ""
-        yield Table([f"Thresholds and elasticities.{rest}"], head, [_row(writer, name) for name in names[:MOST_ROWS]])
-    if idle := [writer.names(name) for name in analysis.elasticities if name not in names and "[" not in name]:
+        rows = [_row(writer, number, name) for name in names[:MOST_ROWS]]
+        yield Table(["Thresholds and elasticities", *whose, f".{rest}"], head, rows, (0, 2))
+    idle = [writer.names(name) for name in number.elasticities if name not in names and "[" not in name]
+    if idle and not whose:
         yield Paragraph(["The elasticity is 0 for ", *listed(idle), "."])
-    if short := _short(writer, analysis.thresholds):
-        yield Paragraph(["The thresholds that have a short closed form are"])
-        yield from writer.equations((raised(writer.names(name), STAR), each) for name, each in short)
-    if short := _short(writer, analysis.elasticities):
+    if short := _short(writer, number.thresholds):
+        yield Paragraph(["The thresholds", *whose, " that have a short closed form are"])
+        yield from writer.equations((raised(writer.names(name), CRITICAL), each) for name, each in short)
+    if short := _short(writer, number.elasticities):
         symbol = writer.names.spare("Υ")
-        yield Paragraph(["The elasticities that have a short closed form are"])
+        yield Paragraph(["The elasticities", *whose, " that have a short closed form are"])
         yield from writer.equations((row(symbol, Fence(writer.names(name))), each) for name, each in short)
 
 
 def _short(writer: Writer, quantities: dict[str, Quantity]) -> list[tuple[str, Quantity]]:
-    found = [(name, each) for name, each in quantities.items() if each.formula != 0 and "[" not in name]
-    return [(name, each) for name, each in found if writer.formula(each.formula, 0.7 * ROOM)][:MOST_ROWS]
+    found = [(name, each) for name, each in quantities.items() if each.formula not in (None, 0) and "[" not in name]
+    return [(name, each) for name, each in found if writer.fits(each.formula, 0.7 * ROOM)][:MOST_ROWS]
 
 
-def _row(writer: Writer, name: str) -> list[Text]:
-    threshold, elasticity = writer.analysis.thresholds[name], writer.analysis.elasticities[name].value
+def _row(writer: Writer, number: Leading, name: str) -> list[Text]:
+    threshold, elasticity = number.thresholds[name], number.elasticities[name].value
     crossing: Text = ["none in its range" if declared_parameter(writer.system, name).bounds else "none"]
     if threshold.value is not None:
         crossing = [writer.number(threshold.value)]

@@ -3,13 +3,19 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
+import sympy as sp
+
+from compartmentc.analysis.derivation.shorthand import Shorthand
 from compartmentc.analysis.r0.free_parameters import ALL_GROUPS
 from compartmentc.analysis.records import Bifurcation, Claim, Matrix, Quantity, Total
-from compartmentc.analysis.result import Analysis
+from compartmentc.analysis.result import Analysis, shorthand_of
+from compartmentc.analysis.symbolic.budget import nodes
 from compartmentc.analysis.symbolic.notation import Notation
-from compartmentc.ir import Expr, Flow, Term, base_name
+from compartmentc.ir import Expr, Flow, Ref, Term, base_name, expr as ir
 from compartmentc.ir.text import expr_text, flow_text
 from compartmentc.report.document import ROOM, Block, Equations, Matrices, Paragraph, Text
 from compartmentc.report.maths import tree
@@ -17,17 +23,19 @@ from compartmentc.report.maths.flat import width
 from compartmentc.report.maths.names import Names, PlainNames
 from compartmentc.report.maths.tree import MINUS, PLUS, R0, THIN, Atom, Math, bold, equal_to, related, row
 from compartmentc.report.maths.typeset import Typesetter
-from compartmentc.sentences import FlowText, Keyword, Name, Symbols, pieces_of
+from compartmentc.sentences import FlowText, FormulaText, Keyword, Name, Symbols, pieces_of
 
 # In ems: about six lines.
 LONGEST_FORMULA = 6 * ROOM
-FEW, MOST_ROWS = 8, 24
+# A formula with more would not fit however its parts were named.
+MOST_NODES_NAMED = 700
+FEW, MOST_ROWS, MOST_LEVELS = 8, 24, 5
 MOST_GROUPED_ROWS_IN_SYMBOLS = 4
 # A value that is typed has few figures. One with more is a quotient, such as 1/7.
 TYPED_FIGURES, ROUNDED_FIGURES, TRUE_FIGURES = 10, 5, 12
 BASES = {"proved": "proved for all values", "computed": "at the given values", "undecided": "not decided"}
 ELSEWHERE = "“compartmentc analyze --json” gives"
-SYMBOLS = {"R0": R0, "F": bold("F"), "V": bold("V"), "*": THIN, "+": PLUS, "-": MINUS}
+SYMBOLS = {"R0": R0, "F": bold("F"), "V": bold("V"), "*": THIN, "+": PLUS, "-": MINUS, "/": Atom("mark", "/")}
 SYMBOLS |= {sign: Atom("relation", sign) for sign in "<>="}
 
 
@@ -49,6 +57,12 @@ class Writer:
         self.analysis, self.system = analysis, analysis.system
         self.names = names or Names(self.system)
         self._typesetter, self._notation = Typesetter(self.system, self.names), Notation(self.system)
+        # The short names that have been written, by the node that shows them.
+        self.uses: dict[Math, list[sp.Symbol]] = {}
+
+    @cached_property
+    def shorthand(self) -> Shorthand:
+        return shorthand_of(self.analysis)
 
     def expression(self, expr: Expr, on_one_line: bool = False) -> Math:
         return (self._typesetter.on_one_line() if on_one_line else self._typesetter)(expr)
@@ -86,22 +100,57 @@ class Writer:
         return self.numeral(value, TYPED_FIGURES if float(f"{value:.{TYPED_FIGURES}g}") == value else ROUNDED_FIGURES)
 
     def formula(self, formula: Any, most: float = LONGEST_FORMULA) -> Math | None:
-        """None where there is none, or it is too long to read."""
+        """With the document's short names. None where there is none, or it is too long to read."""
+        if formula is None:
+            return None
+        short = self.shorthand.shortened(formula)
+        if most >= LONGEST_FORMULA and nodes(short) <= MOST_NODES_NAMED:
+            short = self.shorthand.with_parts_named(formula)
+        return self.as_it_is(short, most)
+
+    def as_it_is(self, formula: Any, most: float) -> Math | None:
         try:
-            node = None if formula is None else self.expression(self._notation.tree(formula))
+            node = self._written(formula)
         except OverflowError:
             # An exact fraction can have more digits than a float holds.
             return None
-        return node if node and self.is_short(node, most) else None
+        return node if self.is_short(node, most) else None
 
-    def forms(self, quantity: Quantity, most: float = LONGEST_FORMULA) -> list[Math]:
+    def fits(self, formula: Any, most: float) -> bool:
+        """On a typeset page, so that every medium shows the same formulas."""
+        try:
+            return width(self._typesetter(self._notation.tree(self.shorthand.shortened(formula)))) <= most
+        except OverflowError:
+            return False
+
+    def whole(self, formula: Any, on_one_line: bool = False) -> Math:
+        """A step of a proof, which cannot be left out however long it is."""
+        return self._written(self.shorthand.shortened(formula), on_one_line)
+
+    def definition(self, name: sp.Symbol) -> Math:
+        return self._written(self.shorthand.meaning(name))
+
+    def _written(self, formula: Any, on_one_line: bool = False) -> Math:
+        node = self.expression(self._notation.tree(formula), on_one_line)
+        self._note(node, [each for each in self.shorthand.definitions if each in formula.free_symbols])
+        return node
+
+    def _note(self, node: Math, names: list[sp.Symbol]) -> None:
+        self.uses |= {self.names(each.name): [each] for each in names}
+
+    def duration(self, time: float) -> Text:
+        unit = self.system.time.unit
+        return [self.number(time), f" {unit.removesuffix('s') if time == 1 else unit}" if unit else ""]
+
+    def forms(self, quantity: Quantity, most: float = LONGEST_FORMULA, is_shortened: bool = True) -> list[Math]:
         """The formula and then the number, as far as they are known."""
         is_plain = quantity.formula is not None and quantity.formula.is_Number and quantity.value is not None
-        formula = None if is_plain else self.formula(quantity.formula, most)
+        write = self.formula if is_shortened else self.as_it_is
+        formula = None if is_plain or quantity.formula is None else write(quantity.formula, most)
         return [form for form in (formula, None if quantity.value is None else self.number(quantity.value)) if form]
 
-    def equations(self, quantities: Iterable[tuple[Math, Quantity]]) -> Iterator[Block]:
-        every = [(left, self.forms(quantity), quantity) for left, quantity in quantities]
+    def equations(self, quantities: Iterable[tuple[Math, Quantity]], is_shortened: bool = True) -> Iterator[Block]:
+        every = [(left, self.forms(quantity, is_shortened=is_shortened), quantity) for left, quantity in quantities]
         if sides := [(left, equal_to(*forms)) for left, forms, _ in every if forms]:
             yield Equations(sides)
             yield from self.proviso(text for _, forms, quantity in every if forms for text in quantity.assumes)
@@ -136,6 +185,16 @@ class Writer:
         stated = listed(related(self.names(name), "=", self.number(total)) for name, total in totals.items())
         return [*stated, ", summed over the groups"] if len(totals) < len(state) else stated
 
+    def infected_levels(self, state: Mapping[str, float]) -> Text:
+        """Never their sum, which may add people to mosquitoes."""
+        infected = {name: state[name] for name in self.analysis.infected if name in state}
+        shown = list(dict.fromkeys(map(base_name, infected)))
+        if len(shown) <= MOST_LEVELS:
+            return self.levels(infected)
+        largest = sorted(shown, key=lambda base: -sum(x for name, x in infected.items() if base_name(name) == base))
+        kept = {name: level for name, level in infected.items() if base_name(name) in largest[: MOST_LEVELS - 2]}
+        return ["the fullest infected compartments are ", *self.levels(kept)]
+
     def meaning(self, name: str) -> Text:
         array, description = name.removesuffix(ALL_GROUPS), self.names.description(name)
         symbol: Text = [self.names(name)] if array == name else ["the factor on ", self.names(array)]
@@ -161,6 +220,8 @@ class Writer:
     def _piece(self, piece: str) -> Text:
         if isinstance(piece, FlowText):
             return self.flow(piece.flow)
+        if isinstance(piece, FormulaText):
+            return [self.expression(self._notation.tree(piece.formula), on_one_line=True)]
         if isinstance(piece, Name | Symbols):
             return [self.names(piece) if isinstance(piece, Name) else self.symbols(piece)]
         return [f"“{piece.strip('`')}”" if isinstance(piece, Keyword) else piece]
@@ -182,10 +243,18 @@ class PlainWriter(Writer):
     LONGEST = 400
 
     def __init__(self, analysis: Analysis) -> None:
-        super().__init__(analysis, PlainNames(analysis.system))
+        self._plain = PlainNames(analysis.system)
+        super().__init__(analysis, self._plain)
+        self._typesetter = Typesetter(self.system)
 
     def expression(self, expr: Expr, on_one_line: bool = False) -> Math:
-        return Atom("word", expr_text(expr, self.system))
+        def spelled(node: Expr) -> Expr | None:
+            return replace(node, name=self._plain.spelled(node.name)) if isinstance(node, Ref) else None
+
+        return Atom("word", expr_text(ir.substitute(expr, spelled), self.system))
+
+    def _note(self, node: Math, names: list[sp.Symbol]) -> None:
+        self.uses[node] = names
 
     def numeral(self, value: float, figures: int) -> Math:
         return Atom("number", f"{value + 0.0:.{figures}g}")

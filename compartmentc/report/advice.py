@@ -1,0 +1,35 @@
+"""The changes that bring a reproduction number below 1, and that a person might propose."""
+
+from compartmentc.analysis.r0.free_parameters import ALL_GROUPS
+from compartmentc.analysis.result import Analysis, roles_of
+from compartmentc.report.control_parameters import current_value, declared_parameter
+from compartmentc.report.leading import Leading
+
+# Without a range to go by, a rate may be raised by the first factor, and one that is no transmission cut by the second.
+MOST_RISE, MOST_CUT = 10.0, 3.0
+
+
+def remedies(analysis: Analysis, number: Leading) -> list[str]:
+    """First what has a range or is switched off, then transmission, and then the smallest change."""
+    system, roles, ranks = analysis.system, roles_of(analysis), {}
+    for name, threshold in number.thresholds.items():
+        parameter, now, needed = declared_parameter(system, name), current_value(system, name), threshold.value
+        if needed is None or needed in (parameter.bounds or (0,)):
+            continue
+        is_lever, is_transmission = parameter.bounds is not None or now == 0, parameter.name in roles.transmission
+        is_deep_cut = 0 < needed * MOST_CUT < now
+        if is_lever:
+            has_floor = parameter.bounds is not None and parameter.bounds[0] > 0
+            is_plausible = has_floor or not (is_deep_cut and parameter.name in roles.progression)
+        elif parameter.name in roles.demography:
+            is_plausible = False
+        elif is_transmission:
+            # Making it larger helps only where it is a constant of saturation or an efficacy.
+            is_plausible = needed < now or needed <= 1
+        else:
+            is_plausible = not is_deep_cut and needed <= MOST_RISE * now
+        if is_plausible:
+            is_element = bool(parameter.indices) and not name.endswith(ALL_GROUPS)
+            ranks[name] = is_element, not is_lever, not is_transmission, -abs(number.elasticities[name].value or 0)
+    ranked = sorted(ranks, key=ranks.__getitem__)
+    return [name for name in ranked if not ranks[name][0]] or ranked
