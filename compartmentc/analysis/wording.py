@@ -111,6 +111,7 @@ class OutbreakReason(Wording):
     )
     UNSETTLED = "the generating function's fixed point was not reached"
     OTHERS_SUSTAIN = "it is infinite, since the other types keep the infection going without this one"
+    WHILE_OTHERS_FADE = "the formula holds where the other types would die out without this one"
     MANY_TYPES = "they are not computed for more than {count} types"
 
 
@@ -141,6 +142,7 @@ class ProofReason(Wording):
     NO_WEIGHTS = "no weights were found under which a Volterra function falls"
     STRAINS = "the Volterra function is tried only where all the infected are of one strain"
     NOT_CONFIRMED = "a certificate was found, but did not pass its check"
+    FOR_ALL = "{reason}; with a value for every parameter, it is tried at those too"
     HOPF = "it is not so for all values, since cycles arise at a Hopf point, {name} = {value:.6g}"
 
 

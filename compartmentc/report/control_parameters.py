@@ -1,9 +1,12 @@
-"""The parameters by which R0 can be brought to 1, in the order in which a reader would think of them."""
+"""The parameters by which R0 can be brought to 1, in the order in which a person would propose them."""
 
 from compartmentc.analysis.r0.free_parameters import ALL_GROUPS
-from compartmentc.analysis.result import Analysis
+from compartmentc.analysis.result import Analysis, roles_of
 from compartmentc.ir import Parameter, System, base_name
-from compartmentc.report.leading import leading
+from compartmentc.report.leading import Leading, leading
+
+# Without a range to go by, a rate may be raised by the first factor, and one that is no transmission cut by the second.
+MOST_RISE, MOST_CUT = 10.0, 3.0
 
 
 def current_value(system: System, name: str) -> float:
@@ -14,23 +17,34 @@ def declared_parameter(system: System, name: str) -> Parameter:
     return next(parameter for parameter in system.parameters if parameter.name == base_name(name))
 
 
-def control_parameters(analysis: Analysis) -> list[str]:
-    """Those with a range first, then the strongest. Without a range, births, deaths and sizes are beyond control."""
-    system = analysis.system
-    infected = {base_name(name) for name in analysis.infected}
-    in_or_out = [flow for flow in system.flows if len(flow.ends) == 1]
-    vital = [flow.rate for flow in in_or_out if flow.ends[0].name not in infected]
-    given_by_nature = system.needed_by(*vital, *system.starts)
-    between_compartments = system.needed_by(*(flow.rate for flow in system.flows if len(flow.ends) > 1))
-    number, ranks = leading(analysis), {}
+def remedies(analysis: Analysis, number: Leading) -> list[str]:
+    """First what has a range or is switched off, then transmission, and then the smallest change."""
+    system, roles, ranks = analysis.system, roles_of(analysis), {}
     for name, threshold in number.thresholds.items():
-        parameter = declared_parameter(system, name)
-        has_room = threshold.value is not None and threshold.value not in (parameter.bounds or (0,))
-        if has_room and (parameter.bounds or not current_value(system, name) or parameter.name not in given_by_nature):
-            # One element of an array, or a way out of infection that may well be death, is a last resort.
+        parameter, now, needed = declared_parameter(system, name), current_value(system, name), threshold.value
+        if needed is None or needed in (parameter.bounds or (0,)):
+            continue
+        is_lever, is_transmission = parameter.bounds is not None or now == 0, parameter.name in roles.transmission
+        is_deep_cut = 0 < needed * MOST_CUT < now
+        if is_lever:
+            has_floor = parameter.bounds is not None and parameter.bounds[0] > 0
+            is_plausible = has_floor or not (is_deep_cut and parameter.name in roles.progression)
+        elif parameter.name in roles.demography:
+            is_plausible = False
+        elif is_transmission:
+            # Making it larger helps only where it is a constant of saturation or an efficacy.
+            is_plausible = needed < now or needed <= 1
+        else:
+            is_plausible = not is_deep_cut and needed <= MOST_RISE * now
+        if is_plausible:
             is_element = bool(parameter.indices) and not name.endswith(ALL_GROUPS)
-            is_poor = is_element or not (parameter.bounds or parameter.name in between_compartments)
-            ranks[name] = is_poor, parameter.bounds is None, -abs(number.elasticities[name].value or 0)
+            ranks[name] = is_element, not is_lever, not is_transmission, -abs(number.elasticities[name].value or 0)
     ranked = sorted(ranks, key=ranks.__getitem__)
-    good = [name for name in ranked if not ranks[name][0]]
-    return good if len(good) > 1 else ranked
+    return [name for name in ranked if not ranks[name][0]] or ranked
+
+
+def control_parameters(analysis: Analysis) -> list[str]:
+    """For figures: the remedies, and then the others that have a threshold, the strongest first."""
+    number = leading(analysis)
+    others = (name for name in number.elasticities if number.thresholds[name].value)
+    return list(dict.fromkeys([*remedies(analysis, number), *others]))

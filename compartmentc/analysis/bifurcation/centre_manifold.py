@@ -1,5 +1,6 @@
 """The coefficients a and b of Castillo-Chavez and Song (2004), in numbers and in symbols."""
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +15,7 @@ from compartmentc.analysis.r0.free_parameters import FreeParameter
 from compartmentc.analysis.symbolic.algebra import solve_linear
 from compartmentc.analysis.symbolic.budget import OverBudget, bounded, regular
 from compartmentc.ir.arrays import Array, Mask
+from compartmentc.sentences import OWN
 
 MOST_STATES = 14
 # The step of the difference that gives b, as a share of the parameter.
@@ -107,7 +109,7 @@ class Coefficients:
 
 
 def part_of(vector: str, state: sp.Symbol) -> sp.Symbol:
-    return sp.Symbol(f"{vector}#{state.name}")
+    return sp.Symbol(vector + OWN + state.name)
 
 
 def in_symbols(balance: Balance, ngm: SymbolicNGM, root: Root) -> Coefficients:
@@ -126,9 +128,21 @@ def in_symbols(balance: Balance, ngm: SymbolicNGM, root: Root) -> Coefficients:
     scale = sp.Add(*(left[at] * right[at] for at in core)) * sp.Add(*(right[at] for at in core))
     curvature = bounded(curvature.xreplace({step: right[at] for at, step in steps.items()}))
     parts = {step: part_of("w", states[at]) if right[at] != 0 else sp.S.Zero for at, step in steps.items()}
-    balance.algebra.point |= {part: 1.0 for part in parts.values() if part != 0}
-    in_parts = sp.Add(*(part_of("v", states[at]) * tidy(bend.xreplace(parts)) for at, bend in bends.items()))
+    in_parts = sp.Add(
+        *(part_of("v", states[at]) * _by_parts(balance, bend.xreplace(parts)) for at, bend in bends.items())
+    )
     return Coefficients(curvature, scale, left, right, in_parts)
+
+
+def _by_parts(balance: Balance, bend: sp.Expr) -> sp.Expr:
+    """A quadratic form in w, with the products that share a coefficient taken together."""
+    parts = sorted((each for each in bend.free_symbols if each.name.startswith("w" + OWN)), key=str)
+    shared: dict[sp.Expr, sp.Expr] = {}
+    for one, other in itertools.combinations_with_replacement(parts, 2):
+        size = balance.algebra.tidy(bend.diff(one).diff(other) / (2 if one == other else 1))
+        number, rest = size.as_coeff_Mul()
+        shared[rest] = shared.get(rest, sp.S.Zero) + number * one * other
+    return sp.Add(*(size * sp.factor_terms(products) for size, products in shared.items()))
 
 
 def _null_vectors(ngm: SymbolicNGM, root: Root) -> tuple[list[sp.Expr], list[sp.Expr]]:

@@ -55,6 +55,7 @@ class Shorthand:
         self.definitions: dict[sp.Symbol, sp.Expr] = {}
         self._parts: dict[sp.Basic, sp.Basic] = {}
         self._wholes: dict[sp.Basic, sp.Basic] = {}
+        self._exits: list[sp.Symbol] = []
         # The levels that are sought among the factors of other formulas.
         self._products: list[sp.Symbol] = []
         self._part_names = self._numbered(PART_LETTERS)
@@ -78,6 +79,7 @@ class Shorthand:
         if len(exits) > 1 or exits and ngm.r0 is not None and nodes(ngm.r0) > PLAIN_RADIUS / 2:
             for total, symbol in zip(exits, self._numbered(EXIT_LETTERS), strict=False):
                 self._parts |= {total: self._name(symbol, total), -total: -symbol}
+                self._exits.append(symbol)
         versions = [self._renamed(ngm.matrices)] if self._parts else [ngm]
         if levels := self._levels:
             matrices = ngm.split(ngm.slopes_at(levels, ngm.formulas.near_dfe), ngm.plan.structure.new)
@@ -119,29 +121,46 @@ class Shorthand:
         if ngm.r0 is None:
             return
         for root in ngm.roots:
-            self._offer(root.radius, self._radius(ngm, short, root))
+            named = self._root(ngm, short, root)
+            self._offer(root.radius, named.radius)
+            self._offer(root.level, named.level)
             for through in range(len(ngm.core)) if self._derivation.routes else ():
                 self._offer(ngm.route(root.members, through), short.route(root.members, through))
 
-    def _radius(self, ngm: SymbolicNGM, short: SymbolicNGM, root: Root) -> sp.Expr:
+    def _root(self, ngm: SymbolicNGM, short: SymbolicNGM, root: Root) -> Root:
         """A long one that is no sum is written in the entries of the next-generation matrix."""
         tidy, members = ngm.algebra.tidy, root.members
         block = [[short.next_generation[i][j] for j in members] for i in members]
-        radius = short.root_of(members, block, root.rank).radius
-        if root.rank == 1 or nodes(radius) <= PLAIN_RADIUS:
-            return radius
+        named = short.root_of(members, block, root.rank)
+        if root.rank == 1 or nodes(named.radius) <= PLAIN_RADIUS:
+            return named
         for (a, i), (b, j) in itertools.product(enumerate(members), repeat=2):
             if block[a][b] != 0:
                 block[a][b] = self._name(sp.Symbol(f"K#{i + 1},{j + 1}"), tidy(block[a][b]))
                 self._wholes[tidy(ngm.next_generation[i][j])] = block[a][b]
-        return short.root_of(members, block, root.rank).radius
+        return short.root_of(members, block, root.rank)
 
     def shortened(self, formula: sp.Basic) -> sp.Basic:
         """With the names that there are."""
         formula = replaced(formula, self._wholes)
         for level in self._products:
             formula = _with_product(formula, self.definitions[level], level)
-        return replaced(formula, self._parts)
+        formula = replaced(formula, self._parts)
+        sums = {each: self._in_exits(each) for each in formula.atoms(sp.Add) if len(each.args) > 2}
+        formula = replaced(formula, {each: short for each, short in sums.items() if short != each})
+        # A part may have been named in terms of another.
+        while (shorter := replaced(formula, self._parts)) != formula:
+            formula = shorter
+        return formula
+
+    def _in_exits(self, total: sp.Expr) -> sp.Expr:
+        """With the rates of leaving that a longer sum holds, as in k1 + k2 or k1 - k2."""
+        held = [each for each in self._exits if _shares_terms(self.definitions[each], total)]
+        steps = [side * (each - self.definitions[each]) for each in held[:MOST_PARTS] for side in (1, -1)]
+        forms = (total + sp.Add(*chosen) for count in range(3) for chosen in itertools.combinations(steps, count))
+        plain = (each for each in forms if each.free_symbols <= total.free_symbols | set(held))
+        best = min(plain, key=lambda each: len(sp.Add.make_args(each)))
+        return total if best == total else self._in_exits(best)
 
     def meaning(self, name: sp.Symbol) -> sp.Expr:
         """Its definition, with the names that there are for its own parts."""
@@ -160,8 +179,16 @@ class Shorthand:
             if part not in self._parts:
                 self._parts[part] = symbol = next(self._part_names)
                 self.definitions[symbol] = part
+                named = [each for each in self._parts.values() if each in self.definitions]
+                self._parts |= {self.meaning(each): each for each in named}
             formula = replaced(formula, {part: self._parts[part]})
         return formula
+
+
+def _shares_terms(part: sp.Expr, total: sp.Expr) -> bool:
+    """All but one of the part's, at least."""
+    own, others = ({term.as_coeff_Mul()[1] for term in sp.Add.make_args(each)} for each in (part, total))
+    return len(own - others) <= 1
 
 
 def _with_product(formula: sp.Basic, product: sp.Expr, name: sp.Symbol) -> sp.Basic:

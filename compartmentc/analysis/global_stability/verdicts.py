@@ -102,7 +102,8 @@ class _Verdicts:
             if isinstance(found := attempt(partial(step, **scope)), tuple):
                 return found
             reason = found or reason
-        return reason
+        is_about_signs = reason.kind in (ProofReason.NO_BOUND, ProofReason.NO_WEIGHTS, ProofReason.METHOD)
+        return ProofReason.FOR_ALL(reason=reason) if is_about_signs and self._search.derivation.lacking else reason
 
     def disease_free(self) -> Theorem:
         is_below, state = self._is_below, "disease-free"

@@ -111,13 +111,19 @@ def _formulas(ngm: SymbolicNGM, jumps: _Jumps, chances: Array) -> list[sp.Expr]:
     algebra, size = ngm.algebra, len(chances)
     if size > MOST_TYPES_IN_SYMBOLS or len(strong_components(ngm.pattern)) > 1:
         raise OverBudget
-    unknowns, equations = [sp.Dummy() for _ in chances], [sp.S.Zero] * size
+    unknowns, equations, exits = [sp.Dummy() for _ in chances], [sp.S.Zero] * size, [sp.S.Zero] * size
     for element, parent, counts in zip(jumps.elements, jumps.parents, jumps.offspring, strict=True):
+        rate = ngm.slopes[element][parent]
         all_die = sp.Mul(*((1 - unknown) ** int(count) for unknown, count in zip(unknowns, counts, strict=True)))
-        equations[parent] += ngm.slopes[element][parent] * (all_die - 1 + unknowns[parent])
+        equations[parent] += rate * (all_die - 1 + (unknowns[parent] if counts[parent] else 0))
+        exits[parent] += 0 if counts[parent] else rate
+    # Each rate of leaving is solved for as one symbol, so that it stays a factor.
+    units = {sp.Dummy(): algebra.tidy(total) for total in exits}
+    algebra.point |= {unit: algebra.value(total) for unit, total in units.items()}
+    equations = [each + unit * unknown for each, unit, unknown in zip(equations, units, unknowns, strict=True)]
     near = dict(zip(unknowns, np.where(chances < 1, 1 - chances, 0.5), strict=True))
     solution = solve_near(equations, unknowns, near, algebra)
-    found = [algebra.tidy(1 - solution[unknown]) for unknown in unknowns]
+    found = [algebra.tidy(algebra.tidy(1 - solution[unknown]).xreplace(units)) for unknown in unknowns]
     if any(algebra.sign(each) != 1 or not each.is_rational_function() for each in found):
         raise OverBudget
     found = [sp.Min(1, each, evaluate=False) for each in found]

@@ -50,7 +50,7 @@ def _rate_formula(ngm: SymbolicNGM) -> sp.Expr:
             rates.append(net[block[0]][block[0]])
             continue
         (a, b), (c, d) = ([net[i][j] for j in block] for i in block)
-        spread = tidy(a - d) ** 2 + 4 * tidy(b * c)
+        spread = (a - d) ** 2 + 4 * tidy(b * c)
         rates.append(sp.Mul(sp.S.Half, sp.sqrt(spread) + a + d, evaluate=False))
     rates = list(dict.fromkeys(rates))
     return sp.Max(*rates, evaluate=False) if len(rates) > 1 else rates[0]

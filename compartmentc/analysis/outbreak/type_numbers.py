@@ -1,5 +1,6 @@
 """The cases of one type that a case of that type leads to, directly or through the other types."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -34,9 +35,15 @@ def type_numbers(derivation: Derivation) -> dict[str, Quantity]:
             if is_finite or derivation.r0.value is None:
                 formula, at_point = partial(_formula, own=own, others=others), partial(_at, own=own, others=others)
                 found[own] = derivation.confirmed(formula, at_point, number)
+                if found[own].formula is not None and not found[own].reason and _has_cycle(offspring, others):
+                    found[own] = replace(found[own], reason=OutbreakReason.WHILE_OTHERS_FADE())
             else:
                 found[own] = Quantity(reason=OutbreakReason.OTHERS_SUSTAIN())
     return {name: found[at] for name, at in zip(names, entries.tolist(), strict=True)}
+
+
+def _has_cycle(offspring: Array, types: list[int]) -> bool:
+    return bool(types and np.linalg.matrix_power(offspring[np.ix_(types, types)] != 0, len(types)).any())
 
 
 def _number(offspring: Array, own: int, others: list[int]) -> tuple[float, bool]:

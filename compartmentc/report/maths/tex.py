@@ -60,7 +60,9 @@ def _letter(letter: str) -> str:
 
 def tex_text(text: str) -> str:
     """Any text, as LaTeX that prints it and does nothing else."""
-    return "".join(map(_letter, unicodedata.normalize("NFC", text)))
+    # TeX would join two hyphens into a dash.
+    pieces = re.split(r"(?<=-)(?=-)", unicodedata.normalize("NFC", text))
+    return "{}".join("".join(map(_letter, piece)) for piece in pieces)
 
 
 def can_print(name: str) -> bool:

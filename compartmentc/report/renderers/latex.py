@@ -26,14 +26,13 @@ from compartmentc.report.renderers.matrices import fitted
 
 OPENING = r"""\documentclass[a4paper]{article}
 \usepackage[margin=2.3cm]{geometry}
-\usepackage{amsmath,amsthm,array,booktabs,graphicx,longtable}
+\usepackage{amsmath,amsthm,array,booktabs,float,graphicx,longtable}
 \newtheorem{theorem}{Theorem}
-% A figure at its own size, or as large as the page allows.
+% A figure at its own size, or at most this share of the line.
 \newsavebox{\picturebox}
-\newcommand{\fitted}[1]{\sbox{\picturebox}{\includegraphics{#1}}%
-  \includegraphics[width=\ifdim\wd\picturebox>\linewidth\linewidth\else\wd\picturebox\fi,
-    height=0.8\textheight,keepaspectratio]{#1}}
-\renewcommand{\floatpagefraction}{0.8}
+\newcommand{\fitted}[2]{\sbox{\picturebox}{\includegraphics{#2}}%
+  \includegraphics[width=\ifdim\wd\picturebox>#1\linewidth#1\linewidth\else\wd\picturebox\fi,
+    height=0.8\textheight,keepaspectratio]{#2}}
 \allowdisplaybreaks
 \renewcommand{\labelitemi}{$\bullet$}
 \setlength{\parindent}{0pt}
@@ -44,6 +43,9 @@ OPENING = r"""\documentclass[a4paper]{article}
 PAGE = ROOM - 3
 WIDEST_INLINE = 16
 COLUMN_GAP = 1.2
+FIGURE_WIDTH = 0.8
+# A table with more may run over pages.
+MOST_ROWS_UNBROKEN = 16
 
 
 def render(title: str, sections: Sections, file_of: Callable[[Illustration], str] = str) -> str:
@@ -89,8 +91,8 @@ def _block(block: Block, file_of: Callable[[Illustration], str]) -> str:
             return f"{_environment('theorem', _text(statement))}\n{_environment('proof', _blocks(proof, file_of))}"
         case Table():
             return _table(block.without_empty_columns())
-    picture = rf"  \fitted{{{file_of(block)}}}"
-    return _environment("figure", r"  \centering", picture, rf"  \caption{{{_text(block.caption)}}}", option="[!htbp]")
+    picture = rf"  \fitted{{{1 if block.is_diagram else FIGURE_WIDTH}}}{{{file_of(block)}}}"
+    return _environment("figure", r"  \centering", picture, rf"  \caption{{{_text(block.caption)}}}", option="[H]")
 
 
 def _equation(left: Math, lines: list[Math]) -> str:
@@ -113,8 +115,11 @@ def _columns(table: Table) -> str:
 
 def _table(table: Table) -> str:
     head, *rows = ("  " + " & ".join(map(_text, cells)) + r" \\" for cells in (table.head, *table.rows))
-    opening = [rf"\begin{{longtable}}{{{_columns(table)}}}", rf"  \caption{{{_text(table.caption)}}} \\"]
+    caption, columns = rf"  \caption{{{_text(table.caption)}}}", f"{{{_columns(table)}}}"
+    ruled, body = [r"  \toprule", head, r"  \midrule"], [*rows, r"  \bottomrule"]
+    if len(rows) <= MOST_ROWS_UNBROKEN:
+        tabular = _environment("tabular", *ruled, *body, option=columns)
+        return _environment("table", r"  \centering", caption + r"\smallskip", tabular, option="[H]")
     # The first header stands among the rows, so that one pass of pdflatex aligns it with them.
-    ruled = [r"  \toprule", head, r"  \midrule"]
     heads = [r"  \endfirsthead", *ruled, r"  \endhead", *ruled]
-    return "\n".join([*opening, *heads, *rows, r"  \bottomrule", r"\end{longtable}"])
+    return _environment("longtable", caption + r" \\", *heads, *body, option=columns)

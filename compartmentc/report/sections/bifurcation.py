@@ -1,6 +1,7 @@
 """The bifurcation at the threshold, and the special points of the endemic branch."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import sympy as sp
 
@@ -11,6 +12,7 @@ from compartmentc.report.document import ROOM, Block, Bullets, Equations, Paragr
 from compartmentc.report.maths.tree import R0, Math, bold, equal_to, related, reproduction_symbol
 from compartmentc.report.sections.writer import MOST_ROWS, Writer
 
+LONGEST_COEFFICIENT = 14 * ROOM
 MEANINGS = {
     "forward": "a stable endemic equilibrium leaves the disease-free state on the side where that is unstable",
     "backward": "an unstable endemic equilibrium leaves the disease-free state on the side where that is stable",
@@ -60,7 +62,9 @@ def _centre_manifold(writer: Writer, found: Bifurcation) -> Iterator[Block]:
     in_parts = {"a": found.steps.a, "b": found.steps.b} if found.steps else {}
     sides = []
     for name, quantity in coefficients.items():
-        forms = [writer.formula(in_parts.get(name)), *writer.forms(quantity, ROOM - 10 if in_parts else 3 * ROOM)]
+        is_long = in_parts and quantity.formula is not None and not writer.fits(quantity.formula, ROOM - 10)
+        in_full = writer.forms(replace(quantity, formula=None) if is_long else quantity)
+        forms = [writer.formula(in_parts.get(name), LONGEST_COEFFICIENT), *in_full]
         if shown := [each for each in forms if each]:
             sides.append((writer.symbols(name), equal_to(*shown)))
     yield Paragraph(["The centre-manifold coefficients (", references.CENTRE_MANIFOLD, ") are, at the threshold,"])

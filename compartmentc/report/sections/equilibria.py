@@ -44,7 +44,7 @@ def _total(writer: Writer, total: Total) -> Iterator[Block]:
     if len(terms) > MOST_MEMBERS:
         terms[3:-1] = [row(PLUS, Atom("mark", "…"))]
     first, *rest = parts(row(*terms))
-    written, symbol = row(*rest) if first == PLUS else row(first, *rest), writer.names(total.name)
+    written, symbol = row(*rest) if first == PLUS else row(first, *rest), writer.whole(sp.Symbol(total.name))
     is_long = writer.system.is_grouped and len(terms) > MOST_TERMS_OF_GROUPS
     if total.conserved or is_long or not (change := writer.formula(total.change)):
         verdict = [" is conserved", *writer.basis(total)] if total.conserved else [" is not conserved"]

@@ -103,7 +103,6 @@ def applied_scenario(writer: Writer, scenario: Scenario) -> Block:
 def scenarios(writer: Writer, end: float | None, system: System) -> Iterator[Block]:
     """`system` is the baseline, whatever scenario the rest of the page is under."""
     if not system.scenarios:
-        yield Paragraph(["The model declares no scenarios."])
         return
     compared = [scenario.name for scenario in system.scenarios[: len(COLOURS) - 1]]
     shown = (infected_names(system) or [each.name for each in system.compartments])[:MOST_SCENARIO_PANELS]

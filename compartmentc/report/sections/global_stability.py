@@ -170,7 +170,7 @@ def _linear_function(writer: Writer, steps: LinearCertificate) -> Iterator[Block
 def _volterra(writer: Writer, steps: VolterraCertificate) -> Iterator[Block]:
     function, u = writer.names.spare("L"), sp.Symbol("#u")
     curve = related(
-        writer.whole(volterra(u)), "=", row(writer.whole(u), MINUS, tree.numeral(1), MINUS, LN, THIN, writer.whole(u))
+        writer.whole(volterra(u)), "=", row(writer.whole(u), MINUS, tree.numeral(1), MINUS, LN, Fence(writer.whole(u)))
     )
     yield Paragraph([
         *_totals(writer, steps.totals, steps.definitions), "A star marks the equilibrium. The function ", curve,

@@ -1,20 +1,13 @@
 """The start of an outbreak: its pace, its chance of dying out, and the type reproduction numbers."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 from compartmentc.analysis.records import Quantity
 from compartmentc.analysis.wording import OutbreakReason, PeriodicReason
 from compartmentc.report import references
-from compartmentc.report.document import ROOM, Block, Paragraph, Table, Text
+from compartmentc.report.document import Block, Paragraph, Table, Text
 from compartmentc.report.maths.tree import R0
 from compartmentc.report.sections.writer import ELSEWHERE, FEW, MOST_ROWS, Writer, listed
-
-
-def _briefly(writer: Writer, quantity: Quantity) -> Quantity:
-    """Beside a number, a formula is worth no more than a line."""
-    is_long = None not in (quantity.value, quantity.formula) and not writer.fits(quantity.formula, ROOM - 12)
-    return replace(quantity, formula=None) if is_long else quantity
 
 
 def pace(writer: Writer) -> Iterator[Block]:
@@ -28,7 +21,7 @@ def pace(writer: Writer) -> Iterator[Block]:
             meaning = ["as a mean over the period"]
         units = f" Times are in {unit}." if unit else ""
         yield Paragraph(["While cases are few they change at the rate ", rate, " per case, ", *meaning, f".{units}"])
-        yield from writer.equations([(rate, _briefly(writer, found.growth_rate))])
+        yield from writer.equations([(rate, writer.briefly(found.growth_rate))])
     if found.doubling_time.value is not None:
         yield Paragraph(
             ["They double every ", *writer.duration(found.doubling_time.value), "" if unit else " units of time", "."]
@@ -37,7 +30,7 @@ def pace(writer: Writer) -> Iterator[Block]:
         is_leading = found.generation_time.reason.kind == OutbreakReason.LEADING_STRAIN
         whose = ", in the strain with the largest number," if is_leading else ""
         yield Paragraph([f"The mean time from one infection to those that it causes{whose} is"])
-        yield from writer.equations([(generation, _briefly(writer, found.generation_time))])
+        yield from writer.equations([(generation, writer.briefly(found.generation_time))])
 
 
 def extinction(writer: Writer) -> Iterator[Block]:
@@ -66,6 +59,8 @@ def type_numbers(writer: Writer) -> Iterator[Block]:
             " of that type’s cases (", references.TYPE_NUMBERS, "). The type reproduction number",
         ]  # fmt: skip
         yield from _by_compartment(writer, "T", subject, known)
+        if any(each.value is None for each in known.values()):
+            yield Paragraph(["Each holds where the other types would die out without that one."])
     if lacking := [name for name in found if name not in known]:
         names = listed(map(writer.names, lacking), " or ")
         yield Paragraph(
@@ -77,7 +72,7 @@ def _by_compartment(writer: Writer, letter: str, subject: Text, found: dict[str,
     if len(found) <= FEW or any(each.value is None for each in found.values()):
         yield Paragraph([*subject, " is, for each compartment,"])
         shown = list(found.items())[:MOST_ROWS]
-        yield from writer.equations((writer.names(f"{letter}#{name}"), _briefly(writer, each)) for name, each in shown)
+        yield from writer.equations((writer.names(f"{letter}#{name}"), writer.briefly(each)) for name, each in shown)
         return
     rest = f" {ELSEWHERE} the other {len(found) - MOST_ROWS}." if len(found) > MOST_ROWS else ""
     rows = [[writer.meaning(name), [writer.number(each.value)]] for name, each in found.items()]

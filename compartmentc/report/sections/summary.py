@@ -7,8 +7,7 @@ from compartmentc.analysis.result import periodic_notes
 from compartmentc.analysis.symbolic.budget import nodes
 from compartmentc.analysis.wording import Note, Reason
 from compartmentc.ir.facts import uses_time
-from compartmentc.report.advice import remedies
-from compartmentc.report.control_parameters import current_value, declared_parameter
+from compartmentc.report.control_parameters import current_value, declared_parameter, remedies
 from compartmentc.report.document import ROOM, Block, Bullets, Equations, Paragraph, Text
 from compartmentc.report.leading import Leading, leading, of_strains
 from compartmentc.report.maths.tree import PERIODIC_R0, R0, Math, equal_to, raised, related
@@ -98,7 +97,8 @@ def _pace(writer: Writer) -> Text:
     time = writer.analysis.outbreak.doubling_time.value
     if time is None or not writer.system.time.unit:
         return []
-    return [" At first they double every ", *writer.duration(time), "."]
+    when = "On average" if writer.analysis.periodic else "At first"
+    return [f" {when} they double every ", *writer.duration(time), "."]
 
 
 def _globally(writer: Writer) -> Iterator[Block]:
@@ -118,7 +118,12 @@ def notes(writer: Writer) -> Iterator[Block]:
 def _in_symbols(writer: Writer) -> Iterator[Block]:
     found = writer.analysis.bifurcation
     threshold = writer.analysis.thresholds.get(found.parameter or "")
-    if found.parameter and threshold and (formula := writer.formula(threshold.formula, ROOM)):
+    if (
+        found.parameter
+        and threshold
+        and threshold.formula is not None
+        and (formula := writer.as_it_is(threshold.formula, ROOM))
+    ):
         yield Paragraph([R0, " passes through 1 where ", *writer.meaning(found.parameter), " is"])
         yield Equations([(raised(writer.names(found.parameter), CRITICAL), equal_to(formula))])
         yield from writer.proviso(threshold.assumes)

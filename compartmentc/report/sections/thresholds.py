@@ -39,10 +39,18 @@ def _of_number(writer: Writer, number: Leading, whose: Text) -> Iterator[Block]:
     if short := _short(writer, number.thresholds):
         yield Paragraph(["The thresholds", *whose, " that have a short closed form are"])
         yield from writer.equations((raised(writer.names(name), CRITICAL), each) for name, each in short)
-    if short := _short(writer, number.elasticities):
+    # A plain number is in the table already.
+    open_ones = {
+        name: each for name, each in number.elasticities.items() if number.value is None or not _is_plain(each)
+    }
+    if short := _short(writer, open_ones):
         symbol = writer.names.spare("Υ")
         yield Paragraph(["The elasticities", *whose, " that have a short closed form are"])
         yield from writer.equations((row(symbol, Fence(writer.names(name))), each) for name, each in short)
+
+
+def _is_plain(quantity: Quantity) -> bool:
+    return quantity.formula is not None and quantity.formula.is_Number
 
 
 def _short(writer: Writer, quantities: dict[str, Quantity]) -> list[tuple[str, Quantity]]:

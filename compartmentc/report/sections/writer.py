@@ -9,7 +9,7 @@ from typing import Any
 
 import sympy as sp
 
-from compartmentc.analysis.derivation.shorthand import Shorthand
+from compartmentc.analysis.derivation.shorthand import Shorthand, replaced
 from compartmentc.analysis.r0.free_parameters import ALL_GROUPS
 from compartmentc.analysis.records import Bifurcation, Claim, Matrix, Quantity, Total
 from compartmentc.analysis.result import Analysis, shorthand_of
@@ -31,6 +31,8 @@ LONGEST_FORMULA = 6 * ROOM
 MOST_NODES_NAMED = 700
 FEW, MOST_ROWS, MOST_LEVELS = 8, 24, 5
 MOST_GROUPED_ROWS_IN_SYMBOLS = 4
+# A shorter time is given in days, where it is a fraction of the model's unit.
+MOST_DAYS = 90
 # A value that is typed has few figures. One with more is a quotient, such as 1/7.
 TYPED_FIGURES, ROUNDED_FIGURES, TRUE_FIGURES = 10, 5, 12
 BASES = {"proved": "proved for all values", "computed": "at the given values", "undecided": "not decided"}
@@ -63,6 +65,18 @@ class Writer:
     @cached_property
     def shorthand(self) -> Shorthand:
         return shorthand_of(self.analysis)
+
+    @cached_property
+    def _total_names(self) -> dict[str, str]:
+        """The modeller's own name for a total, in place of the one that the analysis made up."""
+        lets = (let for let in self.system.lets if not let.indices)
+        sums = {frozenset(ir.operands(let.value, "+")): let.name for let in lets}
+        found = {}
+        for total in self.analysis.feasibility.totals:
+            members = frozenset(Ref("compartment", name) for name in total.members)
+            if members in sums and len(members) > 1 and set(total.members.values()) == {1}:
+                found[total.name] = sums[members]
+        return found
 
     def expression(self, expr: Expr, on_one_line: bool = False) -> Math:
         return (self._typesetter.on_one_line() if on_one_line else self._typesetter)(expr)
@@ -123,6 +137,11 @@ class Writer:
         except OverflowError:
             return False
 
+    def briefly(self, quantity: Quantity) -> Quantity:
+        """Beside a number, a formula is worth no more than a line."""
+        is_long = None not in (quantity.value, quantity.formula) and not self.fits(quantity.formula, ROOM - 12)
+        return replace(quantity, formula=None) if is_long else quantity
+
     def whole(self, formula: Any, on_one_line: bool = False) -> Math:
         """A step of a proof, which cannot be left out however long it is."""
         return self._written(self.shorthand.shortened(formula), on_one_line)
@@ -131,7 +150,8 @@ class Writer:
         return self._written(self.shorthand.meaning(name))
 
     def _written(self, formula: Any, on_one_line: bool = False) -> Math:
-        node = self.expression(self._notation.tree(formula), on_one_line)
+        totals = {each: sp.Symbol(name) for each in formula.free_symbols if (name := self._total_names.get(each.name))}
+        node = self.expression(self._notation.tree(replaced(formula, totals)), on_one_line)
         self._note(node, [each for each in self.shorthand.definitions if each in formula.free_symbols])
         return node
 
@@ -140,6 +160,12 @@ class Writer:
 
     def duration(self, time: float) -> Text:
         unit = self.system.time.unit
+        if (
+            unit in ("weeks", "months", "years")
+            and time < 1
+            and (days := time * self.system.time.days_per_unit) < MOST_DAYS
+        ):
+            return [self.number(days), " days"]
         return [self.number(time), f" {unit.removesuffix('s') if time == 1 else unit}" if unit else ""]
 
     def forms(self, quantity: Quantity, most: float = LONGEST_FORMULA, is_shortened: bool = True) -> list[Math]:
