@@ -3,7 +3,7 @@
 Their formulas have symbols of their own: S⁰ for a disease-free level, S∗ for an endemic one, and names for totals.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import sympy as sp
 
@@ -11,6 +11,8 @@ from compartmentc.sentences import VOLTERRA
 
 # u - 1 - ln u, which is positive except at 1.
 volterra = sp.Function(VOLTERRA)
+# The members of each total that must start at or below a level, and then stays so.
+Ceilings = dict[tuple[sp.Symbol, ...], sp.Expr]
 
 
 def marked(symbol: sp.Symbol, mark: str) -> sp.Symbol:
@@ -60,6 +62,7 @@ class LinearCertificate:
     decline: sp.Expr | None
     type_numbers: dict[sp.Symbol, sp.Expr]
     others: tuple[str, ...]
+    ceilings: Ceilings
 
 
 @dataclass(frozen=True)
@@ -81,3 +84,4 @@ class VolterraCertificate:
     saturates: bool = False
     others: tuple[str, ...] = ()
     values: tuple[float, ...] = ()
+    ceilings: Ceilings = field(default_factory=dict)

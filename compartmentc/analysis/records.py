@@ -229,16 +229,16 @@ class Stability(Record):
 
 @dataclass(frozen=True)
 class CentreManifold:
-    """Each part of the eigenvectors as a multiple of that of `reference`, and a and b in terms of the parts.
+    """a and b in the parts of the eigenvectors, which are symbols such as v#S and w#S.
 
-    Those are symbols such as v#S and w#S.
+    Where those have a closed form, each is given as a multiple of that of `reference`.
     """
 
-    reference: str
-    left: dict[str, sp.Expr]
-    right: dict[str, sp.Expr]
     a: sp.Expr
     b: sp.Expr
+    reference: str = ""
+    left: dict[str, sp.Expr] = field(default_factory=dict)
+    right: dict[str, sp.Expr] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -312,7 +312,9 @@ class Trial:
                 r"where (\w+) (.) 1 the polynomial has (.*?) positive", claim["statement"]
             ).groups()
             if (self._number(symbol) > 1) == (side == ">"):
-                assert len(roots) in [COUNTS[word] for word in counts.split() if word in COUNTS], claim["statement"]
+                assert len(roots) in [COUNTS[word] for word in re.findall(r"\w+", counts) if word in COUNTS], claim[
+                    "statement"
+                ]
         jacobian = self.results["stability"]["jacobian"]
         others = {name for each in self.results["strains"] for name in each["compartments"]} - {*polynomial["infected"]}
         if not jacobian or set(jacobian["compartments"]) - {*polynomial["state"], polynomial["variable"], *others}:

@@ -61,8 +61,8 @@ def test_a_closed_outbreak_ends_and_its_scenario_averts_cases(pages):
 def test_what_does_not_apply_says_why(pages):
     assert "no value" in section(pages("sveir_two_infected_groups"), "Time course")
     assert "forward (proved for all values)" in section(pages("sveir_two_infected_groups"), "Bifurcation")
-    for title in "Summary", "reproduction number", "Thresholds", "Bifurcation":
-        assert "cases arise even when there are none" in section(pages("without R0"), title)
+    assert "cases arise even when there are none" in section(pages("without R0"), "Summary")
+    assert not re.search("<h2[^>]*>[^<]*(reproduction number|Thresholds|Bifurcation)", pages("without R0"))
     assert "The course of the model" in section(pages("without R0"), "Time course")
 
 

@@ -99,13 +99,12 @@ def _eigenvalue_slope(dynamics: Dynamics, varied: FreeParameter, value: float, l
 
 @dataclass(frozen=True)
 class Coefficients:
-    """At the threshold, a is `curvature` over `scale`, which is positive. `in_parts` is a in the parts of v and w."""
+    """At the threshold, a is `curvature` over `scale`, which is positive."""
 
     curvature: sp.Expr
     scale: sp.Expr
     left: dict[int, sp.Expr]
     right: dict[int, sp.Expr]
-    in_parts: sp.Expr
 
 
 def part_of(vector: str, state: sp.Symbol) -> sp.Symbol:
@@ -115,23 +114,35 @@ def part_of(vector: str, state: sp.Symbol) -> sp.Symbol:
 def in_symbols(balance: Balance, ngm: SymbolicNGM, root: Root) -> Coefficients:
     if len(balance.positions) > MOST_STATES or not balance.is_general:
         raise OverBudget
-    tidy, states, core = balance.algebra.tidy, balance.formulas.states, [int(at) for at in ngm.core]
+    tidy, core = balance.algebra.tidy, [int(at) for at in ngm.core]
     left, right = (dict(zip(core, map(tidy, vector), strict=True)) for vector in _null_vectors(ngm, root))
     right |= _uninfected_part(balance, right)
     steps = {at: sp.Dummy() for at in balance.positions}
-
-    def along(expr: sp.Expr) -> sp.Expr:
-        return sp.Add(*(step * expr.diff(states[at]) for at, step in steps.items() if expr.has(states[at])))
-
-    bends = {at: balance.at_dfe(along(along(balance.odes_near_dfe[at]))) for at in core if left[at] != 0}
-    curvature = regular(sp.Add(*(left[at] * tidy(bend) for at, bend in bends.items())))
+    curvature = regular(sp.Add(*(left[at] * tidy(_bend(balance, at, steps)) for at in core if left[at] != 0)))
     scale = sp.Add(*(left[at] * right[at] for at in core)) * sp.Add(*(right[at] for at in core))
     curvature = bounded(curvature.xreplace({step: right[at] for at, step in steps.items()}))
-    parts = {step: part_of("w", states[at]) if right[at] != 0 else sp.S.Zero for at, step in steps.items()}
-    in_parts = sp.Add(
-        *(part_of("v", states[at]) * _by_parts(balance, bend.xreplace(parts)) for at, bend in bends.items())
-    )
-    return Coefficients(curvature, scale, left, right, in_parts)
+    return Coefficients(curvature, scale, left, right)
+
+
+def _bend(balance: Balance, at: int, direction: dict[int, sp.Expr]) -> sp.Expr:
+    """The second derivative of one equation along a direction, at the disease-free state."""
+    states = balance.formulas.states
+
+    def along(expr: sp.Expr) -> sp.Expr:
+        return sp.Add(*(step * expr.diff(states[i]) for i, step in direction.items() if expr.has(states[i])))
+
+    return balance.at_dfe(along(along(balance.odes_near_dfe[at])))
+
+
+def in_parts(balance: Balance, left: list[int], right: list[int], parameter: sp.Symbol) -> tuple[sp.Expr, sp.Expr]:
+    """a and b in the parts of v and w, of which these are not 0. That needs neither vector in closed form."""
+    if len(balance.positions) > MOST_STATES:
+        raise OverBudget
+    states, tidy, slopes = balance.formulas.states, balance.algebra.tidy, balance.jacobian_at_dfe
+    v, w = ({at: part_of(name, states[at]) for at in places} for name, places in (("v", left), ("w", right)))
+    a = sp.Add(*(part * _by_parts(balance, _bend(balance, at, w)) for at, part in v.items()))
+    b = sp.Add(*(tidy(slopes[i, j].diff(parameter)) * v[i] * w[j] for i in v for j in w))
+    return regular(bounded(a)), regular(bounded(b))
 
 
 def _by_parts(balance: Balance, bend: sp.Expr) -> sp.Expr:

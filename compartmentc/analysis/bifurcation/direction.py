@@ -96,12 +96,11 @@ class Branching:
         general = attempt(lambda: self._in_symbols(crossing)) or Bifurcation(name)
         basis: Literal["proved", "computed"] = "proved" if general.direction == direction else "computed"
         a, b = replace(a, formula=general.a.formula), replace(b, formula=general.b.formula)
-        return replace(
-            found, direction=direction, basis=basis, a=a, b=b, condition=general.condition, steps=general.steps
-        )
+        steps = general.steps or attempt(lambda: self._steps_in_numbers(found))
+        return replace(found, direction=direction, basis=basis, a=a, b=b, condition=general.condition, steps=steps)
 
     def _named(self, vector: Array) -> dict[str, float]:
-        kept = np.abs(vector) > ROUND_OFF * np.abs(vector[self.point.plan.core]).max()
+        kept = np.abs(vector) > ROUND_OFF * np.abs(vector[self.search.dynamics.infected]).max()
         return dict(zip(self.point.field.state_names(kept), vector[kept].tolist(), strict=True))
 
     def _in_symbols(self, crossing: Crossing | None = None) -> Bifurcation:
@@ -133,14 +132,28 @@ class Branching:
     def _steps(self, found: centre_manifold.Coefficients, reference: int, symbol: sp.Symbol) -> CentreManifold:
         assert self.search.balance
         balance = self.search.balance
-        states, tidy, slopes = balance.formulas.states, balance.algebra.tidy, balance.jacobian_at_dfe
+        states, tidy = balance.formulas.states, balance.algebra.tidy
         left, right = (
             {states[at].name: tidy(part / vector[reference]) for at, part in sorted(vector.items()) if part != 0}
             for vector in (found.left, found.right)
         )
-        pairs = [(i, j) for i in found.left for j in found.left if found.left[i] != 0 and found.right[j] != 0]
-        terms = (tidy(slopes[i, j].diff(symbol)) * part_of("v", states[i]) * part_of("w", states[j]) for i, j in pairs)
-        return CentreManifold(states[reference].name, left, right, found.in_parts, regular(sp.Add(*terms)))
+        places = ([at for at, part in vector.items() if part != 0] for vector in (found.left, found.right))
+        a, b = centre_manifold.in_parts(balance, next(places), next(places), symbol)
+        return CentreManifold(a, b, states[reference].name, left, right)
+
+    def _steps_in_numbers(self, found: Bifurcation) -> CentreManifold:
+        """The eigenvectors have no short closed form, but a and b are still sums over their parts."""
+        balance, symbol = self.search.balance, sp.Symbol(self.varied.name)
+        if not balance or self.varied.is_factor:
+            raise OverBudget
+        states, vectors = balance.formulas.states, {"v": found.left, "w": found.right}
+        places = ([at for at in balance.positions if states[at].name in vector] for vector in vectors.values())
+        a, b = centre_manifold.in_parts(balance, next(places), next(places), symbol)
+        there = {part_of(name, sp.Symbol(at)): x for name, vector in vectors.items() for at, x in vector.items()}
+        values = [balance.algebra.value(each, there | {symbol: self.critical[0]}) for each in (a, b)]
+        if not agree(values, [found.a.value or 0.0, found.b.value or 0.0], A_CONFIRMED).all():
+            raise OverBudget
+        return CentreManifold(a, b)
 
     def _b(self, found: centre_manifold.Coefficients, symbol: sp.Symbol) -> sp.Expr:
         assert self.search.balance

@@ -90,8 +90,8 @@ class SymbolicNGM:
     @property
     def pattern(self) -> Mask:
         """Where F or V has an entry."""
-        new, transitions = (np.array([[entry != 0 for entry in row] for row in each]) for each in self.matrices)
-        return new | transitions
+        entries = np.array([[[entry != 0 for entry in row] for row in each] for each in self.matrices], dtype=bool)
+        return entries.any(axis=0).reshape(len(self.core), len(self.core))
 
     @cached_property
     def entries(self) -> list[int]:

@@ -140,7 +140,7 @@ class _Reduction:
     def _at_values(self, coefficients: tuple[Coefficient, ...]) -> Iterator[Claim]:
         if all(each.value is not None for each in coefficients):
             signs = [int(np.sign(each.value or 0)) for each in coefficients]
-            pattern = " ".join("0+-"[sign] for sign in signs)
+            pattern = " ".join("0+−"[sign] for sign in signs)
             roots = _counted(_possible_roots(list(signs)))
             yield Claim(Statement.SIGNS_HERE(signs=pattern, roots=roots), True, "computed")
 
@@ -153,7 +153,8 @@ def _possible_roots(signs: list[int | None]) -> list[int]:
 
 
 def _counted(counts: list[int]) -> str:
-    words = " or ".join(COUNTS[count] if count or len(counts) == 1 else "zero" for count in counts)
+    *others, last = (COUNTS[count] if count or len(counts) == 1 else "zero" for count in counts)
+    words = f"{', '.join(others)} or {last}" if others else last
     if counts == [1]:
         return "exactly one positive root"
     return f"{words} positive roots" if counts[-1] > 1 else f"{words} positive root"

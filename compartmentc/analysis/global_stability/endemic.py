@@ -8,6 +8,7 @@ import sympy as sp
 
 from compartmentc.analysis.certificates import VolterraCertificate, marked, volterra
 from compartmentc.analysis.global_stability import region
+from compartmentc.analysis.global_stability.depletion import Depletion, without_depletion
 from compartmentc.analysis.global_stability.setting import NoProof, Rows, Setting
 from compartmentc.analysis.global_stability.squares import by_totals, squares_certificate
 from compartmentc.analysis.global_stability.volterra import Volterra
@@ -26,16 +27,19 @@ def endemic_certificate(setting: Setting, state: dict[str, float] | None) -> Vol
     if state:
         setting.near = {star: sum(state[each.name] for each in members) for star, members in stars.items()}
     setting.algebra.point |= dict.fromkeys(stars, 1.0) | setting.near
-    region.check_rates(setting)
-    try:
-        return _completed(setting, setting.rows, Volterra(setting).certificate())
-    except NoProof as first:
-        for rows in (by_totals(setting), setting.rows):
-            try:
-                return _completed(setting, rows, squares_certificate(setting, rows))
-            except NoProof:
-                continue
-        raise first from None
+    ceilings, failures = region.check_rates(setting), []
+    by_total = by_totals(setting)
+    for rows, find in (
+        (setting.rows, lambda: Volterra(setting, Depletion(setting.rows)).certificate()),
+        (by_total, lambda: squares_certificate(setting, by_total)),
+        (setting.rows, lambda: squares_certificate(setting, setting.rows)),
+        (setting.rows, lambda: Volterra(setting, without_depletion(setting)).certificate()),
+    ):
+        try:
+            return replace(_completed(setting, rows, find()), ceilings=ceilings)
+        except NoProof as failure:
+            failures.append(failure)
+    raise failures[0]
 
 
 def _completed(setting: Setting, rows: Rows, certificate: VolterraCertificate) -> VolterraCertificate:

@@ -34,11 +34,11 @@ def linear_proof(setting: Setting, ngm: SymbolicNGM, thresholds: list[Threshold 
     levels, core = setting.levels, setting.core
     if len(core) != len(new) or not all(is_zero(as_expr(row).xreplace(levels)) for row in setting.rows.values()):
         raise OverBudget
-    region.check_rates(setting)
+    ceilings = region.check_rates(setting)
     has_signs = all(setting.is_not_negative(each) for each in (*levels.values(), *(x for row in new for x in row)))
     if not has_signs or not region.is_m_matrix(setting, transitions):
         raise NoProof(ProofReason.METHOD())
-    region.check_bounded(setting)
+    region.check_bounded(setting, ceilings)
     gaps = _Gaps(setting)
     found = {symbol: gaps.of(symbol) for symbol in core}
     positive = region.check_settles(setting, setting.rows, levels, core)
@@ -50,7 +50,7 @@ def linear_proof(setting: Setting, ngm: SymbolicNGM, thresholds: list[Threshold 
     others = tuple(each.name for each in setting.variables if each not in core)
     definitions, totals = setting.definitions(*shown), tuple(setting.closed.values())
     _check(setting, net, found, bounds, definitions)
-    certificate = LinearCertificate(definitions, totals, bounds, found, weights, decline, numbers, others)
+    certificate = LinearCertificate(definitions, totals, bounds, found, weights, decline, numbers, others, ceilings)
     function = _times(list(weights.values()), core) if weights else attempt(lambda: _by_inverse(setting, net))
     return LinearProof(certificate, positive, function)
 

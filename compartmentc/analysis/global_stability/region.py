@@ -5,9 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 import sympy as sp
 
+from compartmentc.analysis.certificates import Ceilings
 from compartmentc.analysis.derivation.next_generation import Entries
 from compartmentc.analysis.global_stability.setting import Members, NoProof, Rows, Setting
-from compartmentc.analysis.global_stability.terms import CONSTANT, Shape, Terms, added, as_expr, power, terms_of
+from compartmentc.analysis.global_stability.terms import CONSTANT, Shape, Terms, added, as_expr, power, scaled, terms_of
 from compartmentc.analysis.numeric.graphs import paths, strong_components
 from compartmentc.analysis.symbolic.algebra import solve_linear
 from compartmentc.analysis.symbolic.budget import OverBudget
@@ -26,14 +27,43 @@ def parts_of(factor: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
     return sp.Mul(*below), factor * sp.Mul(*below)
 
 
-def check_rates(setting: Setting) -> None:
-    """Each factor is positive and bounded on bounded sets, and no compartment falls while it is empty."""
+def check_rates(setting: Setting) -> Ceilings:
+    """Each factor is positive and bounded on bounded sets, and no compartment falls while it is empty.
+
+    With logistic births, that is so only while a total is at most its disease-free level. Gives those totals.
+    """
+    ceilings = {}
     for symbol, row in setting.whole_rows.items():
-        for shape, coefficient in row.items():
+        for shape in row:
             if not all(_is_tame(setting, shape, part) for part in sp.Mul.make_args(shape.factor) if part != 1):
                 raise NoProof(ProofReason.FORM(name=Name(symbol.name)))
-            if symbol not in shape.variables and not setting.is_not_negative(coefficient):
+        while_empty = {shape: size for shape, size in row.items() if symbol not in shape.variables}
+        if not all(map(setting.is_not_negative, while_empty.values())):
+            members = next((each for each in setting.populations if _is_a_ceiling(setting, each, while_empty)), None)
+            if members is None:
                 raise NoProof(ProofReason.MAY_BE_NEGATIVE(name=Name(symbol.name)))
+            ceilings[members] = setting.level_of(members)
+    return ceilings
+
+
+def _is_a_ceiling(setting: Setting, members: Members, inflow: Terms) -> bool:
+    """Whether the total cannot rise past its disease-free level, and the inflow is not negative below that."""
+    level, room = setting.level_of(members), sp.Dummy()
+    if not setting.is_positive(level):
+        return False
+    fall = scaled(added([setting.whole_rows[each] for each in members]), -1)
+    forms = (_homogeneous(inflow, (*members, room), level), _homogeneous(fall, members, level))
+    return all(setting.is_not_negative(size) for form in forms for size in form.values())
+
+
+def _homogeneous(row: Terms, parts: Members, total: sp.Expr) -> Terms:
+    """The same function where the parts sum to the total, with every term of one degree in them."""
+    degrees = {shape: sum(each in parts for each in shape.variables) for shape in row}
+    one, raised = sp.Add(*parts) / total, []
+    for shape, size in row.items():
+        filling = terms_of(one ** (max(degrees.values()) - degrees[shape]), parts)
+        raised.append({shape * each: size * part for each, part in filling.items()})
+    return added(raised)
 
 
 def _is_tame(setting: Setting, shape: Shape, part: sp.Expr) -> bool:
@@ -68,9 +98,9 @@ def _never_empties(setting: Setting, members: Members) -> bool:
     return is_per_head and setting.is_positive(change.get(CONSTANT, sp.S.Zero))
 
 
-def check_bounded(setting: Setting) -> None:
+def check_bounded(setting: Setting, ceilings: Ceilings) -> None:
     """One total or compartment after another: each falls where it is large, given that those before it are bounded."""
-    bounded = {each for members in setting.closed for each in members}
+    bounded = {each for members in (*setting.closed, *ceilings) for each in members}
     while len(bounded) < len(setting.variables):
         left = (tuple(each for each in members if each not in bounded) for members in setting.populations)
         waiting = [members for members in left if members]

@@ -195,6 +195,9 @@ class _Verdicts:
         def conditions() -> Iterator[str]:
             if positive:
                 yield phrase(named(positive), " > 0")
+            for members, level in certificate.ceilings.items():
+                if members not in totals or not (is_on_level or totals[members].change == 0):
+                    yield phrase(self._notation.piece(sp.Add(*members)), " ≤ ", self._notation.piece(level))
             for members, total in totals.items():
                 if total.change == 0 or is_on_level:
                     yield at_level(members, total)

@@ -13,9 +13,11 @@ import sympy as sp
 
 from compartmentc.analysis.certificates import VolterraCertificate, marked, volterra
 from compartmentc.analysis.global_stability import region
+from compartmentc.analysis.global_stability.depletion import Depletion
 from compartmentc.analysis.global_stability.setting import Members, NoProof, Setting
 from compartmentc.analysis.global_stability.terms import CONSTANT, Shape, is_zero, power, terms_of
 from compartmentc.analysis.symbolic.budget import bounded, nodes
+from compartmentc.analysis.symbolic.notation import bracket, without_brackets
 from compartmentc.analysis.wording import ProofReason
 from compartmentc.sentences import ENDEMIC, Name
 
@@ -38,9 +40,10 @@ def _pure(base: sp.Expr) -> Monomial:
 
 
 class Volterra:
-    def __init__(self, setting: Setting) -> None:
+    def __init__(self, setting: Setting, depletion: Depletion) -> None:
         self._setting, self._tidy = setting, setting.algebra.tidy
-        self._own = region.feedback(setting.rows, setting.core)
+        self._depletion, self._rows = depletion, depletion.rows
+        self._own = region.feedback(self._rows, setting.core)
         self._stars = {each: marked(each, ENDEMIC) for each in setting.variables}
         # For each saturating rate, its variable.
         self._saturating: dict[sp.Expr, sp.Symbol] = {}
@@ -61,10 +64,10 @@ class Volterra:
 
     def _can_all_be_positive(self) -> bool:
         """Whether cases and supplies fill every variable, so that the theorem is about something."""
-        setting, filled = self._setting, set(self._setting.core)
+        filled = set(self._setting.core)
         for _ in self._own:
             for symbol in self._own:
-                gains = (shape for shape, size in setting.rows[symbol].items() if symbol not in shape.variables)
+                gains = (shape for shape in self._rows[symbol] if symbol not in shape.variables)
                 filled |= {symbol} if any(set(shape.variables) <= filled for shape in gains) else set()
         return filled >= set(self._own)
 
@@ -82,7 +85,7 @@ class Volterra:
         """If balanced, each variable's own linear term is replaced by what it equals at the equilibrium."""
         found: dict[Monomial, Linear] = {}
         for symbol in self._own:
-            row = self._setting.rows[symbol]
+            row = self._rows[symbol]
             levels = {shape: size * shape.expr.xreplace(self._stars) for shape, size in row.items()}
             if is_balanced and power(symbol) in levels:
                 levels[power(symbol)] = -sp.Add(*(level for shape, level in levels.items() if shape != power(symbol)))
@@ -159,10 +162,19 @@ class Volterra:
                 shown = volterra(self._ratio(monomial)) - shown
             terms.append((self._tidy(-side * size), shown))
             ones.append(monomial)
-        if (step := self._invariant_set(ones)) is None:
+        if (step := self._invariant_set([*ones, *map(_pure, self._depletion.rates)])) is None:
             return None
-        totals = tuple(total for members, total in setting.closed.items() if setting.is_needed(members))
-        return VolterraCertificate({}, totals, weights, (), tuple(terms), *step, saturates=bool(self._saturating))
+        needed = (
+            members for members in setting.closed if members in self._depletion.pairs or setting.is_needed(members)
+        )
+        totals, signed = tuple(map(setting.closed.__getitem__, needed)), (*terms, *self._squares(weights))
+        return VolterraCertificate({}, totals, weights, (), signed, *step, saturates=bool(self._saturating))
+
+    def _squares(self, weights: Weights) -> Iterator[tuple[sp.Expr, sp.Expr]]:
+        for symbol, rate in self._depletion.rates.items():
+            for shape, size in rate.items():
+                square = bracket(symbol - self._stars[symbol]) ** 2
+                yield self._tidy(-weights[symbol] * size), square * shape.expr / symbol
 
     def _invariant_set(self, ones: list[Monomial]) -> tuple[Members, sp.Symbol | None] | None:
         """The variables that are fixed where these monomials are 1, and the one whose equation then fixes the rest."""
@@ -181,7 +193,7 @@ class Volterra:
 
     def _answers_to_cases(self, symbol: sp.Symbol) -> bool:
         """Whether its rate of change falls strictly as all the infected grow in proportion."""
-        row, core = self._setting.rows[symbol], set(self._setting.core)
+        row, core = self._rows[symbol], set(self._setting.core)
         sizes = [size for shape, size in row.items() if core & set(shape.variables)]
         return bool(sizes) and all(self._setting.is_positive(-size) for size in sizes)
 
@@ -192,5 +204,8 @@ class Volterra:
         parts: Iterator[sp.Expr] = (
             self._applied(linear, weights) * (self._ratio(each) - 1) for each, linear in form.items()
         )
-        if not setting.vanishes(sp.Add(*change) - sp.Add(*parts)):
+        squares = (size * without_brackets(square) for size, square in self._squares(weights))
+        # At the equilibrium too, each pair has its total.
+        left = {self._stars[a]: setting.closed[a, b].level - self._stars[b] for a, b in self._depletion.pairs}
+        if not setting.vanishes((sp.Add(*change) - sp.Add(*parts, *squares)).xreplace(left)):
             raise NoProof(ProofReason.NOT_CONFIRMED())

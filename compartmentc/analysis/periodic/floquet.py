@@ -52,7 +52,8 @@ class Floquet:
     def growth(self, factor: float = 1.0) -> Array:
         """The logarithm of the factor by which the infected grow in one period."""
         factors = np.full(len(self._sets), factor)
-        return np.max([self._growth(block, self._sets, factors) for block in self._blocks], axis=0, initial=-np.inf)
+        by_block = np.array([self._growth(block, self._sets, factors) for block in self._blocks], dtype=float)
+        return by_block.max(axis=0, initial=-np.inf)
 
     def r0(self, guess: Array) -> Array:
         found = np.zeros(len(self._sets))

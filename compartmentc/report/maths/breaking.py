@@ -16,6 +16,8 @@ class _Piece:
     node: Math
     # How ill a break before it reads, or None where there can be none.
     penalty: float | None = None
+    # 1 for a bracket that opens, and -1 for one that closes.
+    nesting: int = 0
 
 
 def lines(node: Math, room: float) -> list[Math]:
@@ -23,11 +25,26 @@ def lines(node: Math, room: float) -> list[Math]:
     found, pieces = [], list(_pieces(node, room - 2, 0))
     while pieces:
         end = _end_of_line(pieces, room)
-        line, pieces = [piece.node for piece in pieces[:end]], pieces[end:]
+        line, pieces = _bracketed(pieces[:end]), pieces[end:]
         found.append(row(*line))
         if pieces and pieces[0].node in (THIN, DOT):
             pieces = pieces[1:] if line[-1] == Atom("mark", ",") else [_Piece(TIMES), *pieces[1:]]
     return found
+
+
+def _bracketed(pieces: list[_Piece]) -> list[Math]:
+    """A bracket that closes on its own line is a fence again, so that it grows with what it holds."""
+    nodes: list[Math] = []
+    openings = []
+    for piece in pieces:
+        first = openings.pop() if piece.nesting < 0 and openings else None
+        if first is not None and isinstance(left := nodes[first], Atom) and isinstance(piece.node, Atom):
+            nodes[first:] = [Fence(row(*nodes[first + 1 :]), left.text, piece.node.text)]
+            continue
+        if piece.nesting > 0:
+            openings.append(len(nodes))
+        nodes.append(piece.node)
+    return nodes
 
 
 def _end_of_line(pieces: list[_Piece], room: float) -> int:
@@ -65,11 +82,11 @@ def _opened(node: Math, room: float, depth: int) -> Iterator[_Piece]:
             yield from _opened(Script(Fence(body), high=HALF), room, depth)
         case Script(Fence() as base, low, high):
             *inside, closing = _opened(base, room, depth)
-            yield from (*inside, _Piece(Script(closing.node, low, high)))
+            yield from (*inside, _Piece(Script(closing.node, low, high), nesting=closing.nesting))
         case Fence(body, left, right) if not isinstance(body, Grid):
-            yield _Piece(Atom("mark", left))
+            yield _Piece(Atom("mark", left), nesting=1)
             yield from _pieces(body, room, depth + 1)
-            yield _Piece(Atom("mark", right))
+            yield _Piece(Atom("mark", right), nesting=-1)
         case Fence(Grid(rows, "left")):
             cases = (joined(Atom("text", " "), cells) for cells in rows)
             yield from _opened(Fence(joined(Atom("text", "; "), cases)), room, depth)

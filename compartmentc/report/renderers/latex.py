@@ -1,5 +1,6 @@
 """Sections as a LaTeX document, from which a paper can take its parts."""
 
+import math
 import re
 from collections.abc import Callable, Sequence
 
@@ -32,7 +33,7 @@ OPENING = r"""\documentclass[a4paper]{article}
 \newsavebox{\picturebox}
 \newcommand{\fitted}[2]{\sbox{\picturebox}{\includegraphics{#2}}%
   \includegraphics[width=\ifdim\wd\picturebox>#1\linewidth#1\linewidth\else\wd\picturebox\fi,
-    height=0.8\textheight,keepaspectratio]{#2}}
+    height=0.6\textheight,keepaspectratio]{#2}}
 \allowdisplaybreaks
 \renewcommand{\labelitemi}{$\bullet$}
 \setlength{\parindent}{0pt}
@@ -43,9 +44,11 @@ OPENING = r"""\documentclass[a4paper]{article}
 PAGE = ROOM - 3
 WIDEST_INLINE = 16
 COLUMN_GAP = 1.2
-FIGURE_WIDTH = 0.8
-# A table with more may run over pages.
-MOST_ROWS_UNBROKEN = 16
+FIGURE_WIDTH = 0.72
+# A table with more lines may run over pages.
+MOST_LINES_UNBROKEN = 40
+# In ems, since the width of text is only estimated.
+SPARE = 0.6
 
 
 def render(title: str, sections: Sections, file_of: Callable[[Illustration], str] = str) -> str:
@@ -88,38 +91,50 @@ def _block(block: Block, file_of: Callable[[Illustration], str]) -> str:
         case Equations():
             return _environment("align", " \\\\\n".join(_equation(*each) for each in block.broken(PAGE)))
         case Theorem(statement, proof):
-            return f"{_environment('theorem', _text(statement))}\n{_environment('proof', _blocks(proof, file_of))}"
+            steps = _blocks(proof, file_of)
+            if steps.endswith(closing := "\n" + r"\end{itemize}"):
+                steps = steps.removesuffix(closing) + rf"\qedhere{closing}"
+            return f"{_environment('theorem', _text(statement))}\n{_environment('proof', steps)}"
         case Table():
             return _table(block.without_empty_columns())
     picture = rf"  \fitted{{{1 if block.is_diagram else FIGURE_WIDTH}}}{{{file_of(block)}}}"
-    return _environment("figure", r"  \centering", picture, rf"  \caption{{{_text(block.caption)}}}", option="[H]")
+    caption = rf"  \caption{{{_text(block.caption)}}}\label{{fig:{block.name}}}"
+    return _environment("figure", r"  \centering", picture, caption, option="[H]")
 
 
 def _equation(left: Math, lines: list[Math]) -> str:
-    """Its number stands on its last line."""
+    """Its number stands on its last line, and no page ends within it."""
     first, *rest = map(tex, lines)
-    return " \\notag \\\\\n".join([f"  {tex(left)} &{first}", *(rf"  &\quad {{}}{line}" for line in rest)])
+    return " \\notag \\\\*\n".join([f"  {tex(left)} &{first}", *(rf"  &\quad {{}}{line}" for line in rest)])
 
 
-def _columns(table: Table) -> str:
-    """As wide as their content, unless that is more than the page: then the widest wrap."""
-    widths = [
-        max(sum(text_width(part) if isinstance(part, str) else width(part) for part in cell) for cell in column)
-        for column in zip(table.head, *table.rows, strict=True)
-    ]
+def _cell_width(cell: Text) -> float:
+    return sum(text_width(part) if isinstance(part, str) else width(part) for part in cell)
+
+
+def _fitted_widths(widths: list[float]) -> list[float]:
+    """As they are, unless that is more than the page: then the widest share what the others leave."""
     room = ROOM - 1 - COLUMN_GAP * len(widths)
     wide = [each for each in widths if each > room / len(widths)] if sum(widths) > room else []
     share = (room - sum(widths) + sum(wide)) / max(len(wide), 1)
-    return "".join(rf">{{\raggedright\arraybackslash}}p{{{share:.1f}em}}" if each in wide else "l" for each in widths)
+    return [share if each in wide else each for each in widths]
+
+
+def _wrapping(ems: float) -> str:
+    return rf">{{\raggedright\arraybackslash}}p{{{ems:.1f}em}}"
 
 
 def _table(table: Table) -> str:
     head, *rows = ("  " + " & ".join(map(_text, cells)) + r" \\" for cells in (table.head, *table.rows))
-    caption, columns = rf"  \caption{{{_text(table.caption)}}}", f"{{{_columns(table)}}}"
-    ruled, body = [r"  \toprule", head, r"  \midrule"], [*rows, r"  \bottomrule"]
-    if len(rows) <= MOST_ROWS_UNBROKEN:
-        tabular = _environment("tabular", *ruled, *body, option=columns)
+    caption, ruled = rf"  \caption{{{_text(table.caption)}}}", [r"  \toprule", head, r"  \midrule"]
+    sizes = [list(map(_cell_width, cells)) for cells in (table.head, *table.rows)]
+    natural = [max(column) + SPARE for column in zip(*sizes, strict=True)]
+    widths = _fitted_widths(natural)
+    height = sum(max(math.ceil(size / most) for size, most in zip(row, widths, strict=True)) for row in sizes)
+    if height <= MOST_LINES_UNBROKEN:
+        columns = "".join("l" if own == given else _wrapping(given) for own, given in zip(natural, widths, strict=True))
+        tabular = _environment("tabular", *ruled, *rows, r"  \bottomrule", option=f"{{{columns}}}")
         return _environment("table", r"  \centering", caption + r"\smallskip", tabular, option="[H]")
-    # The first header stands among the rows, so that one pass of pdflatex aligns it with them.
-    heads = [r"  \endfirsthead", *ruled, r"  \endhead", *ruled]
-    return _environment("longtable", caption + r" \\", *heads, *body, option=columns)
+    # With every width given, one pass of pdflatex aligns each page's header with its rows.
+    heads = [caption + r" \\", *ruled, r"  \endfirsthead", *ruled, r"  \endhead"]
+    return _environment("longtable", *heads, *rows, r"  \bottomrule", option=f"{{{''.join(map(_wrapping, widths))}}}")

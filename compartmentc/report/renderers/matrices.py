@@ -20,7 +20,7 @@ def fitted(block: Matrices, page: float = ROOM) -> Iterator[Block]:
     forms = [form for cells in (symbols, block.numbers) if cells and width(form := _bracketed(cells)) <= page - MARGIN]
     yield Equations([(bold(block.name), equal_to(*dict.fromkeys(forms)))]) if forms else block.apology
     if named:
-        yield from (Paragraph(["where"]), Equations([(symbol, equal_to(entry)) for symbol, entry in named.items()]))
+        yield from (Paragraph(["with"]), Equations([(symbol, equal_to(entry)) for symbol, entry in named.items()]))
     if symbols:
         yield from block.proviso
 

@@ -76,7 +76,7 @@ def _eigenvectors(writer: Writer, found: Bifurcation) -> Iterator[Block]:
     def symbol(vector: str, name: str) -> sp.Symbol:
         return part_of(vector, sp.Symbol(name))
 
-    if steps := found.steps:
+    if (steps := found.steps) and steps.reference:
         parts: list[tuple[Math, Quantity]] = []
         for vector, ratios, numbers in (("w", steps.right, found.right), ("v", steps.left, found.left)):
             for name, ratio in ratios.items():

@@ -46,7 +46,7 @@ def _total(writer: Writer, total: Total) -> Iterator[Block]:
     first, *rest = parts(row(*terms))
     written, symbol = row(*rest) if first == PLUS else row(first, *rest), writer.whole(sp.Symbol(total.name))
     is_long = writer.system.is_grouped and len(terms) > MOST_TERMS_OF_GROUPS
-    if total.conserved or is_long or not (change := writer.formula(total.change)):
+    if total.conserved or is_long or not (change := writer.as_it_is(total.change)):
         verdict = [" is conserved", *writer.basis(total)] if total.conserved else [" is not conserved"]
         bound = total.bound and total.bound.value
         limit = [", and in the long run is at most ", writer.number(bound)] if bound and not total.conserved else []
@@ -54,7 +54,7 @@ def _total(writer: Writer, total: Total) -> Iterator[Block]:
         return
     yield Paragraph(["The total ", related(symbol, "=", written) if len(terms) > 1 else symbol, " follows"])
     yield Equations([(tree.derivative(symbol), tree.equal_to(change))])
-    if total.bound and (forms := writer.forms(total.bound)):
+    if total.bound and (forms := writer.forms(total.bound, is_shortened=False)):
         basis = [] if total.basis == "proved" else writer.basis(total)
         ceiling = related(symbol, "≤", related(forms[0], "=", *forms[1:]))
         yield Paragraph(["so that ", ceiling, " in the long run, and always if it starts so", *basis, "."])

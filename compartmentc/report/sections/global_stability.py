@@ -7,6 +7,7 @@ import sympy as sp
 from compartmentc.analysis import records
 from compartmentc.analysis.certificates import (
     Bound,
+    Ceilings,
     ClosedTotal,
     LinearCertificate,
     VolterraCertificate,
@@ -65,6 +66,12 @@ def _sum(terms: list[Math]) -> Math:
     return row(first, *(part for each in signed for part in each))
 
 
+def _ceilings(writer: Writer, ceilings: Ceilings) -> Iterator[str | Math]:
+    for members, level in ceilings.items():
+        below = related(writer.whole(sp.Add(*members)), "≤", writer.whole(level, on_one_line=True))
+        yield from ("No solution leaves the set where ", below, ", and there no inflow is negative. ")
+
+
 def _totals(writer: Writer, totals: tuple[ClosedTotal, ...], sums: dict[sp.Symbol, sp.Expr]) -> Iterator[str | Math]:
     for total in totals:
         symbol, level = writer.whole(total.symbol), writer.whole(total.level, on_one_line=True)
@@ -83,7 +90,7 @@ def _totals(writer: Writer, totals: tuple[ClosedTotal, ...], sums: dict[sp.Symbo
 def _linear(writer: Writer, steps: LinearCertificate) -> Iterator[Block]:
     levels = {symbol: level for symbol, level in steps.definitions.items() if symbol.name.endswith(FREE)}
     writer.shorthand.definitions |= levels | writer.shorthand.definitions
-    yield Paragraph([BOUNDED, *_totals(writer, steps.totals, steps.definitions)])
+    yield Paragraph([*_ceilings(writer, steps.ceilings), BOUNDED, *_totals(writer, steps.totals, steps.definitions)])
     yield from _bounds(writer, steps.bounds)
     gaps = {_indexed("G", symbol): gap for symbol, gap in steps.gaps.items() if gap != 0}
     infected = related(X, "=", Fence(tree.joined(tree.COMMA, map(writer.whole, steps.gaps))))
@@ -98,13 +105,13 @@ def _linear(writer: Writer, steps: LinearCertificate) -> Iterator[Block]:
         yield Paragraph([*opening, ", with ", related(writer.names.spare("G"), "=", ZERO), "."])
     yield from _linear_function(writer, steps)
     function, others = writer.names.spare("Q"), writer.compartments(steps.others) if steps.others else []
-    closing: Text = [" With no cases, the equations of ", *others, " have the disease-free state as their only limit."]
+    closing: Text = [" With no cases, the disease-free state is the only limit of ", *others, "."]
     yield Paragraph([
         "All this holds on the limit set of any solution, which is compact and invariant. By ", *LASALLE,
-        ", that set lies where ",
-        related(tree.prime(function), "=", ZERO), ". There no new infections sustain the infected, and only ",
-        related(X, "=", ZERO), " stays for all time.", *(closing if others else []),
-        " The state is locally stable below the threshold, and so globally.",
+        ", solutions in that set approach the largest invariant set where ", related(tree.prime(function), "=", ZERO),
+        ". There no new infections sustain the infected, so ", related(X, "=", ZERO), ".",
+        *(closing if others else []), " So the limit set holds the disease-free state. That is locally asymptotically "
+        "stable below the threshold, and the solution therefore tends to it.",
     ])  # fmt: skip
 
 
@@ -126,7 +133,7 @@ def _bounds(writer: Writer, bounds: tuple[Bound, ...]) -> Iterator[Block]:
         left = slack if each.change is None else tree.prime(Fence(slack))
         sides.append((left, equal_to(writer.whole(each.parts if each.change is None else each.change))))
     yield from (Paragraph(["The distances from the disease-free levels obey"]), Equations(sides))
-    comparison = "Each decays at a constant rate, and the other terms are non-negative wherever the distances are."
+    comparison = "Each rate of change has a term of decay, and the others are non-negative wherever the distances are."
     if len(compared) > 1:
         comparison += " The linear system that they form is stable."
     conclusion = f"{comparison} By comparison, " if compared else "No term on the right is negative, so "
@@ -173,8 +180,9 @@ def _volterra(writer: Writer, steps: VolterraCertificate) -> Iterator[Block]:
         writer.whole(volterra(u)), "=", row(writer.whole(u), MINUS, tree.numeral(1), MINUS, LN, Fence(writer.whole(u)))
     )
     yield Paragraph([
-        *_totals(writer, steps.totals, steps.definitions), "A star marks the equilibrium. The function ", curve,
-        " is positive except at ", related(writer.whole(u), "=", tree.numeral(1)), ", where it is 0. Take",
+        *_ceilings(writer, steps.ceilings), *_totals(writer, steps.totals, steps.definitions),
+        "A star marks the equilibrium. The function ", curve, " is positive except at ",
+        related(writer.whole(u), "=", tree.numeral(1)), ", where it is 0. Take",
     ])  # fmt: skip
     terms = []
     for symbol in steps.weights:
@@ -220,5 +228,6 @@ def _invariance(writer: Writer, steps: VolterraCertificate) -> Iterator[str | Ma
     yield from (". The sets on which ", writer.names.spare("L"), " is bounded are compact, so by ", *LASALLE)
     yield " the equilibrium is stable and attracts every such solution."
     if steps.others:
-        yield from (" The rest, ", *writer.compartments(steps.others), ", then settle")
-        yield ", by linear equations or as what is left of a total."
+        verb = " settles" if len(steps.others) == 1 else " settle"
+        yield from (" Then ", *writer.compartments(steps.others), verb)
+        yield " too, by linear equations or as what is left of a total."

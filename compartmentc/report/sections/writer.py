@@ -68,14 +68,20 @@ class Writer:
 
     @cached_property
     def _total_names(self) -> dict[str, str]:
-        """The modeller's own name for a total, in place of the one that the analysis made up."""
+        """The modeller's own name for a total, or N_v for S_v + I_v, in place of the one that the analysis made up."""
         lets = (let for let in self.system.lets if not let.indices)
         sums = {frozenset(ir.operands(let.value, "+")): let.name for let in lets}
         found = {}
         for total in self.analysis.feasibility.totals:
             members = frozenset(Ref("compartment", name) for name in total.members)
-            if members in sums and len(members) > 1 and set(total.members.values()) == {1}:
+            if len(members) == 1 or set(total.members.values()) != {1}:
+                continue
+            ending, *others = {name[1:] for name in total.members}
+            is_taken = {f"N{ending}", f"N_{ending}"} & {*self.system.declarations, *found.values()}
+            if members in sums:
                 found[total.name] = sums[members]
+            elif re.fullmatch(r"_?[^\W_]", ending) and not (others or is_taken):
+                found[total.name] = f"N_{ending.removeprefix('_')}"
         return found
 
     def expression(self, expr: Expr, on_one_line: bool = False) -> Math:
@@ -122,7 +128,10 @@ class Writer:
             short = self.shorthand.with_parts_named(formula)
         return self.as_it_is(short, most)
 
-    def as_it_is(self, formula: Any, most: float) -> Math | None:
+    def as_it_is(self, formula: Any, most: float = LONGEST_FORMULA) -> Math | None:
+        """Without short names."""
+        if formula is None:
+            return None
         try:
             node = self._written(formula)
         except OverflowError:
