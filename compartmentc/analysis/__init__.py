@@ -17,6 +17,9 @@ if TYPE_CHECKING:
 
     from compartmentc.ir import Array, System
 
+# The periodic R0 as a column or an output.
+PERIODIC_R0 = "R0_periodic"
+
 
 def infected_states(system: System) -> list[int]:
     """The positions of the infected compartments in the state vector."""
@@ -37,6 +40,13 @@ def reproduction_numbers(system: System, parameter_sets: ArrayLike) -> Array:
     from compartmentc.analysis.r0.planning import planner_of
 
     return planner_of(system).numbers(parameter_sets)
+
+
+def repeats(system: System) -> bool:
+    """Whether rates or events repeat without end, so that the periodic R0 is the threshold."""
+    from compartmentc.analysis.periodic.seasons import seasons_of
+
+    return seasons_of(system) is not None
 
 
 def periodic_numbers(system: System, parameter_sets: ArrayLike, tolerance: float | None = None) -> Array | None:

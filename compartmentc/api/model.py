@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from compartmentc import language
+from compartmentc.analysis import repeats
 from compartmentc.api.formats import exported
 from compartmentc.api.keywords import hinting_keywords
 from compartmentc.diagnostics import Diagnostic, ModelError, printable, warn
@@ -93,6 +94,8 @@ class Model:
             raise ModelError(f"R0 is not defined: {r0.reason}")
         if special := [text for text in r0.assumes if text not in self._analysis._point.named_totals]:
             warn(f"this formula for R0 holds only where {listing(special)}")
+        if repeats(self._system):
+            warn("the model repeats in time, so this R0 at the start is no threshold; analyze().periodic.r0 is")
         return sympy.Float(r0.value) if r0.formula is None else r0.formula
 
     def with_values(self, params: Values | None = None, scenario: str | None = None) -> Model:

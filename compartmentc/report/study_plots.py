@@ -9,12 +9,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from compartmentc.analysis import PERIODIC_R0
 from compartmentc.diagnostics import ModelError
 from compartmentc.ir import Array, Mask, System
 from compartmentc.report import style
 from compartmentc.report.easel import Easel
 from compartmentc.report.maths.names import Names
 from compartmentc.report.plots.labels import R0_LABEL, figure_title, symbol, typeset_output
+from compartmentc.report.plots.reproduction import PERIODIC_LABEL
 from compartmentc.report.plots.scales import on_foot, use_log_axis
 from compartmentc.report.study_text import by_influence
 from compartmentc.report.style import COLOURS, GREY, TEXT_SIZE, WIDTH, literal, time_places
@@ -123,7 +125,7 @@ def plot_sensitivity(study: sensitivity.Result, easel: Easel) -> Figure:
 def _subject(study: sensitivity.Result) -> str:
     """Its words stay words, even where the model has a name like one of them."""
     if study.is_r0:
-        return R0_LABEL
+        return PERIODIC_LABEL if study.subject == PERIODIC_R0 else R0_LABEL
     before, *after = re.split(rf"(?<!\S){re.escape(study.output)}(?!\S)", study.subject, maxsplit=1)
     return before + "".join(typeset_output(study.system, study.output) + rest.replace("t =", "$t$ =") for rest in after)
 

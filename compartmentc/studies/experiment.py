@@ -188,7 +188,7 @@ def _reproduction_numbers(system: System, p: Array) -> dict[str, Array]:
     is_new = np.append(True, (p[1:] != p[:-1]).any(axis=1))
     found = {"R0": analysis.reproduction_numbers(system, p[is_new])}
     if (periodic := analysis.periodic_numbers(system, p[is_new])) is not None:
-        found["R0_periodic"] = periodic
+        found[analysis.PERIODIC_R0] = periodic
     return {name: column[np.cumsum(is_new) - 1] for name, column in found.items()}
 
 

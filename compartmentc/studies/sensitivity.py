@@ -9,9 +9,10 @@ import numpy as np
 from scipy import stats
 
 from compartmentc import analysis
+from compartmentc.analysis import PERIODIC_R0
 from compartmentc.analysis.numeric.tolerances import LEAST
 from compartmentc.diagnostics import ComputationError, ModelError, warn
-from compartmentc.ir import Array, Expr, Parameter, System, base_name, expr as ir
+from compartmentc.ir import Array, Parameter, System, base_name, expr as ir
 from compartmentc.ir.evaluate import environment, evaluate
 from compartmentc.ir.facts import is_fixed
 from compartmentc.language.requests import read_number, split_element, with_inputs
@@ -34,7 +35,7 @@ RUNS_BY_DEFAULT, ROWS_IN_A_PIECE, RESAMPLES = 150_000, 8192, 200
 # Sobol indices describe the whole box of ranges, so they are withheld where more of it than this has no value.
 TOLERATED_FAILURES = 0.01
 WIDE_INTERVAL = 0.2
-FORMULA_RESOLUTION, ROUND_OFF = 1e-9, 1e-14
+FORMULA_RESOLUTION, PERIODIC_RESOLUTION, ROUND_OFF = 1e-9, 1e-7, 1e-14
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -179,13 +180,15 @@ class _Subject:
         self._system, self._request, self._names = system, request, names
         measured = re.fullmatch(r"\s*(\w+)\s*:(.*)", request.of)
         self._measure, self.name = (measured[1], measured[2].strip()) if measured else ("", request.of.strip())
-        self._is_flow = False
+        self._is_flow, self._scenario = False, request.scenario or BASELINE
         if self._measure not in MEASURES:
             raise ModelError(f"there is no measure {self._measure}", "write I, peak:I, peak_time:I or total:infection")
-        self.is_r0 = request.of.strip() in (free_name("R0", system.names), "(R0)")
+        self._number = self._reproduction_number(notes)
+        self.is_r0 = self._number is not None
         self._formula = None if self.is_r0 else self._without_a_run()
         if self.is_r0 or self._formula:
-            self.title, self.resolution = "R0" if self.is_r0 else self.name, FORMULA_RESOLUTION
+            self.title = self._number or self.name
+            self.resolution = PERIODIC_RESOLUTION if self._number == PERIODIC_R0 else FORMULA_RESOLUTION
         else:
             times = output_times(system, request.to, request.every)
             self._needs_all_times = self._measure.startswith("peak")
@@ -194,6 +197,22 @@ class _Subject:
             self.resolution = 0.0 if self._measure == "peak_time" else request.tol or _DEFAULT_TOLERANCE
         if self.name == "R0" and not self.is_r0:
             notes.append('R0 is the model\'s own; the computed number is "(R0)".')
+
+    def _reproduction_number(self, notes: list[str]) -> str | None:
+        """The computed one that is asked for, if any."""
+        system, asked = self._system, self._request.of.strip()
+        spellings = {
+            text: name for name in ("R0", PERIODIC_R0) for text in (free_name(name, system.names), f"({name})")
+        }
+        if (number := spellings.get(asked)) is None:
+            return None
+        repeats = analysis.repeats(under_scenario(system, self._scenario, np.array([system.parameter_values]))[0])
+        if number == PERIODIC_R0 and not repeats:
+            raise ModelError("nothing in the model repeats, so it has no periodic R0", "write --of R0")
+        if number == "R0" and repeats:
+            warn(caveat := f"R0 is taken at the start, and is no threshold of a model that repeats; {PERIODIC_R0} is.")
+            notes.append(caveat)
+        return number
 
     def _without_a_run(self) -> ir.Expr | None:
         """The output, where it follows from the parameters alone."""
@@ -229,7 +248,7 @@ class _Subject:
         system, columns = with_inputs(self._system, self._names)
         positions = [position for (position,) in columns.values()]
         self._require_values(system, positions)
-        shared = (system, request.scenario or BASELINE, self._formula, positions)
+        shared = (system, self._scenario, self._number or self._formula, positions)
         pieces = ((*shared, rows[first : first + ROWS_IN_A_PIECE]) for first in range(0, len(rows), ROWS_IN_A_PIECE))
         found = []
         for piece in in_order(_from_parameters, pieces, request.cluster):
@@ -262,14 +281,15 @@ class _Subject:
         return np.concatenate(found)
 
 
-def _from_parameters(system: System, scenario: str, formula: Expr | None, positions: list[int], rows: Array) -> Array:
-    """The formula for each row or, without one, R0."""
+def _from_parameters(system: System, scenario: str, subject: Any, positions: list[int], rows: Array) -> Array:
+    """For each row, a formula's value or the reproduction number of that name."""
     p = np.tile(np.array(system.parameter_values), (len(rows), 1))
     p[:, positions] = rows
     system, p = under_scenario(system, scenario, p)
-    if formula is None:
-        return analysis.reproduction_numbers(system, p)
-    return np.broadcast_to(evaluate(formula, environment(system, p)), len(rows))
+    if isinstance(subject, str):
+        periodic = analysis.periodic_numbers(system, p) if subject == PERIODIC_R0 else None
+        return analysis.reproduction_numbers(system, p) if periodic is None else periodic
+    return np.broadcast_to(evaluate(subject, environment(system, p)), len(rows))
 
 
 def _prcc(inputs: Array, values: Array) -> Array:

@@ -15,6 +15,8 @@ from compartmentc.ir import Array, Positions
 # A Taylor series of this degree gives an exponential to round-off, for a matrix of at most this norm.
 DEGREE, LARGEST_NORM = 10, 0.125
 MOST_SQUARINGS = 60
+# Past this, a call of BLAS for each matrix is the faster product.
+MOST_ROWS_SMALL = 4
 # The two exponents of a step, in their order, as weights on its nodes.
 HALVES = np.array([WEIGHTS * (0.5 + side * 2 * (NODES - 0.5)) for side in (-1, 1)])
 # In the logarithm of R0: how far it is sought, the first bracket, and the tolerance.
@@ -39,12 +41,13 @@ class Floquet:
         """The logarithm of a block's largest multiplier, with new infections times `factors`."""
         new, transitions = (each[sets][..., block[:, None], block] for each in (self._new, self._transitions))
         halves, logs = _exponentials(factors[:, None, None, None, None] * new - transitions)
-        steps, total = halves[:, :, 1] @ halves[:, :, 0], logs.sum(axis=(1, 2))
+        steps, total = _product(halves[:, :, 1], halves[:, :, 0]), logs.sum(axis=(1, 2))
         for step, jump in self._pulses.items():
             steps[:, step] = steps[:, step] @ jump[sets][:, block[:, None], block]
         while steps.shape[1] > 1:
             pairs = steps.shape[1] // 2 * 2
-            steps, logs = _normalised(np.concatenate([steps[:, 1:pairs:2] @ steps[:, :pairs:2], steps[:, pairs:]], 1))
+            joined = _product(steps[:, 1:pairs:2], steps[:, :pairs:2])
+            steps, logs = _normalised(np.concatenate([joined, steps[:, pairs:]], axis=1))
             total += logs.sum(axis=1)
         radius = np.abs(np.linalg.eigvals(np.nan_to_num(steps[:, 0]))).max(axis=1)
         return total + np.log(radius.clip(LEAST))
@@ -78,24 +81,44 @@ class Floquet:
         return np.where(is_none, 0.0, np.where(found.success & root.success, np.exp(root.x), np.nan))
 
 
+def _laid_out(matrices: Array) -> Array:
+    """A copy. Small matrices get the batch innermost in memory, so that numpy's loops are long."""
+    if matrices.shape[-1] > MOST_ROWS_SMALL:
+        return matrices.copy()
+    return np.moveaxis(np.moveaxis(matrices, (-2, -1), (0, 1)).copy(), (0, 1), (-2, -1))
+
+
+def _product(left: Array, right: Array) -> Array:
+    return left @ right if left.shape[-1] > MOST_ROWS_SMALL else np.einsum("...ij,...jk->...ik", left, right)
+
+
 def _normalised(matrices: Array) -> tuple[Array, Array]:
-    sizes = np.abs(matrices).reshape(*matrices.shape[:-2], -1).max(axis=-1).clip(LEAST)
+    sizes = np.abs(matrices).max(axis=(-2, -1)).clip(LEAST)
     return matrices / sizes[..., None, None], np.log(sizes)
 
 
 def _exponentials(matrices: Array) -> tuple[Array, Array]:
     """Of each matrix on the last two axes, by scaling and squaring, and the logarithm of the factor taken out of it."""
-    identity = np.eye(matrices.shape[-1])
-    shift = np.diagonal(matrices, axis1=-2, axis2=-1).max(axis=-1)
-    shifted = matrices - shift[..., None, None] * identity
+    shifted = _laid_out(matrices)
+    shift = _diagonal(shifted).max(axis=-1)
+    _diagonal(shifted)[:] -= shift[..., None]
     # The square's norm is not misled by a large entry that only converts units, as from cases to pathogens.
-    norm = math.sqrt(np.nan_to_num(np.abs(shifted) @ np.abs(shifted)).sum(axis=-1).max(initial=0))
+    sums = _product(np.abs(shifted), np.abs(shifted)).sum(axis=-1)
+    norm = math.sqrt(np.nan_to_num(sums).max(initial=0))
     squarings = min(MOST_SQUARINGS, max(0, math.ceil(math.log2(norm / LARGEST_NORM)))) if norm else 0
     shifted /= 2**squarings
-    result, logs = identity + shifted / DEGREE, np.zeros_like(shift)
+    result, logs = shifted / DEGREE, np.zeros_like(shift)
+    _diagonal(result)[:] += 1
     for power in range(DEGREE - 1, 0, -1):
-        result = identity + shifted @ result / power
+        result = _product(shifted, result)
+        result *= 1 / power
+        _diagonal(result)[:] += 1
     for _ in range(squarings):
-        result, taken = _normalised(result @ result)
+        result, taken = _normalised(_product(result, result))
         logs = 2 * logs + taken
     return result, shift + logs
+
+
+def _diagonal(matrices: Array) -> Array:
+    """A view that can be written to."""
+    return np.einsum("...ii->...i", matrices)

@@ -99,6 +99,8 @@ class Notation:
         return ir.negate(quotient) if coefficient < 0 else quotient
 
     def _power(self, base: sp.Expr, exponent: sp.Expr) -> Expr:
+        if base.func == bracket and exponent != 1:
+            (base,) = base.args
         if exponent == sp.S.Half:
             return Op("sqrt", (self.tree(base),))
         return self.tree(base) if exponent == 1 else Op("^", (self.tree(base), self.tree(exponent)))

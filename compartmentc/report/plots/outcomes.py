@@ -10,12 +10,13 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from compartmentc.analysis import repeats
 from compartmentc.ir import Array, Positions, base_name
 from compartmentc.ir.facts import uses_time
 from compartmentc.language.scenarios import under_scenario
 from compartmentc.report.plots.labels import described, in_scenario, symbol
 from compartmentc.report.plots.panels import Canvas
-from compartmentc.report.plots.reproduction import is_periodic, r0_label, r0_values
+from compartmentc.report.plots.reproduction import r0_label, r0_values
 from compartmentc.report.plots.scales import DEEPEST, is_spread_by_ratio, use_log_axis
 from compartmentc.report.plots.threshold_line import (
     NO_VALUE,
@@ -140,7 +141,7 @@ def plot_heat_maps(canvas: Canvas) -> Figure:
     if any(crosses_one(numbers) for _, _, numbers in grids.values()):
         canvas.easel.legend([threshold_entry(r0)])
     applies = {
-        f"{r0} is taken at the start": _changes_over_time(canvas) and not is_periodic(canvas.system),
+        f"{r0} is taken at the start": _changes_over_time(canvas) and not repeats(canvas.system),
         f"means of {canvas.repeats:,} runs": canvas.repeats > 1,
         "grey cells have no value": any(np.isnan(outcome.values).any() for outcome in shown),
         f"{len(shown)} of {len(outcomes)} outcomes are drawn": len(shown) < len(outcomes)

@@ -1,17 +1,12 @@
 """The reproduction number that figures show. Each takes its values and its symbol from here, and from nowhere else."""
 
 from compartmentc import analysis
-from compartmentc.analysis.periodic.seasons import seasons_of
 from compartmentc.ir import Array, System
 from compartmentc.report.plots.labels import R0_LABEL
 
 PERIODIC_LABEL = r"$\mathcal{R}_0^{\mathrm{per}}$"
 # The periodic R0 is found to this share, which is less than the width of a line.
 TOLERANCE = 1e-3
-
-
-def is_periodic(system: System) -> bool:
-    return seasons_of(system) is not None
 
 
 def r0_values(system: System, parameter_sets: Array) -> Array:
@@ -21,4 +16,4 @@ def r0_values(system: System, parameter_sets: Array) -> Array:
 
 
 def r0_label(system: System) -> str:
-    return PERIODIC_LABEL if is_periodic(system) else R0_LABEL
+    return PERIODIC_LABEL if analysis.repeats(system) else R0_LABEL

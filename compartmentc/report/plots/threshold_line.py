@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from scipy.ndimage import distance_transform_edt
 
+from compartmentc.analysis import repeats
 from compartmentc.ir import Array, System
-from compartmentc.report.plots.reproduction import is_periodic
 from compartmentc.report.style import TEXT_SIZE
 
 FINE_POINTS, PERIODIC_POINTS, COARSE_POINTS = 41, 21, 9
@@ -23,7 +23,7 @@ ROOM_FOR_A_NAME = 0.08
 def grid_points(system: System) -> int:
     if len(system.state_names) > MOST_STATES_FOR_A_FINE_GRID:
         return COARSE_POINTS
-    return PERIODIC_POINTS if is_periodic(system) else FINE_POINTS
+    return PERIODIC_POINTS if repeats(system) else FINE_POINTS
 
 
 def crosses_one(numbers: Array) -> bool:

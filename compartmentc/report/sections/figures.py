@@ -114,7 +114,7 @@ def scenarios(writer: Writer, end: float | None, system: System) -> Iterator[Blo
         start = moment(writer, scenario.start) if scenario.start else ["the outset"]
         counts = [[writer.number(runs.values[run, -1, at])] if runs and run < len(runs) else [] for at in averted]
         rows.append([[scenario.name], start, changes, *counts])
-    titles = [[f"Cases {runs.names[at]}".replace(":", ", ")] for at in averted if runs]
+    titles = [_averted_title(writer, runs.names[at]) for at in averted if runs]
     caption = "Scenarios."
     if averted:
         caption += " Cases averted are the baseline's new infections less the scenario's, by the end."
@@ -124,6 +124,12 @@ def scenarios(writer: Writer, end: float | None, system: System) -> Iterator[Blo
             "scenarios", plot_runs(system, runs, easel=_untitled()), "The scenarios beside the baseline."
         )
     yield from remarks
+
+
+def _averted_title(writer: Writer, column: str) -> Text:
+    """Each of several populations has its own column, as in averted:I_h."""
+    _, _, entry = column.strip("()").partition(":")
+    return ["Cases averted in ", writer.names(entry)] if entry else ["Cases averted"]
 
 
 def sensitivity_figures(writer: Writer) -> Iterator[Block]:
