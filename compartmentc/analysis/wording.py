@@ -140,6 +140,7 @@ class ProofReason(Wording):
     UNSETTLED = "{names} were not shown to settle once the infected have"
     NOT_MASS_ACTION = "a rate in the equation of {name} is neither mass action nor saturating in one compartment"
     NO_WEIGHTS = "no weights were found under which a Volterra function falls"
+    NO_ENDEMIC = "no endemic equilibrium was found even where cases spread"
     STRAINS = "the Volterra function is tried only where all the infected are of one strain"
     NOT_CONFIRMED = "a certificate was found, but did not pass its check"
     FOR_ALL = "{reason}; with a value for every parameter, it is tried at those too"

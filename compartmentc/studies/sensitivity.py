@@ -201,10 +201,8 @@ class _Subject:
     def _reproduction_number(self, notes: list[str]) -> str | None:
         """The computed one that is asked for, if any."""
         system, asked = self._system, self._request.of.strip()
-        spellings = {
-            text: name for name in ("R0", PERIODIC_R0) for text in (free_name(name, system.names), f"({name})")
-        }
-        if (number := spellings.get(asked)) is None:
+        meant = (name for name in ("R0", PERIODIC_R0) if asked in (free_name(name, system.names), f"({name})"))
+        if (number := next(meant, None)) is None:
             return None
         repeats = analysis.repeats(under_scenario(system, self._scenario, np.array([system.parameter_values]))[0])
         if number == PERIODIC_R0 and not repeats:

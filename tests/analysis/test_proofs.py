@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from analysis.epidemic_models import KNOWN
+from analysis.theorem_trials import assert_theorems_are_true
 from analysis.trials import NEAR, false_results, other_values, value_of
 from reference import CASES
 
@@ -66,6 +67,7 @@ def test_formulas_and_proofs_hold_at_other_values(source):
         return
     found, checks = false_results(system, results, draw)
     assert (found, checks > 10) == ([], True)
+    assert_theorems_are_true(system, results)
     if (formula := results["r0"]["formula"]) and results["r0"]["value"] is not None:
         values = other_values(system, results["r0"]["assumes"], draw, NEAR)
         assert [value_of(formula, values)] == pytest.approx(reproduction_numbers(system, [[*values.values()]]))

@@ -3,6 +3,7 @@
 Nothing here uses sympy or the proofs. The region is read from its words, and slopes are complex steps.
 """
 
+import random
 import re
 
 import numpy as np
@@ -20,6 +21,10 @@ def function_of(formula):
     """Of a dictionary of values, which may be complex."""
     source = TOKEN.sub(lambda m: m[0] if m[2] or not m[1] else f"v[{m[1]!r}]", formula).replace("^", "**")
     return eval(f"lambda v: {source}", {name: getattr(np, name) for name in ("sqrt", "exp", "log", "tanh")})
+
+
+def names_in(formulas):
+    return {name for name, _ in TOKEN.findall(str(formulas)) if name}
 
 
 def relations(text):
@@ -91,6 +96,7 @@ class TheoremTrial(Trial):
                     break
             assert close(state, rest, size, 1e-6), "another limit"
 
+    @np.errstate(over="ignore")
     def limit(self):
         """In logarithms, so that a deep trough does not end the infection."""
 
@@ -120,7 +126,7 @@ class TheoremTrial(Trial):
     @property
     def has_function(self):
         """One with numbers for its weights serves only at the given values."""
-        names = {name for name, _ in TOKEN.findall(self.theorem["function"] or "")}
+        names = names_in(self.theorem["function"] or "")
         is_given = list(self.values.values()) == list(self.system.parameter_values)
         return bool(names and (is_given or names & self.values.keys()))
 
@@ -133,16 +139,24 @@ def number_at(system, results, values):
 def values_with(system, results, theorem, target, draw):
     """Far from the given ones, with transmission scaled until R0 is the target. None where its range forbids that."""
     values, scaled = other_values(system, theorem["assumes"], draw, FAR), results["bifurcation"]["parameter"]
-    shares = re.search(r"with (.*) between 0 and 1", theorem["statement"])
-    values |= {name: draw.random() for name in (shares[1].split(", ") if shares else ())}
-    if scaled not in values or not number_at(system, results, values):
+    shares = names_in(re.findall(r"with (.*) between 0 and 1", theorem["statement"]))
+    values |= {name: draw.random() for name in sorted(shares)}
+    if not (scaled and number_at(system, results, values)):
         return None
+    parameter = system.declarations[scaled.partition("[")[0]]
+    names = parameter.element_names() if scaled.endswith("[*]") else [scaled]
+    if draw.random() < 0.5:
+        # One route of many may not bring R0 below 1.
+        matrices = results["next_generation"]
+        others = names_in([matrices["V"], results["disease_free"]])
+        names = sorted(names_in(matrices["F"]["formula"]) & values.keys() - others - names_in(theorem["assumes"]))
     for _ in range(40):
-        values[scaled] *= (target / number_at(system, results, values)) ** 0.5
-    low, high = system.declarations[scaled].bounds or (0, np.inf)
-    return (
-        values if close(number_at(system, results, values), target, 0, 0.05) and low < values[scaled] < high else None
-    )
+        factor = (target / max(number_at(system, results, values), 1e-9)) ** 0.3
+        values |= {name: values[name] * factor for name in names}
+    ranges = {name: system.declarations[name.partition("[")[0]].bounds or (0, np.inf) for name in names}
+    ranges |= dict.fromkeys(shares, (0, 1))
+    is_allowed = all(low <= values[name] <= high for name, (low, high) in ranges.items())
+    return values if is_allowed and close(number_at(system, results, values), target, 0, 0.05) else None
 
 
 def false_theorems(system, results, draw):
@@ -165,3 +179,8 @@ def false_theorems(system, results, draw):
             except AssertionError as error:
                 found.append(f"{state}: {str(error).splitlines()[0]}")
     return found, tried
+
+
+def assert_theorems_are_true(system, results):
+    found, tried = false_theorems(system, results, random.Random(1))
+    assert (found, tried) == ([], {state for state, each in results["global_stability"].items() if each["holds"]})

@@ -1,21 +1,8 @@
-import shutil
-import subprocess
-
 import pytest
 from analysis.epidemic_models import KNOWN, UNDEFINED
+from report.typesetting import assert_compiles_and_fits, needs_pdflatex
 
 import compartmentc as cc
-
-needs_pdflatex = pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
-
-
-def assert_compiles_and_fits(source, folder):
-    assert source.isascii()
-    (folder / "model.tex").write_text(source)
-    call = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "model.tex"]
-    result = subprocess.run(call, cwd=folder, capture_output=True, text=True, errors="replace", timeout=120)
-    assert result.returncode == 0, result.stdout[-1500:]
-    assert "Overfull \\hbox" not in result.stdout
 
 
 def test_it_has_the_equations_the_table_and_the_derivation():

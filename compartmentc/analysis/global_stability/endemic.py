@@ -39,12 +39,15 @@ def endemic_certificate(setting: Setting, state: dict[str, float] | None) -> Vol
             return replace(_completed(setting, rows, find()), ceilings=ceilings)
         except NoProof as failure:
             failures.append(failure)
-    raise failures[0]
+    raise next((each for each in failures if each.reason.kind == ProofReason.NO_ENDEMIC), failures[0])
 
 
 def _completed(setting: Setting, rows: Rows, certificate: VolterraCertificate) -> VolterraCertificate:
     """With the step for the compartments that do not feed back, and a trial at the equilibrium in numbers."""
     own = tuple(certificate.weights)
+    if any({setting.sign(size) for size in rows[each].values()} in ({1}, {-1}) for each in own):
+        # What only falls or only rises has no equilibrium, so the theorem would be about nothing.
+        raise NoProof(ProofReason.NO_ENDEMIC())
     rest = {each for each in rows if each not in own}
     for shape in (shape for each in rest for shape in rows[each]):
         if sum(each in rest for each in shape.variables) > 1 or shape.factor.has(*rest):

@@ -143,6 +143,8 @@ class _Verdicts:
         core = self._point.plan.core
         if len(self._search.strains) != 1 or (self._search.strains[0] != core).any():
             return _undecided("endemic", ProofReason.STRAINS() if core.any() else Reason.R0_IS_ZERO(), exists)
+        if exists is False and self._is_below is False:
+            return _undecided("endemic", ProofReason.NO_ENDEMIC(), exists)
         state = self._endemic[0].state if self._endemic else None
         found = self._tried(lambda setting: endemic_certificate(setting, state), bool(exists))
         if not isinstance(found, tuple):

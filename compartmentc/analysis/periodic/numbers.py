@@ -47,7 +47,7 @@ class Obstacle(IntEnum):
 
 
 # Those that a finer mesh may remove.
-PASSING = (Obstacle.NO_ORBIT, Obstacle.EMPTIED, Obstacle.UNBOUNDED, Obstacle.UNSETTLED)
+PASSING = (Obstacle.NO_ORBIT, Obstacle.EMPTIED, Obstacle.UNBOUNDED, Obstacle.NEGATIVE, Obstacle.UNSETTLED)
 
 
 @dataclass(frozen=True)

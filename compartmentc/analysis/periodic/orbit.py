@@ -113,6 +113,8 @@ def _limited(new: Array, old: Array) -> Array:
     """Newton's step, kept positive and within reach."""
     largest = old.max(axis=(1, 2), keepdims=True)
     floor = np.where(new < -NOBODY * largest, old / LONGEST_LEAP, 0.0)
+    # Within a step, collocation takes a fast decay below 0, though by less than its largest value.
+    floor = np.where(new > -new.max(axis=1, keepdims=True), np.minimum(new, floor), floor)
     return np.clip(new, floor, np.where(largest > 0, LONGEST_LEAP * largest, np.inf))
 
 

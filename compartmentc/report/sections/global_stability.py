@@ -188,7 +188,7 @@ def _volterra(writer: Writer, steps: VolterraCertificate) -> Iterator[Block]:
     for symbol in steps.weights:
         star, weight = marked(symbol, ENDEMIC), writer.whole(_indexed("c", symbol))
         if symbol in steps.squared:
-            square = tree.raised(writer.whole(symbol - star), tree.numeral(2))
+            square = writer.whole((symbol - star) ** 2)
             terms.append(row(tree.Ratio(weight, tree.numeral(2)), THIN, square))
         else:
             terms.append(row(weight, THIN, writer.whole(star), THIN, writer.whole(volterra(symbol / star))))
