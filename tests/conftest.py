@@ -17,6 +17,8 @@ def own_cache(tmp_path_factory):
     """One cache for all test processes, and never the user's."""
     base = tmp_path_factory.getbasetemp()
     os.environ["COMPARTMENTC_DEBUG"] = "1"
+    # With it, text is broken to fit a screen.
+    os.environ.pop("COLUMNS", None)
     os.environ.setdefault(
         "COMPARTMENTC_CACHE", str((base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "cache")
     )

@@ -43,10 +43,13 @@ def reproduction_numbers(system: System, parameter_sets: ArrayLike) -> Array:
 
 
 def repeats(system: System) -> bool:
-    """Whether rates or events repeat without end, so that the periodic R0 is the threshold."""
+    """Whether the periodic R0 is the threshold: rates or events repeat, and the susceptibles do not run out."""
+    from compartmentc.analysis.periodic.numbers import PeriodicR0
     from compartmentc.analysis.periodic.seasons import seasons_of
+    from compartmentc.analysis.periodic.thresholds import ROUGH
 
-    return seasons_of(system) is not None
+    seasons = seasons_of(system)
+    return seasons is not None and not PeriodicR0(seasons).numbers(system.parameter_values, ROUGH).runs_out[0]
 
 
 def periodic_numbers(system: System, parameter_sets: ArrayLike, tolerance: float | None = None) -> Array | None:

@@ -4,6 +4,7 @@ from dataclasses import fields, is_dataclass, replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import sympy as sp
 from numpy.typing import ArrayLike
 
@@ -29,6 +30,7 @@ from compartmentc.analysis.periodic.thresholds import Periodicity
 from compartmentc.analysis.r0.free_parameters import ALL_GROUPS, find_free_parameter
 from compartmentc.analysis.r0.notes import notes_on_r0
 from compartmentc.analysis.r0.point import ParameterPoint, with_named_totals
+from compartmentc.analysis.r0.rt import effective_numbers
 from compartmentc.analysis.records import Quantity
 from compartmentc.analysis.strains import MOST_STRAINS, Strains
 from compartmentc.analysis.structure.roles import Roles, find_roles
@@ -37,6 +39,7 @@ from compartmentc.analysis.symbolic.notation import Notation
 from compartmentc.analysis.wording import Note, PeriodicReason, Reason
 from compartmentc.diagnostics import ModelError
 from compartmentc.ir import Array, System
+from compartmentc.ir.evaluate import initial_state
 from compartmentc.ir.unroll import unroll
 from compartmentc.sentences import NOTHING, Name, Sentence, Symbols, phrase
 from compartmentc.strict_json import strict_json
@@ -231,11 +234,12 @@ class Analysis:
     @cached_property
     def _periodicity(self) -> Periodicity | None:
         seasons = seasons_of(self._point.system)
-        return Periodicity(self._point, seasons) if seasons else None
+        found = Periodicity(self._point, seasons) if seasons else None
+        return None if found and found.numbers.runs_out[0] else found
 
     @cached_property
     def periodic(self) -> records.Periodic | None:
-        """None where nothing repeats."""
+        """None where nothing repeats, or the susceptibles run out, so that only the start matters."""
         return self._periodicity.record if self._periodicity else None
 
     @cached_property
@@ -379,7 +383,22 @@ def shorthand_of(analysis: Analysis) -> Shorthand:
 
 def roles_of(analysis: Analysis) -> Roles:
     point = analysis._point
-    return find_roles(point.plan.structure, point.system) if point.has_outcome else Roles()
+    if not point.has_outcome:
+        return Roles()
+    general = point.planner.generic(np.zeros(point.field.count, dtype=bool))
+    return find_roles(point.plan.structure, general, point.system)
+
+
+def rt_at_start(analysis: Analysis) -> float | None:
+    """Of a closed outbreak."""
+    if analysis.final_size.cases is None:
+        return None
+    system = analysis.system
+    try:
+        (found,) = effective_numbers(system, system.time.start, initial_state(system), system.parameter_values)
+    except ModelError:
+        return None
+    return records.finite(found)
 
 
 def periodic_notes(analysis: Analysis) -> tuple[Sentence, ...]:

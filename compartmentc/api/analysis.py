@@ -13,7 +13,7 @@ from compartmentc.diagnostics import printable
 from compartmentc.files import FilePath
 from compartmentc.report import drawing
 from compartmentc.report.figure_kinds import DEFAULT_FIGURE, checked_names
-from compartmentc.report.parts import SECTIONS, SYMBOLS, TABLES, writer_of
+from compartmentc.report.parts import OF_THE_ORBIT, SECTIONS, SYMBOLS, TABLES, at_the_start, writer_of
 from compartmentc.report.renderers.text import screen_width
 from compartmentc.report.sections.summary import summary
 from compartmentc.report.topics import analysis_html, analysis_text, brief_text, part_html
@@ -49,19 +49,21 @@ class Analysis(result.Analysis):
         return analysis_html(self)
 
 
-def _with_page(analysis: Analysis, name: str, part: Any, is_inner: bool = False) -> Any:
+def _with_page(analysis: Analysis, path: tuple[str, ...], part: Any) -> Any:
     """A copy that a notebook can show, with the quantities and claims within it too."""
     if isinstance(part, dict):
-        part = {key: _with_page(analysis, key, each, True) for key, each in part.items()}
+        part = {key: _with_page(analysis, (*path, key), each) for key, each in part.items()}
     elif isinstance(part, Record) and is_dataclass(part):
-        part = replace(part, **{key: _with_page(analysis, key, each, True) for key, each in vars(part).items()})
-    write = writer_of(name, part, is_inner) if part is not None else None
+        part = replace(part, **{key: _with_page(analysis, (*path, key), each) for key, each in vars(part).items()})
+    write = writer_of(path[-1], part, is_inner=len(path) > 1) if part is not None else None
+    if write and path[0] not in OF_THE_ORBIT:
+        write = partial(at_the_start, write)
     return displayed(part, partial(part_html, analysis, write)) if write else part
 
 
 def _shown_part(name: str) -> cached_property:
     def part(analysis: Analysis) -> Any:
-        return _with_page(analysis, name, getattr(result.Analysis, name).func(analysis))
+        return _with_page(analysis, (name,), getattr(result.Analysis, name).func(analysis))
 
     shown = cached_property(part)
     shown.__set_name__(Analysis, name)

@@ -1,12 +1,20 @@
 """The parameters by which R0 can be brought to 1, in the order in which a person would propose them."""
 
+import re
+
 from compartmentc.analysis.r0.free_parameters import ALL_GROUPS
 from compartmentc.analysis.result import Analysis, roles_of
+from compartmentc.analysis.structure.roles import Roles
 from compartmentc.ir import Parameter, System, base_name
 from compartmentc.report.leading import Leading, leading
 
 # Without a range to go by, a rate may be raised by the first factor, and one that is no transmission cut by the second.
 MOST_RISE, MOST_CUT = 10.0, 3.0
+HARMS = re.compile(r"\b(deaths?|die|dying|mortality|fatal\w*|virulence|progress\w*)\b", re.IGNORECASE)
+PESTS = re.compile(
+    r"\b(mosquito|vector|snail|tick|flea|fly|flies|larva|bacteri|vibrio|vir(us|ion)|pathogen|parasite|cull)|icide",
+    re.IGNORECASE,
+)
 
 
 def current_value(system: System, name: str) -> float:
@@ -15,6 +23,13 @@ def current_value(system: System, name: str) -> float:
 
 def declared_parameter(system: System, name: str) -> Parameter:
     return next(parameter for parameter in system.parameters if parameter.name == base_name(name))
+
+
+def _does_harm(parameter: Parameter, roles: Roles) -> bool:
+    """Whether more of it may kill or sicken hosts. Flows cannot tell death from cure, so its description decides."""
+    if parameter.description:
+        return bool(HARMS.search(parameter.description) and not PESTS.search(parameter.description))
+    return parameter.name in roles.maybe_fatal and parameter.bounds is None
 
 
 def remedies(analysis: Analysis, number: Leading) -> list[str]:
@@ -26,7 +41,9 @@ def remedies(analysis: Analysis, number: Leading) -> list[str]:
             continue
         is_lever, is_transmission = parameter.bounds is not None or now == 0, parameter.name in roles.transmission
         is_deep_cut = 0 < needed * MOST_CUT < now
-        if is_lever:
+        if needed > now and _does_harm(parameter, roles):
+            is_plausible = False
+        elif is_lever:
             has_floor = parameter.bounds is not None and parameter.bounds[0] > 0
             is_plausible = has_floor or not (is_deep_cut and parameter.name in roles.progression)
         elif parameter.name in roles.demography:

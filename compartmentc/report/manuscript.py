@@ -1,9 +1,11 @@
 """The report as a manuscript: LaTeX or Markdown with a folder of figures beside it, or a Word file by way of pandoc."""
 
+import os
 import re
 import shutil
 import subprocess
 import tempfile
+import zlib
 from pathlib import Path
 
 from compartmentc.diagnostics import ComputationError, ModelError, warn
@@ -17,12 +19,17 @@ from compartmentc.report.topics import checked_for_pdflatex, latex_writer
 PANDOC_SECONDS = 300
 
 
+def _plain_name(stem: str) -> str:
+    """TeX takes few marks in a file's name. A checksum keeps apart two names that differ only in others."""
+    plain = re.sub(r"[^A-Za-z0-9_-]+", "-", stem)
+    return stem if plain == stem else f"{plain.strip('-') or 'paper'}-{zlib.crc32(os.fsencode(stem)):08x}"
+
+
 class _Figures:
     """Their files are drawn as the text is made, and written once it is whole."""
 
     def __init__(self, document: Path, kind: str) -> None:
-        # TeX takes few marks in a file's name.
-        self._folder = re.sub(r"[^A-Za-z0-9-]+", "-", document.stem).strip("-") or "paper"
+        self._folder = _plain_name(document.stem)
         self._beside, self._kind = document.parent, kind
         self._files: dict[str, bytes] = {}
 

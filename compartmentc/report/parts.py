@@ -3,10 +3,11 @@
 from collections.abc import Iterator, Mapping
 from functools import partial
 
+from compartmentc import analysis
 from compartmentc.analysis import records
 from compartmentc.analysis.records import Quantity
 from compartmentc.report.document import Block, Paragraph, Table, Text
-from compartmentc.report.maths.tree import R0, Atom, Math, reproduction_symbol
+from compartmentc.report.maths.tree import PERIODIC_R0, R0, Atom, Math, reproduction_symbol
 from compartmentc.report.sections import equilibria, global_stability, outbreak, reproduction
 from compartmentc.report.sections.writer import MOST_ROWS, Writer
 from compartmentc.report.topics import Topic, Write, blocks_of
@@ -63,12 +64,21 @@ SECTIONS: dict[str, Write] = {
     "endemic_polynomials": equilibria.polynomials,
     "final_size": equilibria.final_size_or_why_not,
 }
+OF_THE_ORBIT = ("periodic", "outbreak")
 SYMBOLS = {"r0": R0, "persistence": reproduction_symbol("p")}
 
 
 def _symbol(name: str, is_inner: bool) -> Math:
     """Within a part, a quantity goes by its key: what it means is for the part to say."""
     return Atom("text", name.replace("_", " ")) if is_inner else SYMBOLS[name]
+
+
+def at_the_start(write: Write, writer: Writer) -> Iterator[Block]:
+    """For a part that is not of the orbit, in a model that may repeat."""
+    if analysis.repeats(writer.system):
+        caveat = "This is of the rates held as at the start, with no events. The model repeats, so its threshold is "
+        yield Paragraph([caveat, PERIODIC_R0, ", which the part “periodic” has."], is_caution=True)
+    yield from write(writer)
 
 
 def writer_of(name: str, part: object, is_inner: bool) -> Write | None:

@@ -103,9 +103,11 @@ class Portrait:
         """The compartments that are added up across, and upwards.
 
         Hosts who are either susceptible or infectious lie on one line, so theirs is the plane with their vectors.
+        So it is where the model keeps no susceptibles.
         """
         if self.hosts is None:
-            return None
+            cases = [list(each.infectious) for each in self._populations if each.infectious]
+            return (cases[0], cases[1]) if len(cases) > 1 else None
         members = states_of(self.system, self.hosts.compartments)
         vectors = [each.infectious for each in self._populations if each.infectious and each != self.hosts]
         if vectors and (members == self._x | self._y).all() and self._dynamics.is_conserved(members * 1.0):

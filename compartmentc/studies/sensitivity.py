@@ -206,7 +206,9 @@ class _Subject:
             return None
         repeats = analysis.repeats(under_scenario(system, self._scenario, np.array([system.parameter_values]))[0])
         if number == PERIODIC_R0 and not repeats:
-            raise ModelError("nothing in the model repeats, so it has no periodic R0", "write --of R0")
+            raise ModelError(
+                "the model has no periodic R0: nothing in it repeats, or its susceptibles run out", "write --of R0"
+            )
         if number == "R0" and repeats:
             warn(caveat := f"R0 is taken at the start, and is no threshold of a model that repeats; {PERIODIC_R0} is.")
             notes.append(caveat)

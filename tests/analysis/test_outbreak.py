@@ -34,8 +34,8 @@ MODELS = {
     "equations": EQUATIONS,
     "vectors": VECTORS,
     "groups": GROUPS,
-    "virus in bursts": "compartments T = 1e9, I, V\nT + V -> I at 4e-10*T*V\nI -> 5 V at 0.5*I\nV -> at 0.7*V",
-    "virus that buds": "compartments T = 1e9, I, V\nT + V -> I at 4e-10*T*V\nI -> at 0.5*I\n-> V at 2.5*I\nV -> at 0.7*V",
+    "bursting": "compartments T = 1e9, I, V\nT + V -> I at 4e-10*T*V\nI -> 5 V at 0.5*I\nV -> at 0.7*V",
+    "budding": "compartments T = 1e9, I, V\nT + V -> I at 4e-10*T*V\nI -> at 0.5*I\n-> V at 2.5*I\nV -> at 0.7*V",
 }
 
 

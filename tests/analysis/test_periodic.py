@@ -154,8 +154,18 @@ def test_sensitivity_studies_it_and_warns_of_the_other(parse):
         model.sensitivity("R0", vary={"beta": (1, 9)}, samples=1024)
     with pytest.warns(cc.ModelWarning, match="no threshold"):
         assert model.r0.free_symbols
-    with pytest.raises(cc.ModelError, match="nothing in the model repeats"):
+    with pytest.raises(cc.ModelError, match="nothing in it repeats"):
         cc.load("sir").sensitivity("R0_periodic")
+
+
+def test_campaigns_in_a_closed_population_leave_the_verdict_to_the_start(parse):
+    model = parse(
+        "compartments S = 999, I = 1, R, V\nparam beta = 0.3\nS -> I at beta*S*I/1000\nI -> R at 0.1*I\n"
+        "every 14 from 90: move 0.05*S from S to V"
+    )
+    text = " ".join(str(model.analyze()).split())
+    assert model.analyze().periodic is None
+    assert all(words in text for words in ("R0 = 3. That is above 1", "changes over time", "holds between events"))
 
 
 @pytest.mark.parametrize("extra", ["every 2 from 0 to 9: move S/2 from S to R", "S -> R at S*exp(-t)", ""])

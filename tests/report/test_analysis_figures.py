@@ -204,3 +204,9 @@ def test_a_bad_call_is_refused_before_the_work(parse, options, words):
 
 def test_the_command_needs_a_file_for_a_figure(command):
     assert "add --plot FILE" in command("analyze", "sis", "--figure", "phase", status=2).stderr
+
+
+def test_a_model_without_susceptibles_has_the_plane_of_its_cases(parse):
+    model = parse("compartments x = 0.1, y\ndx/dt = 0.4*y*(1 - x) - 0.05*x\ndy/dt = 0.2*x*(1 - y) - 0.1*y")
+    (panel,) = model.analyze().plot(figure="phase").axes
+    assert ["x" in panel.get_xlabel(), "y" in panel.get_ylabel()] == [True, True]

@@ -13,6 +13,17 @@ def test_it_has_the_equations_the_table_and_the_derivation():
     assert "= 0.007750" in source
 
 
+def test_a_table_is_listed_whole_and_a_sum_is_no_factor(parse):
+    points = ", ".join(f"{day}: {day + 1}" for day in range(11))
+    source = parse(
+        "dimension age = 1..2\nindex a, b in age\nparam contact_rate[a, b] = 1, susceptibility[a] = 1\n"
+        f"compartments S[a] = 9, I[a] = 1\nlet u = linear({points})\nI[a] -> S[a] at 99 each\n"
+        "S[a] -> I[a] at u*susceptibility[a]*S[a]*sum(contact_rate[a, b]*I[b] for b)"
+    ).export("latex")
+    assert all(f"({day},\\,{day + 1})" in source for day in range(11))
+    assert r"\sum_{b}$" not in source
+
+
 def test_groups_keep_their_indices_and_sums():
     assert r"\beta\,\sum_{b}\,\frac{C_{a,b}\,f_{b}\,I_{b}}{N_{b}}" in cc.load("tb_by_age").export("latex")
 

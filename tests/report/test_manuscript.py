@@ -26,7 +26,7 @@ def page(model):
 
 @pytest.fixture(scope="module")
 def latex(model, tmp_path_factory):
-    model.report(path := tmp_path_factory.mktemp("latex") / "my paper_1.tex")
+    model.report(path := tmp_path_factory.mktemp("latex") / "my_paper.tex")
     return path
 
 
@@ -44,7 +44,7 @@ def test_latex_has_all_that_the_page_has(latex, page):
     assert [source.count(rf"\begin{{{kind}}}") for kind in ("theorem", "table", "figure")] == counts_of(page)
     assert source.count(r"\begin{proof}") == source.count(r"\begin{theorem}") == 5
     files = sorted(re.findall(r"\\fitted{[\d.]+}{(.*)}", source))
-    assert files == [f"my-paper-1-figures/{name}.pdf" for name in FIGURES]
+    assert files == [f"my_paper-figures/{name}.pdf" for name in FIGURES]
     assert all((latex.parent / name).read_bytes().startswith(b"%PDF") for name in files)
 
 
@@ -71,6 +71,14 @@ def test_word_has_equations_that_can_be_edited(model, tmp_path, recwarn):
     assert "\\frac" not in body and "$" not in body
     assert sum(name.endswith(".png") for name in names) == len(FIGURES)
     assert ([path.name for path in tmp_path.iterdir()], recwarn.list) == (["paper.docx"], [])
+
+
+def test_two_manuscripts_never_share_their_figures(parse, tmp_path):
+    model, names = parse("compartments A = 1, B\nA -> B at A"), ["холера", "малярия", "v1.2", "v1-2", "v1 2"]
+    links = [
+        re.search(r"\\fitted\{1}{([\w./-]*)}", model.report(tmp_path / f"{name}.tex"), re.ASCII)[1] for name in names
+    ]
+    assert len({link for link in links if (tmp_path / link).exists()}) == len(names)
 
 
 def test_without_pandoc_the_error_says_so_and_the_old_file_stays(model, tmp_path, monkeypatch):

@@ -7,7 +7,7 @@ import random
 import re
 
 import pytest
-from analysis import endemic_models
+from analysis import endemic_models, test_periodic
 from analysis.test_global_stability import PROVED
 from analysis.theorem_trials import names_in
 from analysis.trials import value_of
@@ -45,7 +45,7 @@ def section(text, title):
 
 def equations(text):
     """Each as its sides, without the sign that a proof ends on."""
-    found = re.findall(r"^ {6,}([\w/]+) = (.*?)(?: [≤≥] 0)?$", text, re.MULTILINE)
+    found = re.findall(r"^ {6,}([\w/~]+) = (.*?)(?: [≤≥] 0)?$", text, re.MULTILINE)
     return [(left, right.split(" = ")) for left, right in found]
 
 
@@ -85,7 +85,7 @@ def test_the_printed_derivative_is_that_of_the_printed_function(written):
     if not analysis.global_stability.endemic.holds:
         assert "dL/dt" not in text
         return
-    proof = dict(equations(section(text, "Global stability").rpartition("Theorem")[2]))
+    proof = dict(equations(section(text, "Global stability").rpartition("Theorem")[2].replace("L~", "L")))
     values = values | {name: value_of(proof[name][0], values) for name in proof if name.startswith("c_")}
     state = {
         name: level * (0.5 + at / 7) for at, (name, level) in enumerate(analysis.equilibria.found[-1].state.items())
@@ -130,10 +130,37 @@ def test_the_advice_has_what_is_switched_off_and_no_births_or_latency(parse):
         assert parse(MALARIA).analyze({name: float(value)}).r0.value == pytest.approx(1, rel=1e-5)
 
 
-def test_a_latent_period_of_centuries_is_no_advice():
-    analysis = cc.load("seir").analyze()
-    assert 1 / analysis.thresholds["sigma"].value > 100 * 365
-    assert "sigma" not in analysis.brief().partition("To bring")[2]
+def test_a_latent_period_of_centuries_is_no_advice(parse):
+    analysis = parse(MALARIA).analyze()
+    assert 1 / analysis.thresholds["kh"].value > 100 * 365
+    assert "kh" not in analysis.brief().partition("To bring")[2]
+
+
+@pytest.mark.parametrize(
+    ("declared", "advised"),
+    [
+        ("g = 0.1, d = 0.05", ["beta"]),
+        ("g = 0.1, d = 0", ["beta"]),
+        ('g = 0.1 "recovery", d = 0.05 in 0..1 "death from the disease"', ["beta", "g"]),
+        ('g = 0.1 "progression to AIDS", d = 0 "death by culling"', ["d", "beta"]),
+    ],
+)
+def test_the_advice_is_never_more_deaths(parse, declared, advised):
+    flows = "S -> I at beta*S*I/1000\nI -> R at g each\nI -> D at d each"
+    brief = parse(f"compartments S = 999, I = 1, R, D\nparam beta = 0.3, {declared}\n{flows}").analyze().brief()
+    assert re.findall(r"- (?:raise|lower) (\w+)", brief) == advised
+
+
+def test_an_outbreak_among_the_immune_is_said_not_to_grow(parse):
+    model = parse("compartments S = 199, I = 1, R = 800\nS -> I at 0.3*S*I/N\nI -> R at 0.1*I")
+    assert "R_t = 0.597, so this outbreak does not grow" in " ".join(model.analyze().brief().split())
+    assert "R_t" not in model.analyze({"R": 0}).brief()
+
+
+def test_a_part_of_a_model_that_repeats_says_that_it_is_of_the_start(parse):
+    analysis = parse(test_periodic.SEIR).analyze()
+    parts = analysis.r0, analysis.thresholds["beta"], analysis.equilibria, analysis.outbreak.growth_rate
+    assert ["held as at the start" in part._repr_html_() for part in parts] == [True, True, True, False]
 
 
 @pytest.mark.parametrize("columns", [50, 80])

@@ -65,6 +65,11 @@ class PeriodicNumbers:
             np.full(count, np.nan), np.full(count, np.nan), np.full(count, obstacle), np.zeros(count, dtype=bool)
         )
 
+    @property
+    def runs_out(self) -> Mask:
+        """Whether the susceptibles do, as in a closed population that is vaccinated again and again."""
+        return self.obstacle == Obstacle.EMPTIED
+
     def take(self, places: Positions, other: "PeriodicNumbers") -> None:
         for name, values in vars(self).items():
             values[places] = getattr(other, name)
@@ -183,7 +188,10 @@ class _Batch:
         if orbit.drifts.any():
             larger = self._matrices(np.nan_to_num(orbit.nodes) * FAR_OFF_SIZE)
             is_same = (agree(larger[0], new) & agree(larger[1], transitions)).all(axis=(0, 1))
-            faults[Obstacle.UNBOUNDED] = orbit.drifts & ~is_same.reshape(len(start), -1).all(axis=1)
+            is_unscaled = orbit.drifts & ~is_same.reshape(len(start), -1).all(axis=1)
+            shrinks = orbit.nodes[:, -1].sum(axis=1) < (1 - SAME) * orbit.starts[:, 0].sum(axis=1)
+            faults[Obstacle.EMPTIED] = faults.get(Obstacle.EMPTIED, False) | is_unscaled & shrinks
+            faults[Obstacle.UNBOUNDED] = is_unscaled
         found = PeriodicNumbers.missing(len(start), Obstacle.NONE)
         found.obstacle[:], found.drifts[:] = np.select(list(faults.values()), list(faults)), orbit.drifts
         if (sound := found.obstacle == Obstacle.NONE).any():

@@ -1,6 +1,7 @@
 """What the parameters do in a model, as far as the flows that use them show."""
 
 from dataclasses import dataclass
+from functools import partial
 
 from compartmentc.analysis.structure.infection import Structure
 from compartmentc.ir import Mask, System
@@ -10,20 +11,34 @@ from compartmentc.ir import Mask, System
 class Roles:
     """`transmission` is in infections or shedding alone, and `progression` in moves from one stage to another.
 
-    `demography` is in the births and deaths of hosts, or gives a size.
+    `demography` is in the births and deaths of hosts, or gives a size. `maybe_fatal` is only in flows that take
+    infected hosts out of the model, or to one of several end states.
     """
 
     transmission: frozenset[str] = frozenset()
     progression: frozenset[str] = frozenset()
     demography: frozenset[str] = frozenset()
+    maybe_fatal: frozenset[str] = frozenset()
 
 
-def find_roles(structure: Structure, system: System) -> Roles:
+def _names(structure: Structure, elements: Mask) -> frozenset[str]:
+    return frozenset(name for term in structure.dependence.field.terms_of(elements) for name in term.traits.names)
+
+
+def _maybe_fatal(structure: Structure) -> frozenset[str]:
+    dependence = structure.dependence
+    leaves = dependence.source[:, structure.hosts & structure.infected].any(axis=1)
+    ends = dependence.destinations[:, dependence.sinks] & leaves[:, None]
+    removes = leaves & ~dependence.destinations.any(axis=1)
+    if ends.any(axis=0).sum() > 1:
+        removes |= ends.any(axis=1)
+    return _names(structure, removes) - _names(structure, ~removes)
+
+
+def find_roles(structure: Structure, general: Structure, system: System) -> Roles:
+    """`general` has the flows whose rate is now 0 too."""
     dependence, infected = structure.dependence, structure.infected
-
-    def names(elements: Mask) -> frozenset[str]:
-        return frozenset(name for term in dependence.field.terms_of(elements) for name in term.traits.names)
-
+    names = partial(_names, structure)
     alive, pathogens = dependence.alive, infected & ~structure.hosts
     enters, leaves = dependence.gains[:, infected].any(axis=1), dependence.source[:, infected].any(axis=1)
     sheds = dependence.gains[:, pathogens].any(axis=1) & ~dependence.has_source
@@ -37,4 +52,5 @@ def find_roles(structure: Structure, system: System) -> Roles:
         names(catching) - names(alive & ~catching),
         names(alive & enters & leaves & ~catching),
         names(vital) | system.needed_by(*system.starts),
+        _maybe_fatal(general),
     )

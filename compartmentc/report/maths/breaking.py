@@ -1,5 +1,6 @@
 """Long formulas broken into lines."""
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -59,8 +60,12 @@ def _end_of_line(pieces: list[_Piece], room: float) -> int:
 
 
 def _pieces(node: Math, room: float, depth: int) -> Iterator[_Piece]:
-    for item in tree.parts(node):
-        if isinstance(item, Atom):
+    for before, item in itertools.pairwise((None, *tree.parts(node))):
+        assert item
+        if isinstance(before, Script) and before.base == tree.SIGMA:
+            # The space after a summation sign is no product.
+            yield _Piece(item)
+        elif isinstance(item, Atom):
             penalties = {"relation": depth - 2.0, "sign": depth, "space": depth + 1.5, "text": depth + 1.0}
             yield _Piece(item, penalties.get("space" if item == DOT else item.kind))
         elif width(item) > room:

@@ -12,6 +12,8 @@ from compartmentc.sentences import VOLTERRA
 RELATIONS = {"<": "<", "<=": "≤", ">": ">", ">=": "≥", "==": "=", "!=": "≠"}
 FENCES = {"abs": "||", "floor": "⌊⌋"}
 MOST_LISTED = 8
+# A longer table comes from a file, which a paper would cite and not print.
+MOST_KNOTS = 40
 
 
 def _is_tall(factor: Expr) -> bool:
@@ -177,7 +179,7 @@ class Typesetter:
 
     def _knots(self, table: Op) -> list[Math]:
         pairs = [Fence(joined(COMMA, map(self, entry))) for entry in tables.entries_of(table)]
-        return list(pairs) if len(pairs) <= MOST_LISTED else [*pairs[:2], Atom("mark", "…"), pairs[-1]]
+        return list(pairs) if len(pairs) <= MOST_KNOTS else [*pairs[:2], Atom("mark", "…"), pairs[-1]]
 
     def _cases(self, expr: Expr) -> Math:
         assert isinstance(expr, Op)

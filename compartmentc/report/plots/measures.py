@@ -16,8 +16,7 @@ SHARE, NUMBER, AMOUNT = "Share", "Number", "Amount"
 def measure(system: System, members: Sequence[str], runs: Runs, scenarios: Collection[str]) -> str:
     """Of the population with these `members`: a share only where they sum to 1 throughout."""
     start, states = initial_state(system), states_of(system, members)
-    # A population that starts empty, as water may, goes by the others.
-    largest = start[states].max() or start.max()
+    largest = start[states].max()
     if not np.isfinite(largest):
         return AMOUNT
     if largest > 1 + WHOLE:

@@ -11,7 +11,7 @@ TOLERANCE = 1e-3
 
 def r0_values(system: System, parameter_sets: Array) -> Array:
     """[set] from [set, parameter]; NaN where it is undefined. A model that repeats has its periodic R0."""
-    periodic = analysis.periodic_numbers(system, parameter_sets, TOLERANCE)
+    periodic = analysis.periodic_numbers(system, parameter_sets, TOLERANCE) if analysis.repeats(system) else None
     return analysis.reproduction_numbers(system, parameter_sets) if periodic is None else periodic
 
 

@@ -26,6 +26,8 @@ NOT_NEGATIVE = (
 
 def feasibility(writer: Writer) -> Iterator[Block]:
     found = writer.analysis.feasibility
+    if writer.system.changed_by_events & {each.name for each in writer.system.compartments}:
+        yield Paragraph(["What follows holds between events, which may change any total."], is_caution=True)
     if found.non_negative.basis == "proved":
         yield Theorem(writer.claim(found.non_negative), [Paragraph([NOT_NEGATIVE])])
     else:
@@ -154,8 +156,11 @@ def _endemic(writer: Writer, each: EndemicPolynomial) -> Iterator[Block]:
     levels = ((name + ENDEMIC, replaced(value, star)) for name, value in state.items())
     yield from writer.equations((writer.names(name), Quantity(value)) for name, value in levels)
     yield from writer.proviso(each.assumes)
-    if each.implications:
-        yield Bullets(list(map(writer.claim, each.implications)))
+    # A count of roots that is the same on both sides of the threshold says nothing of it.
+    counts = [claim.statement.parts["roots"] for claim in each.implications if claim.basis == "proved"]
+    is_idle = len(counts) > len(set(counts))
+    if claims := [claim for claim in each.implications if not (is_idle and claim.basis == "proved")]:
+        yield Bullets(list(map(writer.claim, claims)))
 
 
 def final_size(writer: Writer) -> Iterator[Block]:

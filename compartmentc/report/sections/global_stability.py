@@ -154,17 +154,9 @@ def _linear_function(writer: Writer, steps: LinearCertificate) -> Iterator[Block
         return
     weights = {_indexed("c", symbol): weight for symbol, weight in steps.weights.items()}
     terms = [row(writer.whole(_indexed("c", symbol)), THIN, writer.whole(symbol)) for symbol in steps.weights]
-    method = [
-        "Take the function ",
-        related(function, "=", _sum(terms)),
-        " (",
-        references.LYAPUNOV,
-        "), with the weights",
-    ]
-    yield from (
-        Paragraph(method),
-        Equations([(writer.whole(a), equal_to(writer.whole(b))) for a, b in weights.items()]),
-    )
+    yield Paragraph(["Take the linear function (", references.LYAPUNOV, ")"])
+    yield from (Equations([(function, equal_to(_sum(terms)))]), Paragraph(["with the weights"]))
+    yield Equations([(writer.whole(a), equal_to(writer.whole(b))) for a, b in weights.items()])
     pairs = ([writer.whole(_indexed(letter, symbol)) for letter in "cG"] for symbol, gap in steps.gaps.items() if gap)
     change = _sum([writer.whole(steps.decline), *(row(tree.NEGATIVE, tree.joined(THIN, pair)) for pair in pairs)])
     yield Paragraph(["They are positive below the threshold, and there"])

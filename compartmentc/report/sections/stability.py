@@ -48,7 +48,10 @@ def _characteristic(writer: Writer, variable: Math, factors: Sequence[Factor]) -
     if roots:
         yield Paragraph(["Its characteristic polynomial factors. These eigenvalues are negative for all values:"])
         yield Equations([(variable, equal_to(root)) for root in dict.fromkeys(roots.values())])
-    for factor in (factor for factor in factors if factor not in roots):
+    neutral = [factor for factor in factors if factor.coefficients == (0,)]
+    if neutral:
+        yield Paragraph(["The eigenvalue 0 belongs to the uninfected compartments, and does not bear on infection."])
+    for factor in (factor for factor in factors if factor not in (*roots, *neutral)):
         forms = {f"a{at}": formula for at, formula in enumerate(factor.coefficients, 1)}
         tidier = (each for each in factor.conditions if each.name in forms and each.formula is not None)
         forms |= {each.name: each.formula for each in tidier}

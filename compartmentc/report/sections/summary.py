@@ -3,14 +3,14 @@
 from collections.abc import Iterator
 
 from compartmentc.analysis.periodic.numbers import TOLERANCE as PERIODIC_AT_ONE
-from compartmentc.analysis.result import periodic_notes
+from compartmentc.analysis.result import periodic_notes, rt_at_start
 from compartmentc.analysis.symbolic.budget import nodes
 from compartmentc.analysis.wording import Note, Reason
 from compartmentc.ir.facts import uses_time
 from compartmentc.report.control_parameters import current_value, declared_parameter, remedies
 from compartmentc.report.document import ROOM, Block, Bullets, Equations, Paragraph, Text
 from compartmentc.report.leading import Leading, leading, of_strains
-from compartmentc.report.maths.tree import PERIODIC_R0, R0, Math, equal_to, raised, related
+from compartmentc.report.maths.tree import PERIODIC_R0, R0, Math, equal_to, raised, related, reproduction_symbol
 from compartmentc.report.sections.thresholds import CRITICAL
 from compartmentc.report.sections.writer import TRUE_FIGURES, Writer, separated
 
@@ -20,6 +20,8 @@ MOST_NODES_IN_FULL = 60
 LEAST_CUT = 0.01
 # Nearer than this, round-off may decide the side of 1.
 AT_ONE = 1e-10
+# Rt at the start is given where it is less than this share of R0.
+NEARLY_ALL = 0.95
 
 
 def headline(writer: Writer) -> Paragraph:
@@ -74,7 +76,7 @@ def _steady(writer: Writer) -> Iterator[Block]:
         yield from (*_in_symbols(writer), *_globally(writer))
     else:
         yield Paragraph([*headline(writer).text, *_pace(writer)])
-        yield from (*_formula(writer), Paragraph(list(_outlook(writer))), *_globally(writer))
+        yield from (*_formula(writer), *_immunity(writer), Paragraph(list(_outlook(writer))), *_globally(writer))
         yield from _advice(writer) if r0.value > 1 + AT_ONE else ()
     if analysis.has_r0 and analysis.threshold_warning:
         yield Paragraph(writer.prose(analysis.threshold_warning), is_caution=True)
@@ -99,6 +101,18 @@ def _pace(writer: Writer) -> Text:
         return []
     when = "On average" if writer.analysis.periodic else "At first"
     return [f" {when} they double every ", *writer.duration(time), "."]
+
+
+def _immunity(writer: Writer) -> Iterator[Block]:
+    """A closed outbreak happens once, so what counts is who is susceptible when it starts."""
+    r0, at_start = writer.analysis.r0.value, rt_at_start(writer.analysis)
+    if r0 and r0 > 1 and at_start is not None and at_start < NEARLY_ALL * r0:
+        effective = related(reproduction_symbol("t"), "=", writer.beside_one(at_start))
+        verdict = ", so this outbreak does not grow" if at_start < 1 else ""
+        opening = (
+            "That is for a population in which nobody has been infected. At the initial values fewer are at risk, "
+        )
+        yield Paragraph([f"{opening}and ", effective, f"{verdict}."], is_caution=True)
 
 
 def _globally(writer: Writer) -> Iterator[Block]:
