@@ -11,6 +11,7 @@ class Reason(Wording):
     # R0.
     TOO_LARGE = "a model of {states:,} states with this much coupling is past the size that the analysis takes on"
     NO_TRANSMISSION = "the model has no transmission: no flow that needs cases in order to run leads to more cases"
+    NONE_AT_START = "the model has no transmission at the start, which is when rates that change over time are taken"
     NAMED_FLOWS_MISS = "none of the flows named in `infections` enters an infected compartment at these values"
     NO_NEW_CASES = "no flow brings new cases into the `infected` compartments"
     NONE_UNINFECTED = (
@@ -137,7 +138,7 @@ class ProofReason(Wording):
     UNBOUNDED = "the total of {names} was not shown to be bounded"
     METHOD = "the signs that the method needs of $F$, $V$ and the disease-free state were not shown for all values"
     NO_BOUND = "no bound was found under which {name} grows at most as fast as at the disease-free state"
-    UNSETTLED = "{names} were not shown to settle once the infected have"
+    UNSETTLED = "it was not shown that {names} would settle once the infected have"
     NOT_MASS_ACTION = "a rate in the equation of {name} is neither mass action nor saturating in one compartment"
     NO_WEIGHTS = "no weights were found under which a Volterra function falls"
     NO_ENDEMIC = "no endemic equilibrium was found even where cases spread"
@@ -153,6 +154,7 @@ class GlobalStatement(Wording):
     UNDECIDED = "the global stability of the {state} state could not be decided: {reason}"
     FREE_BELOW = "the disease-free state is globally asymptotically stable wherever {number} < 1"
     FREE_HERE = "the disease-free state is globally asymptotically stable, with {number} < 1"
+    IN_SHARES = "in shares of the population, {statement}"
     WITH_SHARES = "{statement}, with {names} between 0 and 1"
     ENDEMIC_BELOW = (
         "the disease-free state is not globally stable although {number} < 1, since there is an endemic equilibrium"
@@ -302,7 +304,9 @@ class Note(Wording):
         "a few cases spread"
     )
     PARTLY_PERIODIC = "for the periodic $R0$, what changes over time without repeating is held as at the start"
-    PERIODIC_DRIFT = "the population changes size for ever, so the periodic $R0$ says whether the count of cases grows"
+    PERIODIC_DRIFT = (
+        "the population changes size for ever, so the periodic $R0$ speaks of the count of cases, not their share"
+    )
 
     IN_SHARES = "the population's size does not settle, so equilibria, stability and the bifurcation are in shares"
     SIZE_OF_ONE = "no initial values give the size of the population, so the equilibria take it as 1"

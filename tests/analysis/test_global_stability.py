@@ -111,6 +111,17 @@ def test_a_backward_bifurcation_refutes_the_theorem_at_any_r0():
     assert (found.holds, found.applies, "backward" in found.statement) == (False, False, True)
 
 
+def test_a_face_without_predators_and_round_off_refute_nothing():
+    """The predator holds its prey at one level, so a is 0. Cases persist only where it is absent."""
+    text = (
+        "compartments S = 0.9, I = 0.01, P = 0.2\nparam L = 1, mu = 0.1, beta = 0.1, d = 0.5, a = 1, c = 0.5, m = 0.2\n"
+        "dS/dt = L - mu*S - beta*S*I - a*S*P\ndI/dt = beta*S*I - d*I\ndP/dt = c*a*S*P - m*P"
+    )
+    analysis = Analysis(parse_system(text))
+    assert (analysis.bifurcation.a.value, analysis.bifurcation.direction) == (0, None)
+    assert analysis.global_stability.disease_free.holds is None
+
+
 def test_a_cycle_refutes_the_endemic_theorem(parse):
     """Immunity that lasts through many stages acts as a delay (Hethcote, Stech and van den Driessche 1981)."""
     model = parse(

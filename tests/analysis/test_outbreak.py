@@ -121,3 +121,18 @@ def test_one_case_has_no_size_between_populations_in_shares(parse):
     text = "compartments x = 0.1, y\ndx/dt = 0.4*y*(1 - x) - 0.05*x\ndy/dt = 0.2*x*(1 - y) - 0.1*y"
     found = parse(text).analyze().outbreak.extinction["x"]
     assert (found.value, "in counts" in found.reason) == (None, True)
+
+
+@pytest.mark.parametrize(
+    "rates",
+    [
+        "S -> I at beta*S*I/1000\nI -> R at 0.1*I\n-> C at beta*S*I/1000",
+        "dS/dt = -beta*S*I/1000\ndI/dt = beta*S*I/1000 - 0.1*I\ndR/dt = 0.1*I\ndC/dt = beta*S*I/1000",
+    ],
+    ids=["flows", "equations"],
+)
+def test_a_counter_of_cases_changes_neither_the_final_size_nor_the_advice(parse, rates):
+    analysis = parse(f"compartments S = 990, I = 10, R, C\nparam beta = 0.5\n{rates}").analyze()
+    cases = analysis.final_size.cases
+    assert 990 - cases == pytest.approx(990 * math.exp(-5 * (cases + 10) / 1000), rel=1e-5)
+    assert "lower beta" in analysis.brief()

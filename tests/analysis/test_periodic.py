@@ -74,6 +74,12 @@ def test_crowded_hosts_have_the_mean_of_their_growth(parse):
     assert number(parse(text)) == pytest.approx(0.1 * 50 / 2, rel=1e-6)
 
 
+def test_seasonal_births_that_balance_the_deaths_keep_the_starting_size(parse):
+    """N is exp(c (1 - cos 2πt)), whose mean is a Bessel function."""
+    text, c = SIR.replace("-> S at mu", "-> S at mu*(1 + 0.9*sin(2*pi*t))*N"), 0.45 / (2 * math.pi)
+    assert number(parse(f"{text}S -> I at beta*S*I")) == pytest.approx(2.4 * math.exp(c) * np.i0(c), rel=1e-6)
+
+
 def test_an_orbit_that_goes_below_zero_gives_no_number(parse):
     model = parse(f"{SIR}S -> I at beta*S*I\n-> S at 0.6*sin(t/9)")
     assert "negative" in model.analyze().periodic.r0.reason
@@ -85,6 +91,8 @@ def test_an_orbit_that_goes_below_zero_gives_no_number(parse):
         ("(if mod(t, 1) < 0.3 then 2 else 0.5)", 0.95, 1),
         ("(if mod(t, 3) >= 2.99 then 1 else 0)", 0.01 / 3, 3),
         ("(t - floor(t))", 0.5, 1),
+        ("(1 + 900*exp(-((mod(t, 1) - 0.28)/3e-4)^2))", 1 + 0.27 * math.sqrt(math.pi), 1),
+        ("(1 + 900*(cos(2*pi*(t - 0.275)) > 0.999999))", 1 + 900 * math.acos(0.999999) / math.pi, 1),
         ("max(0, sin(pi*t))", 1 / math.pi, 2),
         ("(1 + sin(pi*t)^2 + 0.5*cos(2*pi*t/3))", 1.5, 6),
         ("(1 + sin(t))*steps(0: 2, 5: 9)", 2, 2 * math.pi),
@@ -175,9 +183,14 @@ def test_what_ends_does_not_repeat(parse, extra):
 
 @pytest.mark.parametrize(
     ("extra", "why"),
-    [("S -> R at S*(2 + sin(t) + sin(pi*t))", "no common period"), ("every 1: move 0.01 to I", "cases arise")],
+    [
+        ("S -> R at S*(2 + sin(t) + sin(pi*t))", "no common period"),
+        ("every 1: move 0.01 to I", "cases arise"),
+        ("every 1: set beta = 7 - beta", "do not themselves repeat"),
+    ],
 )
 def test_without_a_number_there_is_no_verdict(parse, extra, why):
     analysis = parse(f"{SIR}S -> I at beta*S*I\n{extra}").analyze()
     assert (analysis.periodic.r0.value, why in analysis.periodic.r0.reason) == (None, True)
+    assert analysis.outbreak.growth_rate.value is None
     assert "spread" not in analysis.brief() and "die out" not in analysis.brief()

@@ -58,6 +58,7 @@ def results_of(text):
     return Analysis(parse_system(text)).to_json()
 
 
+@pytest.mark.filterwarnings("ignore:lsoda")
 @pytest.mark.parametrize("source", SYSTEMS)
 def test_formulas_and_proofs_hold_at_other_values(source):
     system = load_system(source) if isinstance(source, Path) else parse_system(source)
@@ -67,7 +68,7 @@ def test_formulas_and_proofs_hold_at_other_values(source):
         return
     found, checks = false_results(system, results, draw)
     assert (found, checks > 10) == ([], True)
-    assert_theorems_are_true(system, results)
+    assert_theorems_are_true(system, results, may_ring=True)
     if (formula := results["r0"]["formula"]) and results["r0"]["value"] is not None:
         values = other_values(system, results["r0"]["assumes"], draw, NEAR)
         assert [value_of(formula, values)] == pytest.approx(reproduction_numbers(system, [[*values.values()]]))

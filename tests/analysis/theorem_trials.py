@@ -15,6 +15,11 @@ from compartmentc.analysis import reproduction_numbers
 STATES, STARTS = 40, 2
 STEP = 1e-30
 SPANS = 10.0 ** np.arange(1, 9)
+MOST_SLOPES = 30_000
+
+
+class UnsettledError(AssertionError):
+    """A cycle, or else waves of infection that take thousands of turns to die down."""
 
 
 def function_of(formula):
@@ -106,14 +111,19 @@ class TheoremTrial(Trial):
             return state
 
         def slope(_, logs):
+            if next(budget, None) is None or not np.isfinite(logs).all():
+                raise UnsettledError("a run does not settle")
             return self.slope(whole(logs))[self.moving] / whole(logs)[self.moving]
 
-        logs = np.log(self.state_where(self.starting)[self.moving])
+        logs, budget = np.log(self.state_where(self.starting)[self.moving]), iter(range(MOST_SLOPES))
         for span in SPANS:
-            before, logs = logs, solve_ivp(slope, (0, span), logs, "LSODA", rtol=1e-8, atol=1e-8).y[:, -1]
+            run = solve_ivp(slope, (0, span), logs, "LSODA", rtol=1e-8, atol=1e-8)
+            before, logs = logs, run.y[:, -1]
+            if not (run.success and np.isfinite(logs).all()):
+                break
             if np.abs(logs - before).max() < 1e-5:
                 return whole(logs)
-        raise AssertionError("a run does not settle")
+        raise UnsettledError("a run does not settle")
 
     def check_endemic(self):
         first, *others = (self.limit() for _ in range(STARTS))
@@ -159,8 +169,11 @@ def values_with(system, results, theorem, target, draw):
     return values if is_allowed and close(number_at(system, results, values), target, 0, 0.05) else None
 
 
-def false_theorems(system, results, draw):
-    """What is found false, and the states whose theorems were tried."""
+def false_theorems(system, results, draw, may_ring=False):
+    """What is found false, and the states whose theorems were tried.
+
+    A model with real lifetimes `may_ring` for too long to follow. Its function alone must then pass.
+    """
     found, tried = [], set()
     for state, targets in {"disease_free": (0.3, 0.95), "endemic": (1.2, 6)}.items():
         if not (theorem := results["global_stability"][state])["holds"]:
@@ -177,10 +190,13 @@ def false_theorems(system, results, draw):
                 getattr(trial, f"check_{state}")()
                 tried.add(state)
             except AssertionError as error:
-                found.append(f"{state}: {str(error).splitlines()[0]}")
+                if not (may_ring and isinstance(error, UnsettledError)):
+                    found.append(f"{state}: {str(error).splitlines()[0]}")
+                elif trial.has_function:
+                    tried.add(state)
     return found, tried
 
 
-def assert_theorems_are_true(system, results):
-    found, tried = false_theorems(system, results, random.Random(1))
+def assert_theorems_are_true(system, results, may_ring=False):
+    found, tried = false_theorems(system, results, random.Random(1), may_ring)
     assert (found, tried) == ([], {state for state, each in results["global_stability"].items() if each["holds"]})

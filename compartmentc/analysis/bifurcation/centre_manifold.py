@@ -54,8 +54,10 @@ def crossing(dynamics: Dynamics, varied: FreeParameter, value: float, strain: Ma
     jacobian, others = linear[0], dynamics.varying & ~core
     inner, outer = jacobian[np.ix_(core, core)], dynamics.free & ~core
     sizes = np.sort(np.abs(np.linalg.eigvals(inner / np.diag(linear[1])[core, None].clip(LEAST))))
-    held = np.vstack([jacobian[outer], dynamics.law_matrix[dynamics.law_matrix[:, others].any(axis=1)]])
-    held = held / np.abs(held[:, others]).max(axis=1, keepdims=True, initial=LEAST)
+    laws = dynamics.law_matrix[dynamics.law_matrix[:, others].any(axis=1)]
+    held, gross = np.vstack([jacobian[outer], laws]), np.vstack([linear[1][outer], np.abs(laws)])
+    scale = np.abs(held[:, others]).max(axis=1, keepdims=True, initial=LEAST)
+    held, gross = held / scale, gross / scale
     is_double = len(sizes) > 1 and sizes[1] < SAME
     if is_double or (others.any() and (len(held) != others.sum() or _is_singular(held[:, others]))):
         return None
@@ -63,6 +65,8 @@ def crossing(dynamics: Dynamics, varied: FreeParameter, value: float, strain: Ma
     left[core], right[core] = perron_vector(inner.T), perron_vector(inner)
     if others.any():
         right[others] = np.linalg.solve(held[:, others], -held[:, core] @ right[core])
+        # A part that is only round-off, as that of prey whose level a predator fixes, would decide the sign of a.
+        right[others] *= np.abs(right[others]) > SAME * np.abs(np.linalg.inv(held[:, others])) @ gross @ np.abs(right)
     if (right[infected] < -SAME).any():
         # The strain feeds another that already grows, so no equilibrium leaves the disease-free state here.
         return None

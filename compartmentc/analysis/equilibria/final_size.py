@@ -49,7 +49,8 @@ def _run_out(search: EquilibriumSearch, initial: Array) -> Array | None:
     field, plan, row = search.field, search.point.plan, search.point.row
     dependence, structure, everything = plan.dependence, plan.structure, np.ones(field.size, dtype=bool)
     caught = dependence.drivers[:, structure.infected].any(axis=1)
-    caught &= dependence.source[:, structure.susceptible].any(axis=1)
+    # By their losses, since a counter of cases runs at the same rate and takes nobody.
+    caught &= dependence.losses[:, structure.susceptible].any(axis=1)
     upstream = structure.susceptible | dependence.links[:, structure.susceptible].any(axis=1)
     returns = dependence.gains[:, upstream].any(axis=1)
     changes = np.vstack([field.changes, caught & ~returns & dependence.gains.any(axis=1)]) * dependence.alive

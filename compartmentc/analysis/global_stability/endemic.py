@@ -103,6 +103,7 @@ def in_model_names(
         return None
     weights = dict(zip(certificate.weights, map(setting.rounded, certificate.values), strict=True))
     levels = {star: setting.rounded(value) for star, value in setting.near.items()}
+    levels |= {1 / star: setting.rounded(1 / value) for star, value in setting.near.items() if value}
     with sp.core.parameters.distribute(False):
         return lyapunov_function(replace(certificate, weights=weights)).xreplace(levels)
 

@@ -1,6 +1,6 @@
 """Whether each state is globally stable: by a certificate, by a counterexample, or not decided."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, TypeVar
@@ -107,7 +107,7 @@ class _Verdicts:
 
     def disease_free(self) -> Theorem:
         is_below, state = self._is_below, "disease-free"
-        if is_below and self._endemic:
+        if is_below and any(self._counts(each.state, each.stable) for each in self._endemic):
             return Theorem(GlobalStatement.ENDEMIC_BELOW(number=self._name), False, "computed", applies=True)
         derivation = self._search.derivation
         ngm = derivation.in_shares if self._point.drifting_blocks else derivation.ngm
@@ -128,11 +128,21 @@ class _Verdicts:
             return Theorem(GlobalStatement.OTHER_FREE(), False, "computed", applies=True)
         return _undecided(state, found or ProofReason.OVER_BUDGET(), is_below)
 
+    def _counts(self, state: Mapping[str, float], stable: bool | None) -> bool:
+        """An unstable equilibrium that lacks a whole predator, say, is no counterexample among states that have it."""
+        healthy = (each.state for each in self._known.equilibria.found[:1] if each.kind == "disease-free")
+        return stable is not False or all(state.get(name, 1) > 0 for each in healthy for name in each if each[name] > 0)
+
+    def _persists_on(self, branch: records.Branch) -> bool:
+        points = [point for curve in branch.endemic for point in curve if point.total_infected > 0]
+        below = [point for point in points if self._point.drifting_blocks or (point.r0 or 1) < 1]
+        return any(self._counts(dict(zip(branch.compartments, each.state, strict=True)), each.stable) for each in below)
+
     def _below_threshold(self) -> Sentence:
         bifurcation, branch = self._known.bifurcation, self._known.branch
         if bifurcation.direction == "backward" and bifurcation.strain is None:
             return GlobalStatement.BACKWARD(number=self._name, name=Name(bifurcation.parameter or ""))
-        if branch and branch.persists_below_threshold:
+        if branch and branch.persists_below_threshold and self._persists_on(branch):
             return GlobalStatement.BRANCH_BELOW(number=self._name, name=Name(branch.parameter))
         return NOTHING
 
@@ -222,6 +232,8 @@ def _and(clauses: list[str]) -> str:
 
 
 def _theorem(setting: Setting, statement: Sentence, *details: Any) -> Theorem:
+    if setting.balance.dynamics.shared is not None:
+        statement = GlobalStatement.IN_SHARES(statement=statement)
     if setting.shares:
         statement = GlobalStatement.WITH_SHARES(statement=statement, names=named(setting.shares))
     return Theorem(statement, True, "computed" if setting.at_values else "proved", (), *details)

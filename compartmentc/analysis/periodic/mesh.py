@@ -8,9 +8,11 @@ from functools import cached_property
 
 import numpy as np
 
+from compartmentc.analysis.numeric.tolerances import SAME
 from compartmentc.analysis.periodic.seasons import Seasons
 from compartmentc.ir import Array, Event, Expr, Op, Positions, expr as ir
 from compartmentc.ir.evaluate import environment, evaluate
+from compartmentc.ir.functions import FUNCTIONS
 
 # The common period is at most so many times the shortest, and a whole multiple of each to this share.
 MOST_REPEATS, COMMENSURATE = 1000, 1e-10
@@ -19,6 +21,10 @@ ONE_TIME, BESIDE = 1e-10, 1e-11
 # Over the shortest period of a rate: the steps to begin with, and the points at which jumps are sought.
 FIRST_STEPS, SCANNED = 16, 512
 BISECTIONS = 40
+# Over the whole period, the points at which a narrow peak or window is sought.
+FINE = 2**15
+# A step is cut while its nodes miss this share of a peak's area.
+MISSED = 1e-3
 # Radau IIA of order 5. The last node lies just inside its step, so that it reads a rate before any jump.
 ROOT = math.sqrt(6)
 NODES = np.array([(4 - ROOT) / 10, (4 + ROOT) / 10, 1 - 1e-8])
@@ -62,13 +68,24 @@ class Timing:
     def __init__(self, seasons: Seasons, pulses: tuple[Event, ...]) -> None:
         self._model, self._seasons, self._pulses = seasons.model, seasons, pulses
         self._switches = list(dict.fromkeys(_switches(seasons.seasons)))
+        self._peaks = list(dict.fromkeys(filter(_may_peak, ir.walk(*seasons.seasons))))
         triggers = [time for event in seasons.pulses for time in event.trigger.expressions]
         used = self._model.needed_by(*seasons.periods, *self._switches, *triggers)
-        self._columns = [name.partition("[")[0] in used for name in self._model.parameter_names]
+        shaping = used | self._model.needed_by(*self._peaks)
+        self._columns = [name.partition("[")[0] in shaping for name in self._model.parameter_names]
         self.names = used
 
-    def alike(self, sets: Array) -> Iterator[Positions]:
-        """The sets that can share a mesh."""
+    def meshes(self, sets: Array) -> Iterator[tuple[Mesh, Positions]]:
+        """Each with the sets that it serves."""
+        found: dict[object, tuple[Mesh, list[Positions]]] = {}
+        for alike in self._alike(sets):
+            if mesh := self._mesh(sets[alike[0]]):
+                firings = tuple((step, *map(id, events)) for step, events in mesh.pulses.items())
+                found.setdefault((mesh.edges.tobytes(), firings), (mesh, []))[1].append(alike)
+        return ((mesh, np.concatenate(served)) for mesh, served in found.values())
+
+    def _alike(self, sets: Array) -> Iterator[Positions]:
+        """The sets that agree in all that shapes a mesh."""
         keys = np.nan_to_num(np.column_stack([sets[:, self._columns], np.zeros(len(sets))]))
         labels = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
         order = np.argsort(labels, kind="stable")
@@ -92,7 +109,7 @@ class Timing:
             repeats = math.lcm(repeats, ratio.denominator)
         return longest * repeats if longest * repeats <= MOST_REPEATS * periods.min() else math.nan
 
-    def mesh(self, p: Array) -> Mesh | None:
+    def _mesh(self, p: Array) -> Mesh | None:
         if math.isnan(period := self.period(p)):
             return None
         start, repeats = self._model.time.start, round(period / self._periods(p).min())
@@ -105,6 +122,7 @@ class Timing:
         counts = np.ceil(np.diff(cuts) / period * max(FIRST_STEPS, 4 * repeats) * (1 - ONE_TIME)).astype(int)
         pieces = zip(cuts[:-1], cuts[1:], counts, strict=True)
         edges = np.concatenate([*(np.linspace(a, b, count, endpoint=False) for a, b, count in pieces), [period]])
+        edges = self._around_peaks(p, edges) if self._peaks else edges
         pulses: dict[int, list[Event]] = {}
         for phase, event in firings:
             pulses.setdefault(int(np.abs(edges - phase).argmin()) % (len(edges) - 1), []).append(event)
@@ -118,20 +136,43 @@ class Timing:
             for count in range(round(period / abs(interval))):
                 yield (first - self._model.time.start) % interval + count * interval, event
 
-    def _sides(self, p: Array, phases: Array) -> Array:
-        """[time, switch]: numbers that change just where a rate jumps or has a corner."""
+    def _values(self, exprs: list[Expr], p: Array, phases: Array) -> Array:
+        """[time, element]."""
         names = environment(self._model, p[None], t=self._model.time.start + phases)
         parts = []
-        for switch in self._switches:
-            indices = ir.free_indices(switch)
+        for expr in exprs:
+            indices = ir.free_indices(expr)
             shape = (len(phases), *(len(index.dimension) for index in indices))
-            parts.append(np.broadcast_to(evaluate(switch, names, indices), shape).reshape(len(phases), -1))
+            parts.append(np.broadcast_to(evaluate(expr, names, indices), shape).reshape(len(phases), -1))
         return np.nan_to_num(np.concatenate(parts, axis=1))
+
+    def _sides(self, p: Array, phases: Array) -> Array:
+        """[time, switch]: numbers that change just where a rate jumps or has a corner."""
+        return self._values(self._switches, p, phases)
+
+    def _around_peaks(self, p: Array, edges: Array) -> Array:
+        """Two meshes that both step over a peak would agree, so each step is first held against a fine scan."""
+        grid, cell = np.linspace(0, edges[-1], FINE + 1), edges[-1] / FINE
+        scanned = self._values(self._peaks, p, grid[1:] - cell / 2)
+        areas = np.vstack([np.zeros(scanned.shape[1]), np.cumsum(scanned, axis=0) * cell])
+        allowed = MISSED * cell * np.abs(scanned - np.median(scanned[::64], axis=0)).sum(axis=0)
+        while True:
+            steps = np.diff(edges)
+            nodes = self._values(self._peaks, p, (edges[:-1, None] + steps[:, None] * NODES).ravel())
+            seen = np.einsum("k,n,knj->kj", steps, WEIGHTS, nodes.reshape(len(steps), len(NODES), -1))
+            true = np.diff([np.interp(edges, grid, each) for each in areas.T]).T
+            is_cut = (np.abs(seen - true) > allowed + SAME * np.abs(true)).any(axis=1) & (steps > cell)
+            if not is_cut.any():
+                return edges
+            edges = np.sort(np.append(edges, (edges[:-1] + steps / 2)[is_cut]))
 
     def _jumps(self, p: Array, period: float, repeats: int) -> Array:
         if not self._switches:
             return np.zeros(0)
-        phases, found = np.linspace(BESIDE, 1 - BESIDE, SCANNED * repeats + 1) * period, np.zeros(0)
+        # A window at the top of a wave has no other jump beside it to give it away.
+        has_waves = any(map(_is_wave, ir.walk(*self._switches))) or bool(self._peaks)
+        count = max(SCANNED * repeats, FINE if has_waves else 0)
+        phases, found = np.linspace(BESIDE, 1 - BESIDE, count + 1) * period, np.zeros(0)
         # A second pass looks beside each jump, where a short window may begin or end.
         for _ in range(2):
             sides = self._sides(p, phases)
@@ -144,6 +185,19 @@ class Timing:
             found = np.concatenate([found, high])
             phases = np.unique(np.concatenate([phases, high - BESIDE * period, high + BESIDE * period]))
         return found
+
+
+def _is_wave(node: Expr) -> bool:
+    return isinstance(node, Op) and node.op in FUNCTIONS and FUNCTIONS[node.op].is_wave
+
+
+def _may_peak(node: Expr) -> bool:
+    """Whether it can make a narrow peak of something smooth, as exp, a power or a divisor can."""
+    if not isinstance(node, Op) or not node.args or ir.TIME not in ir.walk(node):
+        return False
+    if node.op == "/":
+        return ir.TIME in ir.walk(node.args[1])
+    return node.op == "^" or node.op in FUNCTIONS and FUNCTIONS[node.op].is_smooth and node.op not in ("sin", "cos")
 
 
 def _switches(seasons: tuple[Expr, ...]) -> Iterator[Expr]:

@@ -89,9 +89,8 @@ class PeriodicR0:
         if self._pulses.sets_by_state or settings & self.timing.names:
             return PeriodicNumbers.missing(len(sets), Obstacle.SETTINGS)
         found = PeriodicNumbers.missing(len(sets), Obstacle.NO_PERIOD)
-        for alike in self.timing.alike(sets) if len(sets) else ():
-            if mesh := self.timing.mesh(sets[alike[0]]):
-                found.take(alike, self._refined(mesh, sets[alike], tolerance))
+        for mesh, served in self.timing.meshes(sets) if len(sets) else ():
+            found.take(served, self._refined(mesh, sets[served], tolerance))
         return found
 
     def _refined(self, mesh: Mesh, sets: Array, tolerance: float) -> PeriodicNumbers:
@@ -144,7 +143,7 @@ class PeriodicR0:
             pulses = {step: p[served] for step, p in before.items()}
             batch = _Batch(plan, self._pulses, mesh, inputs[served], pulses)
             found.take(served, batch.numbers(typical[served], plan.populations.start(given[served]).T, guess[served]))
-        found.obstacle[~repeat], found.r0[~repeat] = Obstacle.SETTINGS, np.nan
+        found.take(np.flatnonzero(~repeat), PeriodicNumbers.missing(int((~repeat).sum()), Obstacle.SETTINGS))
         return found
 
 

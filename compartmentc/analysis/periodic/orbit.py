@@ -130,11 +130,12 @@ def _next_start(monodromy: Array, start: Array) -> tuple[Array, Array, Mask]:
     # Where the orbit that Newton's method heads for is unstable, the step goes the way that time does.
     damping = np.where(growth > 1 + NEUTRAL, 2 * (growth - 1), 0.0)
     gap = (1 + damping[:, None, None]) * np.eye(matrix.shape[1]) - matrix
-    left, sizes, _ = np.linalg.svd(gap)
-    totals = left * (sizes < NEUTRAL)[:, None]
-    kept = totals @ totals.transpose(0, 2, 1)
+    left, sizes, right = np.linalg.svd(gap)
+    totals, shifts = (each * (sizes < NEUTRAL)[:, None] for each in (left, right.mT))
+    # What the steps' error adds to a total lies along the family of orbits, and is no distance from this one.
     residual = (end - start)[..., None]
-    newton = start + (np.linalg.pinv(gap + kept) @ (residual - kept @ residual))[..., 0]
+    residual -= shifts @ np.linalg.pinv(totals.mT @ shifts) @ totals.mT @ residual
+    newton = start + (np.linalg.pinv(gap + totals @ totals.mT) @ residual)[..., 0]
     return np.where(drifts[:, None], _stable_shares(matrix, start), newton), growth, drifts
 
 

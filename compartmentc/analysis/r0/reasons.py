@@ -9,6 +9,7 @@ from compartmentc.analysis.r0.next_generation import Failure, NumericNGM, Plan, 
 from compartmentc.analysis.r0.planning import field_of
 from compartmentc.analysis.structure.infection import Fault, without_cases
 from compartmentc.analysis.wording import Reason
+from compartmentc.ir.facts import uses_time
 from compartmentc.ir.text import number_text
 from compartmentc.sentences import NOTHING, FlowText, Sentence, listing
 
@@ -25,7 +26,8 @@ def fault_reason(plan: Plan) -> Sentence:
             return Reason.NO_NEW_CASES()
         if structure.transmissions.any():
             return Reason.NONE_UNINFECTED(names=field.listed(structure.infected, MOST_NAMES))
-        return Reason.NO_TRANSMISSION()
+        is_timed = uses_time(field.system, *field.system.rates)
+        return Reason.NONE_AT_START() if is_timed else Reason.NO_TRANSMISSION()
     flows = listing(field.describe(without_cases(plan.dependence, structure.infected)), MOST_FLOWS)
     reason = Reason[structure.fault.name](flows=flows)
     return Reason.MAY_LACK_INFECTED(reason=reason) if is_declared and reason.kind == Reason.CASES_ARISE else reason

@@ -39,7 +39,10 @@ def find_roles(structure: Structure, general: Structure, system: System) -> Role
     """`general` has the flows whose rate is now 0 too."""
     dependence, infected = structure.dependence, structure.infected
     names = partial(_names, structure)
-    alive, pathogens = dependence.alive, infected & ~structure.hosts
+    only_counts = ~dependence.losses.any(axis=1) & ~dependence.gains[:, ~dependence.sinks].any(axis=1)
+    # A counter of cases repeats another flow's parameters, and gives them no other part.
+    alive = dependence.alive & ~(only_counts & dependence.drivers[:, infected].any(axis=1))
+    pathogens = infected & ~structure.hosts
     enters, leaves = dependence.gains[:, infected].any(axis=1), dependence.source[:, infected].any(axis=1)
     sheds = dependence.gains[:, pathogens].any(axis=1) & ~dependence.has_source
     catching = alive & (structure.transmissions | structure.new.any(axis=0) | sheds)

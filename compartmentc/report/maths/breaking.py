@@ -36,7 +36,7 @@ def lines(node: Math, room: float) -> list[Math]:
 def _bracketed(pieces: list[_Piece]) -> list[Math]:
     """A bracket that closes on its own line is a fence again, so that it grows with what it holds."""
     nodes: list[Math] = []
-    openings = []
+    openings: list[int] = []
     for piece in pieces:
         first = openings.pop() if piece.nesting < 0 and openings else None
         if first is not None and isinstance(left := nodes[first], Atom) and isinstance(piece.node, Atom):

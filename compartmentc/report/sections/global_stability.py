@@ -19,7 +19,6 @@ from compartmentc.report import references
 from compartmentc.report.document import Block, Equations, Paragraph, Text, Theorem
 from compartmentc.report.maths import tree
 from compartmentc.report.maths.tree import MINUS, PLUS, THIN, Atom, Fence, Math, bold, equal_to, related, row
-from compartmentc.report.sections.equilibria import of_shares
 from compartmentc.report.sections.writer import Writer, listed
 from compartmentc.sentences import ENDEMIC, FREE
 
@@ -48,7 +47,7 @@ def theorem(writer: Writer, found: records.Theorem) -> Iterator[Block]:
     steps = found.steps
     proof = _linear(writer, steps) if isinstance(steps, LinearCertificate) else _volterra(writer, steps)
     opening = [Paragraph(["The signs below are those at the given values."])] if found.basis == "computed" else []
-    region = [f" It attracts{of_shares(writer)}{',' if of_shares(writer) else ''} ", *writer.prose(found.region), "."]
+    region = [" It attracts ", *writer.prose(found.region), "."]
     yield Theorem([*writer.claim(found), *region], [*opening, *proof])
     if found.applies is not None and found.basis == "proved":
         verdict = "meet its hypothesis" if found.applies else "do not meet its hypothesis, so it says nothing of them"

@@ -56,8 +56,9 @@ def _periodic(writer: Writer) -> Iterator[Block]:
             related(R0, "=", writer.beside_one(analysis.r0.value)),
         ]
         yield Paragraph([*frozen, ", which is not the threshold."])
-    if Note.PARTLY_PERIODIC in (note.kind for note in periodic_notes(analysis)):
-        yield Paragraph(writer.prose(Note.PARTLY_PERIODIC()), is_caution=True)
+    for note in periodic_notes(analysis):
+        if note.kind in (Note.PARTLY_PERIODIC, Note.PERIODIC_DRIFT):
+            yield Paragraph(writer.prose(note), is_caution=True)
     if number.value is not None and number.value > 1 + PERIODIC_AT_ONE:
         yield from _remedies(writer, number)
 
@@ -166,7 +167,8 @@ def _outlook(writer: Writer) -> Iterator[str | Math]:
         yield from (*writer.infected_levels(stable[-1].state), ".")
     elif endemic:
         verdict = "unstable" if all(each.stable is False for each in endemic) else "not shown to be stable"
-        yield f"The endemic equilibria that were found are {verdict}, so cases may not settle at a steady level."
+        yield f"The endemic equilibria that were found are {verdict}"
+        yield ", so cases may not settle at a steady level." if is_above else "."
     elif analysis.final_size.cases is not None:
         size = analysis.final_size
         cases = writer.number(size.cases)

@@ -71,7 +71,7 @@ class Writer:
         """The modeller's own name for a total, or N_v for S_v + I_v, in place of the one that the analysis made up."""
         lets = (let for let in self.system.lets if not let.indices)
         sums = {frozenset(ir.operands(let.value, "+")): let.name for let in lets}
-        found = {}
+        found: dict[str, str] = {}
         for total in self.analysis.feasibility.totals:
             members = frozenset(Ref("compartment", name) for name in total.members)
             if len(members) == 1 or set(total.members.values()) != {1}:
