@@ -33,7 +33,10 @@ def _does_harm(parameter: Parameter, roles: Roles) -> bool:
 
 
 def remedies(analysis: Analysis, number: Leading) -> list[str]:
-    """First what has a range or is switched off, then transmission, and then the smallest change."""
+    """First what is switched off, then what has a range, then transmission, and then the smallest change.
+
+    A share that is to be raised is likely a coverage. Progression is seldom a policy.
+    """
     system, roles, ranks = analysis.system, roles_of(analysis), {}
     for name, threshold in number.thresholds.items():
         parameter, now, needed = declared_parameter(system, name), current_value(system, name), threshold.value
@@ -55,7 +58,10 @@ def remedies(analysis: Analysis, number: Leading) -> list[str]:
             is_plausible = not is_deep_cut and needed <= MOST_RISE * now
         if is_plausible:
             is_element = bool(parameter.indices) and not name.endswith(ALL_GROUPS)
-            ranks[name] = is_element, not is_lever, not is_transmission, -abs(number.elasticities[name].value or 0)
+            is_coverage = parameter.bounds == (0, 1) and needed > now
+            preferred = now == 0, parameter.name not in roles.progression, is_coverage, is_lever
+            strength = abs(number.elasticities[name].value or 0)
+            ranks[name] = is_element, *(not each for each in (*preferred, is_transmission)), -strength
     ranked = sorted(ranks, key=ranks.__getitem__)
     return [name for name in ranked if not ranks[name][0]] or ranked
 

@@ -11,6 +11,7 @@ from compartmentc.analysis.result import Analysis
 from compartmentc.ir.evaluate import environment, evaluate
 from compartmentc.ir.odes import rates_of_change
 from compartmentc.ir.unroll import unroll
+from compartmentc.report.maths import tree
 from compartmentc.report.maths.breaking import lines
 from compartmentc.report.maths.flat import width
 from compartmentc.report.maths.names import Names
@@ -48,8 +49,8 @@ def as_python(node):
             return f"(({as_python(above)})/({as_python(below)}))"
         case Script(base, None, high):
             return f"{as_python(base)}**({as_python(high)})"
-        case Fence(body):
-            return f"({as_python(body)})"
+        case Fence(body, left, right):
+            return f"{left and '('}{as_python(body)}{right and ')'}"
         case Root(body):
             return f"sqrt({as_python(body)})"
 
@@ -137,3 +138,9 @@ def test_a_long_sum_is_broken_to_fit():
 def test_r0_is_not_rounded_to_the_threshold():
     writer = Writer(Analysis(language.load_system("sir")))
     assert [tex(writer.beside_one(value)) for value in (3, 1.05643, 0.999987)] == ["3.000", "1.056", "0.99999"]
+
+
+def test_a_bracket_that_spans_lines_grows_with_its_fractions():
+    share = tree.Ratio(tree.letter("a"), tree.letter("b"))
+    first, *_, last = (tex(line) for line in lines(tree.Fence(tree.joined(tree.PLUS, [share] * 12)), 10))
+    assert first.startswith(r"\left(") and last.endswith(r"\right)")

@@ -17,8 +17,8 @@ import compartmentc as cc
 MALARIA = """
 time from 0 to 100 in days
 compartments Sh = 900, Eh, Ih = 10, Rh, Sv = 4000, Ev, Iv
-param Lh = 0.04, mh = 4e-5, Lv = 400, mv = 0.1, a = 0.5, b = 0.2, c = 0.3, kh = 0.1, kv = 0.1, g = 0.01
-param d = 1e-4, w = 0.003, u = 0 "insecticide", nets = 0.1 in 0..1
+param Lh = 0.04, mh = 4e-5, Lv = 400, mv = 0.1, a = 0.5, b = 0.2 in 0..1, c = 0.3 in 0..0.9, kh = 0.1, kv = 0.1
+param g = 0.01, d = 1e-4, w = 0.003, u = 0 "insecticide", nets = 0.1 in 0..1
 let Nh = Sh + Eh + Ih + Rh
 -> Sh at Lh
 -> Sv at Lv
@@ -125,7 +125,7 @@ def test_r0_is_as_short_as_an_author_writes_it_and_the_json_keeps_the_models_nam
 def test_the_advice_has_what_is_switched_off_and_no_births_or_latency(parse):
     analysis = parse(MALARIA).analyze()
     advice = re.findall(r"- (?:raise|lower) (\w+).* to (?:above|below) ([\d.e-]+\d)", analysis.brief())
-    assert [name for name, _ in advice] == ["nets", "u", "a"]
+    assert [name for name, _ in advice] in (["u", "nets", "b"], ["u", "nets", "c"])
     for name, value in advice:
         assert parse(MALARIA).analyze({name: float(value)}).r0.value == pytest.approx(1, rel=1e-5)
 

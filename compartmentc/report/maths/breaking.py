@@ -34,7 +34,7 @@ def lines(node: Math, room: float) -> list[Math]:
 
 
 def _bracketed(pieces: list[_Piece]) -> list[Math]:
-    """A bracket that closes on its own line is a fence again, so that it grows with what it holds."""
+    """With each bracket a fence again, so that it grows with what stands beside it on its line."""
     nodes: list[Math] = []
     openings: list[int] = []
     for piece in pieces:
@@ -42,9 +42,15 @@ def _bracketed(pieces: list[_Piece]) -> list[Math]:
         if first is not None and isinstance(left := nodes[first], Atom) and isinstance(piece.node, Atom):
             nodes[first:] = [Fence(row(*nodes[first + 1 :]), left.text, piece.node.text)]
             continue
+        if piece.nesting < 0 and isinstance(piece.node, Atom) and nodes and tree.is_tall(nodes[-1]):
+            nodes[-1] = Fence(nodes[-1], "", piece.node.text)
+            continue
         if piece.nesting > 0:
             openings.append(len(nodes))
         nodes.append(piece.node)
+    for first in reversed(openings):
+        if isinstance(left := nodes[first], Atom) and any(map(tree.is_tall, nodes[first + 1 : first + 2])):
+            nodes[first : first + 2] = [Fence(nodes[first + 1], left.text, "")]
     return nodes
 
 

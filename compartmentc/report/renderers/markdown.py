@@ -3,6 +3,7 @@
 import itertools
 import re
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from urllib.parse import quote
 
 from compartmentc.report.document import (
@@ -21,12 +22,14 @@ from compartmentc.report.document import (
 )  # fmt: skip
 from compartmentc.report.maths.markdown import markdown_text
 from compartmentc.report.maths.tex import tex
-from compartmentc.report.maths.tree import Math
+from compartmentc.report.maths.tree import Atom, Fence, Grid, Math, Row, Script, row
 from compartmentc.report.renderers.matrices import fitted
 from compartmentc.tables.printing import pipe_table
 
 # In ems: a page of Word has wider margins and larger type, and an equation's number needs room.
 PAGE = ROOM - 12
+STAR = r"{\ast}"
+GAP = "\N{NO-BREAK SPACE}" * 8
 
 
 def render(title: str, sections: Sections, file_of: Callable[[Illustration], str], for_word: bool) -> str:
@@ -37,12 +40,34 @@ def render(title: str, sections: Sections, file_of: Callable[[Illustration], str
     )
     for heading, blocks in sections.items():
         parts += [markup.heading(heading, 1), markup(blocks)]
-    return "\n\n".join(parts) + "\n"
+    text = "\n\n".join(parts) + "\n"
+    # LibreOffice reads a star in an equation as an operator that lacks its operands.
+    return text.replace(STAR, r"{\text{*}}") if for_word else text
 
 
 def _tex(node: Math) -> str:
-    """Without the bar that would end a table's cell, and the spacing that pandoc does not take."""
-    return re.sub(r"\\\\\[[\d.]+ex\]", r"\\\\", tex(node, in_unicode=True)).replace("|", r"\vert ").strip()
+    """Without the bar that would end a cell, the star of emphasis, and the spacing that pandoc does not take."""
+    return (
+        re.sub(r"\\\\\[[\d.]+ex\]", r"\\\\", tex(node, in_unicode=True))
+        .replace("|", r"\vert ")
+        .replace("{*}", STAR)
+        .strip()
+    )
+
+
+def _with_text_brackets(node: Math) -> Math:
+    """For those whose partner is on another line, which LibreOffice would close or fail on."""
+    match node:
+        case Atom("mark", "(" | ")" | "[" | "]" as bracket):
+            return Atom("text", bracket)
+        case Row(items):
+            return row(*map(_with_text_brackets, items))
+        case Script(Atom() as base):
+            return replace(node, base=_with_text_brackets(base))
+        case Fence(body, left, right) if not (left and right or isinstance(body, Grid)):
+            inside = _with_text_brackets(body)
+            return row(Atom("text", left), inside) if left else row(inside, Atom("text", right))
+    return node
 
 
 def _text(text: Text) -> str:
@@ -85,7 +110,7 @@ class _Markup:
                 return self(list(fitted(block, PAGE)))
             case Table():
                 table = block.without_empty_columns()
-                cells = [list(map(_text, row)) for row in (table.head, *table.rows)]
+                cells = [list(map(_text, each)) for each in (table.head, *table.rows)]
                 return (
                     f"{self._label('Table')} {_text(table.caption)}\n\n{pipe_table(cells, [False] * len(table.head))}"
                 )
@@ -95,10 +120,14 @@ class _Markup:
         return f"![{caption}]({link})" if self._for_word else f"![{block.name}]({link})\n\n{caption}"
 
     def _equation(self, left: Math, lines: list[Math]) -> str:
+        lines = list(map(_with_text_brackets, lines)) if self._for_word else lines
         number, first, *rest = next(self._counts["Equation"]), *map(_tex, lines)
         body = f"{_tex(left)} {first}"
+        if self._for_word:
+            # pandoc drops a tag. LibreOffice loses aligned lines, and any space that is not text.
+            *others, last = body, *(rf"\text{{{GAP}}} {line}" for line in rest)
+            return "\n\n".join(f"$$\n{line}\n$$" for line in (*others, rf"{last} \text{{{GAP}({number})}}"))
         if rest:
             more = "".join(f" \\\\\n&\\quad {line}" for line in rest)
             body = f"\\begin{{aligned}}\n{_tex(left)} &{first}{more}\n\\end{{aligned}}"
-        # pandoc drops a tag.
-        return f"$$\n{body}\\qquad({number})\n$$" if self._for_word else f"$$\n{body} \\tag{{{number}}}\n$$"
+        return f"$$\n{body} \\tag{{{number}}}\n$$"

@@ -6,6 +6,7 @@ import sympy as sp
 
 from compartmentc.analysis.derivation.shorthand import replaced
 from compartmentc.analysis.records import EndemicPolynomial, Equilibrium, Quantity, Total
+from compartmentc.analysis.symbolic.notation import bracket
 from compartmentc.ir import base_name
 from compartmentc.report.document import Block, Bullets, Equations, Heading, Paragraph, Table, Text, Theorem
 from compartmentc.report.maths import tree
@@ -38,6 +39,14 @@ def feasibility(writer: Writer) -> Iterator[Block]:
         yield Paragraph([f"{ELSEWHERE} {len(found.totals) - MOST_TOTALS} more totals."])
 
 
+def _losses_outside(change: sp.Expr | None) -> sp.Expr | None:
+    """-(a + b)*N for (-a - b)*N."""
+    if change is None:
+        return None
+    sums = (each for each in change.atoms(sp.Add) if all(term.as_coeff_Mul()[0] < 0 for term in each.args))
+    return change.xreplace({each: -bracket(-each) for each in sums if each != change})
+
+
 def _total(writer: Writer, total: Total) -> Iterator[Block]:
     terms = []
     for name, weight in total.members.items():
@@ -48,7 +57,7 @@ def _total(writer: Writer, total: Total) -> Iterator[Block]:
     first, *rest = parts(row(*terms))
     written, symbol = row(*rest) if first == PLUS else row(first, *rest), writer.whole(sp.Symbol(total.name))
     is_long = writer.system.is_grouped and len(terms) > MOST_TERMS_OF_GROUPS
-    if total.conserved or is_long or not (change := writer.as_it_is(total.change)):
+    if total.conserved or is_long or not (change := writer.as_it_is(_losses_outside(total.change))):
         verdict = [" is conserved", *writer.basis(total)] if total.conserved else [" is not conserved"]
         bound = total.bound and total.bound.value
         limit = [", and in the long run is at most ", writer.number(bound)] if bound and not total.conserved else []

@@ -50,8 +50,8 @@ def theorem(writer: Writer, found: records.Theorem) -> Iterator[Block]:
     region = [" It attracts ", *writer.prose(found.region), "."]
     yield Theorem([*writer.claim(found), *region], [*opening, *proof])
     if found.applies is not None and found.basis == "proved":
-        verdict = "meet its hypothesis" if found.applies else "do not meet its hypothesis, so it says nothing of them"
-        yield Paragraph([f"The given values {verdict}."])
+        verdict = "meet" if found.applies else "do not meet"
+        yield Paragraph([f"The given values {verdict} the hypothesis of the theorem above."])
 
 
 def _indexed(letter: str, symbol: sp.Symbol) -> sp.Symbol:
