@@ -51,6 +51,14 @@ def test_the_advice_takes_the_strains_one_at_a_time(parse):
     assert "lower a from 0.6 to below 0.2" in brief and "lower b from 0.3 to below 0.15" in brief
 
 
+def test_the_text_says_which_can_invade(parse):
+    text = " ".join(str(parse(FLOWS).analyze()).split())
+    assert "R_1_inv = a*k2/(b*k1) = 1.5" in text
+    assert "The strain in A can invade the equilibrium where B has cases" in text
+    assert "The strain in B cannot invade the equilibrium where A has cases" in text
+    assert "along b, at 0.15, where R_2 = 1, is forward" in text
+
+
 def test_one_strain_may_be_backward_beside_another(parse):
     strains = parse(f"{FLOWS}R -> B at 5*b*R*B").analyze().strains
     assert [each.bifurcation.direction for each in strains] == ["forward", "backward"]

@@ -108,7 +108,7 @@ def _equation(left: Math, lines: list[Math]) -> str:
     return " \\notag \\\\*\n".join([f"  {tex(left)} &{first}", *(rf"  &\quad {{}}{line}" for line in rest)])
 
 
-def _cell_width(cell: Text) -> float:
+def cell_width(cell: Text) -> float:
     return sum(text_width(part) if isinstance(part, str) else width(part) for part in cell)
 
 
@@ -127,7 +127,7 @@ def _wrapping(ems: float) -> str:
 def _table(table: Table) -> str:
     head, *rows = ("  " + " & ".join(map(_text, cells)) + r" \\" for cells in (table.head, *table.rows))
     caption, ruled = rf"  \caption{{{_text(table.caption)}}}", [r"  \toprule", head, r"  \midrule"]
-    sizes = [list(map(_cell_width, cells)) for cells in (table.head, *table.rows)]
+    sizes = [list(map(cell_width, cells)) for cells in (table.head, *table.rows)]
     natural = [max(column) + SPARE for column in zip(*sizes, strict=True)]
     widths = _fitted_widths(natural)
     height = sum(max(math.ceil(size / most) for size, most in zip(row, widths, strict=True)) for row in sizes)

@@ -8,11 +8,10 @@ from typing import NamedTuple
 from compartmentc.diagnostics import warn
 from compartmentc.ir import System
 from compartmentc.report.document import ROOM
-from compartmentc.report.maths.flat import text_width, width
 from compartmentc.report.maths.names import Names
 from compartmentc.report.maths.tex import PREAMBLE, UNPRINTABLE, can_print, tex, tex_text
 from compartmentc.report.maths.tree import EQUALS, Atom, Math, Script, numeral, reproduction_symbol, row
-from compartmentc.report.renderers.latex import COLUMN_GAP
+from compartmentc.report.renderers.latex import COLUMN_GAP, cell_width
 from compartmentc.report.table_files.columns import Column, printed_columns
 from compartmentc.runtime.frame import Frame, wide_headings
 
@@ -78,7 +77,7 @@ def _line(cells: Iterable[str]) -> str:
 
 
 def _size_that_fits(columns: list[list[Cell]]) -> Size:
-    letters = sum(max(map(_width, column)) for column in columns)
+    letters = sum(max(map(cell_width, column)) for column in columns)
     for size in SIZES:
         if letters * size.scale + len(columns) * size.gap <= ROOM:
             return size
@@ -162,7 +161,3 @@ def _tex(cell: Cell) -> str:
     text = "".join(tex_text(part) if isinstance(part, str) else f"${tex(part).strip()}$" for part in cell)
     # The paper may not load amsmath.
     return text.replace(r"\text{", r"\textrm{")
-
-
-def _width(cell: Cell) -> float:
-    return sum(text_width(part) if isinstance(part, str) else width(part) for part in cell)
