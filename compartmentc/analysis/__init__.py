@@ -4,6 +4,7 @@
 which equalities among the values a formula rests. Under them stand `global_stability/`, `invasion`, `outbreak/` and
 `periodic/`, and then imports point down this list: `bifurcation/`, `equilibria/`, `derivation/`, `r0/`, `structure/`,
 `numeric/`, `symbolic/`. All share the `records` and `certificates` that results are, and the `wording` of sentences.
+Above `result`, `for_documents` has what only a written analysis needs.
 
 Each function here imports what it needs when called, so that numbers do not wait for sympy.
 """
@@ -44,18 +45,15 @@ def reproduction_numbers(system: System, parameter_sets: ArrayLike) -> Array:
 
 def repeats(system: System) -> bool:
     """Whether the periodic R0 is the threshold: rates or events repeat, and the susceptibles do not run out."""
-    from compartmentc.analysis.periodic.numbers import PeriodicR0
-    from compartmentc.analysis.periodic.seasons import seasons_of
-    from compartmentc.analysis.periodic.thresholds import ROUGH
+    from compartmentc.analysis.periodic.numbers import solver_of
 
-    seasons = seasons_of(system)
-    return seasons is not None and not PeriodicR0(seasons).numbers(system.parameter_values, ROUGH).runs_out[0]
+    solver = solver_of(system)
+    return solver is not None and not solver.runs_out
 
 
 def periodic_numbers(system: System, parameter_sets: ArrayLike, tolerance: float | None = None) -> Array | None:
     """The periodic R0 for each row of [run, parameter], NaN where it is undefined; None where nothing repeats."""
-    from compartmentc.analysis.periodic.numbers import TOLERANCE, PeriodicR0
-    from compartmentc.analysis.periodic.seasons import seasons_of
+    from compartmentc.analysis.periodic.numbers import TOLERANCE, solver_of
 
-    seasons = seasons_of(system)
-    return PeriodicR0(seasons).numbers(parameter_sets, tolerance or TOLERANCE).r0 if seasons else None
+    solver = solver_of(system)
+    return solver.numbers(parameter_sets, tolerance or TOLERANCE).r0 if solver else None

@@ -4,7 +4,6 @@ from dataclasses import fields, is_dataclass, replace
 from functools import cached_property
 from typing import Any
 
-import numpy as np
 import sympy as sp
 from numpy.typing import ArrayLike
 
@@ -13,7 +12,6 @@ from compartmentc.analysis.bifurcation.continuation import Continuation
 from compartmentc.analysis.bifurcation.direction import Branching
 from compartmentc.analysis.derivation.at_threshold import Threshold
 from compartmentc.analysis.derivation.r0 import Derivation
-from compartmentc.analysis.derivation.shorthand import Shorthand
 from compartmentc.analysis.equilibria.endemic import endemic_polynomials, thresholds_of
 from compartmentc.analysis.equilibria.feasibility import feasibility
 from compartmentc.analysis.equilibria.final_size import final_size
@@ -25,21 +23,18 @@ from compartmentc.analysis.invasion import invasion
 from compartmentc.analysis.outbreak.extinction import extinction
 from compartmentc.analysis.outbreak.growth import doubling_time, generation_time, growth_rate
 from compartmentc.analysis.outbreak.type_numbers import type_numbers
-from compartmentc.analysis.periodic.seasons import seasons_of
+from compartmentc.analysis.periodic.numbers import solver_of
 from compartmentc.analysis.periodic.thresholds import Periodicity
 from compartmentc.analysis.r0.free_parameters import ALL_GROUPS, find_free_parameter
 from compartmentc.analysis.r0.notes import notes_on_r0
 from compartmentc.analysis.r0.point import ParameterPoint, with_named_totals
-from compartmentc.analysis.r0.rt import effective_numbers
 from compartmentc.analysis.records import Quantity
 from compartmentc.analysis.strains import MOST_STRAINS, Strains
-from compartmentc.analysis.structure.roles import Roles, find_roles
 from compartmentc.analysis.symbolic.conversion import Odes, Translator, right_hand_sides
 from compartmentc.analysis.symbolic.notation import Notation
 from compartmentc.analysis.wording import Note, PeriodicReason, Reason
 from compartmentc.diagnostics import ModelError
 from compartmentc.ir import Array, System
-from compartmentc.ir.evaluate import initial_state
 from compartmentc.ir.unroll import unroll
 from compartmentc.sentences import NOTHING, Name, Sentence, Symbols, phrase
 from compartmentc.strict_json import strict_json
@@ -233,9 +228,8 @@ class Analysis:
 
     @cached_property
     def _periodicity(self) -> Periodicity | None:
-        seasons = seasons_of(self._point.system)
-        found = Periodicity(self._point, seasons) if seasons else None
-        return None if found and found.numbers.runs_out[0] else found
+        solver = solver_of(self._point.system)
+        return Periodicity(self._point, solver) if solver and not solver.runs_out else None
 
     @cached_property
     def periodic(self) -> records.Periodic | None:
@@ -374,31 +368,6 @@ class Analysis:
             return Note.NO_FOLD(**parts, name=Name(branch.parameter))
         side = "below" if (self.bifurcation.b.value or 0) > 0 else "above"
         return Note.PAST_THE_FOLD(**parts, name=Name(branch.parameter), side=side, value=fold.parameter, r0=fold.r0)
-
-
-def shorthand_of(analysis: Analysis) -> Shorthand:
-    """For one document, which may add names of its own."""
-    return Shorthand(analysis._generality.general.derivation)
-
-
-def roles_of(analysis: Analysis) -> Roles:
-    point = analysis._point
-    if not point.has_outcome:
-        return Roles()
-    general = point.planner.generic(np.zeros(point.field.count, dtype=bool))
-    return find_roles(point.plan.structure, general, point.system)
-
-
-def rt_at_start(analysis: Analysis) -> float | None:
-    """Of a closed outbreak."""
-    if analysis.final_size.cases is None:
-        return None
-    system = analysis.system
-    try:
-        (found,) = effective_numbers(system, system.time.start, initial_state(system), system.parameter_values)
-    except ModelError:
-        return None
-    return records.finite(found)
 
 
 def periodic_notes(analysis: Analysis) -> tuple[Sentence, ...]:

@@ -2,8 +2,9 @@
 
 import re
 
+from compartmentc.analysis.for_documents import roles_of
 from compartmentc.analysis.r0.free_parameters import ALL_GROUPS
-from compartmentc.analysis.result import Analysis, roles_of
+from compartmentc.analysis.result import Analysis
 from compartmentc.analysis.structure.roles import Roles
 from compartmentc.ir import Parameter, System, base_name
 from compartmentc.report.leading import Leading, leading

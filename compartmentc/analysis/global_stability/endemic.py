@@ -28,18 +28,25 @@ def endemic_certificate(setting: Setting, state: dict[str, float] | None) -> Vol
         setting.near = {star: sum(state[each.name] for each in members) for star, members in stars.items()}
     setting.algebra.point |= dict.fromkeys(stars, 1.0) | setting.near
     ceilings, failures = region.check_rates(setting), []
-    by_total = by_totals(setting)
-    for rows, find in (
-        (setting.rows, lambda: Volterra(setting, Depletion(setting.rows)).certificate()),
-        (by_total, lambda: squares_certificate(setting, by_total)),
-        (setting.rows, lambda: squares_certificate(setting, setting.rows)),
-        (setting.rows, lambda: Volterra(setting, without_depletion(setting)).certificate()),
+    for find in (
+        lambda: _by_volterra(setting, Depletion(setting.rows)),
+        lambda: _by_squares(setting, by_totals(setting)),
+        lambda: _by_squares(setting, setting.rows),
+        lambda: _by_volterra(setting, without_depletion(setting)),
     ):
         try:
-            return replace(_completed(setting, rows, find()), ceilings=ceilings)
+            return replace(find(), ceilings=ceilings)
         except NoProof as failure:
             failures.append(failure)
     raise next((each for each in failures if each.reason.kind == ProofReason.NO_ENDEMIC), failures[0])
+
+
+def _by_volterra(setting: Setting, depletion: Depletion) -> VolterraCertificate:
+    return _completed(setting, setting.rows, Volterra(setting, depletion).certificate())
+
+
+def _by_squares(setting: Setting, rows: Rows) -> VolterraCertificate:
+    return _completed(setting, rows, squares_certificate(setting, rows))
 
 
 def _completed(setting: Setting, rows: Rows, certificate: VolterraCertificate) -> VolterraCertificate:

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from compartmentc.analysis.numeric.tolerances import SAME
-from compartmentc.analysis.periodic.seasons import Seasons
+from compartmentc.analysis.periodic.seasons import Seasons, side_by_side
 from compartmentc.ir import Array, Event, Expr, Op, Positions, expr as ir
 from compartmentc.ir.evaluate import environment, evaluate
 from compartmentc.ir.functions import FUNCTIONS
@@ -138,13 +138,7 @@ class Timing:
 
     def _values(self, exprs: list[Expr], p: Array, phases: Array) -> Array:
         """[time, element]."""
-        names = environment(self._model, p[None], t=self._model.time.start + phases)
-        parts = []
-        for expr in exprs:
-            indices = ir.free_indices(expr)
-            shape = (len(phases), *(len(index.dimension) for index in indices))
-            parts.append(np.broadcast_to(evaluate(expr, names, indices), shape).reshape(len(phases), -1))
-        return np.nan_to_num(np.concatenate(parts, axis=1))
+        return np.nan_to_num(side_by_side(self._model, exprs, p[None], self._model.time.start + phases))
 
     def _sides(self, p: Array, phases: Array) -> Array:
         """[time, switch]: numbers that change just where a rate jumps or has a corner."""

@@ -1,8 +1,10 @@
 """The periodic R0 and the growth rate of a few cases, on ever finer meshes until they settle."""
 
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,13 +16,15 @@ from compartmentc.analysis.periodic.floquet import Floquet
 from compartmentc.analysis.periodic.mesh import NODES, WEIGHTS, Mesh, Timing
 from compartmentc.analysis.periodic.orbit import Orbit, OrbitSolver
 from compartmentc.analysis.periodic.pulses import Pulses
-from compartmentc.analysis.periodic.seasons import Seasons
+from compartmentc.analysis.periodic.seasons import Seasons, seasons_of
 from compartmentc.analysis.r0.next_generation import FAR_OFF_SIZE, Failure, Plan
 from compartmentc.analysis.r0.planning import ModelPlanner
-from compartmentc.ir import Array, Event, Mask, Positions
+from compartmentc.ir import Array, Event, Mask, Positions, System
 
 # Two meshes agree to this share. The finer is then some fifteen times nearer.
 TOLERANCE = 1e-7
+# For a scan, or to learn whether there is a number at all.
+ROUGH = 1e-3
 MOST_STEPS, MOST_STATES = 2**14, 200
 # The numbers that the matrices of one batch hold, and those that the matrices of one parameter set may.
 BATCH_NUMBERS, MOST_NUMBERS = 1_000_000, 60_000_000
@@ -65,11 +69,6 @@ class PeriodicNumbers:
             np.full(count, np.nan), np.full(count, np.nan), np.full(count, obstacle), np.zeros(count, dtype=bool)
         )
 
-    @property
-    def runs_out(self) -> Mask:
-        """Whether the susceptibles do, as in a closed population that is vaccinated again and again."""
-        return self.obstacle == Obstacle.EMPTIED
-
     def take(self, places: Positions, other: "PeriodicNumbers") -> None:
         for name, values in vars(self).items():
             values[places] = getattr(other, name)
@@ -79,6 +78,11 @@ class PeriodicR0:
     def __init__(self, seasons: Seasons) -> None:
         self.seasons, self._planner, self._pulses = seasons, ModelPlanner(seasons.system), Pulses(seasons.model)
         self.timing = Timing(seasons, self._pulses.events)
+
+    @cached_property
+    def runs_out(self) -> bool:
+        """Whether the susceptibles do at the given values, as in a closed population that is vaccinated for ever."""
+        return bool(self.numbers(self.seasons.model.parameter_values, ROUGH).obstacle[0] == Obstacle.EMPTIED)
 
     @np.errstate(all="ignore")
     def numbers(self, parameter_sets: ArrayLike, tolerance: float = TOLERANCE) -> PeriodicNumbers:
@@ -145,6 +149,19 @@ class PeriodicR0:
             found.take(served, batch.numbers(typical[served], plan.populations.start(given[served]).T, guess[served]))
         found.take(np.flatnonzero(~repeat), PeriodicNumbers.missing(int((~repeat).sum()), Obstacle.SETTINGS))
         return found
+
+
+_recent: deque[tuple[System, PeriodicR0 | None]] = deque(maxlen=16)
+
+
+def solver_of(system: System) -> PeriodicR0 | None:
+    """None where nothing repeats. A model is known again by identity, as its planner is."""
+    for known, solver in tuple(_recent):
+        if known is system:
+            return solver
+    seasons = seasons_of(system)
+    _recent.append((system, solver := PeriodicR0(seasons) if seasons else None))
+    return solver
 
 
 def _typical(mesh: Mesh, inputs: Array) -> Array:

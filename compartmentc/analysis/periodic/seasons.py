@@ -1,5 +1,6 @@
 """The parts of a model that repeat in time, and the model with a parameter in place of each."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -32,13 +33,18 @@ class Seasons:
 
     def values(self, sets: Array, times: Array) -> Array:
         """[set, time, season element], from the parameters [set, time, parameter] that hold at each time."""
-        names = environment(self.model, sets, t=times)
-        columns = [np.zeros((*sets.shape[:2], 0))]
-        for season in self.seasons:
-            indices = ir.free_indices(season)
-            shape = (*sets.shape[:2], *(len(index.dimension) for index in indices))
-            columns.append(np.broadcast_to(evaluate(season, names, indices), shape).reshape(*shape[:2], -1))
-        return np.concatenate(columns, axis=2)
+        return side_by_side(self.model, self.seasons, sets, times)
+
+
+def side_by_side(model: System, exprs: Sequence[Expr], sets: Array, times: Array) -> Array:
+    """Every element of each expression on the last axis. The others are those that `sets` and `times` span."""
+    names, leading = environment(model, sets, t=times), np.broadcast_shapes(sets.shape[:-1], times.shape)
+    columns = [np.zeros((*leading, 0))]
+    for expr in exprs:
+        indices = ir.free_indices(expr)
+        shape = (*leading, *(len(index.dimension) for index in indices))
+        columns.append(np.broadcast_to(evaluate(expr, names, indices), shape).reshape(*leading, -1))
+    return np.concatenate(columns, axis=-1)
 
 
 def seasons_of(model: System) -> Seasons | None:

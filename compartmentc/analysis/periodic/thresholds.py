@@ -7,8 +7,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from compartmentc.analysis.numeric.tolerances import agree
-from compartmentc.analysis.periodic.numbers import MOST_STATES, TOLERANCE, Obstacle, PeriodicNumbers, PeriodicR0
-from compartmentc.analysis.periodic.seasons import Seasons
+from compartmentc.analysis.periodic.numbers import MOST_STATES, ROUGH, TOLERANCE, Obstacle, PeriodicNumbers, PeriodicR0
 from compartmentc.analysis.r0.free_parameters import FreeParameter, elasticities_of, free_parameters_of, roots_of
 from compartmentc.analysis.r0.point import ParameterPoint
 from compartmentc.analysis.r0.reasons import no_root_reason
@@ -18,8 +17,8 @@ from compartmentc.ir import Array
 from compartmentc.ir.text import number_text
 from compartmentc.sentences import NOTHING, Name, Sentence, listing
 
-# The scan is this rough, and each crossing is then sought within this share of where the scan put it.
-ROUGH, NEAR = 1e-3, 0.05
+# After a rough scan, each crossing is sought within this share of where the scan put it.
+NEAR = 0.05
 # A parameter without a range is scanned up to this multiple of its value, and from this share of it.
 FARTHEST = 1e3
 # The step of a difference in the logarithm of a parameter, and the decimals of the elasticity that it gives.
@@ -30,8 +29,8 @@ COSTLY = 12
 
 
 class Periodicity:
-    def __init__(self, point: ParameterPoint, seasons: Seasons) -> None:
-        self._point, self._seasons, self._solver = point, seasons, PeriodicR0(seasons)
+    def __init__(self, point: ParameterPoint, solver: PeriodicR0) -> None:
+        self._point, self._seasons, self._solver = point, solver.seasons, solver
 
     @cached_property
     def _missing(self) -> list[str]:

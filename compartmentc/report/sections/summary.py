@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator
 
+from compartmentc.analysis.for_documents import rt_at_start
 from compartmentc.analysis.periodic.numbers import TOLERANCE as PERIODIC_AT_ONE
-from compartmentc.analysis.result import periodic_notes, rt_at_start
+from compartmentc.analysis.result import periodic_notes
 from compartmentc.analysis.symbolic.budget import nodes
 from compartmentc.analysis.wording import Note, Reason
 from compartmentc.ir.facts import uses_time

@@ -10,9 +10,10 @@ from typing import Any
 import sympy as sp
 
 from compartmentc.analysis.derivation.shorthand import Shorthand, replaced
+from compartmentc.analysis.for_documents import shorthand_of
 from compartmentc.analysis.r0.free_parameters import ALL_GROUPS
 from compartmentc.analysis.records import Bifurcation, Claim, Matrix, Quantity, Total
-from compartmentc.analysis.result import Analysis, shorthand_of
+from compartmentc.analysis.result import Analysis
 from compartmentc.analysis.symbolic.budget import nodes
 from compartmentc.analysis.symbolic.notation import Notation
 from compartmentc.ir import Expr, Flow, Ref, Term, base_name, expr as ir
