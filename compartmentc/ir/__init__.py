@@ -10,3 +10,4 @@ from compartmentc.ir.model import (
     TimeAxis, When, base_name,
 )  # fmt: skip
 from compartmentc.ir.priors import Prior
+from compartmentc.ir.units import Unit

@@ -15,9 +15,10 @@ from typing import Any, ClassVar
 from compartmentc.diagnostics import Diagnostic, Span
 from compartmentc.ir.expr import ZERO, Expr, Index, Kind, Ref, combinations, references
 from compartmentc.ir.priors import Prior
+from compartmentc.ir.units import DAYS, Unit, unit_name
 from compartmentc.sentences import Sentence
 
-DAYS_PER_UNIT = {"hour": 1 / 24, "day": 1.0, "week": 7.0, "month": 365.25 / 12, "year": 365.25}
+DAYS_PER_UNIT = {name: float(days) for name, days in DAYS.items()}
 # A time that is short of midnight by less than this share of a day belongs to the next.
 DAY_ROUNDING = 1e-6
 
@@ -71,12 +72,16 @@ class Compartment(Declaration):
 
 @dataclass(frozen=True, kw_only=True)
 class Parameter(Declaration):
-    """`values` has one entry for each element, NaN where none is given. A prior holds for each element on its own."""
+    """`values` has one entry for each element, NaN where none is given. A prior holds for each element on its own.
+
+    All its numbers are in `unit`. The expressions that use it hold the factor to the unit of the time axis.
+    """
 
     kind = "parameter"
     values: tuple[float, ...] = (math.nan,)
     bounds: tuple[float, float] | None = None
     prior: Prior | None = None
+    unit: Unit | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -233,7 +238,7 @@ class TimeAxis:
     @property
     def days_per_unit(self) -> float:
         """NaN for a unit that no calendar has."""
-        return DAYS_PER_UNIT.get(self.unit.lower().removesuffix("s") or "day", math.nan)
+        return DAYS_PER_UNIT.get(unit_name(self.unit or "day"), math.nan)
 
     def time_of(self, date: datetime.date) -> float:
         assert self.origin

@@ -8,7 +8,7 @@ from compartmentc.files import bundled, plain_lines, read_text
 from compartmentc.ir import System
 from compartmentc.language import limits
 from compartmentc.language.checker import Checker
-from compartmentc.language.syntax import Source
+from compartmentc.language.source import Source
 
 
 def parse_system(text: str, file: str = "<text>", folder: Path = Path()) -> System:
@@ -38,5 +38,7 @@ def locate(model: str | Path) -> Path:
 
 def load_system(model: str | Path) -> System:
     path = locate(model)
+    if path.suffix.lower() == ".tex":
+        raise ModelError(f"{path} is LaTeX, and no model yet", f"run: compartmentc import {path} -o {path.stem}.cmp")
     system = parse_system(read_text(path, limits.FILE_BYTES), str(path), path.parent)
     return replace(system, files=(path.absolute(), *system.files))

@@ -10,16 +10,19 @@ from lark import Token, Tree
 
 from compartmentc.diagnostics import Diagnostic, ModelError
 from compartmentc.ir import Compartment, Let, Parameter, System, expr as ir
-from compartmentc.language import catalogue, limits, population, rules, suspicions
+from compartmentc.language import catalogue, limits, population, rules, slips, suspicions
 from compartmentc.language.declarations import Declarer
-from compartmentc.language.dynamics import DynamicsReader, equation_subject
+from compartmentc.language.dynamics import DynamicsReader
 from compartmentc.language.equations import with_equations
+from compartmentc.language.powers import Powers
+from compartmentc.language.printed import InitialValue, equation_subject, initial_values
 from compartmentc.language.scope import Scope
-from compartmentc.language.syntax import Node, Source, parse_tokens
+from compartmentc.language.source import Node, Source, tokens_in
+from compartmentc.language.syntax import parse_tokens
 from compartmentc.language.tokens import statements
 
 KINDS: dict[str, ir.Kind] = {"compartments": "compartment", "parameters": "parameter", "lets": "let"}
-DECLARING = ("_COMPARTMENTS", "_PARAM", "_LET", "_DIMENSION", "_INDEX")
+DECLARING = ("_COMPARTMENTS", "_PARAM", "_LET", "_DIMENSION", "_INDEX", "_TIME")
 
 T = TypeVar("T")
 
@@ -27,14 +30,19 @@ T = TypeVar("T")
 class Checker:
     def __init__(self, source: Source, folder: Path) -> None:
         self.scope, self.span = Scope(source, folder), source.span
-        self.declarer, self.dynamics = Declarer(self.scope), DynamicsReader(self.scope)
+        self.powers = Powers(self.scope)
+        self.declarer, self.dynamics = Declarer(self.scope), DynamicsReader(self.scope, self.powers)
         self.trees: list[Node] = []
         self.errors: list[Diagnostic] = []
         self.has_failed = False
 
     def system(self, name: str) -> System:
         self._parse()
-        declared = self._attempt(self.declarer.declaration, self._enter_names())
+        nodes = self._with_initial_values(self._enter_names())
+        declared = self._attempt(self.declarer.declaration, nodes.values())
+        lets = self._in_order([item for item in declared if isinstance(item, Let)])
+        for let in lets:
+            self.powers.define(let.name, nodes[let.name].children[2])
         system = System(
             name=name,
             title="".join(node.children[0][1:-1] for node in self._single("title")),
@@ -43,7 +51,7 @@ class Checker:
             indices=tuple(self.scope.indices.values()),
             compartments=tuple(item for item in declared if isinstance(item, Compartment)),
             parameters=tuple(item for item in declared if isinstance(item, Parameter)),
-            lets=self._in_order([item for item in declared if isinstance(item, Let)]),
+            lets=lets,
             flows=self._joined(self.dynamics.flows, "flow"),
             events=self._joined(self.dynamics.events, "at", "every", "when"),
             scenarios=tuple(self._attempt(self.dynamics.scenario, self._all("scenario"))),
@@ -62,6 +70,7 @@ class Checker:
             raise ModelError(_tidy(self.errors))
         system = replace(population.described(system), files=tuple(self.scope.files))
         warnings = [*system.warnings, *self.scope.warnings, *suspicions.warnings(system, self.scope.used)]
+        warnings += slips.lost_brackets(self.trees, self.scope)
         return replace(system, warnings=_tidy(warnings))
 
     @property
@@ -88,7 +97,7 @@ class Checker:
             if self._attempt(read, [item]):
                 kept.append(item)
             else:
-                tokens = item.scan_values(lambda leaf: isinstance(leaf, Token)) if isinstance(item, Tree) else item
+                tokens = tokens_in(item) if isinstance(item, Tree) else item
                 self.scope.doubtful.update(map(str, tokens))
         return kept
 
@@ -114,31 +123,56 @@ class Checker:
     def _joined(self, read: Callable[[Node], list[T]], *kinds: str) -> tuple[T, ...]:
         return tuple(item for items in self._attempt(read, self._all(*kinds)) for item in items)
 
-    def _enter_names(self) -> list[Node]:
+    def _enter_names(self) -> dict[str, Node]:
         """The declarations whose names and shapes are sound, so that statements may come in any order."""
-        self._attempt(self.declarer.time_axis, self._single("time"))
+        axes = self._single("time")
+        if len(self._attempt(self.declarer.time_axis, axes)) < len(axes):
+            self.scope.doubtful.add("time")
         self._declaring(self.declarer.dimension, self._all("dimension"))
         self._declaring(self.declarer.index, self._all("index"))
-        entered = []
+        entered: dict[str, Node] = {}
         for statement in self._all(*KINDS):
             for node in statement.children:
-                entered += self._enter(node, KINDS[statement.data])
+                entered |= self._enter(node, KINDS[statement.data])
         for equation in self._all("equation"):
-            name, denominator = equation.children[0].children[0], equation.children[2]
-            if denominator != "dt" or not name.startswith("d") or not name[1:].isidentifier():
-                self.errors.append(catalogue.EQUATION.at(self.span(equation), "an equation is written dS/dt = …"))
+            subjects = self._attempt(lambda node: equation_subject(node, self.scope.source), [equation])
+            if not subjects:
                 self.trees.remove(equation)
-            elif name[1:] not in self.scope.symbols and name[1:] not in self.scope.doubtful:
-                entered += self._enter(Tree("declared", [equation_subject(equation), None, None, None]), "compartment")
+            elif self._is_new(subjects[0].children[0]):
+                entered |= self._enter(_bare(subjects[0]), "compartment")
         for flow in self._all("flow"):
             if flow.children[0] and (label := flow.children[0].children[0]) not in self.scope.flow_names:
                 self._attempt(self.declarer.claim, [label])
                 self.scope.flow_names.add(str(label))
         return entered
 
-    def _enter(self, node: Node, kind: ir.Kind) -> list[Node]:
-        ref, value = node.children[:2]
-        return [node] if self._declaring(lambda ref: self.declarer.symbol(ref, kind, value), [ref]) else []
+    def _is_new(self, name: str) -> bool:
+        return name not in self.scope.symbols and name not in self.scope.doubtful
+
+    def _enter(self, node: Node, kind: ir.Kind) -> dict[str, Node]:
+        name = str(node.children[0].children[0])
+        if self._attempt(lambda node: self.declarer.symbol(node, kind), [node]):
+            return {name: node}
+        self.scope.doubtful.update(map(str, tokens_in(node.children[0])))
+        return {}
+
+    def _with_initial_values(self, declared: dict[str, Node]) -> dict[str, Node]:
+        """`S(0) = 990` gives its value to the declaration of S. For an S that a flow names, it is the declaration."""
+        sides = (side for flow in self._all("flow") for side in flow.children[1:3] if side)
+        in_flows = {str(token) for side in sides for token in tokens_in(side)}
+
+        def enter(initial: InitialValue) -> None:
+            name = initial.ref.children[0]
+            self.declarer.check_start(initial.moment, name)
+            if self._is_new(name) and name in in_flows:
+                declared.update(self._enter(_bare(initial.ref), "compartment"))
+            declared[str(name)] = self.declarer.started(declared.get(name), initial)
+
+        for initials in self._attempt(
+            lambda node: list(initial_values(node, self.scope.source)), self._all("initials")
+        ):
+            self._attempt(enter, initials)
+        return declared
 
     def _in_order(self, lets: list[Let]) -> tuple[Let, ...]:
         by_name = {let.name: let for let in lets}
@@ -152,6 +186,10 @@ class Checker:
                 hint = "a quantity that feeds on its own value is a compartment"
                 self.errors.append(catalogue.CIRCULAR.at(by_name[cycle[0]].span, message, hint))
                 uses.update(dict.fromkeys(cycle, []))
+
+
+def _bare(ref: Node) -> Node:
+    return Tree("declared", [ref, None, None, None, None])
 
 
 def _once_per_statement(diagnostics: Iterable[Diagnostic]) -> list[Diagnostic]:

@@ -13,7 +13,7 @@ from compartmentc.diagnostics import ModelError
 from compartmentc.ir import Expr, Index, Lookup, expr as ir
 from compartmentc.language import catalogue
 from compartmentc.language.scope import Scope
-from compartmentc.language.syntax import Node
+from compartmentc.language.source import Node
 from compartmentc.tables.selection import Choices, marks_of, selection_of
 
 READING = ("decimal", "dates", "sheet", "weeks", "unit")

@@ -2,24 +2,26 @@
 
 from typing import Any
 
-from lark import Token, Tree
+from lark import Token
 
 from compartmentc.diagnostics import choices_hint
 from compartmentc.ir import Assign, Equation, Event, Expr, Flow, Move, Ref, Scenario, Schedule, Term, When, expr as ir
 from compartmentc.language import catalogue
 from compartmentc.language.expressions import Reader, each, gather
-from compartmentc.language.syntax import Node
+from compartmentc.language.powers import Powers
+from compartmentc.language.printed import equation_subject
+from compartmentc.language.scope import Scope
+from compartmentc.language.source import Node
+from compartmentc.language.units import in_own_unit
 
 LARGEST_COUNT = 1_000_000
 
 
-def equation_subject(node: Node) -> Node:
-    """The `S[a]` of `dS[a]/dt`."""
-    name, *subscripts = node.children[0].children
-    return Tree("ref", [name.update(value=name[1:]), *subscripts], node.children[0].meta)
-
-
 class DynamicsReader(Reader):
+    def __init__(self, scope: Scope, powers: Powers) -> None:
+        super().__init__(scope)
+        self._powers = powers
+
     def flows(self, node: Node) -> list[Flow]:
         label, sources, target, rate_node, per_head = node.children
         if not sources.children and target is None:
@@ -32,6 +34,7 @@ class DynamicsReader(Reader):
         if per_head and (not sides or any(len(side) > 1 or side[0].count > 1 for side in sides)):
             message = "`each` needs a single compartment, or a list of them, on the left"
             raise catalogue.SYNTAX.error(self.span(per_head), message, "write the total rate, without each")
+        self._powers.expect_rate(rate_node)
         found = []
         for side in sides or [()]:
             total = _per_head(rate, side[0].compartment) if per_head else rate
@@ -51,7 +54,9 @@ class DynamicsReader(Reader):
         return Term(self.scope.ref(ref, "compartment"), int(float(count or 1)))
 
     def equation(self, node: Node) -> Equation:
-        subject, change = self.scope.ref(equation_subject(node), "compartment"), self.value(node.children[3])
+        subject = self.scope.ref(equation_subject(node, self.scope.source), "compartment")
+        change = self.value(node.children[1])
+        self._powers.expect_rate(node.children[1])
         if loose := [index.name for index in ir.free_indices(change) if index not in ir.free_indices(subject)]:
             message = f"the index {loose[0]} stands on the right of this equation only"
             raise catalogue.SUBSCRIPT.error(self.span(node), message, f"write sum(… for {loose[0]})")
@@ -60,6 +65,8 @@ class DynamicsReader(Reader):
     def events(self, node: Node) -> list[Event]:
         *head, body = node.children
         triggers, actions = gather(lambda: self._triggers(node, head), lambda: each(self._action, body.children))
+        for part in filter(None, head):
+            (self._powers.of if node.data == "when" else self._powers.expect_time)(part)
         for action in actions:
             self._check_assigned_once(action, node, *triggers[0].expressions)
         return [Event(trigger, tuple(actions), self.span(node)) for trigger in triggers]
@@ -77,7 +84,10 @@ class DynamicsReader(Reader):
     def _assignment(self, node: Node) -> Assign:
         target, value = node.children
         tasks = lambda: self.scope.ref(target, "parameter", "compartment", whole=True), lambda: self.value(value)
-        return Assign(*gather(*tasks))
+        ref, new = gather(*tasks)
+        if ref.kind == "parameter":
+            new = self.value(in_own_unit(value, ref.name, self._powers, self.scope))
+        return Assign(ref, new)
 
     def _action(self, node: Node) -> Move | Assign:
         if node.data == "assign":

@@ -11,19 +11,20 @@ from typing import Any, TypeVar
 
 from lark import Token
 
-from compartmentc.diagnostics import Diagnostic, ModelError, choices_hint, plural
-from compartmentc.ir import PI, TIME, ZERO, Expr, Index, Number, Op, Ref, expr as ir
+from compartmentc.diagnostics import ModelError, plural
+from compartmentc.ir import PI, TIME, ZERO, Expr, Index, Number, Op, Ref, Unit, expr as ir
 from compartmentc.ir.evaluate import evaluate
 from compartmentc.ir.functions import FUNCTIONS
 from compartmentc.ir.tables import times_of
+from compartmentc.ir.units import scaled, unit_name
 from compartmentc.language import catalogue, data, limits
-from compartmentc.language.scope import Scope
-from compartmentc.language.syntax import Node
-from compartmentc.language.tokens import normal_name
+from compartmentc.language.calls import not_a_function
+from compartmentc.language.printed import named_moment
+from compartmentc.language.scope import Scope, already_reported
+from compartmentc.language.source import Node, bare_name, factors_in
 
 CONDITIONS = ("comparison", "conjunction", "disjunction", "negation_of")
 COMPARISON_SIGNS = {"≤": "<=", "≥": ">=", "≠": "!="}
-CALLABLE = (*FUNCTIONS, *ir.TABLES, "sum")
 
 # Dates in other spellings, which are also valid arithmetic.
 OTHER_DATE = re.compile(r"\d\d?([-/])\d\d?\1(19|20)\d\d|(19|20)\d\d/\d\d?/\d\d?")
@@ -51,10 +52,10 @@ def each(read: Callable[[Any], T], nodes: Iterable[Any]) -> list[T]:
 
 
 class Reader:
-    """Reads the expressions of one file."""
+    """Reads the expressions of one file. `2 weeks` counts in the unit of the time axis, unless another is given."""
 
-    def __init__(self, scope: Scope) -> None:
-        self.scope, self.span = scope, scope.source.span
+    def __init__(self, scope: Scope, counting_in: str = "") -> None:
+        self.scope, self.span, self._counting_in = scope, scope.source.span, counting_in
         # Those of the name whose value is being read. A file may have a series for each of their groups.
         self.own_indices: tuple[Index, ...] = ()
 
@@ -82,6 +83,8 @@ class Reader:
         return value
 
     def condition(self, node: Node) -> Expr:
+        if node.data == "array" and len(node.children) == 1:
+            return self.condition(node.children[0])
         if node.data == "comparison":
             sides, signs = self._compared(node.children[::2]), node.children[1::2]
             ops = (COMPARISON_SIGNS.get(sign, str(sign)) for sign in signs)
@@ -97,7 +100,7 @@ class Reader:
 
     def _compared(self, sides: list[Node]) -> list[Expr]:
         """Beside an index, a label stands for its group: `a == child`."""
-        words = [side.children[0] if side.data == "ref" and len(side.children) == 1 else "" for side in sides]
+        words = list(map(bare_name, sides))
         index = next((self.scope.indices[word] for word in words if word in self.scope.indices), None)
         if index is None:
             return self.values(sides)
@@ -150,7 +153,31 @@ class Reader:
             self.scope.default_n = self.scope.default_n or name
             return Ref("let", "N")
         ref = self.scope.ref(node, whole=self.scope.bare_is_total)
-        return ref if subscripts else ir.total(ref, ir.free_indices(ref))
+        value = self.scope.converted(ref)
+        return value if subscripts else ir.total(value, ir.free_indices(ref))
+
+    def _element_at(self, node: Node, *parts: Node) -> Expr:
+        ref, moment = named_moment(node)
+        value = self.value(ref)
+        if bare_name(moment) != "t":
+            raise not_a_function(node, self.scope)
+        return value
+
+    def _time_unit(self, node: Node, word: Token) -> Expr:
+        return Number(Unit(unit_name(word)).size_in(self._counting_in or self.axis_unit(word)))
+
+    def axis_unit(self, word: Token) -> str:
+        """`word` is a unit that has to be converted to it."""
+        if unit_name(unit := self.scope.time.unit):
+            return unit
+        if "time" in self.scope.doubtful:
+            raise already_reported()
+        message = f"{unit} is no unit that {word} can be converted to" if unit else "the time axis has no unit"
+        hint = "say what t and all plain rates count in: time … in hours, days, weeks, months or years"
+        raise catalogue.UNIT.error(self.span(word), message, hint)
+
+    def _rescaled(self, node: Node, part: Node, factor: Fraction) -> Expr:
+        return scaled(self.value(part), factor)
 
     def _sum(self, node: Node, *parts: Node) -> Expr:
         terms = self.values(parts[::2])
@@ -158,19 +185,33 @@ class Reader:
         return ir.add(terms[0], *signed)
 
     def _product(self, node: Node, *parts: Node) -> Expr:
+        divides = [below for _, below in factors_in(node)]
+        for at in range(2, len(divides)):
+            if parts[2 * at].data == "time_unit" and divides[at - 1] and not divides[at]:
+                raise self._unit_after_divisor(parts[2 * at - 2], parts[2 * at])
         factors = self.values(parts[::2])
-        divides = [False, *(sign.type == "OVER" for sign in node.children[1::2])]
         numerator = ir.multiply(*(factor for factor, below in zip(factors, divides, strict=True) if not below))
         return Op("/", (numerator, ir.multiply(*itertools.compress(factors, divides)))) if any(divides) else numerator
+
+    def _unit_after_divisor(self, divisor: Node, unit: Node) -> ModelError:
+        number, word = self.scope.source.quote(divisor), unit.children[0]
+        hint = f"write /({number} {word}) to divide by that time, or put the fraction in brackets: (…/{number}) {word}"
+        return catalogue.UNIT.error(self.span(unit), f"{word} may belong to {number} or to the whole fraction", hint)
 
     def _sign(self, node: Node, sign: Token, operand: Node) -> Expr:
         return self.value(operand) if sign == "+" else ir.negate(self.value(operand))
 
-    def _power(self, node: Node, *parts: Node) -> Expr:
-        return Op("^", tuple(self.values(parts)))
+    def _power(self, node: Node, base: Node, exponent: Node) -> Expr:
+        if self._is_euler(base):
+            return Op("exp", (self.value(exponent),))
+        return Op("^", tuple(self.values([base, exponent])))
 
     def _raised(self, node: Node, base: Node, superscript: Token) -> Expr:
-        return Op("^", (self.value(base), ir.number(int(normal_name(superscript).replace("−", "-")[:18]))))
+        exponent = ir.number(int(self.scope.source.exponent(node)[:18]))
+        return Op("exp", (exponent,)) if self._is_euler(base) else Op("^", (self.value(base), exponent))
+
+    def _is_euler(self, base: Node) -> bool:
+        return bare_name(base) == "e" and self.scope.is_free("e")
 
     def _choice(self, node: Node, condition: Node, then: Node, otherwise: Node) -> Expr:
         parts = gather(lambda: self.condition(condition), lambda: self.value(then), lambda: self.value(otherwise))
@@ -186,27 +227,17 @@ class Reader:
     def _call(self, node: Node, function: Token, *arguments: Node) -> Expr:
         if function in ir.TABLES:
             return self._table(node, function, arguments)
-        if function not in FUNCTIONS:
-            raise ModelError([self._not_a_function(function)])
-        wanted = FUNCTIONS[function].arity
+        if self.scope.is_named_moment(function, arguments):
+            return self.value(named_moment(node)[0])
+        name = "log" if function == "ln" and self.scope.is_free("ln") else str(function)
+        if name not in FUNCTIONS:
+            raise not_a_function(node, self.scope)
+        wanted = FUNCTIONS[name].arity
         if len(arguments) != wanted if wanted else len(arguments) < 2:
             message = f"{function} takes {plural(wanted or 'two or more', 'argument')}, not {len(arguments)}"
             hint = "numbers take a decimal point, not a comma" if wanted and len(arguments) > wanted else ""
             raise catalogue.ARGUMENTS.error(self.span(node), message, hint)
-        return Op(str(function), tuple(self.values(arguments)))
-
-    def _not_a_function(self, name: Token) -> Diagnostic:
-        span = self.span(name)
-        if name == "sum":
-            return catalogue.ARGUMENTS.at(span, "sum runs over an index", "write sum(I[a] for a), or add with +")
-        if name == "csv":
-            hint = "use it as a whole value, param C[a, b] = csv(…), or inside steps(…) or linear(…)"
-            return catalogue.WRONG_KIND.at(span, "a file cannot stand here", hint)
-        if name in self.scope.symbols:
-            hint = f"multiplication is never implied: write {name}*(…); a name needs no (t)"
-            return catalogue.IMPLIED_PRODUCT.at(span, f"{name} is not a function", hint)
-        hint = "write log, which is the natural logarithm" if name == "ln" else choices_hint(name, CALLABLE)
-        return catalogue.UNKNOWN_NAME.at(span, f"unknown function {name}", hint)
+        return Op(name, tuple(self.values(arguments)))
 
     def _table(self, node: Node, kind: Token, arguments: tuple[Node, ...]) -> Expr:
         if len(arguments) == 1 and data.is_file(arguments[0]):
@@ -228,7 +259,13 @@ class Reader:
         what = {"string": "a text", "array": "a list", "argument": "a pair"}[node.data]
         raise catalogue.WRONG_KIND.error(self.span(node), f"a number is needed here, and this is {what}")
 
-    _string = _array = _argument = _misplaced
+    _string = _argument = _misplaced
+
+    def _array(self, node: Node, *cells: Node) -> Expr:
+        """Square brackets around one thing. Among groups, `[0]*15` is more likely a list, as Python has it."""
+        if len(cells) > 1 or (self.own_indices and cells[0].data == "number"):
+            return self._misplaced(node)
+        return self.value(cells[0])
 
 
 def _as_number(index: Index) -> Expr:

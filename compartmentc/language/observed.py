@@ -13,7 +13,8 @@ from compartmentc.ir.text import label_text
 from compartmentc.language import catalogue, population
 from compartmentc.language.expressions import Reader
 from compartmentc.language.scope import Scope, Symbol
-from compartmentc.language.syntax import Node, Source, parse_expression
+from compartmentc.language.source import Node, Source
+from compartmentc.language.syntax import parse_expression
 
 # Begins the name of a compartment that adds up a flow. No model can declare such a name.
 COUNTER = "#"
@@ -62,7 +63,9 @@ class OutputReader(Reader):
         ref = self.scope.ref(node, whole=True)
         if name in self._system.flow_names:
             ref = replace(ref, name=counter_name(ref.name))
-        return ref if subscripts else self._total(ref)
+        if subscripts:
+            return self.scope.converted(ref)
+        return self._total(ref)
 
     def _product(self, node: Node, *parts: Node) -> Expr:
         """A sum of shares times a sum of cases is no sum of reported cases."""
@@ -83,7 +86,7 @@ class OutputReader(Reader):
         # Primed, so that the sum cannot capture an index that stays free.
         subscripts = [free.pop(index.dimension, replace(index, name=f"{index.name}{PRIME}")) for index in own]
         summed = [index for index in subscripts if index not in self._kept.values()]
-        return ir.total(replace(ref, subscripts=tuple(subscripts)), summed)
+        return ir.total(self.scope.converted(replace(ref, subscripts=tuple(subscripts))), summed)
 
     def _everyone(self, name: Token) -> Expr:
         flows = tuple(replace(flow, targets=_uncounted(flow.targets)) for flow in self._system.flows)

@@ -39,6 +39,9 @@ def ambiguity(system: System, span: Span) -> Iterator[Diagnostic]:
     elif len(groups := populations(system)) > 1:
         sets = " and ".join(f"({listing(group)})" for group in groups[:4])
         hint = f"say which is meant, for example: let N = {' + '.join(max(groups, key=len)[:20])}"
+        # Then the populations are one, and declaring N would hide the slip.
+        for slip in [each for each in system.warnings if each.code == catalogue.LOST_MINUS.code][:1]:
+            span, hint = slip.span or span, f"{slip.message}: {slip.hint}"
         yield catalogue.AMBIGUOUS_N.at(span, f"N is not declared, and no flow joins {sets} into one population", hint)
 
 

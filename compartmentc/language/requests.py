@@ -14,10 +14,12 @@ from compartmentc.files import plain_lines
 from compartmentc.ir import Compartment, Declaration, Expr, Let, Parameter, System, expr as ir
 from compartmentc.ir.evaluate import environment, evaluate
 from compartmentc.language.expressions import Reader
-from compartmentc.language.scope import Scope
+from compartmentc.language.scope import Scope, Symbol
+from compartmentc.language.source import Source
 from compartmentc.language.suspicions import values_out_of_range
-from compartmentc.language.syntax import Source, parse_expression
+from compartmentc.language.syntax import parse_expression
 from compartmentc.language.tokens import normal_name
+from compartmentc.language.units import quantity, standing_together
 
 INITIAL = "(0)"
 
@@ -28,8 +30,27 @@ def read_number(system: System, value: Any, what: str) -> float:
         if not math.isfinite(value):
             raise ModelError(f"{what} must be a finite number, not {value}")
         return float(value)
-    source = Source(plain_lines(value.strftime("%Y-%m-%d") if isinstance(value, datetime.date) else str(value)), what)
+    source = _source(value, what)
     return Reader(Scope(source, time=system.time)).constant(parse_expression(source), what)
+
+
+def _source(value: Any, what: str) -> Source:
+    return Source(plain_lines(value.strftime("%Y-%m-%d") if isinstance(value, datetime.date) else str(value)), what)
+
+
+def read_values(system: System, name: str, values: Iterable[Any], what: str) -> list[float]:
+    """Values for a parameter or an initial value. They may have units, and come back in the parameter's own."""
+    values = list(values)
+    if all(isinstance(value, numbers.Real) for value in values):
+        return [read_number(system, value, what) for value in values]
+    declared = _settable(system, name)[0]
+    symbol = Symbol("parameter", unit=declared.unit if isinstance(declared, Parameter) else None)
+    quantities = []
+    for value in values:
+        source = _source(value, what)
+        scope = Scope(source, time=system.time, symbols={declared.name: symbol})
+        quantities.append(quantity(parse_expression(source, is_value=True), declared.name, scope, what))
+    return standing_together(quantities, declared.name, symbol.unit)
 
 
 def read_condition(system: System, text: str, what: str) -> Expr:
@@ -96,7 +117,7 @@ def with_values(system: System, values: Mapping[str, Any]) -> System:
     for text, value in values.items():
         declared, at = _settable(system, text)
         what, wanted = f"the value of {text}", declared.size if at is None else 1
-        new = tuple(read_number(system, cell, what) for cell in np.asarray(value, dtype=object).flat)
+        new = tuple(read_values(system, text, np.asarray(value, dtype=object).flat, what))
         if len(new) not in (1, wanted):
             raise ModelError(f"{text} takes {plural(wanted, 'value')}, not {len(new)}")
         if isinstance(declared, Compartment):

@@ -1,16 +1,21 @@
 """The names of a model while it is being checked, and what each reference means."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from lark import Token, Tree
 
-from compartmentc.diagnostics import Diagnostic, ModelError, choices_hint, did_you_mean
-from compartmentc.ir import Dimension, Index, Ref, Subscript, System, TimeAxis, expr as ir
+from compartmentc.connectivity import reachable
+from compartmentc.diagnostics import Diagnostic, ModelError, choices_hint
+from compartmentc.ir import Dimension, Expr, Index, Ref, Subscript, System, TimeAxis, Unit, expr as ir
 from compartmentc.ir.functions import FUNCTIONS
 from compartmentc.ir.text import label_text
+from compartmentc.ir.units import scaled
 from compartmentc.language import catalogue
-from compartmentc.language.syntax import Node, Source
+from compartmentc.language.guessing import unknown_name_hint
+from compartmentc.language.hints import PRODUCT_HINT, bracketed_after
+from compartmentc.language.source import Node, Source, bare_name, tokens_in
 from compartmentc.language.tokens import normal_name
 
 
@@ -19,6 +24,9 @@ class Symbol:
     kind: ir.Kind
     indices: tuple[Index, ...] = ()
     is_condition: bool = False
+    unit: Unit | None = None
+    # The names in the definition of a `let`.
+    uses: frozenset[str] = frozenset()
 
 
 def already_reported() -> ModelError:
@@ -45,9 +53,36 @@ class Scope:
 
     @classmethod
     def of(cls, system: System, source: Source) -> "Scope":
-        symbols = {name: Symbol(declared.ref.kind, declared.indices) for name, declared in system.declarations.items()}
+        symbols = {each.name: Symbol("compartment", each.indices) for each in system.compartments}
+        symbols |= {each.name: Symbol("parameter", each.indices, unit=each.unit) for each in system.parameters}
+        for let in system.lets:
+            uses = [ref.name for ref in ir.references(let.value)] + ["t"] * any(map(ir.reads_time, ir.walk(let.value)))
+            symbols[let.name] = Symbol("let", let.indices, uses=frozenset(uses))
         indices = {index.name: index for index in system.indices}
         return cls(source, time=system.time, indices=indices, symbols=symbols, flow_names=set(system.flow_names))
+
+    def kind_of(self, name: str) -> str:
+        return self.symbols[name].kind if name in self.symbols else ""
+
+    def is_free(self, name: str) -> bool:
+        """Whether the model has no meaning of its own for it, as it may have for `e`."""
+        return not any(name in names for names in (self.symbols, self.indices, self.flow_names, self.doubtful))
+
+    def varies(self, name: str) -> bool:
+        behind = reachable([name], lambda other: self.symbols[other].uses if other in self.symbols else ())
+        moving = (other for other in ("t", "N", *ir.TABLES) if other not in self.symbols)
+        return any(self.kind_of(other) == "compartment" for other in behind) or any(other in behind for other in moving)
+
+    def is_named_moment(self, name: str, arguments: Sequence[Node]) -> bool:
+        """Whether a call is a name at the time t, as `S(t)` is. A function keeps its meaning beside any name."""
+        is_function = name in FUNCTIONS or name in ir.TABLES
+        is_name = name in self.symbols or name == "N"
+        return is_name and not is_function and [bare_name(argument) for argument in arguments] == ["t"]
+
+    def converted(self, ref: Ref) -> Expr:
+        """A name's value, in the unit of the time axis."""
+        unit = self.symbols[ref.name].unit if ref.kind == "parameter" else None
+        return scaled(ref, unit.size_in(self.time.unit)) if unit else ref
 
     def unknown(self, name: Token, what: str = "", kinds: tuple[str, ...] = ()) -> ModelError:
         if name in self.doubtful:
@@ -58,10 +93,10 @@ class Scope:
         if name in FUNCTIONS:
             return catalogue.WRONG_KIND.error(span, f"{name} is a function", f"write {name}(…)")
         known = [known for known, symbol in self.symbols.items() if not kinds or symbol.kind in kinds]
-        hint = did_you_mean(name, known) or f"declare it with {'compartments' if what else 'param or let'}"
-        for cut in range(1, len(name)):
-            if not what and name[:cut] in self.symbols and name[cut:] in self.symbols:
-                hint = f"did you mean {name[:cut]}*{name[cut:]}?"
+        advice = f"declare it with {'compartments' if what else 'param or let'}"
+        hint = unknown_name_hint(name, known, advice, None if kinds else self.source.sign_before(name))
+        if name == "e" and not kinds:
+            hint = f"{advice}; Euler's number is exp(1)"
         return catalogue.UNKNOWN_NAME.error(span, f"unknown {what or 'name'} {name}", hint)
 
     def ref(self, node: Node, *kinds: ir.Kind, whole: bool = False) -> Ref:
@@ -83,10 +118,23 @@ class Scope:
     def _wrong_count(self, node: Node, symbol: Symbol) -> ModelError:
         name, indices = node.children[0], ", ".join(index.name for index in symbol.indices)
         if not indices:
-            return catalogue.SUBSCRIPT.error(self.source.span(node), f"{name} has no groups", f"write {name}")
+            return catalogue.SUBSCRIPT.error(self.source.span(node), f"{name} has no groups", self._bare_hint(node))
         dimensions = " and ".join(index.dimension.name for index in symbol.indices)
         hint = f"write {name}[{indices}], or sum({name}[{indices}] for {indices}) for the total"
         return catalogue.SUBSCRIPT.error(self.source.span(node), f"{name} needs a subscript for {dimensions}", hint)
+
+    def _bare_hint(self, node: Node) -> str:
+        name, inside = node.children[:2]
+        if bare_name(inside) == "t":
+            return f"write {name}"
+        words = {str(token) for token in tokens_in(inside)}
+        if "t" in words and self.varies(name):
+            return "a model cannot look back to another time"
+        if words & set(self.indices):
+            return f"write {name}, or declare it with its groups"
+        if inside.data == "number":
+            return f"groups need a dimension; a name of its own is written {name}_{inside.children[0]}"
+        return PRODUCT_HINT + bracketed_after(self.source.sign_before(name), f"{name}*[{self.source.quote(inside)}]")
 
     def subscript(self, node: Node, declared: Index) -> Subscript:
         dimension, span = declared.dimension, self.source.span(node)

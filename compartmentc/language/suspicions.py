@@ -12,7 +12,7 @@ from compartmentc.ir.facts import is_fixed
 from compartmentc.ir.functions import EXTREMES
 from compartmentc.ir.guesses import seems_to_vanish_with
 from compartmentc.ir.text import expr_text, number_text
-from compartmentc.language import catalogue
+from compartmentc.language import catalogue, slips
 from compartmentc.language.tokens import lines_of_tokens
 
 TIME_ROUNDING = 1e-9
@@ -33,6 +33,8 @@ def warnings(system: System, used: set[str]) -> Iterator[Diagnostic]:
     yield from _negative_priors(system)
     yield from _about_events(system)
     yield from _late_changes(system)
+    yield from slips.pi_as_rate(system)
+    yield from slips.mass_action(system)
     seen = set()
     for flow in system.flows:
         if flow in seen:

@@ -57,8 +57,8 @@ def _mentions(system: System, text: str) -> list[tuple[str, bool]]:
         name, labels = split_element(text)
         return [(name, labels is not None)]
     tree: Any = parse_output(system, text)[1]
-    refs = (node.children for node in tree.iter_subtrees_topdown() if node.data == "ref")
-    return [(str(name), bool(subscripts)) for name, *subscripts in refs]
+    refs = (node for node in tree.iter_subtrees_topdown() if node.data in ("ref", "call", "element_at"))
+    return [(str(ref.children[0]), ref.data != "call" and len(ref.children) > 1) for ref in refs]
 
 
 def outputs_for(

@@ -4,16 +4,20 @@ from collections.abc import Collection, Iterable, Iterator
 
 import numpy as np
 
+from compartmentc.diagnostics import Diagnostic
 from compartmentc.ir import System, base_name, expr as ir
 from compartmentc.ir.evaluate import environment, evaluate
 from compartmentc.ir.facts import is_fixed
 from compartmentc.language.scenarios import with_scenario
+from compartmentc.language.slips import no_start
 from compartmentc.runtime.drift import drifts
 from compartmentc.studies.design import Design
 from compartmentc.studies.experiment import Experiment
 
 
-def cautions(experiment: Experiment, design: Design) -> Iterator[str]:
+def cautions(experiment: Experiment, design: Design) -> Iterator[str | Diagnostic]:
+    for name in experiment.scenarios:
+        yield from no_start(with_scenario(experiment.system, name))
     yield from _out_of_range(experiment, design)
     yield from overridden(experiment.system, experiment.scenarios, experiment.columns)
     yield from _unused(experiment)

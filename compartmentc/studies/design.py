@@ -13,7 +13,7 @@ import numpy as np
 from compartmentc.diagnostics import ModelError, did_you_mean
 from compartmentc.files import FilePath
 from compartmentc.ir import Array, System
-from compartmentc.language.requests import INITIAL, read_number, split_element
+from compartmentc.language.requests import INITIAL, read_number, read_values, split_element
 from compartmentc.language.tokens import normal_name
 from compartmentc.lists import split_list
 from compartmentc.tables import TableOptions, read_table
@@ -67,7 +67,8 @@ def _values(system: System, name: str, values: Any) -> Array:
         count = read_number(system, span[3] or DEFAULT_POINTS, f"the number of values of {name}")
         if not (count.is_integer() and 2 <= count <= MOST_POINTS):
             raise ModelError(f"a range of {name} needs a whole number of values, from 2 to {MOST_POINTS:,}")
-        return np.linspace(read_number(system, span[1], what), read_number(system, span[2], what), int(count))
+        low, high = read_values(system, name, span.group(1, 2), what)
+        return np.linspace(low, high, int(count))
     if isinstance(values, str) and ":" in values:
         raise ModelError(f"cannot read the values of {name}, {values}", f"write a range as {name}=0.1..0.5:50")
     listed = np.ravel(split_list(values) if isinstance(values, str) else values)
@@ -75,7 +76,7 @@ def _values(system: System, name: str, values: Any) -> Array:
         raise ModelError(f"no values are given for {name}", f"write {name}=0.1,0.2 or {name}=0.1..0.5:50")
     if listed.dtype.kind in "fiu" and np.isfinite(listed).all():
         return listed.astype(float)
-    return np.array([read_number(system, value, what) for value in listed.tolist()])
+    return np.array(read_values(system, name, listed.tolist(), what))
 
 
 def _read_samples(system: System, samples: Samples, options: TableOptions) -> tuple[dict[str, Array], tuple[str, ...]]:

@@ -15,7 +15,7 @@ from compartmentc.diagnostics import ComputationError, ModelError, warn
 from compartmentc.ir import Array, Parameter, System, base_name, expr as ir
 from compartmentc.ir.evaluate import environment, evaluate
 from compartmentc.ir.facts import is_fixed
-from compartmentc.language.requests import read_number, split_element, with_inputs
+from compartmentc.language.requests import read_values, split_element, with_inputs
 from compartmentc.language.scenarios import BASELINE, under_scenario
 from compartmentc.lists import names_in
 from compartmentc.runtime.choosing import ONE_NAME, resolve
@@ -146,7 +146,7 @@ def _belief(system: System, name: str, given: Any) -> Belief:
 
 def _range(system: System, name: str, given: Any) -> tuple[float, float]:
     parts = given.split("..") if isinstance(given, str) else np.ravel(given).tolist()
-    ends = [read_number(system, part, f"an end of the range of {name}") for part in parts[:2] if len(parts) == 2]
+    ends = read_values(system, name, parts, f"an end of the range of {name}") if len(parts) == 2 else []
     if not ends or ends[0] >= ends[1]:
         raise ModelError(f"the range of {name} must run from a lower number to a higher one, as in 0.1..0.5")
     return ends[0], ends[1]

@@ -18,6 +18,7 @@ from compartmentc.language import catalogue
 from compartmentc.language.equations.assembly import flows_of
 from compartmentc.language.equations.brackets import Openings, differences_in, netted
 from compartmentc.language.equations.expansion import Brackets
+from compartmentc.language.equations.lost_minus import lost_minuses
 from compartmentc.language.equations.matching import Imbalance, Matcher, Matching, Reading
 from compartmentc.language.equations.pieces import Cell, Typed, cells_of, is_linear, pieces_of
 from compartmentc.language.equations.roles import Roles
@@ -42,7 +43,7 @@ def with_equations(system: System, equations: Sequence[Equation]) -> System:
         alternative_flows=tuple(readings[1:]),
         indices=tuple(dict.fromkeys([*system.indices, *_indices(readings)])),
         from_equations=True,
-        warnings=(*system.warnings, *_warnings(matching.imbalances, system)),
+        warnings=(*system.warnings, *_warnings(matching.imbalances, system), *recovery.sign_slips(matching)),
     )
 
 
@@ -66,6 +67,15 @@ class _Recovery:
     def flows(self, matching: Matching) -> tuple[Flow, ...]:
         by_term = flows_of(matching.movements, self._cells, self._algebra)
         return (*self._system.flows, *netted(by_term, self._kept_apart, self._algebra))
+
+    def sign_slips(self, matching: Matching) -> Iterator[Diagnostic]:
+        for gain, others in lost_minuses(matching, self._roles, self._algebra):
+            are_gains = others[0].product.coefficient > 0
+            told = " and ".join(_told(other, "gains" if are_gains else "loses", self._system) for other in others[:2])
+            message = f"{_told(gain, 'gains', self._system)}, {'and' if are_gains else 'but'} {told}"
+            message += ", with no loss to feed them" if are_gains else ""
+            hint = f"if this is a loss of {gain.subject.name}, its minus sign is missing"
+            yield catalogue.LOST_MINUS.at(gain.piece.typed.equation.span, message, hint)
 
     def other_readings(self, matching: Matching) -> Iterator[Reading]:
         if matching.has_rivals:
@@ -105,15 +115,16 @@ def _indices(readings: Sequence[Sequence[Flow]]) -> Iterator[ir.Index]:
         yield from ir.bound_indices(flow.rate)
 
 
-def _warnings(imbalances: Sequence[Imbalance], system: System) -> Iterator[Diagnostic]:
-    def told(cell: Cell, verb: str) -> str:
-        piece = cell.piece
-        rate = expr_text(renamed(abs(piece.product).expr, piece.back), system)
-        return f"{expr_text(renamed_ref(piece.subject, piece.back), system)} {verb} {rate}"
+def _told(cell: Cell, verb: str, system: System) -> str:
+    piece = cell.piece
+    rate = expr_text(renamed(abs(piece.product).expr, piece.back), system)
+    return f"{expr_text(renamed_ref(piece.subject, piece.back), system)} {verb} {rate}"
 
+
+def _warnings(imbalances: Sequence[Imbalance], system: System) -> Iterator[Diagnostic]:
     for imbalance in imbalances:
-        gains = " and ".join(told(gain, "gains") for gain in imbalance.gains)
+        gains = " and ".join(_told(gain, "gains", system) for gain in imbalance.gains)
         outcome = "vanish" if imbalance.vanish else "appear"
-        message = f"{told(imbalance.loss, 'loses')}, but {gains}, so people {outcome}"
+        message = f"{_told(imbalance.loss, 'loses', system)}, but {gains}, so people {outcome}"
         hint = "if they are one flow, give both the same coefficient"
         yield catalogue.UNBALANCED.at(imbalance.loss.piece.typed.equation.span, message, hint)

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+from compartmentc.greek import GREEK
 from compartmentc.ir import System, base_name
 from compartmentc.report.maths.tree import (
     STAR,
@@ -22,11 +23,6 @@ from compartmentc.report.maths.tree import (
 )
 from compartmentc.sentences import ENDEMIC, FREE, OWN
 
-_SPELLED = (
-    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi chi psi "
-    "omega Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
-)
-GREEK = dict(zip(_SPELLED.split(), "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ", strict=True))
 # Subscripts that are written without an underscore: beta1, betaH, βh, N0 and Sh.
 JOINED_SUBSCRIPT = (
     re.compile(rf"({'|'.join(GREEK)})([0-9A-Z][^\W_]*|[a-z])"),

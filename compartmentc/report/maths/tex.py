@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Callable
 
 from compartmentc.diagnostics import visible
-from compartmentc.report.maths.names import GREEK
+from compartmentc.greek import GREEK
 from compartmentc.report.maths.tree import Atom, Fence, Grid, Math, Ratio, Root, Row, Script, is_tall
 
 SYMBOLS = {letter: rf"\{name} " for name, letter in GREEK.items()} | {

@@ -5,9 +5,10 @@ import textwrap
 from collections.abc import Sequence
 
 from compartmentc.analysis.r0.free_parameters import ALL_GROUPS
+from compartmentc.greek import GREEK
 from compartmentc.ir import System, base_name
 from compartmentc.report.maths.flat import plain_text
-from compartmentc.report.maths.names import GREEK, Names
+from compartmentc.report.maths.names import Names
 from compartmentc.report.maths.tex import tex
 from compartmentc.report.style import literal
 

@@ -11,7 +11,8 @@ from compartmentc.ir import Array, Compartment, Parameter, System
 from compartmentc.ir.evaluate import environment
 from compartmentc.ir.text import number_text
 from compartmentc.language import data, parse_system
-from compartmentc.language.syntax import Node, Source, parse_tokens
+from compartmentc.language.source import Node, Source
+from compartmentc.language.syntax import parse_tokens
 from compartmentc.language.tokens import statements
 
 # Replaces the text between two offsets.
@@ -54,7 +55,7 @@ def _value_edits(
     is_kept = agree(values, present[declared.name], equal_nan=True).ravel()
     if is_kept.all():
         return
-    ref, old = node.children[:2]
+    ref, _, old = node.children[:3]
     texts = [_number(value, getattr(declared, "bounds", None)) for value in values.ravel()]
     if old is None:
         yield ref.meta.end_pos, ref.meta.end_pos, f" = {_nested(texts, values.shape)}"
