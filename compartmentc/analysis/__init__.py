@@ -4,7 +4,7 @@
 which equalities among the values a formula rests. Under them stand `global_stability/`, `invasion`, `outbreak/` and
 `periodic/`, and then imports point down this list: `bifurcation/`, `equilibria/`, `derivation/`, `r0/`, `structure/`,
 `numeric/`, `symbolic/`. All share the `records` and `certificates` that results are, and the `wording` of sentences.
-Above `result`, `for_documents` has what only a written analysis needs.
+Above `result`, `for_documents` has what only a written analysis needs, and `targets` sets R0 or the start.
 
 Each function here imports what it needs when called, so that numbers do not wait for sympy.
 """

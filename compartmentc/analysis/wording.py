@@ -1,5 +1,6 @@
 """Every sentence that the analysis can say, by kind."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from compartmentc.sentences import Sentence, Wording
@@ -317,3 +318,20 @@ class Note(Wording):
     NOT_ENOUGH = "{below} does not suffice to end an established infection, since {cause}"
     NO_FOLD = f"{NOT_ENOUGH}; no fold that ends the endemic branch was found along {{name}}"
     PAST_THE_FOLD = f"{NOT_ENOUGH}: {{name}} must go {{side}} {{value:.6g}}, where $R0$ = {{r0:.6g}}"
+
+
+class Setting(Wording):
+    """What was done to a model to give it a wanted R0 or start."""
+
+    R0 = "$R0$"
+    PERIODIC_R0 = "periodic $R0$"
+    VALUE = "{name} was set to {value:.8g}{unit}, to give the baseline's {number} the value {r0:g}"
+    FACTOR = "all of {name} was multiplied by {value:.8g}, to give the baseline's {number} the value {r0:g}"
+    START = "the initial values were set to the baseline's {kind} equilibrium"
+    SHARES = "that equilibrium is in shares, of a population of {size:g} at the start"
+    AS_AT_THE_START = "that equilibrium has the rates as they are at the start, and no events"
+    NO_CASES = "nobody is infected there, so cases must come from a scenario, an event or a varied initial value"
+
+
+def settings_in(notes: Iterable[Sentence]) -> list[Sentence]:
+    return [note for note in notes if isinstance(note.kind, Setting)]

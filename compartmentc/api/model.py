@@ -16,7 +16,7 @@ from compartmentc.diagnostics import Diagnostic, ModelError, printable, warn
 from compartmentc.files import FilePath, refuse_input, refuse_model_name, write_module, written
 from compartmentc.ir import System
 from compartmentc.ir.text import flow_text
-from compartmentc.language.requests import with_params
+from compartmentc.language.requests import read_number, with_params
 from compartmentc.language.scenarios import with_scenario
 from compartmentc.language.suspicions import without_unused
 from compartmentc.report import drawing
@@ -98,16 +98,37 @@ class Model:
             warn("the model repeats in time, so this R0 at the start is no threshold; analyze().periodic.r0 is")
         return sympy.Float(r0.value) if r0.formula is None else r0.formula
 
-    def with_values(self, params: Values | None = None, scenario: str | None = None) -> Model:
-        """The model with other parameters and initial values, and then under a scenario."""
-        system = with_params(self._system, params)
+    def with_values(
+        self, params: Values | None = None, scenario: str | None = None, *,
+        r0: float | None = None, along: str | None = None, start: str | None = None,
+    ) -> Model:  # fmt: skip
+        """The model with other parameters and initial values, then with this R0 and start, and then under a scenario.
+
+        `along` names the parameter that gives R0 its value, and `start` is "endemic" or "disease-free".
+        """
+        system = self._changed(params, r0, along, start)
         return Model(with_scenario(system, scenario) if scenario else system)
 
-    def analyze(self, params: Values | None = None, *, along: str | None = None) -> Analysis:
+    def _changed(self, params: Values | None, r0: float | None, along: str | None, start: str | None) -> System:
+        if along is not None and r0 is None:
+            raise ModelError("--along names the parameter that --r0 sets, and no R0 is given", "add --r0 X, or drop it")
+        system = with_params(self._system, params)
+        if r0 is None and start is None:
+            return system
+        from compartmentc.analysis.targets import with_r0, with_start
+
+        if r0 is not None:
+            system = with_r0(system, read_number(system, r0, "the R0 to aim at"), along)
+        return system if start is None else with_start(system, start)
+
+    def analyze(
+        self, params: Values | None = None, *,
+        r0: float | None = None, along: str | None = None, start: str | None = None,
+    ) -> Analysis:  # fmt: skip
         """R0, thresholds, equilibria, stability and the bifurcation along a parameter."""
         from compartmentc.api.analysis import Analysis
 
-        return Analysis(with_params(self._system, params), along)
+        return Analysis(self._changed(params, r0, None if r0 is None else along, start), along)
 
     def simulate(
         self, params: Values | None = None, *, vary: Values | None = None,
@@ -115,7 +136,7 @@ class Model:
         until: str | None = None, scenario: Names = None, method: str | None = None, dt: Time = None,
         tol: float | None = None, runs: int | None = None, seed: int | None = None, threads: int | None = None,
         cluster: Any = None, progress: Progress = None, samples: Any = None, decimal: str | None = None,
-        sheet: str | None = None,
+        sheet: str | None = None, r0: float | None = None, along: str | None = None, start: str | None = None,
     ) -> Run:  # fmt: skip
         """A run of the model. The options are those of the command, and `progress` is told the work done and in all."""
         return self.sweep(**_options(locals()))
@@ -126,7 +147,7 @@ class Model:
         until: str | None = None, scenario: Names = None, method: str | None = None, dt: Time = None,
         tol: float | None = None, runs: int | None = None, seed: int | None = None, threads: int | None = None,
         cluster: Any = None, progress: Progress = None, samples: Any = None, decimal: str | None = None,
-        sheet: str | None = None,
+        sheet: str | None = None, r0: float | None = None, along: str | None = None, start: str | None = None,
     ) -> Run:  # fmt: skip
         """A run for each combination of the values in `vary` and the rows of `samples`."""
         study = self._sweep(extinction=method in ("ssa", "leap"), **_options(locals()))
@@ -140,7 +161,7 @@ class Model:
         until: str | None = None, scenario: Names = None, method: str | None = None, dt: Time = None,
         tol: float | None = None, runs: int | None = None, seed: int | None = None, threads: int | None = None,
         cluster: Any = None, progress: Progress = None, samples: Any = None, decimal: str | None = None,
-        sheet: str | None = None,
+        sheet: str | None = None, r0: float | None = None, along: str | None = None, start: str | None = None,
     ) -> ResultTable:  # fmt: skip
         """A sweep as one row for each run: R0, the peaks and the final state."""
         study = self._sweep(summary=True, **_options(locals()))
@@ -155,7 +176,7 @@ class Model:
         until: str | None = None, scenario: Names = None, method: str | None = None, dt: Time = None,
         tol: float | None = None, runs: int | None = None, seed: int | None = None, threads: int | None = None,
         cluster: Any = None, progress: Progress = None, samples: Any = None, decimal: str | None = None,
-        sheet: str | None = None,
+        sheet: str | None = None, r0: float | None = None, along: str | None = None, start: str | None = None,
     ) -> None:  # fmt: skip
         """A sweep of any size, written as it goes."""
         refuse_input(path, self._system.files)
@@ -164,22 +185,27 @@ class Model:
 
         save_csv(study.frames(), path)
 
-    def _sweep(self, params: Values | None, summary: bool = False, extinction: bool = False, **request: Any) -> Sweep:
+    def _sweep(
+        self, params: Values | None, summary: bool = False, extinction: bool = False,
+        r0: float | None = None, along: str | None = None, start: str | None = None, **request: Any,
+    ) -> Sweep:  # fmt: skip
         from compartmentc.studies.sweep import Request, Sweep
 
-        return Sweep(with_params(self._system, params), Request(**request), summary=summary, extinction=extinction)
+        system = self._changed(params, r0, along, start)
+        return Sweep(system, Request(**request), summary=summary, extinction=extinction)
 
     def sensitivity(
         self, of: str, *, params: Values | None = None, vary: Names | Values = None, samples: int | None = None,
         to: Time = None, every: Time = None, scenario: str | None = None, tol: float | None = None, seed: int = 0,
         threads: int | None = None, cluster: Any = None, progress: Progress = None,
+        r0: float | None = None, along: str | None = None, start: str | None = None,
     ) -> Sensitivity:  # fmt: skip
         """PRCC and Sobol indices of `I`, `peak:I` or `R0`, over the ranges of the parameters not in `params`."""
-        options = _options(locals(), "params")
+        options = _options(locals(), "params", "r0", "along", "start")
         from compartmentc.api.sensitivity import Sensitivity
         from compartmentc.studies.sensitivity import Request, sensitivity
 
-        result = sensitivity(with_params(self._system, params), Request(held=tuple(params or ()), **options))
+        result = sensitivity(self._changed(params, r0, along, start), Request(held=tuple(params or ()), **options))
         return Sensitivity(result, self._system)
 
     def fit(
@@ -191,14 +217,15 @@ class Model:
         weeks: str | None = None, unit: str | None = None, origin: Time = None, interval: Time = None,
         starts: int | None = None, steps: int | None = None, seed: int = 0, decimal: str | None = None,
         dates: str | None = None, sheet: str | None = None, progress: Progress = None,
+        r0: float | None = None, along: str | None = None, start: str | None = None,
     ) -> Fit[Model]:  # fmt: skip
         """Estimates from files, data frames or columns by name. Without `estimate`, it only scores the model."""
-        options = _options(locals(), "params")
+        options = _options(locals(), "params", "r0", "along", "start")
         from compartmentc.api.fit import Fit
         from compartmentc.studies.fitting.driver import fit
         from compartmentc.studies.fitting.records import Request
 
-        result = fit(with_params(self._system, params), Request(**options))
+        result = fit(self._changed(params, r0, along, start), Request(**options))
         return Fit(result, Model(result.system))
 
     def compile(self, path: FilePath | None = None) -> str:

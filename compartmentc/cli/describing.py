@@ -36,10 +36,10 @@ def new(
 def check(
     model: ModelName,
     flows: Annotated[bool, Option("--flows", help="List the flows, as recovered from equations.")] = False,
-    set: options.Set = None,
-) -> None:
+    set: options.Set = None, r0: options.R0 = None, along: options.AlongR0 = None, start: options.Start = None,
+) -> None:  # fmt: skip
     """Report every error and warning in a model."""
-    loaded = cc.load(model).with_values(pairs(set, "--set"))
+    loaded = cc.load(model).with_values(pairs(set, "--set"), r0=r0, along=along, start=start)
     counts = {"compartment": loaded.compartments, "parameter": loaded.parameters, "flow": loaded.flows}
     sizes = ", ".join(plural(len(items), noun) for noun, items in counts.items())
     show("\n".join([f"{model}: no errors; {sizes}.", *loaded.notes, *(loaded.flows if flows else ())]))
@@ -48,14 +48,17 @@ def check(
 def analyze(
     model: ModelName, json: options.Json = False, along: options.Along = None, set: options.Set = None,
     scenario: options.Scenario = None, plot: options.Plot = None, figure: Figure = None, over: Over = None,
-    log: options.Log = False, brief: Brief = False,
+    log: options.Log = False, brief: Brief = False, r0: options.R0 = None, start: options.Start = None,
 ) -> None:  # fmt: skip
     """Derive R0, thresholds, equilibria, stability and the bifurcation."""
     options.check_figure(plot, figure=figure is not None, over=over is not None, log=log)
     if brief and json:
         raise cc.ModelError("--brief shortens the text, and --json gives none", "drop one")
-    loaded = cc.load(model).with_values(pairs(set, "--set"), scenario)
+    aimed = None if r0 is None else along
+    loaded = cc.load(model).with_values(pairs(set, "--set"), scenario, r0=r0, along=aimed, start=start)
     check_outputs([plot], loaded._system.files)
+    if not json:
+        options.tell_settings(loaded)
     analysis = loaded.analyze(along=along)
     if plot:
         analysis.plot(plot, figure=DEFAULT_FIGURE if figure is None else figure, over=over, log=log)
@@ -66,10 +69,12 @@ def analyze(
 
 
 def compile_module(
-    model: ModelName, output: Output = None, set: options.Set = None, scenario: options.Scenario = None
-) -> None:
+    model: ModelName, output: Output = None, set: options.Set = None, scenario: options.Scenario = None,
+    r0: options.R0 = None, along: options.AlongR0 = None, start: options.Start = None,
+) -> None:  # fmt: skip
     """Write a stand-alone Python module that needs only numpy and numba."""
-    source = cc.load(model).with_values(pairs(set, "--set"), scenario).compile(output)
+    loaded = cc.load(model).with_values(pairs(set, "--set"), scenario, r0=r0, along=along, start=start)
+    source = options.tell_settings(loaded).compile(output)
     if not output:
         show_file(source)
 

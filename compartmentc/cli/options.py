@@ -7,6 +7,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 import compartmentc as cc
+from compartmentc.cli.terminal import say
 from compartmentc.diagnostics import ModelError
 from compartmentc.files import TABLE_ENDINGS, figure_format, refuse_input, table_format
 from compartmentc.lists import names_in, pairs_in
@@ -34,7 +35,10 @@ Json = Annotated[bool, Option("--json", help="Print JSON.")]
 Set = Annotated[Texts, option("Change a parameter or an initial value. Repeatable.", "NAME=VALUE", "--set")]
 Scenario = Annotated[str | None, option("Apply a scenario of the model.", "NAME")]
 OneScenario = Annotated[Texts, option("Apply a scenario of the model.", "NAME")]
-Along = Annotated[str | None, option("The bifurcation parameter.", "NAME")]
+Along = Annotated[str | None, option("The bifurcation parameter, which --r0 sets too.", "NAME")]
+R0 = Annotated[float | None, option("Set the parameter that scales transmission so that R0 is X.", "X", "--r0")]
+AlongR0 = Annotated[str | None, option("The parameter that --r0 sets.", "NAME")]
+Start = Annotated[str | None, option("Begin at this equilibrium of the baseline.", "endemic|disease-free")]
 To = Annotated[str | None, option("The end of the run: a time or a date.", "T")]
 Every = Annotated[str | None, option("The time between outputs.", "DT")]
 Method = Annotated[str | None, option("rk4, adaptive, stiff, ssa or leap. The default picks for itself.", "NAME")]
@@ -55,6 +59,15 @@ def load(model: Path, outputs: Texts) -> "cc.Model":
     from compartmentc.api.model import load_for
 
     return load_for(model, [text for _, text in pairs_in(outputs)])
+
+
+def tell_settings(model: "cc.Model") -> "cc.Model":
+    """What --r0 and --start did, for a command whose own output has no notes."""
+    from compartmentc.analysis.wording import settings_in
+
+    for note in settings_in(model._system.notes):
+        say(f"note: {note}")
+    return model
 
 
 def only(names: Texts) -> str | None:

@@ -31,6 +31,7 @@ def simulate(
     summary: Annotated[bool, Option("--summary", help=SUMMARY_OF_RUNS)] = False,
     threads: options.Threads = None, cluster: options.Cluster = None, wide: Wide = False, digits: Digits = None,
     plot: Plot = None, log: options.Log = False, output: Output = None,
+    r0: options.R0 = None, along: options.AlongR0 = None, start: options.Start = None,
 ) -> None:  # fmt: skip
     """Run a model, and give a table of its course."""
     given, is_random = dict(locals()), method in ("ssa", "leap")
@@ -50,6 +51,7 @@ def sweep(
     threads: options.Threads = None, cluster: options.Cluster = None, decimal: options.Decimal = None,
     sheet: options.Sheet = None, wide: Wide = False, digits: Digits = None, plot: Plot = None,
     log: options.Log = False, output: Output = None,
+    r0: options.R0 = None, along: options.AlongR0 = None, start: options.Start = None,
 ) -> None:  # fmt: skip
     """Run a model for every combination of values."""
     given = dict(locals())

@@ -51,6 +51,7 @@ def fit(
     draws: Annotated[Path | None, table_option("draws for sweep --samples", endings=READABLE_ENDINGS)] = None,
     table: Annotated[Path | None, table_option("the data, the model's values and the forecast")] = None,
     digits: options.Digits = None,
+    r0: options.R0 = None, along: options.AlongR0 = None, start: options.Start = None,
 ) -> None:  # fmt: skip
     """Estimate parameters and initial values from data."""
     own = ("model", "set", "json", "plot", "log", "output", "draws", "table", "digits", "own")
@@ -89,6 +90,7 @@ def sensitivity(
     json: options.Json = False, plot: Plot = None, log: options.Log = False,
     output: Annotated[Path | None, table_option("the indices", "-o", "--output")] = None,
     digits: options.Digits = None,
+    r0: options.R0 = None, along: options.AlongR0 = None, start: options.Start = None,
 ) -> None:  # fmt: skip
     """Rank the parameters by their influence over their priors or ranges: PRCC and Sobol indices."""
     own = ("model", "set", "json", "plot", "log", "output", "digits", "own")

@@ -27,6 +27,7 @@ def summary(system: System) -> str:
         f"Written by compartmentc {__version__}. {unit}, and {start}.": equations,
         "where": lets + indices,
         "with the events": [event_text(event, system) for event in system.events],
+        "Parameters take their numbers in these units:": [f"{p.name}: {p.unit}" for p in system.parameters if p.unit],
     }
     paragraphs = [_escaped(system.title or system.name)]
     for opening, statements in parts.items():

@@ -20,6 +20,7 @@ from compartmentc.language.scope import Scope
 from compartmentc.language.source import Node, Source, tokens_in
 from compartmentc.language.syntax import parse_tokens
 from compartmentc.language.tokens import statements
+from compartmentc.language.units import with_unit_note
 
 KINDS: dict[str, ir.Kind] = {"compartments": "compartment", "parameters": "parameter", "lets": "let"}
 DECLARING = ("_COMPARTMENTS", "_PARAM", "_LET", "_DIMENSION", "_INDEX", "_TIME")
@@ -68,7 +69,7 @@ class Checker:
             self.errors += population.ambiguity(system, self.span(self.scope.default_n))
         if self.errors:
             raise ModelError(_tidy(self.errors))
-        system = replace(population.described(system), files=tuple(self.scope.files))
+        system = replace(with_unit_note(population.described(system)), files=tuple(self.scope.files))
         warnings = [*system.warnings, *self.scope.warnings, *suspicions.warnings(system, self.scope.used)]
         warnings += slips.lost_brackets(self.trees, self.scope)
         return replace(system, warnings=_tidy(warnings))

@@ -12,6 +12,7 @@ from compartmentc.sentences import Name, Wording, listing
 
 class ReadingNote(Wording):
     DEFAULT_N = "{name} is not declared, so it is the sum of all compartments: {names}"
+    CONVERTED = "values and thresholds are in the declared units ({names}), and formulas convert them to {axis}"
 
 
 def with_default_n(system: System) -> System:

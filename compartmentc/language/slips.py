@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -143,7 +144,7 @@ def no_start(system: System) -> Iterator[Diagnostic]:
         return
     empty = {compartment.name for compartment in system.compartments}
     while True:
-        zeros = Zeros(system, lambda ref: ref.name in empty)
+        zeros = Zeros(system, partial(_is_among, frozenset(empty)))
         filled = {name for flow in system.flows if not zeros.vanishes(flow.rate) for name in flow.changed(1)} & empty
         if not filled:
             break
@@ -152,3 +153,7 @@ def no_start(system: System) -> Iterator[Diagnostic]:
         first = system.compartments[0]
         message = f"no compartment has an initial value, so the run has nobody in {listing(names)}"
         yield catalogue.NO_START.at(first.span, message, f"give them, as in: {first.name}(0) = 990")
+
+
+def _is_among(names: frozenset[str], ref: Ref) -> bool:
+    return ref.name in names

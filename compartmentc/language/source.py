@@ -39,6 +39,10 @@ class Source:
     def quote(self, node: Node) -> str:
         return " ".join(self.text[node.meta.start_pos : node.meta.end_pos].split())
 
+    def whole(self, node: Node) -> str:
+        """As it was typed, with its brackets."""
+        return self.text[slice(*extent(node))]
+
     def exponent(self, node: Node) -> str:
         """The text of the exponent of a power, with plain digits and signs."""
         exponent = node.children[1]
@@ -49,6 +53,11 @@ class Source:
         """The last character before it that is not a space."""
         start = (part.start_pos if isinstance(part, Token) else part.meta.start_pos) or 0
         return self.text[max(0, start - 80) : start].rstrip()[-1:]
+
+
+def extent(node: Node) -> tuple[int, int]:
+    """Its offsets in the text, with the brackets around it."""
+    return node.meta.container_start_pos, node.meta.container_end_pos
 
 
 def tokens_in(node: Any) -> list[Token]:

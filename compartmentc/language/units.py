@@ -1,19 +1,22 @@
 """A parameter's own unit: which one it declares, and numbers and new values in it."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from lark import Tree
 
 from compartmentc.diagnostics import Span
-from compartmentc.ir import Unit
+from compartmentc.ir import System, Unit
 from compartmentc.ir.functions import FUNCTIONS
 from compartmentc.ir.units import unit_name
 from compartmentc.language import catalogue
 from compartmentc.language.expressions import Reader
+from compartmentc.language.population import ReadingNote
 from compartmentc.language.powers import LIKE_THEIR_ARGUMENTS, Power, Powers
 from compartmentc.language.scope import Scope
 from compartmentc.language.source import Node, tokens_in
+from compartmentc.sentences import Name, listing, phrase
 
 
 def without_unit(node: Node) -> tuple[Node, Unit | None]:
@@ -149,3 +152,11 @@ def _parts_with_its_unit(node: Node, power: Power, powers: Powers) -> Sequence[i
         is_above = len(carriers) == 1 and (carriers[0] == 0 or node.children[carriers[0] - 1].type != "OVER")
         return carriers if is_above and powers.of(node.children[carriers[0]]).of_time == power.of_time else ()
     return ()
+
+
+def with_unit_note(system: System) -> System:
+    """Formulas have the factors, so their reader must know of the units."""
+    converted = [(each.name, each.unit) for each in system.parameters if each.unit]
+    told = [phrase(Name(name), f" {_in(unit)}") for name, unit in converted if unit.size_in(system.time.unit) != 1]
+    note = ReadingNote.CONVERTED(names=listing(told), axis=system.time.unit).whole()
+    return replace(system, notes=(*system.notes, note)) if told else system

@@ -11,6 +11,7 @@ from scipy import stats
 from compartmentc import analysis
 from compartmentc.analysis import PERIODIC_R0
 from compartmentc.analysis.numeric.tolerances import LEAST
+from compartmentc.analysis.wording import settings_in
 from compartmentc.diagnostics import ComputationError, ModelError, warn
 from compartmentc.ir import Array, Parameter, System, base_name, expr as ir
 from compartmentc.ir.evaluate import environment, evaluate
@@ -76,7 +77,7 @@ class Result:
 
 
 def sensitivity(system: System, request: Request) -> Result:
-    notes: list[str] = []
+    notes: list[str] = [*settings_in(system.notes)]
     beliefs = _beliefs(system, request, notes)
     subject, count = _Subject(system, request, list(beliefs), notes), _sample_count(request, len(beliefs))
     shares = _design(len(beliefs), count, request.seed)
@@ -112,7 +113,8 @@ def _beliefs(system: System, request: Request, notes: list[str]) -> dict[str, Be
         chosen = dict(request.vary)
     else:
         chosen = {name.strip(): span for name, _, span in (text.partition("=") for text in names_in(request.vary))}
-    held = set() if chosen else {name for text in request.held for name in _elements(system, text)}
+    aimed = [note.parts["name"] for note in settings_in(system.notes) if "name" in note.parts]
+    held = set() if chosen else {name for text in (*request.held, *aimed) for name in _elements(system, text)}
     chosen = chosen or {each.name: None for each in system.parameters if each.bounds or each.prior}
     every = {name: _belief(system, text, span) for text, span in chosen.items() for name in _elements(system, text)}
     if not (beliefs := {name: belief for name, belief in every.items() if name not in held}):

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from compartmentc.analysis.wording import settings_in
 from compartmentc.diagnostics import ComputationError, ModelError, warn
 from compartmentc.ir import System
 from compartmentc.ir.text import flow_text
@@ -99,7 +100,8 @@ class Sweep:
     @property
     def notes(self) -> list[str]:
         """What a reader needs in order to repeat or to interpret the runs."""
-        experiment, found = self.experiment, []
+        experiment = self.experiment
+        found: list[str] = [*settings_in(experiment.system.notes)]
         if experiment.settings.is_random and self.request.seed is None:
             found.append(f"The seed is {experiment.settings.seed}.")
         if passed_over := self.design.passed_over:

@@ -157,8 +157,8 @@ class Thresholds:
         return Quantity(formula, finite(roots[0]), reason)
 
     @cached_property
-    def natural(self) -> FreeParameter | None:
-        """The parameter that most plainly scales transmission alone, among those that can bring R0 to 1."""
+    def _merits(self) -> dict[FreeParameter, tuple[float, ...]]:
+        """How plainly each scales transmission alone."""
         field, structure = self.point.field, self.point.plan.structure
         catching = structure.transmissions | structure.new.any(axis=0)
         uses = [term.traits.names for term in field.terms_of(catching)]
@@ -170,6 +170,18 @@ class Thresholds:
             is_scalar = not varied.parameter.indices
             return uses_of_it > 0, slope > 0, name not in elsewhere, not is_share, is_scalar, slope, uses_of_it
 
+        return {varied: merit(varied) for varied in self.free_parameters}
+
+    @cached_property
+    def scaling(self) -> FreeParameter | None:
+        """The best of them, if it is in a transmission and raises R0."""
+        first = max(self._merits, key=self._merits.__getitem__, default=None)
+        return first if first and self._merits[first][0] and (self._merits[first][1] or first.value == 0) else None
+
+    @cached_property
+    def natural(self) -> FreeParameter | None:
+        """The parameter that most plainly scales transmission alone, among those that can bring R0 to 1."""
+        merit = self._merits.__getitem__
         first = max(self.free_parameters, key=merit, default=None)
         if first is None or self.derivation.r0.value is None or self.derivation.lacking:
             return first

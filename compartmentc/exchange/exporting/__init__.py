@@ -123,6 +123,9 @@ class _ModelWriter:
             facts["prior"] = " ".join([parameter.prior.family, *map(number_text, parameter.prior.arguments)])
         given = {} if math.isnan(parameter.values[0]) else {"value": number_text(parameter.values[0])}
         constant = str(parameter.name not in self._changed).lower()
+        if parameter.unit:
+            # The formulas hold the factor to the unit of time, so another program must not convert again.
+            parameter = replace(parameter, description=f"{parameter.description or parameter.name} ({parameter.unit})")
         return self._declared("parameter", parameter, facts, **given, constant=constant)
 
     def _parameters(self) -> Iterator[Element]:

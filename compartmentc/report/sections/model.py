@@ -65,13 +65,17 @@ def tables(writer: Writer) -> Iterator[Block]:
     ]
     yield Table(["Compartments."], [["Symbol"], ["Meaning"], ["Initial value"]], rows, (1,))
     rows = [
-        [[writer.expression(each.ref)], [each.description], _values(writer, each), _range(writer, each), _prior(each)]
+        [
+            [writer.expression(each.ref)], [each.description], _values(writer, each),
+            [str(each.unit)] if each.unit else [], _range(writer, each), _prior(each),
+        ]
         for each in system.parameters
-    ]
+    ]  # fmt: skip
     if rows:
         unit = f" Time is in {system.time.unit}." if system.time.unit else ""
         wordy = (1, 2) if system.is_grouped else (1,)
-        yield Table([f"Parameters.{unit}"], [["Symbol"], ["Meaning"], ["Value"], ["Range"], ["Prior"]], rows, wordy)
+        heads: list[Text] = [[head] for head in ("Symbol", "Meaning", "Value", "Unit", "Range", "Prior")]
+        yield Table([f"Parameters.{unit}"], heads, rows, wordy)
 
 
 def _initial(writer: Writer, start: Expr) -> Text:

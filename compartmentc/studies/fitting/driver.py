@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from compartmentc.analysis.wording import settings_in
 from compartmentc.diagnostics import ComputationError, ModelError, choices_hint, warn
 from compartmentc.ir import Array, System, base_name
 from compartmentc.ir.facts import uses_time
@@ -78,7 +79,7 @@ class _Best:
 
 class Fitter:
     def __init__(self, system: System, request: Request) -> None:
-        self._model, self._request, self._remarks = system, request, Remarks()
+        self._model, self._request, self._remarks = system, request, Remarks([*settings_in(system.notes)])
         self._scenario = normal_name(request.scenario or BASELINE)
         self._observations = read_observations(system, request, self._remarks)
         self._is_baseline_fit = not acts_on_data(self._observations, self._scenario, request, self._remarks)

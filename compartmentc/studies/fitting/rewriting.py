@@ -1,7 +1,9 @@
 """A model's own text with new values in it. Everything else, comments included, stays as its author wrote it."""
 
+import itertools
 import os
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,28 +13,33 @@ from compartmentc.ir import Array, Compartment, Parameter, System
 from compartmentc.ir.evaluate import environment
 from compartmentc.ir.text import number_text
 from compartmentc.language import data, parse_system
-from compartmentc.language.source import Node, Source
+from compartmentc.language.source import Node, Source, extent
 from compartmentc.language.syntax import parse_tokens
 from compartmentc.language.tokens import statements
 
 # Replaces the text between two offsets.
 Edit = tuple[int, int, str]
+Place = tuple[int, Node | None]
+Values = dict[str, Array]
 
 
 def rewritten(system: System, folder: Path | None = None) -> str:
     """The source of `system` with the values that it has now. `folder` is where the text will be saved."""
     span = system.compartments[0].span
     home = Path(span.file).parent if span else Path()
-    source = Source(system.source, "the fitted model")
+    source = Source(system.source.removesuffix("\n") + "\n", "the fitted model")
     trees: list[Any] = [parse_tokens(tokens, source) for tokens in statements(source.text)]
-    nodes = {str(node.children[0].children[0]): node for tree in trees for node in tree.find_data("declared")}
+    if (text := _unchained(trees, source)) != source.text:
+        return rewritten(replace(system, source=text), folder)
+    # For each name, the end of its declaration, and its value there or in `S(0) = …`.
+    places = {_name(node): _place(node) for tree in trees for node in tree.find_data("declared")}
+    places |= {_name(node): (0, node.children[2]) for tree in trees for node in tree.find_data("initial")}
     wanted, edits = environment(system), list[Edit]()
     # Parameters come first, so that an initial value that follows from them keeps its formula.
     for group in (system.parameters, system.compartments):
         present = environment(parse_system(_edited(source.text, edits), source.file, home))
         for declared in group:
-            if declared.name in nodes:
-                edits += _value_edits(source, nodes[declared.name], declared, wanted, present)
+            edits += _value_edits(source, places.get(declared.name), declared, wanted, present)
     if folder is not None and folder.resolve() != home.resolve():
         calls = (node for tree in trees for node in tree.find_data("call") if data.is_file(node))
         paths = [_path_edit(call, home, folder) for call in calls]
@@ -42,30 +49,59 @@ def rewritten(system: System, folder: Path | None = None) -> str:
     return text
 
 
+def _name(node: Node) -> str:
+    return str(node.children[0].children[0])
+
+
+def _place(declared: Node) -> Place:
+    ref, moment, value = declared.children[:3]
+    return (moment or ref).meta.end_pos, value
+
+
+def _unchained(trees: Sequence[Any], source: Source) -> str:
+    """`E(0) = I(0) = 1` as `E(0) = 1, I(0) = 1`, so that each can take a value of its own."""
+    edits = []
+    for initial in (node for tree in trees for node in tree.find_data("initial")):
+        _, *heads, value = initial.children
+        edits += [(head.meta.end_pos, head.meta.end_pos, f" = {source.whole(value)},") for head in heads[:-1]]
+        edits += [(one.meta.end_pos, other.meta.start_pos, " ") for one, other in itertools.pairwise(heads)]
+    return _edited(source.text, edits)
+
+
 def _edited(text: str, edits: Sequence[Edit]) -> str:
-    for start, end, new in sorted(edits, reverse=True):
+    for start, end, new in sorted(edits, key=lambda edit: edit[:2])[::-1]:
         text = text[:start] + new + text[end:]
     return text
 
 
 def _value_edits(
-    source: Source, node: Node, declared: Parameter | Compartment, wanted: dict[str, Array], present: dict[str, Array]
+    source: Source, place: Place | None, declared: Parameter | Compartment, wanted: Values, present: Values
 ) -> Iterator[Edit]:
+    if declared.name not in present:
+        return
     values = wanted[declared.name]
     is_kept = agree(values, present[declared.name], equal_nan=True).ravel()
     if is_kept.all():
         return
-    ref, _, old = node.children[:3]
     texts = [_number(value, getattr(declared, "bounds", None)) for value in values.ravel()]
-    if old is None:
-        yield ref.meta.end_pos, ref.meta.end_pos, f" = {_nested(texts, values.shape)}"
-    elif old.data == "array":
-        cells = zip(_cells(old), texts, is_kept, strict=True)
-        yield from ((cell.meta.start_pos, cell.meta.end_pos, text) for cell, text, kept in cells if not kept)
+    unit = f" {declared.unit}" if isinstance(declared, Parameter) and declared.unit else ""
+    whole = _nested(texts, values.shape) + unit
+    end, old = place or (len(source.text), None)
+    if place is None:
+        yield end, end, f"{declared.name}(0) = {whole}\n"
+    elif old is None:
+        yield end, end, f" = {whole}"
+    elif old.data == "unit_alone":
+        yield end, old.meta.end_pos, f" = {whole}"
+    elif unit:
+        yield *extent(old), whole
+    elif old.data == "array" and values.shape:
+        cells = zip(_cells(old, values.ndim), texts, is_kept, strict=True)
+        yield from ((*extent(cell), text) for cell, text, kept in cells if not kept)
     else:
-        formula = None if data.is_file(old) else source.text[old.meta.start_pos : old.meta.end_pos]
+        formula = None if data.is_file(old) else source.whole(old)
         texts = [formula if kept and formula else text for text, kept in zip(texts, is_kept, strict=True)]
-        yield old.meta.start_pos, old.meta.end_pos, _nested(texts, values.shape)
+        yield *extent(old), _nested(texts, values.shape)
 
 
 def _number(value: float, bounds: tuple[float, float] | None) -> str:
@@ -73,8 +109,8 @@ def _number(value: float, bounds: tuple[float, float] | None) -> str:
     return number_text(value if bounds and not bounds[0] <= short <= bounds[1] else short)
 
 
-def _cells(node: Node) -> list[Node]:
-    return [cell for row in node.children for cell in _cells(row)] if node.data == "array" else [node]
+def _cells(node: Node, depth: int) -> list[Node]:
+    return [cell for row in node.children for cell in _cells(row, depth - 1)] if depth else [node]
 
 
 def _nested(texts: Sequence[str], shape: tuple[int, ...]) -> str:
