@@ -7,16 +7,21 @@ from compartmentc.diagnostics import ComputationError, ModelError, ModelWarning
 from compartmentc.version import __version__
 
 if TYPE_CHECKING:
-    from compartmentc.api.library import import_sbml, models, new
+    from compartmentc.api.library import import_latex, import_sbml, models, new
     from compartmentc.api.model import Model, load, parse
     from compartmentc.api.run import Run
 
 __all__ = [
-    "ComputationError", "Model", "ModelError", "ModelWarning", "Run", "__version__", "import_sbml", "load", "models",
+    "ComputationError", "Model", "ModelError", "ModelWarning", "Run", "__version__", "import_latex", "import_sbml",
+    "load", "models",
     "new", "parse",
 ]  # fmt: skip
 
-_HOMES = {"model": ("Model", "load", "parse"), "run": ("Run",), "library": ("import_sbml", "models", "new")}
+_HOMES = {
+    "model": ("Model", "load", "parse"),
+    "run": ("Run",),
+    "library": ("import_latex", "import_sbml", "models", "new"),
+}
 
 
 def __getattr__(name: str) -> Any:

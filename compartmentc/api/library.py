@@ -1,10 +1,10 @@
-"""Ways to a first model: the library, a template, and SBML."""
+"""Ways to a first model: the library, a template, SBML and LaTeX."""
 
 from pathlib import Path
 
 from compartmentc import language
 from compartmentc.diagnostics import ModelError
-from compartmentc.files import FilePath, read_text, written
+from compartmentc.files import FilePath, read_text, refuse_input, written
 from compartmentc.language import limits
 
 STARTER = "sir"
@@ -28,3 +28,16 @@ def import_sbml(source: FilePath, path: FilePath | None = None) -> str:
     from compartmentc.exchange.importing import sbml_to_cmp
 
     return written(sbml_to_cmp(Path(source)), path)
+
+
+def import_latex(source: FilePath, path: FilePath | None = None, *, system: int | None = None) -> str:
+    """The differential equations of a LaTeX file as `.cmp` text, also written to `path` where one is given.
+
+    The text opens with the readings that were in doubt. Of several systems, the largest is taken, or else the one with
+    the number `system`.
+    """
+    from compartmentc.exchange.latex import latex_to_cmp
+
+    if path is not None:
+        refuse_input(path, [source])
+    return written(latex_to_cmp(Path(source), system), path)

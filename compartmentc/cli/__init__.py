@@ -43,7 +43,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "compile": describing.compile_module,
     "report": publishing.report,
     "export": publishing.export,
-    "import": describing.import_sbml,
+    "import": describing.import_model,
 }
 for name, command in COMMANDS.items():
     app.command(name)(command)

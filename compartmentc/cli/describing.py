@@ -12,6 +12,7 @@ from compartmentc.cli.terminal import say, show, show_file, show_json
 from compartmentc.diagnostics import plural
 from compartmentc.report.figure_kinds import DEFAULT_FIGURE, FIGURES
 
+LATEX_SUFFIXES = (".tex", ".ltx", ".latex", ".md", ".rmd", ".qmd", ".txt")
 Figure = Annotated[str | None, option(f"What --plot draws: {', '.join(FIGURES)}. The first is the default.", "NAME")]
 Over = Annotated[str | None, option("The two outputs of a phase portrait, or the two parameters of a contour.", "A,B")]
 Brief = Annotated[bool, Option("--brief", help="Give only the summary.")]
@@ -79,9 +80,17 @@ def compile_module(
         show_file(source)
 
 
-def import_sbml(file: Annotated[Path, Argument(metavar="FILE.xml", readable=False)], output: Output = None) -> None:
-    """Turn an SBML file into a model."""
+def import_model(
+    file: Annotated[Path, Argument(metavar="FILE.xml|FILE.tex", readable=False)], output: Output = None,
+    system: Annotated[int | None, option("Which of a manuscript's systems. The default is the largest.", "N")] = None,
+) -> None:  # fmt: skip
+    """Turn an SBML file, or the equations of a LaTeX file, into a model."""
     check_outputs([output], [file])
-    text = cc.import_sbml(file, output)
+    is_latex = file.suffix.lower() in LATEX_SUFFIXES
+    if system is not None and not is_latex:
+        raise cc.ModelError("--system chooses among the equations of a LaTeX file", "drop it")
+    text = cc.import_latex(file, output, system=system) if is_latex else cc.import_sbml(file, output)
     if not output:
         show_file(text)
+    elif is_latex:
+        say("\n".join(line.removeprefix("# ") for line in text.split("\n") if line.startswith("#")))

@@ -1,1 +1,1 @@
-"""SBML in and out."""
+"""SBML in and out, and LaTeX in."""

@@ -32,6 +32,9 @@ class Source:
         length = place.end_pos - place.start_pos
         return Span(self.file, place.line, place.column, length, self._lines[place.line - 1])
 
+    def start(self) -> Span:
+        return Span(self.file, 1, 1, 1, self._lines[0])
+
     def after(self, token: Token) -> Span:
         span = self.span(token)
         return Span(span.file, span.line, span.column + span.length, 1, span.text)

@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from compartmentc.diagnostics import Diagnostic, ModelError
+from compartmentc.exchange.comments import comment, quoted
 from compartmentc.exchange.importing import header, listing
 from compartmentc.exchange.importing.document import libsbml, read_document, refusal
 from compartmentc.exchange.importing.events import EventWriter, SbmlEvent, read_events
@@ -54,8 +55,8 @@ def _model_text(model: Any) -> str:
     ]
     origin = f"Imported from SBML level {model.getLevel()} version {model.getVersion()}."
     remarks = [origin, *dict.fromkeys(header.citations(model)), *symbols.quantities.remarks]
-    opening = [f"model {header.quoted(title)}", *listing.time_line(note)] if title else listing.time_line(note)
-    blocks = [opening, [line for remark in remarks for line in header.comment(remark)], *body, header.notes(model)]
+    opening = [f"model {quoted(title)}", *listing.time_line(note)] if title else listing.time_line(note)
+    blocks = [opening, [line for remark in remarks for line in comment(remark)], *body, header.notes(model)]
     return "\n\n".join("\n".join(block) for block in blocks if block) + "\n"
 
 

@@ -2,31 +2,15 @@
 
 import html
 import re
-import textwrap
 from collections.abc import Iterator
 from typing import Any
 
-from compartmentc.diagnostics import visible
+from compartmentc.exchange.comments import comment
 from compartmentc.exchange.importing.document import libsbml
 
-WIDTH = 116
 LONGEST_NOTES = 6000
 BLOCK_END = re.compile(r"</(?:\w+:)?(?:p|div|h\d|li|tr|pre|title)>|<(?:\w+:)?br\b[^>]*>|\n[ \t]*\n")
 UNSEEN = re.compile(r"<(style|script)\b.*?</\1>|<[^>]*>", re.DOTALL)
-
-
-def one_line(text: str) -> str:
-    return " ".join(visible(text).split())
-
-
-def quoted(text: str) -> str:
-    """Strings have no escapes, so a double quote inside one becomes a single quote."""
-    return '"' + re.sub('["“”„]', "'", one_line(text)) + '"'
-
-
-def comment(text: str) -> list[str]:
-    lines = textwrap.wrap(one_line(text), WIDTH, break_long_words=False, break_on_hyphens=False)
-    return [f"# {line}" for line in lines]
 
 
 def citations(model: Any) -> Iterator[str]:

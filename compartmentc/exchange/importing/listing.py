@@ -7,8 +7,8 @@ from dataclasses import replace
 
 from compartmentc.connectivity import reachable
 from compartmentc.diagnostics import ModelError
+from compartmentc.exchange.comments import one_line, quoted
 from compartmentc.exchange.importing.document import refusal
-from compartmentc.exchange.importing.header import one_line, quoted
 from compartmentc.exchange.importing.initial_values import InitialValues
 from compartmentc.exchange.importing.quantities import Quantities, Quantity
 from compartmentc.ir import ZERO, Assign, Event, Expr, Flow, System, TimeAxis, expr as ir

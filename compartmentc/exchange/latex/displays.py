@@ -1,0 +1,85 @@
+"""The stretches of mathematics in a manuscript, and what the prose between them is like."""
+
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+from lark import Token
+
+from compartmentc.exchange.latex.stream import PARAGRAPH, Stream, at
+
+DISPLAYS = (
+    "equation", "align", "alignat", "flalign", "xalignat", "gather", "multline", "eqnarray", "displaymath", "math",
+    "IEEEeqnarray", "dmath", "dgroup", "numcases", "subnumcases", "empheq", "subeqnarray",
+    # These stand inside another, but are often pasted without it.
+    "aligned", "alignedat", "split", "gathered", "multlined", "array", "cases", "dcases", "rcases", "matrix",
+)  # fmt: skip
+CLOSING = {r"\[": r"\]", r"\(": r"\)", "$": "$"}
+UNCLOSED = "UNCLOSED"
+WORD = re.compile(r"(?<![\\{:\w])[^\W\d_]{2,}")
+NEW_PART = re.compile(r"\\(?:(?:sub)*section|chapter|appendix)\b|\\begin\{(?:theorem|thm|lemma|proof|prop)|^#", re.M)
+
+
+@dataclass(frozen=True, eq=False)
+class Display:
+    tokens: list[Token]
+    start: int
+    end: int
+    is_inline: bool = False
+
+
+def displays_in(tokens: Iterable[Token]) -> list[Display]:
+    """Text with no mark of mathematics in it is taken as one display."""
+    every = list(tokens)
+    found = list(_marked(Stream(every)))
+    return found if found or not every else [Display(every, 0, every[-1].end_pos or 0)]
+
+
+def _marked(stream: Stream) -> Iterator[Display]:
+    while stream:
+        token = stream.take()
+        if token in CLOSING:
+            is_double = token == "$" and stream.skip("$")
+            yield _delimited(token, stream, is_inline=token != r"\[" and not is_double)
+            if is_double:
+                stream.skip("$")
+        elif token == r"\begin" and stream.peek() == "{":
+            name = stream.argument()
+            if "".join(name).removesuffix("*") in DISPLAYS:
+                yield _environment([token, at(token, "TEX", "{"), *name, at(token, "TEX", "}")], stream)
+
+
+def _delimited(opening: Token, stream: Stream, is_inline: bool) -> Display:
+    """A dollar inside braces belongs to a text within the formula."""
+    inside, depth = list[Token](), 0
+    while stream and (stream.peek() != CLOSING[opening] or depth > 0):
+        if stream.peek() == PARAGRAPH and (is_inline or depth > 0):
+            break
+        depth += (stream.peek() == "{") - (stream.peek() == "}")
+        inside.append(stream.take())
+    last = stream.take() if stream.peek() == CLOSING[opening] else at(opening, UNCLOSED, opening)
+    inside += [last] if last.type == UNCLOSED else []
+    return Display(inside, opening.start_pos or 0, max(each.end_pos or 0 for each in (last, *inside)), is_inline)
+
+
+def _environment(inside: list[Token], stream: Stream) -> Display:
+    depth = 1
+    while stream and depth:
+        inside.append(token := stream.take())
+        depth += (token == r"\begin") - (token == r"\end")
+    name = stream.argument()
+    end = (name or inside)[-1].end_pos or 0
+    closing = [at(inside[-1], "TEX", "{"), *name, at(inside[-1], "TEX", "}")]
+    inside += [at(inside[0], UNCLOSED, inside[0])] if depth else closing
+    return Display(inside, inside[0].start_pos or 0, end)
+
+
+def prose_between(text: str, one: Display, other: Display) -> str:
+    first, second = sorted((one, other), key=lambda display: display.start)
+    return re.sub(r"(?<!\\)%.*", "", text[first.end : second.start])
+
+
+def words_between(text: str, one: Display, other: Display) -> float:
+    """Infinite where a new section or a theorem begins between them."""
+    prose = prose_between(text, one, other)
+    return float("inf") if NEW_PART.search(prose) else len(WORD.findall(prose))

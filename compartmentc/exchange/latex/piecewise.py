@@ -1,0 +1,42 @@
+"""A brace with one value for each condition, told from a brace around a system of equations."""
+
+import itertools
+import re
+
+from lark import Token
+
+from compartmentc.exchange.latex.commands import DEPTH, RELATIONS
+from compartmentc.exchange.latex.stream import at
+
+LAYOUT = ("THIN", "WIDE", "TAB")
+LEADING = re.compile(r",? ?(if|for|when|while)", re.I)
+OTHERWISE = re.compile(r"(otherwise|else|elsewhere|o\.?w)[.,]?", re.I)
+
+
+def as_piecewise(begin: Token, signs: list[Token]) -> list[Token] | None:
+    rows = [list(row) for is_end, row in itertools.groupby(signs, lambda sign: sign.type == "ROW") if not is_end]
+    cases = [_case(row) for row in rows if any(sign.type not in LAYOUT for sign in row)]
+    if not cases or not all(cases):
+        return None
+    joined = [sign for case in cases for sign in (at(begin, "_NEXT_CASE"), *(case or ()))]
+    return [at(begin, "CASES"), *joined[1:], at(signs[-1], "_END_CASES")]
+
+
+def _case(row: list[Token]) -> list[Token] | None:
+    row = list(itertools.dropwhile(lambda sign: sign.type in LAYOUT, row))
+    levels = list(itertools.accumulate(DEPTH.get(sign.type, 0) for sign in row))
+    parting = (at for at, sign in enumerate(row) if levels[at] == 0 and sign.type in ("TAB", "TEXT", "COMMA", "WIDE"))
+    cut = next(parting, 0)
+    kept = [sign for sign in row[cut:] if sign.type not in (*LAYOUT, "COMMA") and not LEADING.fullmatch(sign)]
+    if kept and kept[-1].type == "STOP":
+        kept.pop()
+    has_relation = any(sign.type in RELATIONS and level == 0 for sign, level in zip(row[:cut], levels, strict=False))
+    if not cut or not kept or has_relation or kept[0].type in RELATIONS:
+        return None
+    return [*row[:cut], at(row[cut], "_IF"), *map(_in_condition, kept)]
+
+
+def _in_condition(sign: Token) -> Token:
+    if sign.type in ("TEXT", "WORD") and OTHERWISE.fullmatch(sign):
+        return at(sign, "OTHERWISE", sign)
+    return sign
