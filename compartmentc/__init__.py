@@ -13,8 +13,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "ComputationError", "Model", "ModelError", "ModelWarning", "Run", "__version__", "import_latex", "import_sbml",
-    "load", "models",
-    "new", "parse",
+    "load", "models", "new", "parse",
 ]  # fmt: skip
 
 _HOMES = {

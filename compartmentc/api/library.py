@@ -39,5 +39,5 @@ def import_latex(source: FilePath, path: FilePath | None = None, *, system: int 
     from compartmentc.exchange.latex import latex_to_cmp
 
     if path is not None:
-        refuse_input(path, [source])
+        refuse_input(path, [Path(source)])
     return written(latex_to_cmp(Path(source), system), path)

@@ -3,7 +3,7 @@
 1. `stream` cuts the text as TeX does, `macros` writes out the author's commands, and `displays` finds the formulas.
 2. `signs`, `labels`, `piecewise` and `numerals` make the terminals of grammars/latex.lark, by the tables of `commands`.
 3. `statements` joins broken lines and parses; `manuscript` sorts the statements, with `derivatives` and `factors`.
-4. `systems` groups the equations, and `assembly` gathers what one system needs, with `values`.
+4. `systems` groups the equations, `equations` checks one system, and `assembly` gathers what it needs, with `values`.
 5. `formulas` reads each tree, with the names of `vocabulary`, and `listing` writes the file with its `doubts`.
 """
 
@@ -25,7 +25,7 @@ from compartmentc.sentences import listing
 
 OTHER_KINDS = {
     r"\\(?:input|include)\b": "no other file is opened, so give the file that has the equations",
-    r"d[WB](?:_|\(t\))": "stochastic differential equations cannot be read; give the equations without the noise",
+    r"\bd[WB](?![a-zA-Z])": "stochastic differential equations cannot be read; give the equations without the noise",
     r"[tnk] ?\+ ?(?:1|\\Delta)": "a model in discrete time cannot be read; give its differential equations",
 }
 SPELLINGS = "an equation begins \\frac{dS}{dt} =, \\dot{S} = or S' =, and stands in a display or between dollar signs"
@@ -53,8 +53,10 @@ def _imported(source: Source, number: int | None) -> str:
     try:
         assembly = Assembly(manuscript, chosen, [other for other in systems if other is not chosen])
     except RefusalError as refusal:
-        others = [Diagnostic(" ".join(opening[1:]), severity="warning")] if opening[1:] else []
-        raise ModelError([Diagnostic(refusal.message, source.span(refusal.place), refusal.hint), *others]) from None
+        hint = " ".join([*([f"{refusal.hint}."] if refusal.hint else []), opening[1]]) if opening[1:] else refusal.hint
+        raise ModelError([Diagnostic(refusal.message, source.span(refusal.place), hint)]) from None
+    if "\\begin{tabular" in source.text and None in assembly.parameters.values():
+        opening.append("Values in tables are not read: type them in below, each with its unit.")
     return _checked(assembly, source, opening)
 
 

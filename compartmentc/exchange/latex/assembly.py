@@ -2,21 +2,19 @@
 
 import contextlib
 import itertools
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 from lark import Token
 
 from compartmentc.connectivity import reachable
-from compartmentc.exchange.latex.commands import GROUPS_HINT, OPERATORS, RELATIONS
-from compartmentc.exchange.latex.derivatives import Derivative, is_sum_of_derivatives
-from compartmentc.exchange.latex.displays import Display, words_between
+from compartmentc.exchange.latex.derivatives import has_mark
+from compartmentc.exchange.latex.displays import Display, distance, words_to
 from compartmentc.exchange.latex.doubts import Doubt, Reading, RefusalError
-from compartmentc.exchange.latex.factors import Name, T
+from compartmentc.exchange.latex.equations import SoundEquation, sound_equations
+from compartmentc.exchange.latex.factors import TOTAL, Name, T
 from compartmentc.exchange.latex.formulas import EULER, Findings, FormulaReader, delay, ref
-from compartmentc.exchange.latex.manuscript import Definition, Equation, Manuscript
-from compartmentc.exchange.latex.signs import BAD
+from compartmentc.exchange.latex.manuscript import Definition, Manuscript
 from compartmentc.exchange.latex.statements import Signs, Statement, parsed
 from compartmentc.exchange.latex.systems import PrintedSystem
 from compartmentc.exchange.latex.values import is_conditional, with_unit
@@ -24,7 +22,6 @@ from compartmentc.exchange.latex.vocabulary import Vocabulary
 from compartmentc.ir import TIME, ZERO, Expr, Unit, expr as ir
 from compartmentc.language import limits
 
-TOTAL = Name("N")
 # So many words after the system, a definition may come from its analysis, as beta = gamma*R0 does.
 NEAR = 150
 USUALLY_DEFINED = ("N", "lambda")
@@ -34,9 +31,13 @@ MOST_CALLS, MOST_CANDIDATES = 500, 20
 @dataclass
 class Formula:
     value: Expr
-    place: Token
+    statement: Statement
     found: Findings = field(default_factory=Findings)
     unit: Unit | None = None
+
+    @property
+    def place(self) -> Token:
+        return self.statement.first
 
 
 class Assembly:
@@ -45,101 +46,23 @@ class Assembly:
         self._elsewhere = [display for other in others for display in other.displays]
         self.found, self._calls = Findings(), 0
         self._calling: list[Definition] = []
-        equations = self._checked(system)
+        equations = sound_equations(manuscript, system, self.found.doubts)
         self.compartments = list(equations)
-        times = [left.time for _, left in equations.values() if left.time]
-        self._vocabulary = Vocabulary(self.compartments, set(manuscript.definitions), times[0] if times else T)
-        if other := next((each for each, left in equations.values() if left.time not in (None, *times[:1])), None):
-            raise RefusalError(other.first, "the equations are derivatives by more than one variable")
-        self._refuse_family()
-        sides = {name: self._right_side(statement) for name, (statement, _) in equations.items()}
-        for name, side in sides.items():
-            self._vocabulary.learn(parsed(side, equations[name][0]))
-        self.changes = {name: self._change(side, *equations[name]) for name, side in sides.items()}
+        time = next((each.left.time for each in equations.values() if each.left.time), T)
+        self._vocabulary = Vocabulary(self.compartments, set(manuscript.definitions), time)
+        for equation in equations.values():
+            self._vocabulary.learn(parsed(equation.right, equation.statement))
+        # The statements that the model has a use for.
+        self._used = {equation.statement for equation in system.equations}
+        self.changes = {name: self._change(equation) for name, equation in equations.items()}
         self.lets: dict[Name, Formula] = {}
         self.parameters: dict[Name, Formula | None] = {}
-        self._resolve(list(self.found.names))
+        self._resolve()
         self.starts = dict(self._starts())
         self._review()
 
-    def _checked(self, system: PrintedSystem) -> dict[Name, tuple[Statement, Derivative]]:
-        equations: dict[Name, tuple[Statement, Derivative]] = {}
-        for equation in system.equations:
-            if isinstance(equation.left, RefusalError):
-                raise equation.left
-            name, statement = equation.left.subject, equation.statement
-            if name in equations:
-                message = f"{name} already has an equation on line {equations[name][0].first.line}"
-                raise RefusalError(statement.first, message, "if this is a second system, give it a display of its own")
-            if name.base == TOTAL.base and self._has_sum(name, system.equations):
-                self._note(Reading.DEFINED, statement.first, str(name))
-                continue
-            equations[name] = statement, equation.left
-        for display in self._displays:
-            for statement in self._manuscript.statements[display]:
-                self._check_aside(statement)
-        return equations
-
-    def _has_sum(self, name: Name, equations: Sequence[Equation]) -> bool:
-        bases = {each.subject.base for each in equations if each.subject and each.subject != name}
-        sums = (each.value for each in self._manuscript.definitions.get(name, ()))
-        return any(
-            {sign for sign in signs if sign.type in ("LETTER", "WORD")} - {"t"} <= bases and "+" in signs
-            for signs in sums
-        )
-
-    def _check_aside(self, statement: Statement) -> None:
-        """Nothing in the system's own display may be dropped that could be part of an equation."""
-        if len(statement.sides) > 1 or any(sign.type in RELATIONS for sign in statement.rest[:1]):
-            if len(statement.sides) == 1 and any(
-                sign.type in ("PRIME", "ACCENT", "FRACTION") for sign in statement.sides[0]
-            ):
-                self._note(Reading.LEFT_OUT, statement.first, "a relation that is no equation")
-            return
-        if fault := next((sign for sign in statement.signs if sign.type == BAD), None):
-            raise RefusalError(fault, *fault.split("\n", 1))
-        is_caption = statement.first.type in ("WORD", "NUMBER", "LPAR") and len(statement.sides[0]) <= 3
-        is_caption &= not any(sign.type in (*OPERATORS, "GREEK", "LETTER") for sign in statement.signs)
-        if statement.sides[0] and not is_caption and not any(sign.type in RELATIONS for sign in statement.rest):
-            hint = "to go on with the line above, begin with +, - or \\times"
-            raise RefusalError(statement.first, "this is neither an equation nor the rest of one", hint)
-
-    def _refuse_family(self) -> None:
-        labels = {part for name in self.compartments for part in (*name.sub.split("_"), name.sup)}
-        near = (each for each in self._manuscript.displays if self._words_to(each) <= 3)
-        for statement in (statement for display in near for statement in self._manuscript.statements[display]):
-            letter = statement.sides[0][-1:] if len(statement.sides[0]) == 1 else []
-            is_range = any(sign.type in ("COMMA", "RELATION") for sign in statement.rest[:1])
-            if letter and letter[0].islower() and letter[0] in labels - {"t"} and is_range:
-                message = f"these equations are a family, one for each {letter[0]}"
-                raise RefusalError(letter[0], message, f"write each out, or {GROUPS_HINT}")
-
-    def _right_side(self, statement: Statement) -> Signs:
-        rest = statement.rest
-        is_remark = all(sign.type in ("TEXT", "COMMA", "STOP", "WORD") for sign in rest)
-        if rest and not is_remark and (rest[0].type not in RELATIONS or len(rest) > 2):
-            if fault := next((sign for sign in rest if sign.type == BAD), None):
-                raise RefusalError(fault, *fault.split("\n", 1))
-            if not (rest[0].startswith("for") or rest[0].type == "COMPARE"):
-                raise RefusalError(rest[0], "the equation ends here, but mathematics follows")
-        sides = statement.sides[1:]
-        if len(sides) > 1:
-            sides = [side for side in sides if not is_sum_of_derivatives(parsed(side, statement))] or sides
-        if len(sides) > 1:
-            for side in sides:
-                self._refuse_second_equation(side, statement)
-            self._note(Reading.CHAIN, statement.first)
-        return max(sides, key=len)
-
-    def _refuse_second_equation(self, side: Signs, statement: Statement) -> None:
-        try:
-            self._read(side, statement)
-        except RefusalError as refusal:
-            if "derivative" in refusal.message:
-                raise RefusalError(refusal.place, "two equations run together here", "put \\\\ between them") from None
-
-    def _change(self, side: Signs, statement: Statement, left: Derivative) -> Formula:
-        formula = self._read(side, statement)
+    def _change(self, equation: SoundEquation) -> Formula:
+        left, formula = equation.left, self._read(equation.right, equation.statement)
         reader = FormulaReader(self._vocabulary, self._manuscript.text, self._lookup)
         value = ir.divide(formula.value, reader.product(left.others))
         self.found.update(formula.found)
@@ -150,20 +73,16 @@ class Assembly:
         reader = FormulaReader(self._vocabulary, self._manuscript.text, self._lookup, bound)
         value = reader.value(parsed(side, statement))
         reader.found.doubts += statement.doubts
-        return Formula(value, statement.first, reader.found)
+        return Formula(value, statement, reader.found)
 
     def _note(self, reading: Reading, place: Token, text: str = "") -> None:
         self.found.doubts.append(Doubt(reading, place, text))
 
-    def _words_to(self, display: Display) -> float:
-        nearest = min(self._displays, key=lambda own: abs(own.start - display.start))
-        is_far = abs(nearest.start - display.start) > (nearest.end - nearest.start) + 100 * NEAR
-        return (
-            0 if nearest is display else math.inf if is_far else words_between(self._manuscript.text, nearest, display)
-        )
+    def _is_near(self, display: Display) -> bool:
+        return words_to(self._manuscript.text, display, self._displays) <= NEAR
 
     def _nearest_first(self, candidates: Sequence[Definition]) -> list[Definition]:
-        return sorted(candidates, key=lambda each: _distance(each.statement.display, self._displays))[:MOST_CANDIDATES]
+        return sorted(candidates, key=lambda each: distance(each.statement.display, self._displays))[:MOST_CANDIDATES]
 
     def _lookup(self, name: Name, arguments: Sequence[Expr] | None) -> Expr | None:
         """A function that the manuscript defines is written out where it is used, and so is S(0)."""
@@ -185,27 +104,27 @@ class Assembly:
             self._calling.pop()
         if next(itertools.islice(ir.walk(formula.value), limits.TOKENS // 10, None), None):
             raise RefusalError(definition.statement.first, f"{name} grows past the limit when it is written out")
-        self.found.update(formula.found)
+        self._take(formula)
         return formula.value
 
-    def _resolve(self, names: list[Name]) -> None:
-        """Each name, and all that its definition brings in."""
-        waiting = list(names)
-        while waiting:
-            name = waiting.pop(0)
-            if self._vocabulary.is_compartment(name) or name in self.lets or name in self.parameters:
-                continue
-            formula = self._definition(name)
-            if formula and not ir.is_constant(formula.value):
-                self.lets[name] = formula
-            else:
-                self.parameters[name] = formula
-            if formula:
-                self.found.update(formula.found)
-            waiting += list(formula.found.names) if formula else []
-            if not waiting:
-                known = {*self.compartments, *self.lets, *self.parameters}
-                waiting = [other for other in self.found.names if other not in known]
+    def _take(self, formula: Formula) -> None:
+        self.found.update(formula.found)
+        self._used.add(formula.statement)
+
+    def _resolve(self) -> None:
+        """Each name that is met, and all that its definition brings in."""
+        while names := [name for name in self.found.names if not self._is_resolved(name)]:
+            for name in names:
+                formula = self._definition(name)
+                if formula and not ir.is_constant(formula.value):
+                    self.lets[name] = formula
+                else:
+                    self.parameters[name] = formula
+                if formula:
+                    self._take(formula)
+
+    def _is_resolved(self, name: Name) -> bool:
+        return self._vocabulary.is_compartment(name) or name in self.lets or name in self.parameters
 
     def _definition(self, name: Name) -> Formula | None:
         formulas: list[tuple[Definition, Formula]] = []
@@ -227,7 +146,7 @@ class Assembly:
         formulas.sort(key=lambda pair: not self._varies(pair[1]))
         if formulas:
             (chosen, formula), *others = formulas
-            is_anothers = _distance(chosen.statement.display, self._elsewhere) < _distance(
+            is_anothers = distance(chosen.statement.display, self._elsewhere) < distance(
                 chosen.statement.display, self._displays
             )
             if any(other.value != formula.value for _, other in others):
@@ -254,7 +173,7 @@ class Assembly:
         kinds = {sign.type for sign in definition.value}
         has_state = any(sign == name.base for sign in definition.value for name in self.compartments)
         is_formula = has_state or (not definition.statement.display.is_inline and bool(kinds & {"GREEK", "CASES"}))
-        return is_formula and self._words_to(definition.statement.display) <= NEAR
+        return is_formula and self._is_near(definition.statement.display)
 
     def _is_special(self, definition: Definition) -> bool:
         return definition.statement.display.is_inline and is_conditional(definition, self._manuscript.text)
@@ -267,7 +186,7 @@ class Assembly:
             return False
         if display in self._displays:
             return True
-        is_near, varies = self._words_to(display) <= NEAR, self._varies(formula)
+        is_near, varies = self._is_near(display), self._varies(formula)
         if not varies:
             return is_near and not self._is_special(definition)
         is_usual = name.base in USUALLY_DEFINED or name in self.found.timed
@@ -318,8 +237,8 @@ class Assembly:
                 self._note(Reading.RIVAL, formula.place, f"{name}(0)")
             if is_nought:
                 self._note(Reading.AS_START, formula.place, str(nought))
-            self.found.update(formula.found)
-            self._resolve(list(formula.found.names))
+            self._take(formula)
+            self._resolve()
             yield name, formula
 
     def _review(self) -> None:
@@ -333,7 +252,18 @@ class Assembly:
         if not any(map(self._vocabulary.is_compartment, found.names)) and len(self.compartments) > 1:
             first = self.changes[self.compartments[0]].place
             raise RefusalError(first, "no right side has a compartment in it", "spell each name alike on both sides")
-        bases = {name.base for name in self.compartments}
+        for statement in (each for display in self._displays for each in self._manuscript.statements[display]):
+            is_bound = len(statement.sides) == 1 and statement.rest[:1] != ["!="] and not has_mark(statement.sides[0])
+            if statement not in self._used and not is_bound:
+                self._note(Reading.LEFT_OUT, statement.first)
+        # A force of infection, or a name whose namesake with other subscripts has a formula.
+        stated = (
+            each for some in self._manuscript.definitions.values() for each in some if each.statement not in self._used
+        )
+        suspects = {
+            each.name.base for each in stated if each.name not in found.names and not each.statement.display.is_inline
+        }
+        suspects |= {name.base for name in self.compartments if name.base[0].isupper()} | {*"SEIRN", "lambda"}
         for name in (
             name for name, value in self.parameters.items() if value is None and not self.is_default_total(name)
         ):
@@ -341,7 +271,7 @@ class Assembly:
                 self._note(Reading.TIMED, found.names[name], str(name))
             elif name == Name("pi"):
                 self._note(Reading.PI, found.names[name])
-            elif name.base[0].isupper() and name.base in {*bases, *"SEIRN"} and not name.sub.endswith("0"):
+            elif name.base in suspects and not name.sub.endswith("0"):
                 self._note(Reading.NO_EQUATION, found.names[name], str(name))
 
     def is_default_total(self, name: Name) -> bool:
@@ -350,12 +280,3 @@ class Assembly:
         return (
             name == TOTAL and name in self.parameters and name not in self._manuscript.definitions and not is_in_start
         )
-
-
-def _distance(display: Display, others: Sequence[Display]) -> float:
-    """In characters. What follows a system is more likely its own than what precedes it."""
-    gaps = (
-        display.start - other.end if display.start >= other.start else 2 * (other.start - display.end)
-        for other in others
-    )
-    return max(0, min(gaps, default=math.inf))

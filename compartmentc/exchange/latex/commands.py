@@ -21,6 +21,7 @@ FUNCTION_NAMES = {name: name for name in FUNCTIONS} | {"ln": "log", "arctan": "a
 SIGNS = {
     **{spelling: ("GREEK", name) for spelling, name in LETTERS.items()},
     **{f"\\{spelling}": ("FUNCTION", spelling) for spelling in FUNCTION_NAMES if spelling != "sqrt"},
+    **_meaning("LETTER", "∂", r"\partial ∂"),
     **_meaning("PLUS", "+", "+"),
     **_meaning("MINUS", "-", "- − – \\textminus"),
     **_meaning("TIMES", "*", r"* \cdot \times \ast \cdotp \centerdot \bullet × · ⋅ ∗"),
@@ -81,7 +82,8 @@ LOOKS = _commands(
 )
 # Their first argument is not part of the formula.
 NOTES = _commands(
-    "label tag color textcolor phantom hphantom vphantom vspace noalign overset underset stackrel cite eqref ref footnote"
+    "label tag color textcolor phantom hphantom vphantom vspace noalign overset underset stackrel cite eqref ref "
+    "footnote"
 )
 ROW_ENDS = _commands("\\ cr newline tabularnewline")
 # The arguments that an environment takes before its rows.

@@ -8,7 +8,7 @@ from lark import Token
 
 from compartmentc.exchange.latex.doubts import RefusalError
 from compartmentc.exchange.latex.factors import (
-    D,
+    DIFFERENTIALS,
     Factor,
     Name,
     T,
@@ -22,7 +22,8 @@ from compartmentc.exchange.latex.statements import Statement, parsed
 from compartmentc.language.source import Node
 
 FIRST_ORDER = "only ordinary derivatives of the first order can be read"
-SECOND_HINT = "give a first derivative a name and an equation of its own"
+SECOND_HINT = "for a second derivative, give the first a name and an equation of its own"
+FRACTIONAL_HINT = "a fractional derivative has no form in the language; with the order 1 it is d/dt"
 
 
 @dataclass(frozen=True)
@@ -38,8 +39,10 @@ class Derivative:
 def left_side(statement: Statement) -> Derivative | None:
     """None for a statement of another kind. One that looks like a derivative, and cannot be read, is refused."""
     side = statement.sides[0]
-    if len(statement.sides) < 2 or not _has_mark(side):
+    if len(statement.sides) < 2 or not has_mark(side):
         return None
+    if _is_fractional(side):
+        raise RefusalError(side[0], FIRST_ORDER, FRACTIONAL_HINT)
     *signs, product = parsed(side, statement).children
     if not all(isinstance(sign, Token) for sign in signs):
         raise RefusalError(side[0], "the left side of an equation must be one derivative", "move the rest to the right")
@@ -49,14 +52,22 @@ def left_side(statement: Statement) -> Derivative | None:
     return replace(found, is_negated=sum(sign.type == "MINUS" for sign in signs) % 2 == 1)
 
 
-def _has_mark(side: Sequence[Token]) -> bool:
+def has_mark(side: Sequence[Token]) -> bool:
     kinds = [sign.type for sign in side]
     is_dotted = any(sign.type == "ACCENT" and sign.endswith("dot") for sign in side)
-    ds = [at for at, sign in enumerate(side) if sign.type == "LETTER" and sign == "d"]
+    ds = [at for at, sign in enumerate(side) if sign.type == "LETTER" and sign in ("d", "∂")]
     is_quotient = len(ds) > 1 and any(kinds[at - 1] in ("_OPEN", "OVER", "LPAR") for at in ds[1:])
-    is_operator = any(sign.type == "SUBSCRIPT" and sign == "t" for sign in side[:-1]) and bool({"d", "D"} & set(side))
-    is_fractional = "D" in side[:-1] and "_RAISED" in kinds[side.index(next(s for s in side if s == "D")) :][1:3]
-    return is_dotted or is_quotient or is_operator or is_fractional or "PRIME" in kinds
+    is_operator = any(sign.type == "SUBSCRIPT" and sign == "t" for sign in side[:-1]) and bool(
+        {"d", "D", "∂"} & set(side)
+    )
+    return is_dotted or is_quotient or is_operator or _is_fractional(side) or "PRIME" in kinds
+
+
+def _is_fractional(side: Sequence[Token]) -> bool:
+    """Caputo's D, with its order as a superscript, before a name."""
+    ds = (at for at, sign in enumerate(side[:-1]) if sign in ("D", "D cal"))
+    has_order = any(sign.type == "_RAISED" for at in ds for sign in side[at + 1 : at + 3])
+    return has_order and side[-1].type != "_CLOSE"
 
 
 def derivative_in(factors: Sequence[Factor]) -> Derivative | None:
@@ -67,28 +78,31 @@ def derivative_in(factors: Sequence[Factor]) -> Derivative | None:
             if _is_d(above) and (time := _variable(below)):
                 others = (*before, *after) if above[1:] else before
                 return _of(above[1:] or after, time, factor, others)
-        elif factor.name in (Name("d", sub="t"), Name("D", sub="t")) and after:
+        elif factor.name in [Name(letter, sub="t") for letter in "dD∂"] and after:
             return _of(after, T, factor, before) if not factor.powers else _refuse(factor)
-        elif factor.name and factor.name.base == "D" and factor.powers and after:
-            return _refuse(factor)
-        elif (
-            factor.name == D
-            and (cut := next((n for n, each in enumerate(after) if each.operator == "OVER"), None)) is not None
-        ):
-            if _is_d([factor]) and (time := _variable(after[cut : cut + 2])):
-                return _of(after[:cut] or after[cut + 2 :], time, factor, (*before, *(after[cut + 2 :] if cut else ())))
+        elif factor.name in DIFFERENTIALS and (found := _with_slash(before, factor, after)):
+            return found
     return _dotted(factors)
+
+
+def _with_slash(before: tuple[Factor, ...], d: Factor, after: Sequence[Factor]) -> Derivative | None:
+    """`dS/dt` and `d/dt S`."""
+    cut = next((at for at, each in enumerate(after) if each.operator == "OVER"), len(after))
+    above, later = after[:cut], after[cut + 2 :]
+    if (time := _variable(after[cut : cut + 2])) and _is_d([d]):
+        return _of(above or later, time, d, (*before, *(later if above else ())))
+    return None
 
 
 def _dotted(factors: Sequence[Factor]) -> Derivative | None:
     for start in range(len(factors)):
-        if (whole := whole_name(factors[start:])) and whole[2] and not factors[start].operator == "OVER":
+        if (whole := whole_name(factors[start:])) and whole[2] and factors[start].operator != "OVER":
             return _of(factors[start:], None, factors[start], tuple(factors[:start]), order=1)
     return None
 
 
 def _is_d(factors: Sequence[Factor]) -> bool:
-    if not factors or factors[0].name != D:
+    if not factors or factors[0].name not in DIFFERENTIALS:
         return False
     if [label_in(power) for power in factors[0].powers] not in ([], ["1"]):
         _refuse(factors[0])
@@ -96,15 +110,13 @@ def _is_d(factors: Sequence[Factor]) -> bool:
 
 
 def _variable(below: Sequence[Factor]) -> Name | None:
-    if len(below) == 2 and below[0].name == D and below[1].kind == "round":
+    if len(below) == 2 and below[0].name in DIFFERENTIALS and below[1].kind == "round":
         return lone_name(below[1].parts[0])
-    return below[1].name if len(below) == 2 and below[0].name == D else None
+    return below[1].name if len(below) == 2 and below[0].name in DIFFERENTIALS else None
 
 
 def _refuse(factor: Factor) -> Derivative:
-    raise RefusalError(
-        factor.first, FIRST_ORDER, "a fractional one has no form in the language; for a second, " + SECOND_HINT
-    )
+    raise RefusalError(factor.first, FIRST_ORDER, SECOND_HINT)
 
 
 def _of(

@@ -1,7 +1,8 @@
 """The stretches of mathematics in a manuscript, and what the prose between them is like."""
 
+import math
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 from lark import Token
@@ -16,6 +17,7 @@ DISPLAYS = (
 )  # fmt: skip
 CLOSING = {r"\[": r"\]", r"\(": r"\)", "$": "$"}
 UNCLOSED = "UNCLOSED"
+LONGEST_PASSAGE = 15_000
 WORD = re.compile(r"(?<![\\{:\w])[^\W\d_]{2,}")
 NEW_PART = re.compile(r"\\(?:(?:sub)*section|chapter|appendix)\b|\\begin\{(?:theorem|thm|lemma|proof|prop)|^#", re.M)
 
@@ -74,12 +76,17 @@ def _environment(inside: list[Token], stream: Stream) -> Display:
     return Display(inside, inside[0].start_pos or 0, end)
 
 
-def prose_between(text: str, one: Display, other: Display) -> str:
-    first, second = sorted((one, other), key=lambda display: display.start)
-    return re.sub(r"(?<!\\)%.*", "", text[first.end : second.start])
+def words_to(text: str, display: Display, others: Sequence[Display]) -> float:
+    """Of prose, up to the nearest of the others. Infinite where a new section or a theorem begins on the way."""
+    nearest = min(others, key=lambda other: distance(display, [other]))
+    first, second = sorted((display, nearest), key=lambda each: each.start)
+    if second.start - first.end > LONGEST_PASSAGE:
+        return math.inf
+    prose = re.sub(r"(?<!\\)%.*", "", text[first.end : second.start])
+    return math.inf if NEW_PART.search(prose) else len(WORD.findall(prose))
 
 
-def words_between(text: str, one: Display, other: Display) -> float:
-    """Infinite where a new section or a theorem begins between them."""
-    prose = prose_between(text, one, other)
-    return float("inf") if NEW_PART.search(prose) else len(WORD.findall(prose))
+def distance(display: Display, others: Sequence[Display]) -> float:
+    """In characters. What follows a system is more likely its own than what precedes it, so that counts double."""
+    gaps = (max(display.start - other.end, 2 * (other.start - display.end), 0) for other in others)
+    return min(gaps, default=math.inf)

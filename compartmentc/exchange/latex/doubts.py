@@ -23,6 +23,7 @@ class Reading(Enum):
     LOG = "log is read as the natural logarithm"
     EULER = "e with an exponent is read as the exponential, although e is a name too"
     TIME = "t is read as time where it multiplies a compartment, and not as a parameter"
+    T_AS_RATE = "t is read as a parameter, and not as time, since it is the whole rate of a term"
     PI = "pi is read as a parameter, and not as 3.14159"
     VARIANTS = "Two forms of one Greek letter are read as two names"
     NO_BRACKETS = "Braces that TeX does not print are not read as brackets"
@@ -30,7 +31,7 @@ class Reading(Enum):
     NO_OTHERWISE = "Where none of its conditions holds, a piecewise value is taken as 0"
     CHAIN = "Of several right sides, the longest is taken"
     TIMED = "These are written as functions of time, but have no formula, so they are constant parameters"
-    NO_EQUATION = "These look like compartments or totals, but have no equation, so they are constant parameters"
+    NO_EQUATION = "No equation or definition is found for these, so they are constant parameters"
     DEFAULT_N = "N is not defined, so it is taken as the sum of all compartments; param N would make it a constant"
     RIVAL = "These have other definitions too, and the one nearest to the system is taken"
     BORROWED = "These definitions are taken, although they stand nearer to another system"
@@ -38,7 +39,7 @@ class Reading(Enum):
     NOT_TAKEN = "These values and definitions are not taken, since they may be for a special case or in another unit"
     AS_START = "These are read as initial values"
     DEFINED = "These have both an equation and a definition, and the definition is taken"
-    LEFT_OUT = "This is left out"
+    LEFT_OUT = "These statements are left out"
 
 
 @dataclass(frozen=True)

@@ -35,7 +35,8 @@ class Name:
         return replace(self, sup="_".join(filter(None, (self.sup, label))))
 
 
-D, T = Name("d"), Name("t")
+T, TOTAL, PARTIAL = Name("t"), Name("N"), Name("∂")
+DIFFERENTIALS = (Name("d"), PARTIAL)
 
 
 @dataclass(frozen=True)
@@ -92,9 +93,9 @@ def _factor(node: Node) -> Factor:
         factor = replace(factor, name=Name(str(head)))
     elif factor.kind == "accented" and (inner := whole_name(only_product(factor.parts[0]))):
         order = {"dot": 1, "ddot": 2}.get(head.children[0], 0)
-        name = inner[0] if order else replace(inner[0], accent=inner[0].accent + head.children[0])
+        marked = inner[0] if order else replace(inner[0], accent=inner[0].accent + head.children[0])
         is_at_t = list(map(lone_name, inner[1])) in ([], [T])
-        factor = replace(factor, name=name, order=order + inner[2]) if is_at_t else factor
+        factor = replace(factor, name=marked, order=order + inner[2]) if is_at_t else factor
     for script in scripts:
         name = factor.name
         if not isinstance(script, Token):

@@ -11,9 +11,16 @@ from lark import Token
 
 from compartmentc.diagnostics import plural
 from compartmentc.exchange.latex.commands import FUNCTION_NAMES
-from compartmentc.exchange.latex.derivatives import derivative_in
 from compartmentc.exchange.latex.doubts import Doubt, Reading, RefusalError
-from compartmentc.exchange.latex.factors import Factor, Name, lone_name, only_product, whole_name
+from compartmentc.exchange.latex.factors import (
+    DIFFERENTIALS,
+    PARTIAL,
+    Factor,
+    Name,
+    lone_name,
+    only_product,
+    whole_name,
+)
 from compartmentc.exchange.latex.manuscript import is_start
 from compartmentc.exchange.latex.vocabulary import Chosen, Vocabulary
 from compartmentc.ir import ONE, PI, TIME, ZERO, Expr, Number, Op, Ref, expr as ir
@@ -22,6 +29,7 @@ from compartmentc.language.calls import STAGES_HINT
 from compartmentc.language.source import Node, tokens_in
 
 BRACKETS = ("round", "square")
+LONGEST_CLOSING = 20
 EULER = Name("e")
 NO_DERIVATIVE = "a derivative cannot stand on the right side"
 # The value of a name at its arguments, or at the start where they are None. It gives None where none is stated.
@@ -81,22 +89,21 @@ class FormulaReader:
         chosen: list[Chosen] = []
         factors = self._vocabulary.named(product, chosen)
         self.found.doubts += [self._doubt(*choice) for choice in chosen]
-        found = derivative_in(factors) if any(self._is_time(each) for each in self._divisors(factors)) else None
-        if found and found.time == self._vocabulary.time:
-            raise RefusalError(factors[0].first, NO_DERIVATIVE, "write out what it stands for")
+        if place := _derivative_among(factors):
+            raise RefusalError(place.first, NO_DERIVATIVE, "write out what it stands for")
         return factors
-
-    def _divisors(self, factors: Sequence[Factor]) -> list[Factor]:
-        below = [part for each in factors if each.kind == "fraction" for part in only_product(each.parts[1])]
-        return [*below, *itertools.dropwhile(lambda each: each.operator != "OVER", factors)]
 
     def _is_time(self, factor: Factor) -> bool:
         return factor.name == self._vocabulary.time
 
     def _doubt(self, reading: Reading, first: Factor, last: Factor) -> Doubt:
-        text = self._text[first.first.start_pos : last.last.end_pos]
-        for opening, closing in ("{}", "()", "[]"):
-            text += closing * (text.count(opening) - text.count(closing))
+        start, end = first.first.start_pos, last.last.end_pos or 0
+        # The tree has no closing brackets.
+        texts = (self._text[start:stop] for stop in range(end, end + LONGEST_CLOSING))
+        is_closed = (
+            text for text in texts if all(text.count(one) <= text.count(other) for one, other in ("{}", "()", "[]"))
+        )
+        text = next(is_closed, self._text[start:end])
         return Doubt(reading, first.first, text)
 
     def _note(self, reading: Reading, first: Factor, last: Factor | None = None) -> None:
@@ -112,7 +119,8 @@ class FormulaReader:
             if divisor and not factor.operator:
                 self._note(Reading.SLASH, divisor, factors[at + taken - 1])
             if self._is_time(factor) and any(self._vocabulary.is_compartment(each.name) for each in factors):
-                self._note(Reading.TIME, factors[0], factors[-1])
+                reading = Reading.T_AS_RATE if self._vocabulary.has_rate_named_t else Reading.TIME
+                self._note(reading, factors[0], factors[-1])
             value = ir.negate(value) if factor.is_negated else value
             divisor = factor if factor.operator == "OVER" else None
             result = ir.divide(result, value) if divisor else ir.multiply(result, value)
@@ -151,7 +159,7 @@ class FormulaReader:
     def _name(self, name: Name, factor: Factor, follows_a_number: bool = False) -> Expr:
         if name in self._bound:
             return self._bound[name]
-        if name == self._vocabulary.time:
+        if name == self._vocabulary.time and not self._vocabulary.has_rate_named_t:
             return TIME
         if name == Name("pi") and (self._in_wave or (follows_a_number and name not in self._vocabulary.defined)):
             return PI
@@ -283,6 +291,18 @@ class FormulaReader:
         if len(factors) == 1 and factors[0].kind in BRACKETS and len(factors[0].parts) == 1:
             return self._condition(factors[0].parts[0])
         raise RefusalError(tokens_in(node)[0], "a condition is needed here, such as t < 10")
+
+
+def _derivative_among(factors: Sequence[Factor]) -> Factor | None:
+    """Nobody means a product by dS/dx, since the d would cancel."""
+    for at, factor in enumerate(factors):
+        above, below = map(only_product, factor.parts) if factor.kind == "fraction" else ([], [])
+        if factor.operator == "OVER" and len(factors) > at + 1 and not factors[at + 1].operator:
+            above, below = [each for each in factors[:at] if each.name in DIFFERENTIALS], list(factors[at : at + 2])
+        is_quotient = above and len(below) == 2 and above[0].name in DIFFERENTIALS and below[0].name == above[0].name
+        if is_quotient or (factor.name and factor.name.base == PARTIAL.base):
+            return factor
+    return None
 
 
 def _is_one_name(argument: Node) -> bool:

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 
 from lark import Token
 
+from compartmentc.exchange.latex.commands import ACCENTS
 from compartmentc.exchange.latex.stream import PARAGRAPH, Stream, at, tokens_of
 
 NEW_COMMANDS = (r"\newcommand", r"\renewcommand", r"\providecommand", r"\DeclareRobustCommand")
 # The derivatives of the packages physics, derivative, diffcoeff and commath, and the upright d under its usual names.
 KNOWN = "".join(
     [rf"\newcommand\{name}[3][1]{{\frac{{d^{{#1}}#2}}{{d#3}}}}" for name in ("dv", "odv", "pdv", "od", "dod", "diff")]
-    + [rf"\def\{name}{{d}}" for name in ("d", "dd", "ud", "rmd", "dif", "partial")]
+    + [rf"\def\{name}{{d}}" for name in ("d", "dd", "ud", "rmd", "dif")]
 )
 # Tokens that one use of a command may turn into, and that all uses together may.
 MOST_FROM_ONE, MOST_FROM_ALL = 20_000, 2_000_000
@@ -31,6 +32,7 @@ def expanded(tokens: Iterable[Token]) -> Iterator[Token]:
     while known:
         _define(known.take(), known, macros)
     stream, in_all, from_one, outside = Stream(tokens), 0, 0, 0
+    previous = ""
     while stream:
         if len(stream) <= outside or not from_one:
             from_one, outside = 0, len(stream)
@@ -38,10 +40,13 @@ def expanded(tokens: Iterable[Token]) -> Iterator[Token]:
         if _define(token, stream, macros):
             continue
         if token not in macros:
-            yield token
+            yield (previous := token)
             continue
         before = len(stream)
         text = _replacement(token, macros[token], stream)
+        # A script or an accent takes the whole of a command, as in \beta_\VE.
+        if previous in ("_", "^", *ACCENTS) and len(text) > 1:
+            text = [at(token, "TEX", "{"), *text, at(token, "TEX", "}")]
         outside = min(outside, len(stream))
         from_one, in_all = from_one + len(text) + 1, in_all + len(text) + 1 + before - len(stream)
         if from_one <= MOST_FROM_ONE and in_all <= MOST_FROM_ALL:
@@ -99,7 +104,4 @@ def _replacement(use: Token, macro: Macro, stream: Stream) -> list[Token]:
     while body and len(text) <= MOST_FROM_ONE:
         token = body.take()
         text += numbered[body.take()] if token == "#" and body.peek() in numbered else [at(use, "TEX", token)]
-    # A script takes the whole of a command, as in \beta_\VE.
-    is_one_thing = not macro.count and text[:1] != [r"\begin"] and not {"$", r"\[", r"\]", r"\end"} & set(text)
-    is_whole = text.count(at(use, "", "{")) == text.count(at(use, "", "}"))
-    return [at(use, "TEX", "{"), *text, at(use, "TEX", "}")] if is_one_thing and is_whole and len(text) > 1 else text
+    return text

@@ -176,14 +176,18 @@ def _grammar() -> Lark:
     return Lark(text, parser="lalr", lexer=_NoLexer, start="side")
 
 
+def refuse_faults(signs: Signs) -> None:
+    if fault := next((sign for sign in signs if sign.type == BAD), None):
+        raise RefusalError(fault, *fault.split("\n", 1))
+
+
 def parsed(side: Signs, statement: Statement) -> Node:
     """The sum that a side is."""
     if not side:
         raise RefusalError(statement.first, "a side of this equation is empty")
     if len(side) > limits.TOKENS:
         raise RefusalError(side[0], f"this has more than the limit of {limits.TOKENS} signs")
-    if fault := next((sign for sign in side if sign.type == BAD), None):
-        raise RefusalError(fault, *fault.split("\n", 1))
+    refuse_faults(side)
     parser, opened = _grammar().parse_interactive(""), list[Token]()
     try:
         for sign in side:

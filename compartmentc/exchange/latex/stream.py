@@ -55,7 +55,7 @@ class Stream:
         return self._left.pop()
 
     def skip(self, *texts: str) -> bool:
-        if is_there := self.peek() in texts:
+        if is_there := bool(self) and self.peek() in texts:
             self._left.pop()
         return is_there
 

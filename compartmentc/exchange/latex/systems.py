@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from compartmentc.exchange.latex.displays import Display, words_between
+from compartmentc.exchange.latex.displays import Display, words_to
 from compartmentc.exchange.latex.doubts import RefusalError
 from compartmentc.exchange.latex.factors import Name, factors_of, label_in
 from compartmentc.exchange.latex.manuscript import Equation, Manuscript
@@ -66,7 +66,7 @@ def _goes_on(system: PrintedSystem, block: PrintedSystem, manuscript: Manuscript
     own, new = set(system.subjects), set(block.subjects)
     if own & new or block.is_adjoint != system.is_adjoint:
         return False
-    words = words_between(manuscript.text, system.displays[-1], block.displays[0])
+    words = words_to(manuscript.text, block.displays[0], [system.equations[-1].statement.display])
     if words <= AT_ONCE:
         return True
     # The equation of a total follows from the others.

@@ -4,6 +4,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from lark import Token
+
 from compartmentc.exchange.latex.commands import FUNCTION_NAMES
 from compartmentc.exchange.latex.doubts import Reading
 from compartmentc.exchange.latex.factors import Factor, Name, factors_of, fused, label_in, runs_on, with_digits
@@ -27,6 +29,8 @@ class Vocabulary:
     exponents: set[str] = field(default_factory=set)
     # The letters that have a superscript of 1, which is no power.
     numbered: set[str] = field(default_factory=set)
+    # Time cannot be the whole rate of a term, as in `- t S`.
+    has_rate_named_t: bool = False
 
     def __post_init__(self) -> None:
         self._states = set(self.compartments)
@@ -37,6 +41,10 @@ class Vocabulary:
         self.alone |= {self.time.base, "N", *self._bases, *(name.base for name in self.defined)}
 
     def learn(self, tree: Any) -> None:
+        for term in (part for part in tree.children if not isinstance(part, Token)):
+            names = [factor.name for factor in factors_of(term) if not factor.powers and factor.operator != "OVER"]
+            is_whole_rate = len(names) == len(term.children) > 1 and set(names) - self._states == {self.time}
+            self.has_rate_named_t |= is_whole_rate
         scripts = {id(part) for node in tree.find_data("raised") for part in node.children[0].children}
         for product in (node for node in tree.find_data("product") if id(node) not in scripts):
             for run in _runs(factors_of(product)):
