@@ -12,7 +12,7 @@ from compartmentc.analysis.numeric.graphs import components, mask_of
 from compartmentc.analysis.numeric.model_field import TOTAL
 from compartmentc.analysis.numeric.tolerances import EQUAL
 from compartmentc.analysis.records import Claim, Feasibility, Quantity, Total
-from compartmentc.analysis.symbolic.budget import OverBudget, attempt, bounded
+from compartmentc.analysis.symbolic.budget import OverBudget, at_empty_compartments, attempt, bounded
 from compartmentc.analysis.symbolic.polynomials import collected, factored, in_ring
 from compartmentc.analysis.wording import Statement
 from compartmentc.ir import Array, Let, Mask
@@ -44,6 +44,7 @@ class _Region:
             return Claim(Statement.MAY_BE_NEGATIVE(names=self.field.listed(falling)), False, "computed")
         return Claim(Statement.NOT_NEGATIVE_IN_SAMPLE(when=when), True, "computed")
 
+    @at_empty_compartments()
     def _is_held(self, formulas: Formulas, at: int) -> bool:
         convert = formulas.translator(formulas.only(np.arange(self.field.size) != at)).convert
         changes, rates = self.dynamics.changes[at], formulas.system.rates
@@ -105,6 +106,7 @@ class _Region:
         is_proved = not is_conserved and change is not None and not self._rests_on_values
         return Total(name, members, is_conserved, "proved" if is_proved else "computed", change, bound)
 
+    @at_empty_compartments()
     def _change(self, members: Mask, total: sp.Symbol) -> tuple[sp.Expr, Quantity | None]:
         """dN/dt as a function of N less what is never negative, and the level at which that function turns negative."""
         formulas = self.formulas

@@ -3,7 +3,8 @@
 import ctypes
 import math
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import lru_cache
 from typing import TypeVar
 
@@ -58,6 +59,15 @@ def regular(derivative: sp.Expr) -> sp.Expr:
     if derivative.has(sp.nan, sp.zoo, sp.Derivative, sp.Heaviside, sp.DiracDelta, sp.sign):
         raise OverBudget
     return derivative
+
+
+@contextmanager
+def at_empty_compartments() -> Iterator[None]:
+    """Sympy raises where a min, a mod or a condition meets 0/0."""
+    try:
+        yield
+    except (ValueError, TypeError, ZeroDivisionError) as error:
+        raise OverBudget from error
 
 
 def attempt(step: Callable[[], Result]) -> Result | None:

@@ -19,12 +19,12 @@ from compartmentc.exchange.latex.statements import Signs, Statement, parsed
 from compartmentc.exchange.latex.systems import PrintedSystem
 from compartmentc.exchange.latex.values import is_conditional, with_unit
 from compartmentc.exchange.latex.vocabulary import Vocabulary
-from compartmentc.ir import TIME, ZERO, Expr, Unit, expr as ir
+from compartmentc.ir import TIME, ZERO, Expr, Ref, Unit, expr as ir
 from compartmentc.language import limits
 
 # So many words after the system, a definition may come from its analysis, as beta = gamma*R0 does.
 NEAR = 150
-USUALLY_DEFINED = ("N", "lambda")
+USUALLY_DEFINED, USUAL_COMPARTMENTS = ("N", "lambda"), tuple("SEIRADVQT")
 MOST_CALLS, MOST_CANDIDATES = 500, 20
 
 
@@ -51,7 +51,7 @@ class Assembly:
         time = next((each.left.time for each in equations.values() if each.left.time), T)
         self._vocabulary = Vocabulary(self.compartments, set(manuscript.definitions), time)
         for equation in equations.values():
-            self._vocabulary.learn(parsed(equation.right, equation.statement))
+            self._vocabulary.learn_from_equation(parsed(equation.right, equation.statement))
         # The statements that the model has a use for.
         self._used = {equation.statement for equation in system.equations}
         self.changes = {name: self._change(equation) for name, equation in equations.items()}
@@ -71,7 +71,8 @@ class Assembly:
 
     def _read(self, side: Signs, statement: Statement, bound: dict[Name, Expr] | None = None) -> Formula:
         reader = FormulaReader(self._vocabulary, self._manuscript.text, self._lookup, bound)
-        value = reader.value(parsed(side, statement))
+        self._vocabulary.learn(tree := parsed(side, statement))
+        value = reader.value(tree)
         reader.found.doubts += statement.doubts
         return Formula(value, statement, reader.found)
 
@@ -182,7 +183,8 @@ class Assembly:
         name, display, names = definition.name, definition.statement.display, formula.found.names
         if self._leads_to(name, names):
             return False
-        if name.base == TOTAL.base and any(self._is_missing_state(other) for other in names):
+        is_plain_sum = all(isinstance(term, Ref) for term in ir.operands(formula.value, "+"))
+        if name.base == TOTAL.base and is_plain_sum and any(self._is_missing_state(other) for other in names):
             return False
         if display in self._displays:
             return True
@@ -197,7 +199,7 @@ class Assembly:
         is_known = (
             self._vocabulary.is_compartment(name) or name in self._manuscript.definitions or name in self.found.names
         )
-        return name.base[0].isupper() and len(name.base) == 1 and name.base != TOTAL.base and not is_known
+        return name.base in USUAL_COMPARTMENTS and not is_known
 
     def _leads_to(self, name: Name, names: dict[Name, Token]) -> bool:
         return name in reachable(names, lambda other: self.lets[other].found.names if other in self.lets else ())
@@ -263,7 +265,7 @@ class Assembly:
         suspects = {
             each.name.base for each in stated if each.name not in found.names and not each.statement.display.is_inline
         }
-        suspects |= {name.base for name in self.compartments if name.base[0].isupper()} | {*"SEIRN", "lambda"}
+        suspects |= {name.base for name in self.compartments if name.base[0].isupper()} | {*"SEIR", *USUALLY_DEFINED}
         for name in (
             name for name, value in self.parameters.items() if value is None and not self.is_default_total(name)
         ):

@@ -145,24 +145,44 @@ class FormulaReader:
         if factor.order and (factor.kind == "accented" or self._vocabulary.is_compartment(name)):
             raise RefusalError(factor.first, NO_DERIVATIVE, "write out what it stands for")
         name = name.labelled("_".join(["prime"] * factor.order))
-        if name == EULER and factor.powers and not self._vocabulary.is_compartment(name):
-            self.found.exponentials.append(self._doubt(Reading.EULER, factor, factor))
+        if name == EULER and factor.powers and self._is_exponential(factor):
             return self._raised(Op("exp", (self.value(factor.powers[0]),)), factor, 1), 1
         bracket = following[0] if following and following[0].kind in BRACKETS else None
         if bracket and (value := self._at(name, factor, bracket)):
             if bracket.order or bracket.stray:
                 raise RefusalError(bracket.last, NO_DERIVATIVE if bracket.order else "this script belongs to no name")
             return self._raised(self._raised(value, factor), bracket), 2
-        is_doubled = at > 0 and factors[at - 1].kind == "NUMBER"
-        return self._raised(self._name(name, factor, is_doubled), factor), 1
+        if name == Name("pi") and (self._in_wave or self._is_full_turn(factors, at)):
+            return self._raised(PI, factor), 1
+        return self._raised(self._name(name, factor), factor), 1
 
-    def _name(self, name: Name, factor: Factor, follows_a_number: bool = False) -> Expr:
+    def _is_exponential(self, e: Factor) -> bool:
+        """e^2 is the square of a parameter, and so is any fixed power where e also stands alone."""
+        exponent = tokens_in(e.powers[0])
+        is_fixed = all(token.type in ("NUMBER", "MINUS", "OVER", "FRACTION") for token in exponent)
+        if self._vocabulary.is_compartment(EULER):
+            return False
+        if exponent == ["2"] or (is_fixed and self._vocabulary.has_bare_e):
+            self._note(Reading.E_AS_NAME, e)
+            return False
+        (self.found.doubts if is_fixed else self.found.exponentials).append(self._doubt(Reading.EULER, e, e))
+        return True
+
+    def _is_full_turn(self, factors: Sequence[Factor], at: int) -> bool:
+        """The 2 pi of a frequency."""
+        has_state = any(self._vocabulary.is_compartment(each.name) for each in factors)
+        is_turn = (
+            at > 0 and factors[at - 1].head == "2" and not has_state and Name("pi") not in self._vocabulary.defined
+        )
+        if is_turn:
+            self._note(Reading.PI_AS_NUMBER, factors[at - 1], factors[at])
+        return is_turn
+
+    def _name(self, name: Name, factor: Factor) -> Expr:
         if name in self._bound:
             return self._bound[name]
         if name == self._vocabulary.time and not self._vocabulary.has_rate_named_t:
             return TIME
-        if name == Name("pi") and (self._in_wave or (follows_a_number and name not in self._vocabulary.defined)):
-            return PI
         self.found.names.setdefault(name, factor.first)
         return ref(name)
 

@@ -1,5 +1,6 @@
 """Subscripts, superscripts and words as plain text."""
 
+import itertools
 import re
 import unicodedata
 
@@ -18,13 +19,15 @@ NUMBERED = re.compile(r"\((\w)\)")
 
 
 def is_label(superscript: list[Token]) -> bool:
-    """Whether it can be no exponent, as a star, a word or the (1) of a strain cannot."""
+    """Whether it can be no exponent, as a star, a phrase or the (1) of a strain cannot."""
     plain = "".join(token for token in superscript if token not in ("{", "}"))
     if plain in ("+", "-", "0") or NUMBERED.fullmatch(plain):
         return True
-    is_word = bool(superscript) and superscript[0] in FONTS and superscript[-1] != ")" and "_" not in superscript
-    is_marked = all(token in MARKS for token in superscript) or ("," in superscript and "(" not in superscript)
-    return bool(superscript) and (is_word and not set("+-/(") & set(superscript) or is_marked)
+    levels = itertools.accumulate((token in "{(") - (token in "})") for token in superscript)
+    has_comma = any(token == "," and level == 0 for token, level in zip(superscript, levels, strict=True))
+    words = text_of(superscript).split() if superscript[:1] and superscript[0] in FONTS else []
+    is_phrase = all(map(str.isalpha, words)) and (len(words) > 1 or words in (["max"], ["min"]))
+    return bool(superscript) and (has_comma or is_phrase or all(token in MARKS for token in superscript))
 
 
 def label_of(script: list[Token]) -> str | None:

@@ -9,7 +9,7 @@ from compartmentc.exchange.latex.commands import DEPTH, RELATIONS
 from compartmentc.exchange.latex.stream import at
 
 LAYOUT = ("THIN", "WIDE", "TAB")
-LEADING = re.compile(r",? ?(if|for|when|while)", re.I)
+LEADING = re.compile(r",? ?(else )?(if|for|when|while)", re.I)
 OTHERWISE = re.compile(r"(otherwise|else|elsewhere|o\.?w)[.,]?", re.I)
 
 

@@ -8,7 +8,16 @@ from lark import Token
 
 from compartmentc.exchange.latex.commands import FUNCTION_NAMES
 from compartmentc.exchange.latex.doubts import Reading
-from compartmentc.exchange.latex.factors import Factor, Name, factors_of, fused, label_in, runs_on, with_digits
+from compartmentc.exchange.latex.factors import (
+    Factor,
+    Name,
+    factors_of,
+    fused,
+    label_in,
+    only_product,
+    runs_on,
+    with_digits,
+)
 from compartmentc.greek import GREEK
 from compartmentc.language.calls import OTHER_FUNCTIONS
 from compartmentc.language.source import Node
@@ -29,6 +38,7 @@ class Vocabulary:
     exponents: set[str] = field(default_factory=set)
     # The letters that have a superscript of 1, which is no power.
     numbered: set[str] = field(default_factory=set)
+    has_bare_e: bool = False
     # Time cannot be the whole rate of a term, as in `- t S`.
     has_rate_named_t: bool = False
 
@@ -40,11 +50,15 @@ class Vocabulary:
         self._words = {*self._bases, *words}
         self.alone |= {self.time.base, "N", *self._bases, *(name.base for name in self.defined)}
 
-    def learn(self, tree: Any) -> None:
+    def learn_from_equation(self, tree: Node) -> None:
         for term in (part for part in tree.children if not isinstance(part, Token)):
             names = [factor.name for factor in factors_of(term) if not factor.powers and factor.operator != "OVER"]
             is_whole_rate = len(names) == len(term.children) > 1 and set(names) - self._states == {self.time}
             self.has_rate_named_t |= is_whole_rate
+        self.learn(tree)
+
+    def learn(self, tree: Any) -> None:
+        self.has_bare_e |= any(factor.children == ["e"] for factor in tree.find_data("factor"))
         scripts = {id(part) for node in tree.find_data("raised") for part in node.children[0].children}
         for product in (node for node in tree.find_data("product") if id(node) not in scripts):
             for run in _runs(factors_of(product)):
@@ -109,7 +123,9 @@ class Vocabulary:
             is_label = name not in self._states and (name.base in self.numbered or label in self._labels)
             chosen += [(Reading.LABEL, factor, factor)] if is_label else []
             return as_label if is_label else factor
-        is_power = name in self._states or label in self.exponents or label == self.time.base
+        is_word = only_product(factor.powers[0])[0].kind == "WORD"
+        is_power = label == self.time.base or (not is_word and (name in self._states or label in self.exponents))
+        is_power |= is_word and label in self.alone
         is_power |= label in self.alone and label not in self._labels | self._bases and not factor.is_power_first
         chosen.append((Reading.POWER if is_power else Reading.LABEL, factor, factor))
         return factor if is_power else as_label
