@@ -40,7 +40,7 @@ def test_a_method_names_every_option_with_its_default(method):
         ("sweep", "beta", 'write vary={"beta": …}'),
         ("sweep", "summary", "use sweep_summary"),
         ("fit", "estimates", "did you mean estimate?"),
-        ("analyze", "zzz", "choose from params, along"),
+        ("analyze", "zzz", "choose from params, r0, along, start"),
     ],
 )
 def test_a_wrong_keyword_gets_a_hint(method, keyword, hint):

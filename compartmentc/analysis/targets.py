@@ -54,9 +54,12 @@ def with_r0(system: System, r0: float, along: str | None = None) -> System:
 
 
 def _scaling_parameter(analysis: Analysis) -> str:
-    varied = analysis._steps.thresholds.scaling if analysis._point.has_outcome else None
-    if varied:
-        return varied.parameter.name if varied.is_factor else varied.name
+    system = analysis.system
+    # A rate of 0 hides the transmission that it scales.
+    unset = Analysis(system.at_values([value or math.nan for value in system.parameter_values]))
+    for tried in (analysis, unset):
+        if tried._point.has_outcome and (varied := tried._steps.thresholds.scaling):
+            return varied.parameter.name if varied.is_factor else varied.name
     if not analysis.has_r0:
         raise ModelError(f"R0 cannot be set, since it is not defined: {analysis.r0.reason}")
     raise ModelError("no parameter plainly scales transmission", "name the one that is to give R0, with --along")

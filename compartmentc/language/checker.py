@@ -14,6 +14,7 @@ from compartmentc.language import catalogue, limits, population, rules, slips, s
 from compartmentc.language.declarations import Declarer
 from compartmentc.language.dynamics import DynamicsReader
 from compartmentc.language.equations import with_equations
+from compartmentc.language.hints import derived_name
 from compartmentc.language.powers import Powers
 from compartmentc.language.printed import InitialValue, equation_subject, initial_values
 from compartmentc.language.scope import Scope
@@ -71,8 +72,7 @@ class Checker:
             raise ModelError(_tidy(self.errors))
         system = replace(with_unit_note(population.described(system)), files=tuple(self.scope.files))
         warnings = [*system.warnings, *self.scope.warnings, *suspicions.warnings(system, self.scope.used)]
-        warnings += slips.lost_brackets(self.trees, self.scope)
-        return replace(system, warnings=_tidy(warnings))
+        return replace(system, warnings=_tidy(slips.with_lost_brackets(warnings, self.trees, self.scope)))
 
     @property
     def _flows_are_whole(self) -> bool:
@@ -99,7 +99,7 @@ class Checker:
                 kept.append(item)
             else:
                 tokens = tokens_in(item) if isinstance(item, Tree) else item
-                self.scope.doubtful.update(map(str, tokens))
+                self.scope.doubtful.update(name for token in tokens for name in (str(token), derived_name(token)))
         return kept
 
     def _parse(self) -> None:
@@ -108,7 +108,7 @@ class Checker:
 
         for tokens in statements(self.scope.source.text):
             kinds = {token.type for token in tokens}
-            may_declare = tokens[0].type in DECLARING or (tokens[0].type == "NAME" and "_ARROW" not in kinds)
+            may_declare = tokens[0].type in DECLARING or (tokens[0].type in ("NAME", "STRAY") and "_ARROW" not in kinds)
             (self._declaring if may_declare else self._attempt)(parse, [tokens])
 
     def _all(self, *kinds: str) -> list[Node]:

@@ -45,6 +45,11 @@ def explain(tokens: list[Token], at: int, expected: set[str], source: Source) ->
     return next((found for cause in causes if (found := cause())), None) or stop.unexpected()
 
 
+def derived_name(word: str) -> str:
+    """The S of dS, dSdt and Ṡ."""
+    return re.sub(r"^d|_?dt$", "", unicodedata.normalize("NFD", word).replace(DOT_ABOVE, ""))
+
+
 def bracketed_after(sign: str, product: str) -> str:
     """A product that was written as one thing stays one below a line or in an exponent."""
     return f"{sign}({product})" if sign and sign in "/÷∕^" else product

@@ -166,9 +166,8 @@ class Powers:
             self._warn(time, f"by the declared units, this is not a time: it is {power}")
 
     def _inversion_hint(self, term: Node) -> str:
-        while term.data == "sign":
-            term = term.children[1]
-        for factor, is_divisor in factors_in(term):
+        for signed, is_divisor in factors_in(term):
+            factor = signed.children[1] if signed.data == "sign" else signed
             text = self._scope.source.quote(factor)
             if factor.data == "ref" and self.of(factor).of_time == (-1 if is_divisor else 1):
                 return (

@@ -23,7 +23,18 @@ SUSPECT_CASES, ABSURD_CASES, USUAL_R0 = 100, 1e4, (0.1, 50)
 MOST_RATES_TRIED = 50
 
 
-def lost_brackets(trees: Sequence[Any], scope: Scope) -> Iterator[Diagnostic]:
+def with_lost_brackets(warnings: Sequence[Diagnostic], trees: Sequence[Node], scope: Scope) -> list[Diagnostic]:
+    """What else is odd about such a line follows from the brackets, and its hint would lead astray."""
+    found = list(_lost_brackets(trees, scope))
+    lines = {each.span.line for each in found if each.span}
+    effects = (catalogue.DRAINS.code, catalogue.LOST_MINUS.code, catalogue.UNBALANCED.code)
+    return [
+        *found,
+        *(each for each in warnings if not (each.code in effects and each.span and each.span.line in lines)),
+    ]
+
+
+def _lost_brackets(trees: Sequence[Any], scope: Scope) -> Iterator[Diagnostic]:
     for statement in trees:
         for node in statement.iter_subtrees_topdown():
             if node.data == "sum":

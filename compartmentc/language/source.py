@@ -43,7 +43,7 @@ class Source:
         return " ".join(self.text[node.meta.start_pos : node.meta.end_pos].split())
 
     def whole(self, node: Node) -> str:
-        """As it was typed, with its brackets."""
+        """As it was typed, line breaks and all."""
         return self.text[slice(*extent(node))]
 
     def exponent(self, node: Node) -> str:
@@ -59,8 +59,7 @@ class Source:
 
 
 def extent(node: Node) -> tuple[int, int]:
-    """Its offsets in the text, with the brackets around it."""
-    return node.meta.container_start_pos, node.meta.container_end_pos
+    return node.meta.start_pos, node.meta.end_pos
 
 
 def tokens_in(node: Any) -> list[Token]:

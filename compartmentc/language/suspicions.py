@@ -138,7 +138,7 @@ def _about_rate(flow: Flow, system: System) -> Iterator[Diagnostic]:
         if not seems_to_vanish_with(flow.rate, source, system) and not _is_balanced(flow, system):
             rate = expr_text(flow.rate, system)[:60]
             hint = f"for a rate per head, write: at {rate} each"
-            if system.from_equations:
+            if system.from_equations or source in ir.references(flow.rate):
                 hint = f"a loss from {name} usually has {name} as a factor"
             message = f"the rate {rate} does not vanish when {name} is empty, so {name} can go negative"
             yield catalogue.DRAINS.at(flow.span, message, hint)

@@ -106,7 +106,11 @@ def test_each_layout(imported, layout):
         (r"\pi + \cos(\pi t)", "pi_ + cos(pi*t)", "pi as pi_"),
         (r"\max\{0, I\} + |a - S| + \left|b\right|", "Max(0, I) + Abs(a - S) + Abs(b)", ""),
         (r"1{,}000 + 2\,500 + 0{,}5 + 3 \times 10^{-2} + 1e-3 + .25", "3500.781", ""),
-        (r"\text{VE}\, I + CFR + \mathcal{R}_0", "VE*I + CFR + R_0", "read as one name each, and not as a product: CFR"),
+        (
+            r"\text{VE}\, I + CFR + \mathcal{R}_0",
+            "VE*I + CFR + R_0",
+            "read as one name each, and not as a product: CFR",
+        ),
         (r"\varepsilon + \varphi + \phi", "epsilon + varphi + phi", "phi and varphi"),
         (r"βSI − μ_1 I²", "beta*S*I - mu_1*I^2", ""),
         (r"\mathrm{in} + \text{at}", "in_ + at_", "in as in_"),
@@ -119,7 +123,11 @@ def test_each_layout(imported, layout):
         (r"a + \\ & b, \\ & - c", "a + b - c", ""),
         (r"a(I + b) \\ &= a I + a b", "a*I + a*b", "the longest is taken"),
         (r"u(t) I", "u*I", "written as functions of time, but have no formula"),
-        (r"\beta I_v", "beta*I_v", "No equation or definition is found for these, so they are constant parameters: I_v"),
+        (
+            r"\beta I_v",
+            "beta*I_v",
+            "No equation or definition is found for these, so they are constant parameters: I_v",
+        ),
         (r"\begin{cases} a, & t < 5 \\ b I & \text{otherwise.} \end{cases}", "Piecewise((a, t < 5), (b*I, True))", ""),
     ],
 )

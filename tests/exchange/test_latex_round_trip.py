@@ -29,7 +29,8 @@ def formula(draw, names, depth):
     return draw.choice(
         [
             f"{a}*{b}", f"{a}*{b}*{c}", f"({a} + {b})", f"({a} + {b} + {c})", f"({a})/({b})", f"{a}*{b}/({x} + {c})",
-            f"({a})^2", f"{x}^2", f"({x} + {y})^{y}", f"exp(-{x}*{y})", f"log(1 + {a})", f"sqrt({a})", f"abs({a} - {x})",
+            f"({a})^2", f"{x}^2", f"({x} + {y})^{y}", f"exp(-{x}*{y})", f"log(1 + {a})", f"sqrt({a})",
+            f"abs({a} - {x})",
             f"(2 + cos({x}*t))", f"(2 - sin({x} + t)^2)", f"min({a}, {b})", f"max({a}, {x}, {y})", f"tanh({a})",
             f"(if t < {x} then {a} else {b})", f"(if {x} > {y} and t >= 1 then {a} else {y})", f"atan({x})",
             f"(1 + floor({x}))", f"({x} + {y})^(-1/2)", f"(1 + (t > {x}))", f"(1 + mod({x}, 0.7))",

@@ -41,3 +41,29 @@ def test_data_files_are_still_found_from_another_folder(tmp_path):
     system = load_system(tmp_path / "model.cmp")
     assert 'csv("../sizes.csv")' in rewritten(system, tmp_path / "out")
     assert "flat[a] = [3, 5]" in rewritten(with_values(system, {"flat[old]": 5}), tmp_path / "out")
+
+
+PRINTED = """time in days
+param b = 2 per week in 0..9, D in weeks, c = [1/2]
+S' = -b*c*S*I
+E' = b*c*S*I - E/D
+I' = E/D - I
+R' = I
+S(0) = 99, E(0) = I(0) = 1
+"""
+
+
+@pytest.mark.parametrize(
+    ("values", "old", "new"),
+    [
+        ({"b": "1 per day"}, "2 per week", "7 per week"),
+        ({"D": 3}, "D in weeks", "D = 3 weeks"),
+        ({"c": 3}, "[1/2]", "3"),
+        ({"S": 5}, "S(0) = 99", "S(0) = 5"),
+        ({"E": 5}, "E(0) = 1", "E(0) = 5"),
+        ({"R": 5}, "I(0) = 1\n", "I(0) = 1\nR(0) = 5\n"),
+    ],
+)
+def test_units_and_printed_initial_values(values, old, new):
+    unchained = PRINTED.replace("E(0) =", "E(0) = 1,")
+    assert rewritten(with_values(parse_system(PRINTED), values)) == unchained.replace(old, new)

@@ -14,7 +14,7 @@ ERRORS = [
     (HEAD + "I -> at gama*I", "5:9", "E06", "did you mean gamma?"),
     (HEAD + "I -> Z at gamma*I", "5:6", "E06", "unknown compartment Z"),
     (HEAD + "I -> at betaS", "5:9", "E06", "beta*S"),
-    (HEAD + "I -> at ln(I)", "5:9", "E06", "write log"),
+    (HEAD + "I -> at lg(I)", "5:9", "E06", "unknown function lg"),
     (HEAD + "param beta = 2", "5:7", "E07", "line 2"),
     (HEAD + "param µ = 1, μ = 2", "5:14", "E07", "already declared"),
     (HEAD + "beta: I -> at I", "5:1", "E07", "already declared"),
@@ -27,10 +27,11 @@ ERRORS = [
     (HEAD + "I -> at 2I", "5:10", "E03", "2*I"),
     (HEAD + "I -> at beta(1 - I)", "5:9", "E03", "beta*("),
     (HEAD + "I -> at (1 - beta)(I)", "5:19", "E03", "implied"),
-    (HEAD + "param x = 0,27", "5:12", "E04", "0.27"),
-    (HEAD + "I -> at 0,5*I", "5:10", "E04", "0.5"),
-    (HEAD + "compartments R = 1,000", "5:19", "E04", "1000"),
-    (HEAD + "compartments R = 1 000", "5:20", "E04", "side by side"),
+    (HEAD + "param x = 0,27", "5:11", "E04", "0.27"),
+    (HEAD + "I -> at 0,5*I", "5:9", "E04", "0.5"),
+    (HEAD + "compartments R = 1,000", "5:18", "E04", "1000"),
+    (HEAD + "compartments R = 1 000", "5:18", "E04", "write 1000"),
+    (HEAD + "compartments R = 1 2", "5:18", "E04", "side by side"),
     (HEAD + "param in = 1", "5:7", "E05", "reserved"),
     (HEAD + "param t = 1", "5:7", "E05", "time"),
     (HEAD + "parameter x = 1", "5:1", "E01", "did you mean param?"),
@@ -74,6 +75,27 @@ ERRORS = [
     (HEAD + "param p ~ normal(beta, 1)", "5:18", "E12", "arithmetic on numbers"),
     (HEAD + "compartments V = 1 ~ normal(1, 1)", "5:20", "E10", "only a parameter has a prior"),
     (HEAD + "compartments W\n-> W at I/N", "6:11", "E09", "let N = S + I"),
+    (HEAD + "let x = beta*I\nS -> at x(t - 1)", "6:9", "E22", "delay"),
+    (HEAD + "S(0) = 3", "5:1", "E07", "initial value on line 1"),
+    (HEAD + "beta(0) = 3", "5:1", "E10", "is a parameter"),
+    (HEAD + "Z(0) = 3", "5:1", "E06", "unknown compartment Z"),
+    (HEAD + "N(0) = 3", "5:1", "E10", "param N0"),
+    (HEAD + "param k(t) = 3", "5:9", "E10", "let k"),
+    (HEAD + "let f(I) = 3*I", "5:7", "E10", "no argument but t"),
+    (HEAD + "compartments R\nR'(0) = I", "6:3", "E20", "at the time t"),
+    (HEAD + "I -> at e*I", "5:9", "E06", "exp(1)"),
+    (HEAD + "I -> at [I, S]", "5:9", "E10", "a list"),
+    (HEAD + "time in days\nparam k = 2 + 3 days", "6:11", "E23", "differ in their units"),
+    (HEAD + "time in days\nparam k = 9 days in 1..3 weeks", "6:21", "E23", "give each number its unit"),
+    (HEAD + "time in days\nparam k = 2 per day in 1 day..3 days", "6:24", "E23", "k is per day"),
+    (HEAD + "time in days\nparam k = 2 per day per day", "6:11", "E23", "a rate or a duration"),
+    (HEAD + "time in days\nparam k = 2 days ~ normal(1 week, 1)", "6:20", "E23", "in the unit of k"),
+    (HEAD + "time in generations\nparam k = 2 days", "6:13", "E23", "generations is no unit"),
+    (HEAD + "time in days\nat 5: set beta = 2 per week", "6:18", "E23", "beta has no unit"),
+    (HEAD + "time in days\nparam k = 1 per day\nat 5: set k = 2 weeks", "7:17", "E23", "k is per day"),
+    (GROUPS + "param c[a] = [10]*2", "6:14", "E10", "a list"),
+    (GROUPS + "compartments I[a]\nI[child](0) = 1", "7:1", "E15", "one number for each group"),
+    (GROUPS + "S[a] -> at S(a)", "6:12", "E03", "write S[a]"),
     ("# nothing", "1:1", "E19", "no compartments"),
     (GROUPS + "S[a] -> at S[a]/N", "6:17", "E09", "let N[a]"),
     (GROUPS + "S[p] -> at S[p]", "6:3", "E15", "p runs over town"),
@@ -106,6 +128,21 @@ WARNINGS = [
     (HEAD + "-> I at if t == 5 then 100 else 0", "W09", "only for an instant"),
     (HEAD + "param p = 2 ~ beta(2, 2)\n-> S at p", "W02", "outside its prior"),
     (HEAD + "param p = 0.2 ~ normal(0.2, 0.1)\n-> S at p", "W02", "chance of 2.3%"),
+    (HEAD + "time in days\nparam D = 2 weeks\nI -> at D*I", "W11", "1/D"),
+    (HEAD + "time in days\nparam k = 2 per week\nI -> at I/k", "W11", "multiply by it"),
+    (HEAD + "time in days\nparam k = 2 per week\nlet j = k*k\nI -> at j*I", "W11", "per time^2"),
+    (HEAD + "time in days\nparam k = 2 per week, D = 1 day\nI -> at (k + D)*I", "W11", "k is a rate, but D"),
+    (HEAD + "time in days\nparam k = 2 per week\nI -> at exp(-k)*k*I", "W11", "argument of exp"),
+    (HEAD + "time in days\nparam k = 2 per week\nat k: set beta = 0", "W11", "not a time"),
+    ("time in days\nparam D = 2 weeks\nI' = -D*I", "W11", "1/D"),
+    ("param m = 1, g = 2\nS' = m - m*S\nI' = -m*I - g*I\nR' = g*I + m*R", "W12", "loss of R"),
+    ("param b = 1, p = 0.2\nS' = b*S*I\nE' = p*b*S*I - E\nI' = (1 - p)*b*S*I + E - I", "W12", "loss of S"),
+    ("param b = 1, g = 2, m = 3\nS' = -b*S*I\nI' = b*S*I + (g + m)*I\nR' = g*I", "W12", "loss of I"),
+    (GROUPS + "S[a]' = S[a]*sum(I[b] for b)\nI[a]' = S[a]*sum(I[b] for b) - I[a]", "W12", "loss of S"),
+    (HEAD + "S -> I at beta*S*I/1+gamma*I*S", "W13", "write /(1 + gamma*I*S)"),
+    (HEAD + "let k = I/gamma+I\nS -> at k*S", "W13", "write /(gamma + I)"),
+    (HEAD + "let k = 1 - pi\n-> S at k*N", "W14", "param pi"),
+    ("compartments S = 990, I = 10\nS' = -0.3*S*I\nI' = 0.3*S*I - 0.1*I", "W15", "2.97e+03"),
 ]
 
 QUIET = [
@@ -115,6 +152,14 @@ QUIET = [
     "compartments S = 9, I = 1, R, V\nS -> I at S*I/N\nI -> R at I\nS -> V at S",
     "compartments S = 9, I = 1, Q, R\nS -> I at S*I/N\nI -> R at I\nI -> Q at I\nQ -> R at Q",
     HEAD + "let contacts = S*I\nS -> at 2*contacts\nI -> at min(5, I)\nS -> at if S > 0 then 3 else 0",
+    HEAD + "let w = 2*pi/365\n-> S at (1 + cos(w*t) + sin(pi*t))*N + 2/pi*atan(I) + 1/pi",
+    "compartments S = 762, I = 1, R\nS -> I at 0.0022*S*I\nI -> R at 0.44*I",
+    "compartments T = 4e8, I, V = 10\nT -> I at 3e-8*T*V\nI -> at 4*I\n-> V at 40*I\nV -> at 3*V",
+    "param b = 1, m = 1\nS' = b*N - m*S\nN' = b*N - m*N",
+    "param b = 1, g = 1\nI' = b*I*(1 - I) - g*I\nC' = b*I*(1 - I)",
+    "param a = 1, b = 2\nX' = a*X - b*X*Y\nY' = b*X*Y - a*Y",
+    HEAD + "time in days\nparam k = 2 per week, D = 1 day, T = 1 year\n"
+    "I -> at (beta*D + 0.1*k*D + 1/D + k*exp(-k*D - 5*k) + (2 + cos(t/T))*sqrt(k/D) + 0.3)*I",
     HEAD + "S -> at 1 - exp(-S)\nlet share = I/(S + I)",
 ]
 
@@ -142,7 +187,7 @@ def test_sound_models_get_no_warning(text):
 
 
 def test_every_entry_of_the_catalogue_has_a_case():
-    elsewhere = {catalogue.UNBALANCED.code, catalogue.DOUBTFUL_FILE.code}
+    elsewhere = {catalogue.UNBALANCED.code, catalogue.DOUBTFUL_FILE.code, catalogue.NO_START.code}
     tested = {case[2] for case in ERRORS} | {case[1] for case in WARNINGS} | elsewhere
     assert tested == {problem.code for problem in catalogue.PROBLEMS}
 

@@ -176,7 +176,7 @@ class Thresholds:
     def scaling(self) -> FreeParameter | None:
         """The best of them, if it is in a transmission and raises R0."""
         first = max(self._merits, key=self._merits.__getitem__, default=None)
-        return first if first and self._merits[first][0] and (self._merits[first][1] or first.value == 0) else None
+        return first if first and all(self._merits[first][:2]) else None
 
     @cached_property
     def natural(self) -> FreeParameter | None:
