@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from compartmentc.analysis import reproduction_numbers
 from compartmentc.analysis.equilibria.search import MOST_STATES_SEARCHED
-from compartmentc.analysis.numeric.tolerances import agree
+from compartmentc.analysis.numeric.tolerances import CONFIRMED, agree
 from compartmentc.analysis.periodic.numbers import TOLERANCE
 from compartmentc.analysis.periodic.thresholds import Periodicity
 from compartmentc.analysis.r0.free_parameters import FreeParameter, find_free_parameter, is_costly, roots_of
@@ -15,7 +16,7 @@ from compartmentc.analysis.records import Equilibrium
 from compartmentc.analysis.result import Analysis
 from compartmentc.analysis.wording import Setting
 from compartmentc.diagnostics import ModelError, choices_hint, warn
-from compartmentc.ir import Array, System
+from compartmentc.ir import Array, Assign, System
 from compartmentc.ir.evaluate import initial_state, unpack
 from compartmentc.ir.facts import uses_time
 from compartmentc.language.requests import with_params, with_values
@@ -50,7 +51,12 @@ def with_r0(system: System, r0: float, along: str | None = None) -> System:
     unit = f" {varied.parameter.unit}" if varied.parameter.unit else ""
     kind = Setting.FACTOR if varied.is_factor else Setting.VALUE
     number = Setting.PERIODIC_R0() if periodicity else Setting.R0()
-    return _noted(changed, kind(name=Name(name), value=roots[0], unit=unit, number=number, r0=r0))
+    notes = [kind(name=Name(name), value=roots[0], unit=unit, number=number, r0=r0)]
+    changes = [*system.actions, *(change for scenario in system.scenarios for change in scenario.changes)]
+    own = (each for each in changes if isinstance(each, Assign) and each.target.name == varied.parameter.name)
+    if any(varied.parameter.name not in system.needed_by(each.value) for each in own):
+        notes.append(Setting.REPLACED(parameter=Name(varied.parameter.name)))
+    return _noted(changed, *notes)
 
 
 def _scaling_parameter(analysis: Analysis) -> str:
@@ -95,10 +101,15 @@ def _out_of_reach(analysis: Analysis, varied: FreeParameter, r0: float) -> Model
     low, high = varied.wide_bounds
     span = f" from {low:g} to {high:g}" if math.isfinite(high) else ""
     message = f"no value of {varied.name}{span} gives an R0 of {r0:g}"
-    return ModelError(message + (f"; it is {now.value:.6g} now" if now.value else ""), "name another with --along")
+    hint = "name another with --along; where other routes or strains keep R0 up, lower theirs with --set first"
+    return ModelError(message + (f"; it is {now.value:.6g} now" if now.value else ""), hint)
 
 
 def with_start(system: System, kind: str) -> System:
+    if not isinstance(kind, str):
+        raise ModelError(
+            f"start is {' or '.join(STARTS)}", "give initial values in params, and the first time in the model"
+        )
     if kind not in STARTS:
         raise ModelError(f"a run cannot start at {kind!r}", choices_hint(kind, STARTS))
     analysis, start = Analysis(system), initial_state(system)
@@ -115,7 +126,13 @@ def with_start(system: System, kind: str) -> System:
         notes.append(Setting.NO_CASES())
     # A count that grows for ever has no level, and keeps its initial value.
     state = [size * known[name] if name in known else old for name, old in zip(system.state_names, start, strict=True)]
-    return _noted(with_values(system, unpack(system.compartments, system, state)), *notes)
+    started = with_values(system, unpack(system.compartments, system, state))
+    before, after = (reproduction_numbers(each, each.parameter_values)[0] for each in (system, started))
+    if np.isfinite([before, after]).all() and not agree(before, after, CONFIRMED):
+        warn(
+            f"R0 follows the initial values here: it is {before:.6g} at the model's own, and {after:.6g} at this start"
+        )
+    return _noted(started, *notes)
 
 
 def _large_dfe(analysis: Analysis) -> dict[str, float]:

@@ -327,6 +327,7 @@ class Setting(Wording):
     PERIODIC_R0 = "periodic $R0$"
     VALUE = "{name} was set to {value:.8g}{unit}, to give the baseline's {number} the value {r0:g}"
     FACTOR = "all of {name} was multiplied by {value:.8g}, to give the baseline's {number} the value {r0:g}"
+    REPLACED = "an event or a scenario gives {parameter} a value of its own, which does not follow that one"
     START = "the initial values were set to the baseline's {kind} equilibrium"
     SHARES = "that equilibrium is in shares, of a population of {size:g} at the start"
     AS_AT_THE_START = "that equilibrium has the rates as they are at the start, and no events"

@@ -51,6 +51,10 @@ def _other_time(node: Node, scope: Scope) -> ModelError | None:
     if "t" in tokens_in(moment):
         message = f"{text} is {name} at another time, and a model cannot have a delay"
         return catalogue.OTHER_TIME.error(span, message, STAGES_HINT)
+    if moment.data == "number" and name.end_pos + 1 < moment.meta.start_pos:
+        return catalogue.OTHER_TIME.error(
+            span, f"{text} has a number in brackets", "if it is the equation's, remove it"
+        )
     if moment.data == "number":
         hint = f"for its initial value, declare param {name}0 = … and use that in both places"
         return catalogue.OTHER_TIME.error(span, f"{text} is {name} at a fixed time, which only a run can tell", hint)
@@ -63,7 +67,8 @@ def _unknown(node: Node, scope: Scope) -> ModelError:
         return scope.unknown(name)
     hint = choices_hint(name, CALLABLE)
     if name in OTHER_FUNCTIONS:
-        hint = f"write {OTHER_FUNCTIONS[name]}"
+        is_whole = scope.source.sign_before(name) not in "*/÷∕^-−"
+        hint = f"write {OTHER_FUNCTIONS[name]}" if is_whole else f"write ({OTHER_FUNCTIONS[name]})"
     elif factors := factors_of(name, [*scope.symbols, *CALLABLE]):
         product = "*".join(factors) + ("(…)" if factors[-1] in CALLABLE else "*(…)")
         hint = f"did you mean {bracketed_after(scope.source.sign_before(name), product)}?"

@@ -53,7 +53,9 @@ DOUBTFUL_FILE = Problem("W10", "The times or the groups in a file named in `csv(
 WRONG_UNIT = Problem("W11", "The declared units show that a rate is not per unit of time, or that two terms differ.")
 LOST_MINUS = Problem("W12", "An equation has a gain where the others show that a loss is meant.")
 LOST_BRACKETS = Problem("W13", "A divisor or an exponent seems to have lost its brackets, as in `/S+I+R`.")
-PI_AS_RATE = Problem("W14", "An undeclared `pi`, which is 3.14159, stands where a birth rate or a share would.")
+CONSTANT_OR_NAME = Problem(
+    "W14", "An undeclared `pi` stands where a rate would, or a declared `e` where Euler's would."
+)
 MASS_ACTION = Problem("W15", "A rate such as `beta*S*I` is in counts and has no `/N`, so R0 is enormous.")
 NO_START = Problem("W16", "A model is run although no compartment has an initial value.")
 PROBLEMS = tuple(value for value in list(globals().values()) if isinstance(value, Problem))

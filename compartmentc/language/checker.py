@@ -72,7 +72,7 @@ class Checker:
             raise ModelError(_tidy(self.errors))
         system = replace(with_unit_note(population.described(system)), files=tuple(self.scope.files))
         warnings = [*system.warnings, *self.scope.warnings, *suspicions.warnings(system, self.scope.used)]
-        return replace(system, warnings=_tidy(slips.with_lost_brackets(warnings, self.trees, self.scope)))
+        return replace(system, warnings=_tidy(slips.with_misprints(warnings, self.trees, self.scope)))
 
     @property
     def _flows_are_whole(self) -> bool:

@@ -43,6 +43,7 @@ class Declarer(Reader):
                 hint = choices_hint(axis.unit, (f"{unit}s" for unit in DAYS_PER_UNIT))
                 raise catalogue.DATE.error(self.span(node), f"a calendar cannot count in {axis.unit}", hint)
         self.scope.time = axis
+        self.refuse_shared_unit([parts.get("start"), parts.get("end")])
         numbers = {name: self.constant(part, f"the {name} of the time axis") for name, part in parts.items()}
         axis = replace(axis, start=numbers.get("start", 0.0), end=numbers.get("end"), step=numbers.get("step", 1.0))
         if axis.step <= 0:
@@ -143,6 +144,9 @@ class Declarer(Reader):
         if name == "N" and self.scope.kind_of(name) in ("", "let"):
             hint = "declare param N0 = …, and use it in the compartments' initial values: S(0) = N0 - 1"
             raise catalogue.WRONG_KIND.error(span, "N follows from the compartments, so it has no initial value", hint)
+        if initial.value.data == "comparison":
+            hint = f"write {name}(0) = {self.scope.source.quote(initial.value.children[0])}"
+            raise catalogue.WRONG_KIND.error(self.span(initial.value), "an initial value takes no inequality", hint)
         was_used = name in self.scope.used
         ref = self.scope.ref(initial.ref, "compartment", whole=True)
         if not was_used:

@@ -74,6 +74,7 @@ class DynamicsReader(Reader):
     def _triggers(self, node: Node, head: list[Any]) -> list[Schedule | When]:
         if node.data == "when":
             return [When(self.condition(head[0]))]
+        self.refuse_shared_unit(head if node.data == "at" else head[1:])
         if node.data == "at":
             return [Schedule(time) for time in self.values(head)]
         period, start, end = (part and self.value(part) for part in head)

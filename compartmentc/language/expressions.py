@@ -5,13 +5,13 @@ import functools
 import itertools
 import math
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
 from typing import Any, TypeVar
 
 from lark import Token
 
-from compartmentc.diagnostics import ModelError, plural
+from compartmentc.diagnostics import ModelError, Span, plural
 from compartmentc.ir import PI, TIME, ZERO, Expr, Index, Number, Op, Ref, Unit, expr as ir
 from compartmentc.ir.evaluate import evaluate
 from compartmentc.ir.functions import FUNCTIONS
@@ -86,6 +86,7 @@ class Reader:
         if node.data == "array" and len(node.children) == 1:
             return self.condition(node.children[0])
         if node.data == "comparison":
+            self.refuse_shared_unit(node.children[::2])
             sides, signs = self._compared(node.children[::2]), node.children[1::2]
             ops = (COMPARISON_SIGNS.get(sign, str(sign)) for sign in signs)
             return ir.joined("and", list(map(Op, ops, itertools.pairwise(sides))))
@@ -176,6 +177,15 @@ class Reader:
         hint = "say what t and all plain rates count in: time … in hours, days, weeks, months or years"
         raise catalogue.UNIT.error(self.span(word), message, hint)
 
+    def refuse_shared_unit(self, nodes: Sequence[Node | None]) -> None:
+        """In `1, 2, 3 weeks`, the unit may be meant for all."""
+        plain = None
+        for node in filter(None, nodes):
+            last = node.children[-1] if node.data == "product" else node
+            if plain and last.data == "time_unit" and unit_name(last.children[0]) != unit_name(self.scope.time.unit):
+                raise shared_unit(self.span(plain), last.children[0], self.scope.time.unit)
+            plain = node if node.data == "number" and node.children[0].strip("0.") else plain
+
     def _rescaled(self, node: Node, part: Node, factor: Fraction) -> Expr:
         return scaled(self.value(part), factor)
 
@@ -195,6 +205,7 @@ class Reader:
 
     def _unit_after_divisor(self, divisor: Node, unit: Node) -> ModelError:
         number, word = self.scope.source.quote(divisor), unit.children[0]
+        number = f"({number})" if divisor.data in ("sum", "product") else number
         hint = f"write /({number} {word}) to divide by that time, or put the fraction in brackets: (…/{number}) {word}"
         return catalogue.UNIT.error(self.span(unit), f"{word} may belong to {number} or to the whole fraction", hint)
 
@@ -243,6 +254,7 @@ class Reader:
         if len(arguments) == 1 and data.is_file(arguments[0]):
             entries: list[Expr] = data.series(arguments[0], self.scope, self.own_indices, is_linear=kind == "linear")
         elif arguments and all(argument.data == "argument" for argument in arguments):
+            self.refuse_shared_unit([argument.children[0] for argument in arguments])
             entries = self.values(part for argument in arguments for part in argument.children)
         else:
             hint = f'write {kind}(0: 1, 30: 0.4) or {kind}(csv("file.csv", "column"))'
@@ -266,6 +278,11 @@ class Reader:
         if len(cells) > 1 or (self.own_indices and cells[0].data == "number"):
             return self._misplaced(node)
         return self.value(cells[0])
+
+
+def shared_unit(span: Span | None, word: str, axis: str) -> ModelError:
+    message = f"a plain number counts in {axis or 'the unit of the axis'}, but may be meant in {word}, as the next is"
+    return catalogue.UNIT.error(span, message, "give each number its unit")
 
 
 def _as_number(index: Index) -> Expr:

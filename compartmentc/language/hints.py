@@ -111,11 +111,11 @@ class _Stop:
         is_number = self._kind(-1) == "NUMBER"
         is_joined = before.end_pos == self.tokens[self.at].start_pos
         has_words = re.match(r"%+\s*[^\W\d]", self.rest) and not re.match(r"%\s*(per|in)\b", self.rest)
-        if is_number and (is_joined or not has_words) and self._kind(1) != "NUMBER":
+        if self._kind(-1) in OPERANDS and re.match(r"%%?\s*[\d(]|%%\s*\w+\s*(?:$|[-+*/)<>=])", self.rest):
+            return f"a remainder is mod(x, y); {COMMENT_HINT}"
+        if is_number and (is_joined or not has_words):
             share = f"write {float(before.replace('−', '-')) / 100:.12g} for {before}%"
             return f"{share}; {COMMENT_HINT}" if has_words else share
-        if self._kind(-1) in OPERANDS and self._kind(1) == "NUMBER":
-            return f"a remainder is mod(x, y); {COMMENT_HINT}"
         return COMMENT_HINT
 
     def _dot_hint(self) -> str:
@@ -219,9 +219,14 @@ class _Stop:
         is_apart = before.end_pos != found.start_pos
         left = f"…{before}" if before.type in BRACKETS else before
         right = f"{found}…" if found.type in BRACKETS else found
-        product, sign = f"{left}*{right}", "" if before.type in BRACKETS else self.source.sign_before(before)
-        if is_apart and any(token.type == "TIMES" and token for token in self.tokens):
+        first = _unclosed(self.tokens[: self.at - 1]) if before.type in BRACKETS else before
+        product, sign = f"{left}*{right}", self.source.sign_before(first or before)
+        stars = [at for at, token in enumerate(self.tokens) if token.type == "TIMES" and token]
+        is_outer = _unclosed(self.tokens[: self.at]) is None
+        if is_apart and is_outer and stars and stars[0] < self.at < stars[-1]:
             return f"other products here have their *, so a sign may be lost: write {left} - {right}, or + or *"
+        if before.type in BRACKETS and bracketed_after(sign, product) != product:
+            return PRODUCT_HINT + f"{sign}((…)*{right}) if both follow the {sign}, or else {product}"
         if (whole := bracketed_after(sign, product)) == product:
             return PRODUCT_HINT + product
         if before.type == "NUMBER" and sign == "^":

@@ -1,5 +1,6 @@
 """The power of time that an expression has, as far as the declared units show it."""
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -12,6 +13,8 @@ from compartmentc.language.source import Node, factors_in
 # Their value has the unit of their arguments.
 LIKE_THEIR_ARGUMENTS = ("min", "max", "abs", "mod", "floor")
 LONGEST_EXPONENT = 6
+# 365 and 52 convert years, and 30 months.
+NEARLY = 0.02
 
 
 @dataclass(frozen=True)
@@ -56,14 +59,14 @@ class Powers:
         parts = node.children
         match node.data:
             case "number":
-                return Power(has_number=float(parts[0].replace("−", "-")) != 1)
+                return Power(has_number=_number(node) != 1)
+            case "date":
+                return Power(Fraction(1))
             case "time_unit":
                 return Power(Fraction(1), has_unit=True)
             case "ref" | "element_at":
                 return self._named(parts[0])
-            case "sign":
-                return self.of(parts[1])
-            case "loop":
+            case "sign" | "loop" | "argument":
                 return self.of(parts[1])
             case "sum":
                 return self._alike(parts[::2])
@@ -107,6 +110,9 @@ class Powers:
             others = [power for power in powers if power == Power() != with_units[0]]
             is_open = with_units[0].is_open or any(map(self._is_compartment, nodes if others else ()))
             return replace(min(with_units, key=lambda power: power.has_number), is_open=is_open)
+        # The 100 of 1 - t/100 is a time.
+        if any(self._scope.source.quote(node) == "1" for node in nodes) and Power(Fraction(1)) not in powers:
+            return _joined(Fraction(0), powers)
         return _joined(max((power.of_time for power in powers), key=abs, default=Fraction(0)), powers)
 
     def _is_compartment(self, node: Node) -> bool:
@@ -118,8 +124,25 @@ class Powers:
         for at, factor in enumerate(factors[1:]):
             if factor.data == "time_unit":
                 powers[at] = replace(powers[at], has_number=False)
+        self._check_not_converted_twice(node)
         signed = (-power.of_time if below else power.of_time for power, below in zip(powers, divides, strict=True))
         return _joined(sum(signed, Fraction(0)), powers)
+
+    def _check_not_converted_twice(self, product: Node) -> None:
+        """g/365, where g is per year and time in days."""
+        scope, factors = self._scope, factors_in(product)
+        numbers = [(_number(factor), below) for factor, below in factors if factor.data == "number"]
+        for factor, is_below in factors:
+            name = factor.children[0] if factor.data == "ref" else ""
+            unit = scope.symbols[name].unit if name in scope.symbols else None
+            size = unit.size_in(scope.time.unit) if unit else 1
+            repeats = (
+                math.isclose(number, size if below == is_below else 1 / size, rel_tol=NEARLY)
+                for number, below in numbers
+            )
+            if size != 1 and any(repeats):
+                message = f"{name} is converted to {scope.time.unit} already, and a number here does the same"
+                self._warn(product, message, "remove the number, if it is there to convert")
 
     def _raised(self, node: Node) -> Power:
         base = self.of(node.children[0])
@@ -139,7 +162,7 @@ class Powers:
         if name in LIKE_THEIR_ARGUMENTS:
             return self._alike(arguments)
         if name in ir.TABLES:
-            pairs = [argument.children[1] for argument in arguments if argument.data == "argument"]
+            pairs = [argument for argument in arguments if argument.data == "argument"]
             return self._alike(pairs) if pairs else OPEN
         if name == "sqrt" and arguments:
             inner = self.of(arguments[0])
@@ -174,6 +197,10 @@ class Powers:
                     f"{text} is a rate: multiply by it" if is_divisor else f"{text} is a duration: its rate is 1/{text}"
                 )
         return ""
+
+
+def _number(node: Node) -> float:
+    return float(node.children[0].replace("−", "-"))
 
 
 def _joined(of_time: Fraction, parts: Iterable[Power]) -> Power:

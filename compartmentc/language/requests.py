@@ -3,7 +3,8 @@
 import datetime
 import math
 import numbers
-from collections.abc import Iterable, Mapping
+import re
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -13,7 +14,8 @@ from compartmentc.diagnostics import ModelError, choices_hint, plural, warn
 from compartmentc.files import plain_lines
 from compartmentc.ir import Compartment, Declaration, Expr, Let, Parameter, System, expr as ir
 from compartmentc.ir.evaluate import environment, evaluate
-from compartmentc.language.expressions import Reader
+from compartmentc.ir.units import unit_name
+from compartmentc.language.expressions import Reader, shared_unit
 from compartmentc.language.scope import Scope, Symbol
 from compartmentc.language.source import Source
 from compartmentc.language.suspicions import values_out_of_range
@@ -32,6 +34,15 @@ def read_number(system: System, value: Any, what: str) -> float:
         return float(value)
     source = _source(value, what)
     return Reader(Scope(source, time=system.time)).constant(parse_expression(source), what)
+
+
+def read_times(system: System, values: Sequence[Any], what: str) -> list[float]:
+    plain = False
+    for text in (str(value).strip() for value in values):
+        if plain and (unit := unit_name(text.rpartition(" ")[2])) and unit != unit_name(system.time.unit):
+            raise shared_unit(None, f"{unit}s", system.time.unit)
+        plain |= bool(re.fullmatch(r"[\d.]*[1-9][\d.]*", text))
+    return [read_number(system, value, what) for value in values]
 
 
 def _source(value: Any, what: str) -> Source:
@@ -92,7 +103,10 @@ def _settable(system: System, text: str) -> tuple[Compartment | Parameter, int |
         raise ModelError(f"{name} is computed by the model, so it cannot be given a value", hint)
     if declared is None:
         known = [other.name for other in (*system.parameters, *system.compartments)]
-        raise ModelError(f"the model has no parameter or compartment {name}", choices_hint(name, known))
+        hint = choices_hint(name, known)
+        if name in ("R0", "R_0", "r0"):
+            hint = "--r0 X sets the reproduction number; the initial value of a compartment goes by its own name"
+        raise ModelError(f"the model has no parameter or compartment {name}", hint)
     if labels is None:
         return declared, None
     shape = [len(index.dimension) for index in declared.indices]

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any
@@ -15,7 +16,7 @@ from compartmentc.ir.evaluate import environment, evaluate, initial_state
 from compartmentc.ir.facts import Zeros, compartments_in
 from compartmentc.language import catalogue
 from compartmentc.language.scope import Scope
-from compartmentc.language.source import Node, bare_name, factors_in
+from compartmentc.language.source import Node, bare_name, factors_in, tokens_in
 from compartmentc.sentences import listing
 
 # Cases from one case: above the first it is suspect where dividing by the population would give a usual R0.
@@ -23,9 +24,9 @@ SUSPECT_CASES, ABSURD_CASES, USUAL_R0 = 100, 1e4, (0.1, 50)
 MOST_RATES_TRIED = 50
 
 
-def with_lost_brackets(warnings: Sequence[Diagnostic], trees: Sequence[Node], scope: Scope) -> list[Diagnostic]:
-    """What else is odd about such a line follows from the brackets, and its hint would lead astray."""
-    found = list(_lost_brackets(trees, scope))
+def with_misprints(warnings: Sequence[Diagnostic], trees: Sequence[Node], scope: Scope) -> list[Diagnostic]:
+    """With those that only the text shows. Other oddities of such a line follow from them, and would mislead."""
+    found = list(_in_the_text(trees, scope))
     lines = {each.span.line for each in found if each.span}
     effects = (catalogue.DRAINS.code, catalogue.LOST_MINUS.code, catalogue.UNBALANCED.code)
     return [
@@ -34,13 +35,16 @@ def with_lost_brackets(warnings: Sequence[Diagnostic], trees: Sequence[Node], sc
     ]
 
 
-def _lost_brackets(trees: Sequence[Any], scope: Scope) -> Iterator[Diagnostic]:
+def _in_the_text(trees: Sequence[Any], scope: Scope) -> Iterator[Diagnostic]:
     for statement in trees:
         for node in statement.iter_subtrees_topdown():
             if node.data == "sum":
                 yield from _split_divisors(node, scope, is_rate=statement.data in ("flow", "equation"))
+                yield from _range_as_value(node, scope) if statement.data == "parameters" else ()
             elif node.data == "product":
                 yield from _split_exponents(node, scope)
+            elif node.data == "power":
+                yield from _declared_e(node, scope)
 
 
 def _split_divisors(node: Node, scope: Scope, is_rate: bool) -> Iterator[Diagnostic]:
@@ -81,17 +85,36 @@ def _called(node: Node) -> tuple[str, list[Node]]:
 
 
 def _split_exponents(node: Node, scope: Scope) -> Iterator[Diagnostic]:
-    """`e^-k*t`."""
+    """`e^-k*t` and `x^1/2`."""
     source = scope.source
-    for (power, _), (following, divides) in itertools.pairwise(factors_in(node)):
-        if power.data != "power" or bare_name(power.children[0]) != "e" or not scope.is_free("e"):
+    for (signed, _), (following, divides) in itertools.pairwise(factors_in(node)):
+        power = signed.children[1] if signed.data == "sign" else signed
+        if power.data != "power" or source.sign_before(power.children[1]) not in "^*":
             continue
-        exponent, name = power.children[1], bare_name(following)
-        is_bare = source.sign_before(exponent) in "^*" and exponent.data != "array"
-        if is_bare and (name == "t" or (exponent.data == "sign" and scope.kind_of(name) == "parameter")):
-            inner, sign = source.quote(exponent), "/" if divides else "*"
-            hint = f"write e^({inner}{sign}{name}), or else e^({inner}){sign}{name}"
-            yield catalogue.LOST_BRACKETS.at(source.span(exponent), f"{name} is not in the exponent", hint)
+        (base, exponent), sign = power.children, "/" if divides else "*"
+        inner, rest = source.quote(exponent), source.quote(following)
+        has_time = "t" in tokens_in(following) and following.data in ("ref", "sum")
+        is_fixed = following.data == "number" or scope.kind_of(bare_name(following)) == "parameter"
+        is_euler = bare_name(base) == "e" and scope.is_free("e") and exponent.data != "array"
+        if (is_euler and (has_time or (exponent.data == "sign" and is_fixed))) or (inner == "1" and divides):
+            rest = f"({rest})" if following.data == "sum" else rest
+            hint = f"write ^({inner}{sign}{rest}), or else ^({inner}){sign}{rest}"
+            yield catalogue.LOST_BRACKETS.at(source.span(exponent), f"{rest} is not in the exponent", hint)
+
+
+def _declared_e(node: Node, scope: Scope) -> Iterator[Diagnostic]:
+    base, exponent = node.children
+    is_negative = scope.source.quote(exponent).lstrip("([{")[:1] in "-−–"
+    if bare_name(base) == "e" and "e" in scope.symbols and is_negative:
+        message = "e is declared, so this is a power of the model's own e"
+        yield catalogue.CONSTANT_OR_NAME.at(scope.source.span(base), message, "for the exponential, write exp(…)")
+
+
+def _range_as_value(node: Node, scope: Scope) -> Iterator[Diagnostic]:
+    match = re.fullmatch(r"(\d*\.?\d+)[-−–](\d*\.?\d+)", scope.source.quote(node))
+    if match and float(match[1]) < float(match[2]):
+        hint = f"a range is written: in {match[1]}..{match[2]}"
+        yield catalogue.OUT_OF_RANGE.at(scope.source.span(node), "this is a difference, and negative", hint)
 
 
 def pi_as_rate(system: System) -> Iterator[Diagnostic]:
@@ -108,7 +131,7 @@ def pi_as_rate(system: System) -> Iterator[Diagnostic]:
         has_angle = any(ir.is_op(node, "atan") for node in ir.walk(*system.with_lets(flow.rate)))
         if ir.PI in reachable([flow.rate], plain_parts) and not has_angle:
             hint = "for a birth rate or a share of that name, declare it: param pi = …"
-            yield catalogue.PI_AS_RATE.at(flow.span, "pi is not declared, so it is 3.14159 in this rate", hint)
+            yield catalogue.CONSTANT_OR_NAME.at(flow.span, "pi is not declared, so it is 3.14159 in this rate", hint)
             return
 
 

@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 from lark import Tree
 
 from compartmentc.diagnostics import Span
-from compartmentc.ir import System, Unit
+from compartmentc.ir import System, Unit, expr as ir
 from compartmentc.ir.functions import FUNCTIONS
 from compartmentc.ir.units import unit_name
 from compartmentc.language import catalogue
 from compartmentc.language.expressions import Reader
 from compartmentc.language.population import ReadingNote
-from compartmentc.language.powers import LIKE_THEIR_ARGUMENTS, Power, Powers
+from compartmentc.language.powers import LIKE_THEIR_ARGUMENTS, Powers
 from compartmentc.language.scope import Scope
 from compartmentc.language.source import Node, tokens_in
 from compartmentc.sentences import Name, listing, phrase
@@ -123,34 +123,52 @@ def in_own_unit(value: Node, name: str, powers: Powers, scope: Scope) -> Node:
 
     def marked(node: Any) -> Node:
         power = powers.of(node)
-        if not power.has_unit or (power.of_time == 0 and (power.has_number or power.is_open)):
-            if power.is_open and factor != 1:
-                message = f"{scope.source.quote(node)[:40]} has no unit, so it is taken to be {_in(unit)}, as {name} is"
-                scope.warnings.append(catalogue.WRONG_UNIT.at(scope.source.span(node), message, "declare its unit"))
-            return node
-        if places := _parts_with_its_unit(node, power, powers):
+        # t has no declared unit, but counts in that of the axis too.
+        has_axis_unit = power.has_unit or (power.of_time == unit.power)
+        if has_axis_unit and (places := _parts_with_its_unit(node, unit, powers)):
             parts = [marked(part) if at in places else part for at, part in enumerate(node.children)]
+            if (
+                node.data == "sum"
+                and not power.has_unit
+                and factor != 1
+                and any(part.data == "number" for part in parts[::2])
+            ):
+                _warn(node, f"the plain number beside t is taken to be {_in(unit)}, as {name} is", scope)
             return Tree(node.data, parts, node.meta)
-        if power.of_time != unit.power:
+        if power.of_time == unit.power:
+            return Tree("rescaled", [node, 1 / factor], node.meta)
+        if power.has_unit and not (power.of_time == 0 and (power.has_number or power.is_open)):
             message = f"{name} is {_in(unit)}, and by the declared units this is {power}"
             raise catalogue.UNIT.error(scope.source.span(node), message)
-        return Tree("rescaled", [node, 1 / factor], node.meta)
+        if power.is_open and factor != 1:
+            _warn(
+                node,
+                f"{scope.source.quote(node)[:40]} has no unit, so it is taken to be {_in(unit)}, as {name} is",
+                scope,
+            )
+        return node
 
     return marked(value)
 
 
-def _parts_with_its_unit(node: Node, power: Power, powers: Powers) -> Sequence[int]:
-    count = len(node.children)
+def _warn(node: Node, message: str, scope: Scope) -> None:
+    scope.warnings.append(catalogue.WRONG_UNIT.at(scope.source.span(node), message, "give it its unit"))
+
+
+def _parts_with_its_unit(node: Node, unit: Unit, powers: Powers) -> Sequence[int]:
+    count, is_call = len(node.children), node.data == "call"
     if node.data == "sum":
         return range(0, count, 2)
-    if node.data in ("choice", "sign") or (node.data == "call" and node.children[0] in LIKE_THEIR_ARGUMENTS):
+    if node.data in ("choice", "sign", "argument") or (
+        is_call and node.children[0] in (*LIKE_THEIR_ARGUMENTS, *ir.TABLES)
+    ):
         return range(1, count)
     if node.data == "array":
         return range(count)
     if node.data == "product":
         carriers = [at for at in range(0, count, 2) if powers.of(node.children[at]).has_unit]
         is_above = len(carriers) == 1 and (carriers[0] == 0 or node.children[carriers[0] - 1].type != "OVER")
-        return carriers if is_above and powers.of(node.children[carriers[0]]).of_time == power.of_time else ()
+        return carriers if is_above and powers.of(node.children[carriers[0]]).of_time == unit.power else ()
     return ()
 
 

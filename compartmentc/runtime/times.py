@@ -8,7 +8,7 @@ import numpy as np
 
 from compartmentc.diagnostics import ModelError
 from compartmentc.ir import Array, System
-from compartmentc.language.requests import read_number
+from compartmentc.language.requests import read_number, read_times
 from compartmentc.lists import split_list
 
 MOST_TIMES = 10_000_000
@@ -39,7 +39,7 @@ def output_times(system: System, to: Any = None, every: Any = None, times: str |
 
 
 def _listed(system: System, times: Iterable[Any]) -> Array:
-    listed = np.array([read_number(system, time, "an output time") for time in times])
+    listed = np.array(read_times(system, list(times), "an output time"))
     if not len(listed) or (np.diff(listed) <= 0).any():
         raise ModelError("the output times must be one or more numbers that rise")
     if listed[0] < system.time.start:

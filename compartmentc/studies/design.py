@@ -13,6 +13,7 @@ import numpy as np
 from compartmentc.diagnostics import ModelError, did_you_mean
 from compartmentc.files import FilePath
 from compartmentc.ir import Array, System
+from compartmentc.ir.units import unit_name
 from compartmentc.language.requests import INITIAL, read_number, read_values, split_element
 from compartmentc.language.tokens import normal_name
 from compartmentc.lists import split_list
@@ -64,6 +65,8 @@ def design_of(
 def _values(system: System, name: str, values: Any) -> Array:
     what = f"a value of {name}"
     if isinstance(values, str) and (span := re.fullmatch(r"(.+?)\.\.(.+?)(?::(.*))?", values.strip())):
+        if any(map(unit_name, re.findall(r"[a-zA-Z]+", span[3] or ""))):
+            raise ModelError(f"the number of values of {name} has no unit", f"write {name}=1 week..3 weeks:5")
         count = read_number(system, span[3] or DEFAULT_POINTS, f"the number of values of {name}")
         if not (count.is_integer() and 2 <= count <= MOST_POINTS):
             raise ModelError(f"a range of {name} needs a whole number of values, from 2 to {MOST_POINTS:,}")

@@ -66,6 +66,18 @@ def test_the_parameter_may_have_any_value_or_none(given):
     assert model.with_values(r0=2).parameters["beta"] == pytest.approx(1.4 if "week" in given else 0.2)
 
 
+def test_a_factor_for_an_intervention_is_left_alone():
+    text = "param caution = 1\n" + SIS.replace("beta*S", "caution*beta*S") + "scenario masks: caution = 0.8"
+    assert cc.parse(text).with_values(r0=2).parameters == pytest.approx({"caution": 1, "beta": 0.2, "gamma": 0.1})
+    assert "gives caution a value of its own" in cc.parse(text).with_values(r0=2, along="caution").notes[-1]
+
+
+def test_a_start_that_changes_r0_is_remarked():
+    model = cc.parse(HEAD + "compartments V\nS -> I at beta*S*I/N\nI -> R at gamma*I\nS -> V at mu*S")
+    with pytest.warns(cc.ModelWarning, match="it is 2 at the model's own, and 0 at this start"):
+        model.with_values(r0=2, start="disease-free")
+
+
 def test_a_vector_borne_r0_is_a_square_root():
     text = "param b = 0.5, c = 0.2, g = 0.1, m = 0.1\nH' = b*V*(1 - H) - g*H\nV' = c*H*(1 - V) - m*V"
     assert cc.parse(text).with_values(r0=3, along="b").parameters["b"] == pytest.approx(9 * 0.01 / 0.2)
@@ -115,6 +127,7 @@ def test_sensitivity_holds_the_parameter_that_was_set():
         (SIS + "S -> I at 0.5*S*I/N", {"r0": 2}, "no value of beta gives an R0 of 2; it is 8 now"),
         (SIS.replace("beta = 0.3, ", "").replace("beta", "0.3"), {"r0": 2}, "name the one that is to give R0"),
         ("compartments X = 1\nparam k = 1\nX -> at k*X", {"r0": 2}, "not defined"),
+        (SIS, {"start": np.zeros(2)}, "start is endemic or disease-free"),
         (SIS, {"start": "endemc"}, "did you mean endemic"),
         (SIS, {"r0": 0.5, "start": "endemic"}, "no endemic equilibrium to start at: R0 is 0.5"),
         (SIS.replace("I -> S", "I -> "), {"start": "endemic"}, "no endemic equilibrium"),

@@ -45,7 +45,8 @@ def remarks(text):
         r"\frac{dX}{dt}", r"\dfrac{d X(t)}{d t}", r"\frac{\mathrm{d}X}{\mathrm{d}t}", r"\frac{{\rm d}X}{{\rm d}t}",
         r"\frac{\text{d}X}{\text{dt}}", r"\frac{d}{dt}X(t)", r"\frac{d}{dt}\left(X\right)", r"{dX \over dt}", "dX/dt",
         "d X(t) / dt", "d/dt X", r"\dot{X}", r"\dot X(t)", r"\Dot{X(t)}", "X'", "X'(t)", "X(t)'", r"X^{\prime}(t)",
-        r"X^\prime", r"\dv{X}{t}", r"\frac{\partial X}{\partial t}", r"\partial_t X", r"D_t X", r"\frac{\dd X}{\dd t}",
+        r"X^\prime", r"\dv{X}{t}", r"\frac{\partial X}{\partial t}", r"\partial_t X", r"D_t X",
+        r"\overset{.}{X}", r"\frac{\dd X}{\dd t}",
     ],
 )  # fmt: skip
 def test_each_way_to_write_a_derivative(imported, left):
@@ -70,6 +71,9 @@ def test_each_way_to_write_a_derivative(imported, left):
         r"$$A = B \text{ and } C = D$$",
         "$$\nA = B\nC = D\n$$",
         "A = B\nC = D\n",
+        r"\[ (1) \quad A = B \] \[ \text{Infected} \quad C \] \[ = D \]",
+        r"\newenvironment{sys}{\begin{align}}{\end{align}} \begin{sys} A &= B \hskip 1cm \\ C &= \kern-2pt D \end{sys}",
+        r"$$\left\{\eqalign{A &= B \rule{0pt}{3ex} \cr C &= D}\right.$$",
         r"We take $A = B$ and \(C = D\).",
         r"$${\displaystyle {\begin{aligned}&A=B\\[6pt]&C=D\end{aligned}}}$$",
         "\\begin{align} A &= B % - \\mu S\n\\\\ % \\dot R = 0 \\\\\n C &= D \\end{align}",
@@ -120,6 +124,17 @@ def test_each_layout(imported, layout):
         (r"a {b + c}", "a*b + c", "Braces that TeX does not print"),
         (r"a \left( b \right. \nonumber \\ &\quad \left. + c \right) \\ & \times I", "a*(b + c)*I", ""),
         (r"a - \\ & - b", "a - b", "minus on both sides of a line break"),
+        (r"a && \text{births} \\ & - b && \text{(all deaths)} \\ & + c", "a - b + c", ""),
+        (r"a \end{align} \begin{equation} \label{x} - b", "a - b", ""),
+        (r"\text{ωI} + \langle k \rangle", "omega*I + k_mean", ""),
+        (r"\text{SI}", "SI", "read as one name each"),
+        (r"\cos\frac{2\pi}{365}(t - a)", "cos(2*pi*(t - a)/365)", "without brackets"),
+        (r"a \quad \text{for } I < K", "a", "These statements are left out: line 2"),
+        (
+            r"\begin{cases} a & t \in [1, 5) \\ b & \text{else} \end{cases}",
+            "Piecewise((a, (t >= 1) & (t < 5)), (b, True))",
+            "",
+        ),
         (r"a + \\ & b, \\ & - c", "a + b - c", ""),
         (r"a(I + b) \\ &= a I + a b", "a*I + a*b", "the longest is taken"),
         (r"u(t) I", "u*I", "written as functions of time, but have no formula"),
@@ -165,7 +180,7 @@ def test_definitions_come_from_before_and_after(imported):
     )
     new = "beta*S*I/(S + I)"
     assert_odes(text, {"S": f"Lambda - {new}", "I": f"{new} - r*I/(1 + I) - S + 2*I"})
-    assert "are not taken, since they may be for a special case or in another unit: beta" in remarks(text)
+    assert "are not taken, since each may be a special case, one of several, or in another unit: beta" in remarks(text)
 
 
 def test_a_total_with_a_compartment_that_has_no_equation_is_a_constant(imported):
@@ -205,10 +220,38 @@ def test_units_in_the_formula_or_after_it(imported):
     [
         r"If $\gamma = 1$, then", r"we set $\gamma = 0$", r"$\gamma = 0.1$ or $\gamma = 0.2$", r"$\gamma = 0.1, 0.2$",
         r"$\gamma = 2$ per 1000", r"$\gamma = 1/5$ days", r"$\gamma \approx 0.1$", r"$\gamma = 0,5$",
+        r"$\gamma = 3$e-5", r"$\gamma = 10$,000", r"$\gamma = 2$ × 10$^{-4}$", r"$\gamma = 2.5e^{-4}$",
+        r"$\gamma = 2E - 3$",
+        r"$\gamma = 0.1 - 0.3$ per day", r"$\gamma = 0.14\,(0.1 - 0.2)$", r"$\gamma = 0.5\ [12]$",
+        r"$\gamma = 0.1$--$0.3$",
+        r"$\gamma = 0.02$ deaths per year", r"$\gamma = 0.1$ min$^{-1}$", r"$\gamma = 0.5\ (95\%\ CI: 0.4-0.6)$",
+        r"$\gamma = 1$ is fast and $\gamma = 0$ none", r"Increasing it to $\gamma = 0.9$ helps", r"$\gamma = -0.83$",
+        r"At an equilibrium, \[\gamma = \beta S\]", r"Setting $\gamma = \gamma^*$", PROSE + r"So $\gamma = \beta/R_0$.",
+        r"$\gamma = 0.9$ \begin{tabular}{ll} $\gamma$ & 0.1 \end{tabular}",
     ],
 )  # fmt: skip
 def test_a_value_in_doubt_is_not_taken(imported, prose):
     assert "\nparam gamma\n" in imported(SYSTEM + prose)
+
+
+def test_a_value_from_a_sentence_is_named_and_r0_is_no_initial_value(imported):
+    text = imported(
+        r"$$S' = -bS, \quad R' = bS$$ with $b = 2.5$ $\times$ $10^{-4}\ day^{-1}$, $R(0) = R_0$, $R_0 = 2$."
+    )
+    assert cc.parse(text).parameters == pytest.approx({"b": 2.5e-4})
+    assert "10^(-4) per day" in text
+    assert "taken from the text, which may give them for one example only: b" in remarks(text)
+    assert "left out: R(0)" in remarks(text)
+
+
+def test_the_definition_of_the_systems_own_section_is_taken(imported):
+    text = imported(r"Others had $g(x) = x$. \section{Model} $$S' = -g(S)$$ " + PROSE[:80] + "We use $g(x) = x^2$.")
+    assert_odes(text, {"S": "-S^2"})
+    assert "have other definitions too" in remarks(text)
+
+
+def test_the_axis_is_the_one_that_the_text_states(imported):
+    assert "\ntime in years\n" in imported(SYSTEM + r"with $t$ in years and $\gamma = 0.2$ per day.")
 
 
 MANUSCRIPT = (
@@ -266,6 +309,7 @@ def test_a_pulse_beside_the_equations_is_not_dropped_in_silence(imported):
         (r"\frac{\partial I(t, a)}{\partial t} = S", 1, "partial differential"),
         (r"\dot S = I", 1, "already has an equation on line 1"),
         (r"\vdots", 1, "not written out"),
+        (r"\dot I = S & \dot R = I \\ + a & - a", 28, "several equations"),
         (r"\mu S", 1, "neither an equation nor the rest of one"),
         (r"\dot I_i = S, \quad i = 1, 2", 21, "a family, one for each i"),
     ],
@@ -292,6 +336,7 @@ def test_what_cannot_be_read_is_refused_at_its_place(imported, row, column, word
         (r"$$\dot S = " + "(" * 5000 + "S" + ")" * 5000 + "$$", "nested deeper than the limit"),
         (r"$$\dot S = " + "{" * 5000 + "S" + "}" * 5000 + "$$", "nested deeper than the limit"),
         (r"$$\dot S = " + r"\frac{1}{" * 500 + "S" + "}" * 500 + "$$", "nested deeper than the limit"),
+        (r"$$\dot S = " + "S + " * limits.TOKENS + "S$$", "more than the limit"),
         ("%" * (limits.FILE_BYTES + 1), "larger than the limit"),
     ],
     ids=lambda value: value[:30],

@@ -7,6 +7,7 @@ import pytest
 from analysis import spellings
 
 import compartmentc as cc
+from compartmentc.greek import SPELLED
 from compartmentc.ir.evaluate import environment, evaluate
 from compartmentc.ir.odes import rates_of_change
 
@@ -54,7 +55,7 @@ def generated(draw):
 
 def plain(name):
     """Print shows beta1 as beta_1, and ω as omega."""
-    return name.replace("_", "").replace("ω", "omega")
+    return "".join(SPELLED.get(letter, letter) for letter in name if letter != "_")
 
 
 def changes(model, values, t):

@@ -54,6 +54,7 @@ def test_a_run_and_its_analysis(model):
     assert analysis.r0.value == pytest.approx(0.3 / LEAVING)
     assert float(model.r0.subs(model.parameters)) == pytest.approx(0.3 / LEAVING)
     assert analysis.thresholds["beta"].value == pytest.approx(7 * LEAVING)
+    assert "from 2.1 to below 0.5003 per week" in " ".join(analysis.brief().split())
     assert any("beta per week, D in weeks, mu per year" in note for note in analysis.notes)
 
 
@@ -93,6 +94,8 @@ def test_a_fit_is_in_the_declared_unit_and_keeps_it(model):
     [
         ("14", 2), ("2 per day", 2), ("2*k", 2), ("k + 7", 2), ("k + 1 per day", 2), ("max(k, 14)", 2), ("14/D", 2),
         ("(k + 21)*c", 2), ("if X > 9 then k else 14", 2), ("k/c", 2), ("14*D/D", 2), ("twice", 2),
+        ("2*k*(1 - t/100)", 2), ("2*k/(1 + t/14)", 2), ("k*(t + 28)/14", 2), ("14*(1 + t/9)/D", 2),
+        ("steps(-1: k, 0: 14)", 2),
     ],
 )  # fmt: skip
 @pytest.mark.parametrize("statement", ["at 0: set k = {}", "scenario s: k = {}"])
@@ -101,6 +104,20 @@ def test_a_change_during_the_run_is_in_the_declared_unit(value, per_day, stateme
     model = cc.parse(DECAY + lets + statement.format(value))
     run = model.simulate(scenario="s" if "scenario" in statement else None, tol=1e-9)
     assert run["X"][-1] == pytest.approx(math.exp(-per_day))
+
+
+@pytest.mark.parametrize(
+    ("value", "weeks"), [("t", 2), ("t + D", 3), ("max(t, D)", 2), ("t/2 + 14 days", 3), ("D + 1", 2)]
+)
+def test_t_counts_in_the_unit_of_the_axis(value, weeks):
+    run = cc.parse(DECAY + f"at 14: set D = {value}").simulate(to=15, show="D")
+    assert run["D"][-1] == pytest.approx(weeks)
+
+
+@pytest.mark.parametrize("options", [{"times": "1,2,3 weeks"}, {"vary": {"D": "1..3:3 weeks"}}])
+def test_a_unit_that_may_be_meant_for_all_numbers_is_refused(model, options):
+    with pytest.raises(cc.ModelError, match="unit"):
+        model.simulate(**options)
 
 
 def test_a_value_without_a_unit_for_one_that_has_it_is_remarked():

@@ -168,7 +168,9 @@ class Thresholds:
             name, slope = varied.parameter.name, round(float(np.nan_to_num(self.slopes[varied.name])), 6)
             uses_of_it, is_share = sum(name in each for each in uses), varied.bounds[1] == 1
             is_scalar = not varied.parameter.indices
-            return uses_of_it > 0, slope > 0, name not in elsewhere, not is_share, is_scalar, slope, uses_of_it
+            # A factor that stands at 1 is mostly there for an intervention to change.
+            ties = slope, uses_of_it, varied.value != 1
+            return uses_of_it > 0, slope > 0, name not in elsewhere, not is_share, is_scalar, *ties
 
         return {varied: merit(varied) for varied in self.free_parameters}
 

@@ -3,13 +3,15 @@
 1. `stream` cuts the text as TeX does, `macros` writes out the author's commands, and `displays` finds the formulas.
 2. `signs`, `labels`, `piecewise` and `numerals` make the terminals of grammars/latex.lark, by the tables of `commands`.
 3. `statements` joins broken lines and parses; `manuscript` sorts the statements, with `derivatives` and `factors`.
-4. `systems` groups the equations, `equations` checks one system, and `assembly` gathers what it needs, with `values`.
-5. `formulas` reads each tree, with the names of `vocabulary`, and `listing` writes the file with its `doubts`.
+4. `systems` groups the equations, `equations` checks one system, and `assembly` gathers what that needs, by the
+   `context` of each definition and the units of `values`.
+5. `formulas` reads each tree, with the names of `vocabulary`. `review` adds to the `doubts`, and `listing` writes all.
 """
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from compartmentc.diagnostics import Diagnostic, ModelError, plural, warn
@@ -17,7 +19,9 @@ from compartmentc.exchange.latex.assembly import Assembly
 from compartmentc.exchange.latex.doubts import RefusalError
 from compartmentc.exchange.latex.listing import Listing
 from compartmentc.exchange.latex.manuscript import Manuscript
+from compartmentc.exchange.latex.review import reviewed
 from compartmentc.exchange.latex.systems import PrintedSystem, likeliest, systems_in
+from compartmentc.exchange.latex.values import stated_axis
 from compartmentc.files import read_text
 from compartmentc.language import catalogue, limits, parse_system
 from compartmentc.language.source import Source
@@ -36,6 +40,8 @@ def latex_to_cmp(path: Path, number: int | None = None) -> str:
     source = Source(read_text(path, limits.FILE_BYTES), str(path))
     try:
         return _imported(source, number)
+    except RefusalError as refusal:
+        raise ModelError([Diagnostic(refusal.message, source.span(refusal.place), refusal.hint)]) from None
     except RecursionError:
         raise ModelError(f"{path} has a formula that is nested too deeply to be read") from None
 
@@ -52,12 +58,13 @@ def _imported(source: Source, number: int | None) -> str:
     opening = list(_opening(Path(source.file).name, systems, chosen))
     try:
         assembly = Assembly(manuscript, chosen, [other for other in systems if other is not chosen])
+        doubts = list(reviewed(assembly, manuscript))
     except RefusalError as refusal:
         hint = " ".join([*([f"{refusal.hint}."] if refusal.hint else []), opening[1]]) if opening[1:] else refusal.hint
         raise ModelError([Diagnostic(refusal.message, source.span(refusal.place), hint)]) from None
     if "\\begin{tabular" in source.text and None in assembly.parameters.values():
         opening.append("Values in tables are not read: type them in below, each with its unit.")
-    return _checked(assembly, source, opening)
+    return _checked(partial(Listing, assembly, doubts, stated_axis(source.text)), source, opening)
 
 
 def _numbered(systems: Sequence[PrintedSystem], without: PrintedSystem | None = None) -> str:
@@ -71,9 +78,11 @@ def _opening(file: str, systems: Sequence[PrintedSystem], chosen: PrintedSystem)
         yield f"--system N takes another of the file's systems: {_numbered(systems, chosen)}."
 
 
-def _checked(assembly: Assembly, source: Source, opening: list[str], has_default_total: bool = True) -> str:
+def _checked(
+    listed: Callable[[bool], Listing], source: Source, opening: list[str], has_default_total: bool = True
+) -> str:
     """What the language says of the text is told at the place in the manuscript."""
-    written = Listing(assembly, has_default_total)
+    written = listed(has_default_total)
     lines = written.lines(opening)
     text = "".join(f"{line}\n" for line, _ in lines)
 
@@ -85,7 +94,7 @@ def _checked(assembly: Assembly, source: Source, opening: list[str], has_default
         system = parse_system(text, f"{source.file} as imported")
     except ModelError as error:
         if has_default_total and any(each.code == catalogue.AMBIGUOUS_N.code for each in error.diagnostics):
-            return _checked(assembly, source, opening, has_default_total=False)
+            return _checked(listed, source, opening, has_default_total=False)
         raise ModelError(map(placed, error.diagnostics)) from None
     for caution in system.warnings:
         if caution.code != catalogue.UNUSED.code:

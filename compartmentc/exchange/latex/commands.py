@@ -32,7 +32,8 @@ SIGNS = {
     **_meaning("COMPARE", "<=", r"\le \leq \leqslant \leqq ≤"),
     **_meaning("COMPARE", ">=", r"\ge \geq \geqslant \geqq ≥"),
     **_meaning("COMPARE", "!=", r"\ne \neq ≠"),
-    **_meaning("RELATION", "", r"\in \approx \sim \simeq \ll \gg \propto \to \rightarrow \mapsto ≈ ∈"),
+    **_meaning("RELATION", "in", r"\in ∈"),
+    **_meaning("RELATION", "", r"\approx \sim \simeq \ll \gg \propto \to \rightarrow \mapsto ≈"),
     **_meaning("TEXT", "so", r"\Rightarrow \implies \Longrightarrow \iff \Leftrightarrow \therefore"),
     **_meaning("TEXT", "for all", r"\forall"),
     **_meaning("_AND", "and", r"\wedge \land"),
@@ -77,14 +78,11 @@ LOOKS = _commands(
     "displaystyle textstyle scriptstyle nonumber notag limits nolimits ! ensuremath xspace protect relax par rm it bf "
     "sf tt mathbf boldsymbol bm pmb mathnormal boxed lefteqn mathclap mathrlap mathllap smash num numprint small "
     "footnotesize scriptsize normalsize large Large tiny allowbreak nobreak allowdisplaybreaks displaybreak strut "
-    "mathstrut eqalign hline centering noindent shoveleft shoveright MoveEqLeft IEEEnonumber IEEEyesnumber "
+    "mathstrut linebreak hline centering noindent shoveleft shoveright MoveEqLeft IEEEnonumber IEEEyesnumber "
     "IEEEyessubnumber medskip smallskip bigskip negthinspace"
 )
 # Their first argument is not part of the formula.
-NOTES = _commands(
-    "label tag color textcolor phantom hphantom vphantom vspace noalign overset underset stackrel cite eqref ref "
-    "footnote"
-)
+NOTES = _commands("label tag color textcolor phantom hphantom vphantom vspace noalign underset cite eqref ref footnote")
 ROW_ENDS = _commands("\\ cr newline tabularnewline")
 # The arguments that an environment takes before its rows.
 ARGUMENTS = {

@@ -21,6 +21,8 @@ from compartmentc.exchange.latex.factors import (
 from compartmentc.exchange.latex.statements import Statement, parsed
 from compartmentc.language.source import Node
 
+LONGEST_SIDE = 200
+ONE_DERIVATIVE = "the left side of an equation must be one derivative"
 FIRST_ORDER = "only ordinary derivatives of the first order can be read"
 SECOND_HINT = "for a second derivative, give the first a name and an equation of its own"
 FRACTIONAL_HINT = "a fractional derivative has no form in the language; with the order 1 it is d/dt"
@@ -41,11 +43,13 @@ def left_side(statement: Statement) -> Derivative | None:
     side = statement.sides[0]
     if len(statement.sides) < 2 or not has_mark(side):
         return None
+    if len(side) > LONGEST_SIDE:
+        raise RefusalError(side[0], ONE_DERIVATIVE, "move the rest to the right")
     if _is_fractional(side):
         raise RefusalError(side[0], FIRST_ORDER, FRACTIONAL_HINT)
     *signs, product = parsed(side, statement).children
     if not all(isinstance(sign, Token) for sign in signs):
-        raise RefusalError(side[0], "the left side of an equation must be one derivative", "move the rest to the right")
+        raise RefusalError(side[0], ONE_DERIVATIVE, "move the rest to the right")
     found = derivative_in(factors_of(product))
     if found is None:
         raise RefusalError(side[0], "this derivative cannot be read", "write it as \\frac{dS}{dt}, \\dot{S} or S'")

@@ -1,13 +1,17 @@
 """The stretches of mathematics in a manuscript, and what the prose between them is like."""
 
+import itertools
 import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from lark import Token
 
+from compartmentc.exchange.latex.commands import OPERATORS, SIGNS
+from compartmentc.exchange.latex.doubts import RefusalError
 from compartmentc.exchange.latex.stream import PARAGRAPH, Stream, at
+from compartmentc.language import limits
 
 DISPLAYS = (
     "equation", "align", "alignat", "flalign", "xalignat", "gather", "multline", "eqnarray", "displaymath", "math",
@@ -17,7 +21,9 @@ DISPLAYS = (
 )  # fmt: skip
 CLOSING = {r"\[": r"\]", r"\(": r"\)", "$": "$"}
 UNCLOSED = "UNCLOSED"
-LONGEST_PASSAGE = 15_000
+LONGEST_PASSAGE, LONGEST_GAP = 15_000, 100
+# Over tokens with a space after each, read forwards or backwards.
+LAYOUT = re.compile(r"\\(?:begin|label|tag) \{ [^}]*\} |\} [^{]*\{ \\(?:end|label|tag) |\\no(?:number|tag) |\{ \} ")
 WORD = re.compile(r"(?<![\\{:\w])[^\W\d_]{2,}")
 NEW_PART = re.compile(r"\\(?:(?:sub)*section|chapter|appendix)\b|\\begin\{(?:theorem|thm|lemma|proof|prop)|^#", re.M)
 
@@ -30,11 +36,38 @@ class Display:
     is_inline: bool = False
 
 
-def displays_in(tokens: Iterable[Token]) -> list[Display]:
+def displays_in(tokens: Iterable[Token], text: str) -> list[Display]:
     """Text with no mark of mathematics in it is taken as one display."""
     every = list(tokens)
-    found = list(_marked(Stream(every)))
-    return found if found or not every else [Display(every, 0, every[-1].end_pos or 0)]
+    found: list[Display] = []
+    for display in _marked(Stream(every)):
+        if found and _goes_on(found[-1], display, text):
+            above = found.pop()
+            above.tokens.extend([at(display.tokens[0], "TEX", "\\\\"), *display.tokens])
+            display = replace(above, end=display.end)
+        found.append(display)
+    found = found if found or not every else [Display(every, 0, every[-1].end_pos or 0)]
+    sizes = itertools.accumulate(len(display.tokens) for display in found)
+    if large := next((each for each, size in zip(found, sizes, strict=True) if size > limits.TOKENS), None):
+        message = f"the formulas up to here have more than the limit of {limits.TOKENS} signs"
+        raise RefusalError(large.tokens[0], message, "give only the section that has the model")
+    return found
+
+
+def _goes_on(above: Display, display: Display, text: str) -> bool:
+    """Whether one formula is broken over both, with an operator at the break and no word between."""
+    gap = re.sub(r"\\[a-zA-Z]+|\\.|[\s~{}]", "", text[above.end : display.start][:LONGEST_GAP])
+    if above.is_inline != display.is_inline or (gap and (above.is_inline or re.search(r"[^\W\d]", gap))):
+        return False
+    ends = (_first_sign(reversed(above.tokens)), _first_sign(display.tokens))
+    return bool(above.tokens and display.tokens) and any(end in (*OPERATORS, "EQUALS") for end in ends)
+
+
+def _first_sign(tokens: Iterable[Token]) -> str:
+    """Its kind, past the layout and the name of an environment."""
+    edge = "".join(itertools.islice((f"{token} " for token in tokens), LONGEST_GAP))
+    signs = (SIGNS.get(each, ("",))[0] for each in LAYOUT.sub("", edge).split())
+    return next((kind for kind in signs if kind not in ("TAB", "WIDE", "THIN")), "")
 
 
 def _marked(stream: Stream) -> Iterator[Display]:

@@ -273,7 +273,7 @@ class FormulaReader:
             taken += [
                 each
                 for each in rest[len(taken) :][:1]
-                if each.kind == "round" and lone_name(each.parts[0]) == self._vocabulary.time
+                if each.kind in BRACKETS and self._vocabulary.time.base in tokens_in(each.head)
             ]
             arguments = [self.product(taken)]
             if len(taken) > 1 or rest[1:]:

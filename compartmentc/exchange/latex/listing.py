@@ -14,6 +14,7 @@ from compartmentc.exchange.latex.formulas import ref
 from compartmentc.ir import PI, Expr, Number, Ref, System, expr as ir
 from compartmentc.ir.functions import FUNCTIONS
 from compartmentc.ir.text import expr_text
+from compartmentc.ir.units import DAYS
 from compartmentc.language.tokens import RESERVED, normal_name
 from compartmentc.sentences import listing
 
@@ -25,8 +26,8 @@ Line = tuple[str, Token | None]
 
 
 class Listing:
-    def __init__(self, assembly: Assembly, has_default_total: bool) -> None:
-        self._assembly, self.doubts = assembly, list(assembly.found.doubts)
+    def __init__(self, assembly: Assembly, doubts: Sequence[Doubt], stated_axis: str, has_default_total: bool) -> None:
+        self._assembly, self.doubts, self._stated_axis = assembly, list(doubts), stated_axis
         self._parameters = dict(assembly.parameters)
         for name in filter(assembly.is_default_total, assembly.parameters):
             reading = Reading.DEFAULT_N if has_default_total else Reading.NO_EQUATION
@@ -79,13 +80,15 @@ class Listing:
             if by_text:
                 yield f"{reading.value}: {listing(map(_example, by_text.values()), MOST_EXAMPLES, '; ')}."
         if unit := self._axis_unit:
-            yield f"Time is taken to count in {unit}, and so is every value that has no unit of its own."
+            yield f"Time is taken to count in {unit}: so does any t in a formula, and any rate below without a unit."
 
     @property
     def _axis_unit(self) -> str:
         units = [each.unit for each in self._parameters.values() if each and each.unit]
         counts = Counter(unit.name for unit in [unit for unit in units if unit.power < 0] or units)
-        return f"{counts.most_common(1)[0][0]}s" if units else ""
+        # Of equally common ones, the shortest.
+        usual = max(DAYS, key=counts.__getitem__)
+        return self._stated_axis or (f"{usual}s" if units else "")
 
     def blocks(self) -> Iterator[list[Line]]:
         assembly = self._assembly

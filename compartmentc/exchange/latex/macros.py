@@ -1,5 +1,6 @@
 """The author's own commands, replaced by their text. Nothing is run, and a command that grows too long stays."""
 
+import itertools
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
@@ -15,7 +16,8 @@ KNOWN = "".join(
     + [rf"\def\{name}{{d}}" for name in ("d", "dd", "ud", "rmd", "dif")]
 )
 # Tokens that one use of a command may turn into, and that all uses together may.
-MOST_FROM_ONE, MOST_FROM_ALL = 20_000, 2_000_000
+MOST_FROM_ONE, MOST_FROM_ALL = 20_000, 1_000_000
+LONGEST_NAME = 30
 TOO_LONG = "TOO_LONG"
 
 
@@ -39,11 +41,11 @@ def expanded(tokens: Iterable[Token]) -> Iterator[Token]:
         token = stream.take()
         if _define(token, stream, macros):
             continue
-        if token not in macros:
+        if (macro := _macro_for(token, stream, macros)) is None:
             yield (previous := token)
             continue
         before = len(stream)
-        text = _replacement(token, macros[token], stream)
+        text = _replacement(token, macro, stream) if in_all <= MOST_FROM_ALL else []
         # A script or an accent takes the whole of a command, as in \beta_\VE.
         if previous in ("_", "^", *ACCENTS) and len(text) > 1:
             text = [at(token, "TEX", "{"), *text, at(token, "TEX", "}")]
@@ -57,10 +59,26 @@ def expanded(tokens: Iterable[Token]) -> Iterator[Token]:
         yield at(token, TOO_LONG, token)
 
 
+def _macro_for(token: Token, stream: Stream, macros: dict[str, Macro]) -> Macro | None:
+    if token not in (r"\begin", r"\end"):
+        return macros.get(token)
+    key = token + "".join(itertools.takewhile("}".__ne__, map(stream.peek, range(LONGEST_NAME))))
+    if key in macros:
+        stream.argument()
+    return macros.get(key)
+
+
+def _counted(stream: Stream) -> tuple[int, list[Token] | None]:
+    """The number of arguments, and the default of the first."""
+    digits = "".join(stream.option() or "0")
+    return int(digits) if digits in list("0123456789") else 0, stream.option()
+
+
 def _define(command: Token, stream: Stream, macros: dict[str, Macro]) -> bool:
     if command in (r"\newenvironment", r"\renewenvironment"):
-        for read in (stream.argument, stream.option, stream.option, stream.argument, stream.argument):
-            read()
+        name, counted = "".join(stream.argument()), _counted(stream)
+        opening, closing = Macro(stream.argument(), *counted), Macro(stream.argument())
+        macros |= {rf"\begin{{{name}": opening, rf"\end{{{name}": closing} if command == r"\newenvironment" else {}
         return True
     if command not in (*NEW_COMMANDS, r"\DeclareMathOperator", r"\def", r"\gdef", r"\let"):
         return False
@@ -72,8 +90,7 @@ def _define(command: Token, stream: Stream, macros: dict[str, Macro]) -> bool:
         macros |= {name: macros.get("".join(body), Macro(body))}
         return True
     if command in NEW_COMMANDS:
-        digits = "".join(stream.option() or "0")
-        count, default = int(digits) if digits in list("0123456789") else 0, stream.option()
+        count, default = _counted(stream)
     while command in (r"\def", r"\gdef") and stream.peek() not in ("{", "", PARAGRAPH):
         count += stream.take() == "#"
     body = _for_maths(stream.argument())

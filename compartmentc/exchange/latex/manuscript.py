@@ -1,12 +1,14 @@
 """What a manuscript states: differential equations, and definitions, values and initial values."""
 
 import contextlib
+import itertools
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 from lark import Token
 
+from compartmentc.exchange.latex.commands import GROUPS_HINT
 from compartmentc.exchange.latex.derivatives import Derivative, left_side
 from compartmentc.exchange.latex.displays import Display, displays_in
 from compartmentc.exchange.latex.doubts import RefusalError
@@ -16,7 +18,7 @@ from compartmentc.exchange.latex.statements import Signs, Statement, parsed, sta
 from compartmentc.exchange.latex.stream import tokens_of
 from compartmentc.language.source import Node, tokens_in
 
-LONGEST_NAME = 40
+LONGEST_NAME, MOST_EQUATIONS = 40, 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +45,7 @@ class Definition:
 class Manuscript:
     def __init__(self, text: str) -> None:
         self.text = text
-        self.displays = displays_in(expanded(tokens_of(text)))
+        self.displays = displays_in(expanded(tokens_of(text)), text)
         self.statements: dict[Display, list[Statement]] = {each: list(statements_in(each)) for each in self.displays}
         self.equations: list[Equation] = []
         self.definitions: dict[Name, list[Definition]] = defaultdict(list)
@@ -52,6 +54,9 @@ class Manuscript:
         self._primed = {letter for each in every for side in each.sides[1:] for letter in _primed_greek(side)}
         for statement in every:
             self._enter(statement)
+        if len(self.equations) > MOST_EQUATIONS:
+            message = f"the text has more than the limit of {MOST_EQUATIONS} equations"
+            raise RefusalError(self.equations[MOST_EQUATIONS].statement.first, message, GROUPS_HINT)
 
     def _enter(self, statement: Statement) -> None:
         try:
@@ -93,7 +98,7 @@ def _assignments(statement: Statement) -> Iterator[tuple[Head, Signs]]:
     if len(sides) < 2:
         return
     heads = []
-    for side in sides[:-1]:
+    for side in sides[:-1][:LONGEST_NAME]:
         if not (head := _head(side, statement)):
             break
         heads.append(head)
@@ -122,7 +127,5 @@ def _is_total(side: Signs) -> bool:
 def _listed(side: Signs) -> list[Signs]:
     if len(side) < 3 or side[0].type not in ("LPAR", "LSQB", "LBRACE"):
         return []
-    parts: list[Signs] = [[]]
-    for sign in side[1:-1]:
-        parts = [*parts, []] if sign.type == "COMMA" else [*parts[:-1], [*parts[-1], sign]]
-    return parts
+    stretches = itertools.groupby(side[1:-1], lambda sign: sign.type == "COMMA")
+    return [list(part) for is_comma, part in stretches if not is_comma]

@@ -27,13 +27,25 @@ def _case(row: list[Token]) -> list[Token] | None:
     levels = list(itertools.accumulate(DEPTH.get(sign.type, 0) for sign in row))
     parting = (at for at, sign in enumerate(row) if levels[at] == 0 and sign.type in ("TAB", "TEXT", "COMMA", "WIDE"))
     cut = next(parting, 0)
-    kept = [sign for sign in row[cut:] if sign.type not in (*LAYOUT, "COMMA") and not LEADING.fullmatch(sign)]
-    if kept and kept[-1].type == "STOP":
+    kept = [sign for sign in row[cut:] if sign.type not in LAYOUT and not LEADING.fullmatch(sign)]
+    kept = list(itertools.dropwhile(lambda sign: sign.type == "COMMA", kept))
+    while kept and kept[-1].type in ("STOP", "COMMA"):
         kept.pop()
+    kept = _as_comparison(kept)
     has_relation = any(sign.type in RELATIONS and level == 0 for sign, level in zip(row[:cut], levels, strict=False))
     if not cut or not kept or has_relation or kept[0].type in RELATIONS:
         return None
     return [*row[:cut], at(row[cut], "_IF"), *map(_in_condition, kept)]
+
+
+def _as_comparison(signs: list[Token]) -> list[Token]:
+    """`t \\in [a, b)` as `a <= t < b`."""
+    kinds = [sign.type for sign in signs]
+    if signs[1:2] != ["in"] or kinds[2:3] not in (["LSQB"], ["LPAR"]) or kinds.count("COMMA") != 1:
+        return signs
+    comma, (name, _, opening), closing = kinds.index("COMMA"), signs[:3], signs[-1]
+    above, below = (at(end, "COMPARE", "<=" if end in "[]" else "<") for end in (opening, closing))
+    return [*signs[3:comma], above, name, below, *signs[comma + 1 : -1]]
 
 
 def _in_condition(sign: Token) -> Token:

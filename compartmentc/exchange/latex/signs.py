@@ -16,7 +16,9 @@ from compartmentc.exchange.latex.stream import Stream, at
 from compartmentc.language import limits
 
 BAD = "BAD"
+NO_MEAN = "angle brackets are read only around a name, as its mean"
 LENGTH = re.compile(r"-?[\d.]*(?:pt|em|ex|mm|cm|in|mu|\\\w+)")
+DOTS = (".", r"\cdot", r"\bullet")
 CONNECTIVES = ("and", "or", "where", "with", "for", "if", "when", "otherwise", "else", "per", "then")
 
 
@@ -92,7 +94,7 @@ class _Signs:
 
     def _script(self, mark: Token) -> Iterator[Token]:
         inside = self._script_argument()
-        if mark == "^" and inside and set(inside) <= {r"\prime", "'"}:
+        if mark == "^" and inside and (set(inside) <= {r"\prime", "'"} or "".join(inside) in DOTS):
             yield from (at(token, "PRIME", "'") for token in inside)
         elif mark == "^" and not is_label(inside):
             yield from (at(mark, "_RAISED"), *_braced(mark, self._inner(inside)))
@@ -116,6 +118,18 @@ class _Signs:
             yield from (at(command, "FRACTION"), *self._argument(command), *self._argument(command))
         elif command in commands.ACCENTS:
             yield from (at(command, "ACCENT", commands.ACCENTS[command]), *self._argument(command))
+        elif command in (r"\overset", r"\stackrel"):
+            is_dot = "".join(token for token in stream.argument() if token not in commands.LOOKS) in DOTS
+            yield from (at(command, "ACCENT", "dot"), *self._argument(command)) if is_dot else ()
+        elif command == r"\langle":
+            label = label_of(inside := stream.until(r"\rangle"))
+            yield (
+                at(command, "WORD", f"{label}_mean", inside[-1])
+                if label and label[0].isalpha()
+                else bad(command, NO_MEAN)
+            )
+        elif command in (r"\eqalign", r"\matrix", r"\cases"):
+            yield from self._rows(command, command[1:], stream.argument())
         elif command == r"\sqrt":
             degree = stream.option()
             yield from (at(command, "ROOT"), *self._argument(command))
@@ -152,6 +166,15 @@ class _Signs:
             stream.argument()
             yield from [at(command, "WIDE")] if command == r"\hspace" else []
             yield from [at(command, "ROW")] if command.endswith("intertext") else []
+        elif command in (r"\hskip", r"\kern", r"\mkern", r"\mskip", r"\vskip"):
+            length = LENGTH.match("".join(stream.peek(at) for at in range(16)))
+            taken = ""
+            while length and len(taken) < length.end():
+                taken += stream.take()
+            yield from [at(command, "WIDE")] if command == r"\hskip" else []
+        elif command == r"\rule":
+            for read in (stream.option, stream.argument, stream.argument):
+                read()
         elif command in (r"\eqno", r"\leqno"):
             stream.until("")
         elif command in commands.REFUSED:
@@ -173,6 +196,8 @@ class _Signs:
             return [sign for signs in read for sign in signs]
         if word in commands.FUNCTION_NAMES:
             return [at(command, "FUNCTION", word, last)]
+        if any(token in commands.LETTERS for token in inside) and " " not in word:
+            return self._inner(inside)
         if re.fullmatch(r"d[A-Z]\w*|dt", word):
             return [at(command, "LETTER", "d"), at(last, "LETTER" if len(word) == 2 else "WORD", word[1:])]
         is_apart = (
@@ -203,7 +228,11 @@ class _Signs:
             stream.argument()
         if name not in (*DISPLAYS, "subequations", "small", "linenomath"):
             return [bad(begin, f"the environment {name} cannot be read", "write one equation for each compartment")]
-        signs = self._inner(inside)
+        return self._rows(begin, name, inside)
+
+    def _rows(self, begin: Token, name: str, inside: list[Token]) -> list[Token]:
+        """A brace around them is no bracket."""
+        stream, signs = self._stream, self._inner(inside)
         while self._found and self._found[-1].type == "THIN":
             self._found.pop()
         has_brace = bool(self._found) and self._found[-1].type == "LBRACE"

@@ -13,7 +13,7 @@ from compartmentc.exchange.latex.commands import DEPTH, OPERATORS, RELATIONS
 from compartmentc.exchange.latex.displays import Display
 from compartmentc.exchange.latex.doubts import Doubt, Reading, RefusalError
 from compartmentc.exchange.latex.numerals import with_numbers
-from compartmentc.exchange.latex.signs import BAD, signs_of
+from compartmentc.exchange.latex.signs import BAD, bad, signs_of
 from compartmentc.files import bundled
 from compartmentc.language import limits
 from compartmentc.language.source import Node
@@ -24,6 +24,7 @@ PARTINGS = ("COMMA", "STOP", "TEXT")
 UNSEEN = (*GAPS, "SUM_BEGINS", "SUM_ENDS")
 TAG = re.compile(r"\( ?(\d[\d.]*( ?[a-z])?|[A-Z] ?\.? ?\d[\d.]*) ?\)")
 LONGEST_TAG = 7
+SEVERAL_ABOVE = "this row goes on from one with several equations"
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +42,7 @@ class Statement:
 
     @property
     def first(self) -> Token:
-        return self.signs[0]
+        return next(itertools.chain(*self.sides, self.rest))
 
 
 def statements_in(display: Display) -> Iterator[Statement]:
@@ -76,14 +77,23 @@ def _trimmed(signs: Signs) -> Signs:
 
 def _joined_rows(signs: Signs) -> list[tuple[Signs, list[Doubt]]]:
     lines: list[tuple[Signs, list[Doubt]]] = []
-    depth = 0
+    depth = relations = 0
     for _, stretch in itertools.groupby(signs, lambda sign: sign.type == "ROW"):
         if not (row := _trimmed([sign for sign in stretch if sign.type != "ROW"])):
             continue
         if not (lines and _goes_on(lines[-1][0], row, depth)):
             lines.append(([], []))
-            depth = 0
+            row, depth, relations = _without_heading(row), 0, 0
         line, doubts = lines[-1]
+        while _ends_in_remark(line):
+            del line[-1]
+            while line and line[-1].type in (*GAPS, "COMMA"):
+                del line[-1]
+        if relations > 1 and row[0].type not in RELATIONS and any(sign.type == "TAB" for sign in line):
+            is_shared = len(list(_parted(line))) > 1
+            line += [bad(row[0], SEVERAL_ABOVE, "give each equation a row of its own")] if is_shared else []
+            relations = 1
+        relations += sum(sign.type == "EQUALS" for sign in row)
         # Some journals repeat the sign on both sides of a break.
         if line and row[0].type == line[-1].type and row[0].type in (*OPERATORS, "EQUALS"):
             doubts += [Doubt(Reading.REPEATED_SIGN, row[0])] if row[0].type == "MINUS" else []
@@ -91,6 +101,23 @@ def _joined_rows(signs: Signs) -> list[tuple[Signs, list[Doubt]]]:
         line += row
         depth += sum(DEPTH.get(sign.type, 0) for sign in row)
     return lines
+
+
+def _without_heading(row: Signs) -> Signs:
+    """Without the number or the word that stands apart before an equation."""
+    gap = next((at for at, sign in enumerate(row[: LONGEST_TAG + 1]) if sign.type in GAPS), 0)
+    is_heading = TAG.fullmatch(" ".join(row[:gap])) or (gap == 1 and row[0].type == "WORD")
+    rest = _trimmed(row[gap:]) if is_heading else row
+    return rest if rest and rest[0].type not in (*RELATIONS, *OPERATORS) else row
+
+
+def _ends_in_remark(signs: Signs) -> bool:
+    """In prose, or in one word that stands apart."""
+    if len(signs) > 1 and signs[-1].type == "TEXT":
+        return True
+    before = next((sign for sign in signs[-2:-9:-1] if sign.type not in GAPS), None)
+    is_apart = before is not None and signs[-1].type == "WORD" and signs[-2].type in GAPS
+    return is_apart and before is not None and before.type not in (*OPERATORS, "EQUALS")
 
 
 def _goes_on(above: Signs, row: Signs, depth: int) -> bool:
@@ -130,12 +157,7 @@ def _is_between_operands(line: Signs, first: int, at: int, last: int) -> bool:
 
 def _statement(signs: Signs, display: Display, doubts: list[Doubt]) -> Statement:
     signs = _trimmed(list(itertools.dropwhile(lambda sign: sign.type in (*GAPS, *PARTINGS), signs)))
-    if (
-        len(signs) > 2
-        and signs[-1].type == "WORD"
-        and signs[-2].type in GAPS
-        and signs[-3].type not in (*OPERATORS, "EQUALS")
-    ):
+    if _ends_in_remark(signs):
         signs[-1] = signs[-1].update("TEXT")
     sides, start, end = [], 0, len(signs)
     for at, sign in _outer(signs):
@@ -185,8 +207,6 @@ def parsed(side: Signs, statement: Statement) -> Node:
     """The sum that a side is."""
     if not side:
         raise RefusalError(statement.first, "a side of this equation is empty")
-    if len(side) > limits.TOKENS:
-        raise RefusalError(side[0], f"this has more than the limit of {limits.TOKENS} signs")
     refuse_faults(side)
     parser, opened = _grammar().parse_interactive(""), list[Token]()
     try:

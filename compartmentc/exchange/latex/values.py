@@ -1,48 +1,78 @@
 """A number with the unit that follows it, in its formula or in the prose after that."""
 
+import itertools
 import re
 
+from compartmentc.exchange.latex.commands import DEPTH
 from compartmentc.exchange.latex.doubts import RefusalError
 from compartmentc.exchange.latex.manuscript import Definition
 from compartmentc.exchange.latex.statements import Signs
 from compartmentc.exchange.latex.stream import at
 from compartmentc.ir import Unit
-from compartmentc.ir.units import unit_name
+from compartmentc.ir.units import DAYS, unit_name
 from compartmentc.language.hints import SHORT_UNITS
 
-UNIT = re.compile(r"(?P<per>per |/ ?)?(?P<word>[a-z]+)(?P<inverse> ?[-−] ?1)?", re.I)
-MARKUP = re.compile(r"\\(?:text\w*|mathrm|[ ,;])|[${}^~()]")
-# After these, the number is not the value as it stands.
-SCALING = re.compile(r"(?:per|million|thousand|billion|percent|times)\b|\\%|/")
-CONDITIONAL = re.compile(r"\b(?:if|when|whenever|case|cases|unless)\b[^.]*$|\b(?:for|at|versus)\W*$", re.I)
+UNIT = re.compile(r"(?P<per>per |1? ?/ ?)?(?P<word>[a-z]+)(?P<inverse> ?[-−] ?1)?", re.I)
+MARKUP = re.compile(r"\\(?:text\w*|mathrm|[ ,;])|[${}^~()\[\]]")
+# After these, the number is not the value as it stands: it is scaled, cut short, or one end of a range.
+GOES_ON = re.compile(
+    r"(?:per|million|thousand|billion|percent|times|x|to \d\S*)\b|\\%|\\times|\\pm|[/×±–]|-+ ?\d|,?\d|e-?\d|\w+ -1"
+)
+CLAUSE_END = re.compile(r"[.,;](?:\s|$)|\band\b|=")
+ANY_UNIT = re.compile(rf"(?<![a-z])(?:(?:{'|'.join(DAYS)}|yr)(?:s|ly)?|daily|annu\w+)\b", re.I)
+AXIS = re.compile(rf"(?:\$t\$|\btime)(?: \w+){{0,3}} \(?in ({'|'.join(DAYS)})s\b", re.I)
 PROSE_SEEN = 120
 
 
 def with_unit(definition: Definition, text: str) -> tuple[Signs, Unit | None]:
     """The signs of the value alone. It is refused where what follows may change its meaning."""
-    value, rest, display = definition.value, definition.rest, definition.statement.display
+    value, rest = definition.value, definition.rest
     if value and value[-1].type == "PERCENT":
         value = [*value[:-1], at(value[-1], "OVER", "/"), at(value[-1], "NUMBER", "100")]
     cut = next((at for at in range(1, len(value)) if _is_unit(value, at)), len(value))
     cut -= cut < len(value) and value[cut - 1].type == "OVER"
-    is_listed = [sign.type for sign in rest[:2]] in (["COMMA", "NUMBER"], ["COMMA", "MINUS"])
-    if is_listed:
+    if [sign.type for sign in rest[:2]] in (["COMMA", "NUMBER"], ["COMMA", "MINUS"]):
         raise RefusalError(rest[0], "several values are given")
-    tail = " ".join(sign for sign in [*value[cut:], *rest] if sign.type not in ("_RAISED", "_OPEN", "_CLOSE"))
-    is_last = (definition.statement.signs[-1].end_pos or 0) >= display.end - len("}}\\)")
-    if not tail and display.is_inline and is_last:
-        tail = text[display.end : display.end + PROSE_SEEN]
-    tail = " ".join(MARKUP.sub(" ", tail).split())
+    is_number = all(sign.type not in ("LETTER", "GREEK", "WORD") or sign == "e" for sign in value[:cut])
+    is_exponent_form = re.fullmatch(r"[\d.]+ ?[eE] ?[-+]? ?\d+", " ".join(value[:cut])) and cut > 1
+    if is_exponent_form or is_number and _has_more_than_a_number(value[:cut]):
+        raise RefusalError(value[0], "this may be a number with an interval, a citation or a power of ten")
+    tail = _following(definition, [*value[cut:], *rest], text)
     match = UNIT.match(tail)
     name = match and (unit_name(match["word"]) or SHORT_UNITS.get(match["word"]))
     if not (match and name):
-        if cut < len(value) or (SCALING.match(tail) and all(sign.type != "LETTER" for sign in value)):
-            raise RefusalError(value[-1], "the unit of this value cannot be read")
+        if cut < len(value) or (is_number and (GOES_ON.match(tail) or ANY_UNIT.search(CLAUSE_END.split(tail)[0]))):
+            raise RefusalError(
+                (value or rest or definition.statement.signs)[-1], "the unit of this value cannot be read"
+            )
         return value, None
     is_rate = bool(match["per"] or match["inverse"])
     if not is_rate and any(sign.type in ("OVER", "FRACTION") for sign in value[:cut]):
         raise RefusalError(value[-1], "this unit may belong to the fraction or to its divisor")
     return value[:cut], Unit(name, -1 if is_rate else 1)
+
+
+def _following(definition: Definition, signs: Signs, text: str) -> str:
+    display = definition.statement.display
+    shown = (sign for sign in signs if sign.type not in ("_RAISED", "_OPEN", "_CLOSE"))
+    tail = "".join(sign if sign.type == "LETTER" else f" {sign} " for sign in shown)
+    is_last = (definition.statement.signs[-1].end_pos or 0) >= display.end - len("}}\\)")
+    if not tail and display.is_inline and is_last:
+        tail = text[display.end : display.end + PROSE_SEEN]
+    return " ".join(MARKUP.sub(" ", tail).split())
+
+
+def _has_more_than_a_number(value: Signs) -> bool:
+    """`0.14 (0.1 - 0.2)`, `0.5 [12]`, `2.5e^{-4}`, and the range `0.1 - 0.3`, whose second end is the larger."""
+    pairs = itertools.pairwise(value)
+    if any(one.type == "NUMBER" and (other.type in ("LPAR", "LSQB") or other == "e") for one, other in pairs):
+        return True
+    levels = itertools.accumulate(DEPTH.get(sign.type, 0) for sign in value)
+    dashes = [at for at, level in enumerate(levels) if level == 0 and value[at].type in ("MINUS", "PLUS")]
+    is_difference = len(value) > 2 and dashes == [1] and value[0].type == value[2].type == "NUMBER"
+    return bool(dashes) and not (
+        is_difference and (len(value) > 3 and value[0] == "1" or float(value[0]) > 2 * float(value[2]))
+    )
 
 
 def _is_unit(value: Signs, at: int) -> bool:
@@ -54,7 +84,6 @@ def _is_unit(value: Signs, at: int) -> bool:
     return bool(is_word or is_spelled or (sign in SHORT_UNITS and is_inverse))
 
 
-def is_conditional(definition: Definition, text: str) -> bool:
-    """Whether the sentence gives it as a special case: "when p = 1"."""
-    start = definition.statement.display.start
-    return bool(CONDITIONAL.search(text[max(0, start - PROSE_SEEN) : start]))
+def stated_axis(text: str) -> str:
+    """The unit of "t in years" or "time is measured in years"."""
+    return f"{match[1].lower()}s" if (match := AXIS.search(text)) else ""

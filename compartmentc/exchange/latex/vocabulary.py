@@ -78,6 +78,9 @@ class Vocabulary:
         for run, following in zip(runs, [*runs[1:], None], strict=True):
             is_called = following is not None and following[0].kind in ("round", "square") and not following[0].operator
             words = list(self._words_in(run, is_called))
+            head = run[0].name.base if run[0].name and run[0].kind == "WORD" else ""
+            if head and head not in self._words and set(head) <= self.alone and set(head) & self._bases:
+                chosen.append((Reading.ONE_NAME, run[0], run[0]))
             if len(words) > 1:
                 chosen.append((Reading.LETTERS, run[0], run[-1]))
             for word in words:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from compartmentc.analysis.for_documents import rt_at_start
 from compartmentc.analysis.periodic.numbers import TOLERANCE as PERIODIC_AT_ONE
+from compartmentc.analysis.r0.free_parameters import ALL_GROUPS
 from compartmentc.analysis.result import periodic_notes
 from compartmentc.analysis.symbolic.budget import nodes
 from compartmentc.analysis.wording import Note, Reason
@@ -219,7 +220,9 @@ def _remedy(writer: Writer, number: Leading, name: str) -> Text:
     if number.thresholds[name].reason.kind == Reason.OTHER_ROOTS:
         side = f"just {side}"
     change = [verb, *writer.meaning(name), " from ", writer.exact(now), f" to {side} ", writer.numeral(needed, figures)]
-    is_share = (declared_parameter(writer.system, name).bounds or (0, 0))[1] == 1
+    parameter = declared_parameter(writer.system, name)
+    change += [f" {parameter.unit}"] if parameter.unit and not name.endswith(ALL_GROUPS) else []
+    is_share = (parameter.bounds or (0, 0))[1] == 1
     if is_share or not LEAST_CUT < 1 - needed / (now or needed) < 1 - LEAST_CUT:
         return change
     return [*change, f", a cut of {100 * (1 - needed / now):.0f}%"]
