@@ -20,6 +20,7 @@ DISPLAYS = (
     "aligned", "alignedat", "split", "gathered", "multlined", "array", "cases", "dcases", "rcases", "matrix",
 )  # fmt: skip
 CLOSING = {r"\[": r"\]", r"\(": r"\)", "$": "$"}
+NESTS = {"{": 1, "}": -1, r"\begin": 1, r"\end": -1}
 UNCLOSED = "UNCLOSED"
 LONGEST_PASSAGE, LONGEST_GAP = 15_000, 100
 # Over tokens with a space after each, read forwards or backwards.
@@ -47,11 +48,19 @@ def displays_in(tokens: Iterable[Token], text: str) -> list[Display]:
             display = replace(above, end=display.end)
         found.append(display)
     found = found if found or not every else [Display(every, 0, every[-1].end_pos or 0)]
-    sizes = itertools.accumulate(len(display.tokens) for display in found)
-    if large := next((each for each, size in zip(found, sizes, strict=True) if size > limits.TOKENS), None):
-        message = f"the formulas up to here have more than the limit of {limits.TOKENS} signs"
-        raise RefusalError(large.tokens[0], message, "give only the section that has the model")
+    _check_limits(found)
     return found
+
+
+def _check_limits(displays: Sequence[Display]) -> None:
+    count = 0
+    for display in displays:
+        if (count := count + len(display.tokens)) > limits.TOKENS:
+            message = f"the formulas up to here have more than the limit of {limits.TOKENS} signs"
+            raise RefusalError(display.tokens[0], message, "give only the section that has the model")
+        depths = itertools.accumulate(NESTS.get(token, 0) for token in display.tokens)
+        if deep := [token for token, depth in zip(display.tokens, depths, strict=True) if depth > limits.NESTING]:
+            raise RefusalError(deep[0], f"this is nested deeper than the limit of {limits.NESTING} levels")
 
 
 def _goes_on(above: Display, display: Display, text: str) -> bool:

@@ -8,9 +8,11 @@ from typing import Any
 from lark import Token
 
 from compartmentc.exchange.latex.commands import VARIANTS
+from compartmentc.exchange.latex.doubts import RefusalError
 from compartmentc.exchange.latex.stream import touch
 from compartmentc.language.source import Node, tokens_in
 
+MOST_SCRIPTS = 10
 NAMING = ("LETTER", "GREEK", "WORD")
 
 
@@ -88,6 +90,8 @@ def only_product(node: Node) -> list[Factor]:
 
 def _factor(node: Node) -> Factor:
     (head, *scripts), tokens = node.children, tokens_in(node)
+    if len(scripts) > MOST_SCRIPTS:
+        raise RefusalError(tokens[0], f"this has more than {MOST_SCRIPTS} subscripts, superscripts and primes")
     factor = Factor(head, tokens[0], max(tokens, key=lambda token: token.end_pos or 0))
     if factor.kind in NAMING:
         factor = replace(factor, name=Name(str(head)))
