@@ -107,6 +107,9 @@ class _ModelWriter:
         sbml_id, name = self._ids[declared.name], visible(declared.name)
         is_renamed = sbml_id != name
         words = name if "[" in name else visible(declared.description) or (name if is_renamed else "")
+        # The formulas hold the factor to the unit of time, so the unit is only told, and nothing converts again.
+        if isinstance(declared, Parameter) and declared.unit:
+            words = f"{words or name} ({declared.unit})"
         element = node(tag, *_note(facts | ({"name": name} if is_renamed else {})), id=sbml_id)
         element.attrib |= ({"name": words} if words else {}) | attributes
         return element
@@ -124,9 +127,6 @@ class _ModelWriter:
             facts["prior"] = " ".join([parameter.prior.family, *map(number_text, parameter.prior.arguments)])
         given = {} if math.isnan(parameter.values[0]) else {"value": number_text(parameter.values[0])}
         constant = str(parameter.name not in self._changed).lower()
-        if parameter.unit:
-            # The formulas hold the factor to the unit of time, so another program must not convert again.
-            parameter = replace(parameter, description=f"{parameter.description or parameter.name} ({parameter.unit})")
         return self._declared("parameter", parameter, facts, **given, constant=constant)
 
     def _parameters(self) -> Iterator[Element]:
