@@ -200,6 +200,8 @@ def test_parameters_without_values_give_r0_at_once(imported):
         (r"with $\beta = 3\times10^{-4}$, $\gamma = 1/7$, $S(0) = 9{,}990$, $I(0)=10 > 0$.", (3e-4, 1 / 7), (9990, 10)),
         (r"$$\beta = \gamma = 50\%, \quad (S(0), I(0)) = (99, 1)$$", (0.5, 0.5), (99, 1)),
         (r"$\beta=1$, $\gamma=2$, $N(0) = 100$, $I(0) = 1$, $S(0) = N(0) - I(0)$", (1, 2), (99, 1)),
+        (r"$\beta$ = 0.3, $1/\gamma = 5$, $S(0) = 10^3 - 10$, $I(0)$ = 10.", (0.3, 0.2), (990, 10)),
+        (r"$\beta = 1/3 \approx 0.33$, $\gamma^{-1} = 4$, $S(0) = 1$", (1 / 3, 0.25), (1, 0)),
         (r"$\beta=1$, $\gamma=2$, $S_0 = 99$, $I_0 = 1$", (1, 2), (99, 1)),
     ],
 )
@@ -224,7 +226,7 @@ def test_units_in_the_formula_or_after_it(imported):
         r"$\gamma = 2E - 3$",
         r"$\gamma = 0.1 - 0.3$ per day", r"$\gamma = 0.14\,(0.1 - 0.2)$", r"$\gamma = 0.5\ [12]$",
         r"$\gamma = 0.1$--$0.3$",
-        r"$\gamma = 0.02$ deaths per year", r"$\gamma = 0.1$ min$^{-1}$", r"$\gamma = 0.5\ (95\%\ CI: 0.4-0.6)$",
+        r"$\gamma = 0.02$ in a year", r"$\gamma = 0.1$ min$^{-1}$", r"$\gamma = 0.5\ (95\%\ CI: 0.4-0.6)$",
         r"$\gamma = 1$ is fast and $\gamma = 0$ none", r"Increasing it to $\gamma = 0.9$ helps", r"$\gamma = -0.83$",
         r"At an equilibrium, \[\gamma = \beta S\]", r"Setting $\gamma = \gamma^*$", PROSE + r"So $\gamma = \beta/R_0$.",
         r"$\gamma = 0.9$ \begin{tabular}{ll} $\gamma$ & 0.1 \end{tabular}",
@@ -271,6 +273,54 @@ def test_of_several_systems_the_first_of_the_largest_is_taken_and_named(imported
     assert_odes(imported(MANUSCRIPT, system=1), SIR)
     with pytest.raises(cc.ModelError, match="has 4 systems"):
         imported(MANUSCRIPT, system=5)
+
+
+@pytest.mark.parametrize(
+    "later",
+    [
+        r"Adding gives \[N' = -\gamma I.\]",
+        r"Adding the equations, \[\frac{dN}{dt} = \frac{dS}{dt} + \frac{dI}{dt}.\]",
+        r"For a Lyapunov function, \[\dot L = (R_0 - 1) I.\]",
+        r"\section{Stability} \[\dot L = (R_0 - 1) I\] \section{Control} $$\dot S = -u S I, \quad \dot I = u S I$$",
+        r"\section{Control} $$\dot S = -uSI, \dot I = uSI, \dot\lambda_1 = \lambda_1 I, \dot\lambda_2 = \lambda_2 S$$",
+    ],
+)
+def test_what_the_analysis_derives_is_no_part_of_the_model(imported, later):
+    assert_odes(imported(SYSTEM + later), SIR)
+
+
+def test_a_model_in_the_introduction_gives_way_to_one_of_its_size(imported):
+    assert_odes(imported(r"\section{Introduction} $$S' = -S, \quad I' = S$$ \section{Model}" + SYSTEM), SIR)
+
+
+def test_a_label_and_the_names_of_the_right_sides_are_passed_over(imported):
+    text = (
+        r"\[(P)\quad \begin{cases} S' = -\beta SI = f_1(S, I, t) \\ I' = f_2(S, I) = \beta SI - \gamma I \end{cases}\]"
+    )
+    assert_odes(imported(text), SIR)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        r"$$S' = -bSI/N + w(N - S - I), \quad I' = bSI/N - gI$$", r"$$I' = bI(1 - I/N) - gI, \quad C' = I$$",
+        r"$$S' = -bSI/N, \quad I' = bSI/N - \gamma I$$",
+        r"$$S' = -bSI/N, \quad I' = bSI/N - gI$$ where $N$ is constant",
+    ],
+)  # fmt: skip
+def test_n_is_a_parameter_where_it_cannot_be_the_sum(imported, text):
+    assert "N" in cc.parse(imported(text)).parameters
+
+
+def test_the_size_of_a_total_serves_the_initial_values(imported):
+    text = imported(r"$$S' = -SI/N, \quad I' = SI/N$$ where $N = S + I$. We set $N = 1000$, $S(0) = N - 1$.")
+    assert cc.parse(text).simulate(to=1)["S"][0] == 999
+    assert "so they start at 0: I" in remarks(text)
+
+
+def test_a_definition_with_an_index_holds_for_each_value_of_it(imported):
+    text = imported(r"$$A' = -k_1 A, \quad B' = -k_2 B$$ where $k_i = g_i + m$ for $i = 1, 2$.")
+    assert_odes(text, {"A": "-(g_1 + m)*A", "B": "-(g_2 + m)*B"})
 
 
 def test_a_pulse_beside_the_equations_is_not_dropped_in_silence(imported):

@@ -6,7 +6,6 @@ The XML is written directly, because libsbml rounds numbers to 15 digits.
 import math
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 

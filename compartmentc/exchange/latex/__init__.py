@@ -4,7 +4,7 @@
 2. `signs`, `labels`, `piecewise` and `numerals` make the terminals of grammars/latex.lark, by the tables of `commands`.
 3. `statements` joins broken lines and parses; `manuscript` sorts the statements, with `derivatives` and `factors`.
 4. `systems` groups the equations, `equations` checks one system, and `assembly` gathers what that needs, by the
-   `context` of each definition and the units of `values`.
+   `context` of each definition, the units of `values`, and what `reduced` says of N.
 5. `formulas` reads each tree, with the names of `vocabulary`. `review` adds to the `doubts`, and `listing` writes all.
 """
 
@@ -54,7 +54,7 @@ def _imported(source: Source, number: int | None) -> str:
         raise ModelError([Diagnostic("no differential equation is found", source.start(), hint)])
     if number is not None and not 1 <= number <= len(systems):
         raise ModelError(f"{source.file} has {plural(len(systems), 'system')}: {_numbered(systems)}")
-    chosen = likeliest(systems) if number is None else systems[number - 1]
+    chosen = likeliest(systems, source.text) if number is None else systems[number - 1]
     opening = list(_opening(Path(source.file).name, systems, chosen))
     try:
         assembly = Assembly(manuscript, chosen, [other for other in systems if other is not chosen])

@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -14,11 +15,12 @@ from compartmentc.exchange.latex.equations import SoundEquation, sound_equations
 from compartmentc.exchange.latex.factors import TOTAL, Name, T
 from compartmentc.exchange.latex.formulas import Findings, FormulaReader, ref
 from compartmentc.exchange.latex.manuscript import Definition, Manuscript
+from compartmentc.exchange.latex.reduced import is_reduced
 from compartmentc.exchange.latex.statements import Signs, Statement, parsed
 from compartmentc.exchange.latex.systems import PrintedSystem
-from compartmentc.exchange.latex.values import with_unit
+from compartmentc.exchange.latex.values import is_range, with_unit
 from compartmentc.exchange.latex.vocabulary import Vocabulary
-from compartmentc.ir import TIME, ZERO, Expr, Ref, Unit, expr as ir
+from compartmentc.ir import ONE, TIME, ZERO, Expr, Ref, Unit, expr as ir
 from compartmentc.language import limits
 
 USUALLY_DEFINED, USUAL_COMPARTMENTS = ("N", "lambda"), tuple("SEIRADVQT")
@@ -140,6 +142,7 @@ class Assembly:
             elif self._is_defining(each, formula):
                 formulas.append(formula)
         if formulas:
+            self.found.doubts += [Doubt(Reading.NOT_TAKEN, each.statement.first, str(name)) for each in values]
             return self._chosen(str(name), sorted(formulas, key=lambda each: not self.varies(each)))
         self._has_fixed_total |= name == TOTAL and (bool(values) or self.context.is_in_a_table(name))
         if value := self._only_value(name, values):
@@ -168,11 +171,15 @@ class Assembly:
                 return formula
         return None
 
-    def _stated(self, definition: Definition) -> Formula:
+    def _stated(self, definition: Definition, bound: dict[Name, Expr] | None = None) -> Formula:
         signs, unit = with_unit(definition, self._manuscript.text)
-        formula = self._read(signs, definition.statement)
+        formula = self._read(signs, definition.statement, bound)
         if unit and not ir.is_constant(formula.value):
-            formula, unit = self._read(definition.value, definition.statement), None
+            formula, unit = self._read(definition.value, definition.statement, bound), None
+        if is_range(formula.value) and all(sign.type != "LETTER" for sign in signs):
+            raise RefusalError(signs[0], "this may be a range")
+        if definition.is_inverse:
+            return replace(formula, value=ir.divide(ONE, formula.value), unit=unit and Unit(unit.name, -unit.power))
         return replace(formula, unit=unit)
 
     def _must_be_read(self, definition: Definition) -> bool:
@@ -224,7 +231,10 @@ class Assembly:
             if name in self._manuscript.starts:
                 formulas = self._initial_values(name, self._manuscript.starts[name])
             elif nought != R0 and nought not in self.found.names:
-                stated = self._initial_values(name, self._manuscript.definitions.get(nought, []))
+                plain = [
+                    each for each in self._manuscript.definitions.get(nought, []) if not self.context.is_special(each)
+                ]
+                stated = self._initial_values(name, plain)
                 formulas = [each for each in stated if ir.is_constant(each.value)]
                 self.found.doubts += [Doubt(Reading.AS_START, each.place, str(nought)) for each in formulas[:1]]
             else:
@@ -239,15 +249,32 @@ class Assembly:
         found = []
         for each in self.context.nearest_first(candidates):
             with contextlib.suppress(RefusalError):
-                formula = self._stated(each)
+                formula = self._stated(each, self._sizes())
                 if not (self.varies(formula) or formula.unit or R0 in formula.found.names):
                     found.append(formula)
                     continue
             self._note(Reading.LEFT_OUT, each.statement.first, f"{name}(0)")
         return found
 
+    def _sizes(self) -> dict[Name, Expr]:
+        """The N = 1000 of a total that is also a sum, for an initial value such as N - 1."""
+        sizes: dict[Name, set[Expr]] = defaultdict(set)
+        for name in (name for name in self.lets if name.base == TOTAL.base):
+            for each in self.context.nearest_first(
+                [*self._manuscript.definitions[name], *self._manuscript.starts.get(name, ())]
+            ):
+                with contextlib.suppress(RefusalError):
+                    sizes[name] |= set(filter(ir.is_constant, [self._stated(each).value]))
+        return {name: values.pop() for name, values in sizes.items() if len(values) == 1}
+
+    def _is_reduced(self) -> bool:
+        changes = {name: each.value for name, each in self.changes.items()}
+        return is_reduced(changes, [each.value for each in self.lets.values()])
+
     def is_default_total(self, name: Name) -> bool:
         """Whether it is an N that the manuscript neither defines nor shows to be a constant."""
         is_in_start = any(ref(TOTAL) in ir.walk(each.value) for each in self.starts.values())
         is_open = name == TOTAL and name in self.parameters and not self.parameters[name]
-        return is_open and not (self._has_fixed_total or is_in_start)
+        return is_open and not (
+            self._has_fixed_total or is_in_start or self._is_reduced() or self.context.calls_total_constant
+        )

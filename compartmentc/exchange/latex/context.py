@@ -10,16 +10,17 @@ from compartmentc.exchange.latex.manuscript import Definition, Manuscript
 from compartmentc.exchange.latex.systems import AT_ONCE, PrintedSystem
 
 # So many words from the system, a definition still belongs to it.
-NEAR, NEXT_SENTENCE = 150, 12
+NEAR, NEXT_SENTENCES = 150, 40
 MOST_CANDIDATES, LONGEST_SENTENCE, LONGEST_TABLE = 20, 400, 3000
 HEADING = re.compile(r"(?:\\caption\b[^\n]*?|^\s*|\bf\{)(parameter|variable|compartment)", re.I | re.M)
 SENTENCE_END = re.compile(r"(?<!\bi\.e)(?<!\be\.g)\.(?:\s|\$|\\\]|\\end)|\n\s*\n")
 DEFINING = re.compile(r"\b(?:where|with|here|let|denot\w+|defin\w+|given by|in which|force of infection)\b", re.I)
+CONSTANT_TOTAL = re.compile(r"\$N\$[^.$]{0,60}\b(?:constant|fixed)|\b(?:constant|fixed)[^.$]{0,40}\$N\$")
 # A special case, a result of the analysis, or an experiment.
 SPECIAL = re.compile(
     r"\b(?:if|when|whenever|cases?|unless|equilibri\w+|steady|DFE|setting|solving|bifurcation|threshold|critical|limit"
     r"|obtain\w*|gives|yields|implies|hence|therefore|increasing|decreasing|reducing|raising|varying|sensitivity"
-    r"|scenario|caption)\b|\b(?:for|at|versus)\W*$",
+    r"|disease-free|scenario|caption)\b|\b(?:for|at|versus)\W*$",
     re.I,
 )
 
@@ -60,7 +61,7 @@ class Context:
 
     def is_introduced(self, definition: Definition) -> bool:
         """Whether it follows the system at once, or its sentence gives it as a definition."""
-        is_next = self._words(definition.statement.display) <= NEXT_SENTENCE
+        is_next = self._words(definition.statement.display) <= NEXT_SENTENCES
         return is_next or self.comes_before(definition) or bool(DEFINING.search(self._sentence(definition)))
 
     def is_in_a_table(self, name: Name) -> bool:
@@ -72,6 +73,10 @@ class Context:
                 if [heading.lower() for heading in headings[-1:]] in ([], ["parameter"]):
                     return True
         return False
+
+    @property
+    def calls_total_constant(self) -> bool:
+        return bool(CONSTANT_TOTAL.search(self._text))
 
     def beside(self) -> list[Display]:
         """The system's displays, and those that touch them and hold no other system."""

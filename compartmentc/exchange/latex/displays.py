@@ -20,6 +20,7 @@ DISPLAYS = (
     "aligned", "alignedat", "split", "gathered", "multlined", "array", "cases", "dcases", "rcases", "matrix",
 )  # fmt: skip
 CLOSING = {r"\[": r"\]", r"\(": r"\)", "$": "$"}
+VALUE, LONGEST_VALUE = re.compile(r"=\d+(?:[./,]\d+)*"), 30
 NESTS = {"{": 1, "}": -1, r"\begin": 1, r"\end": -1}
 UNCLOSED = "UNCLOSED"
 LONGEST_PASSAGE, LONGEST_GAP = 15_000, 100
@@ -84,7 +85,8 @@ def _marked(stream: Stream) -> Iterator[Display]:
         token = stream.take()
         if token in CLOSING:
             is_double = token == "$" and stream.skip("$")
-            yield _delimited(token, stream, is_inline=token != r"\[" and not is_double)
+            display = _delimited(token, stream, is_inline=token != r"\[" and not is_double)
+            yield _with_value(display, stream) if display.is_inline else display
             if is_double:
                 stream.skip("$")
         elif token == r"\begin" and stream.peek() == "{":
@@ -104,6 +106,13 @@ def _delimited(opening: Token, stream: Stream, is_inline: bool) -> Display:
     last = stream.take() if stream.peek() == CLOSING[opening] else at(opening, UNCLOSED, opening)
     inside += [last] if last.type == UNCLOSED else []
     return Display(inside, opening.start_pos or 0, max(each.end_pos or 0 for each in (last, *inside)), is_inline)
+
+
+def _with_value(display: Display, stream: Stream) -> Display:
+    """`$\\beta$ = 0.3`, with the number outside the dollars."""
+    match = VALUE.match("".join(map(stream.peek, range(LONGEST_VALUE)))) if stream.peek() == "=" else None
+    following = [stream.take() for _ in range(match.end())] if match else []
+    return replace(display, tokens=[*display.tokens, *following], end=following[-1].end_pos or 0) if match else display
 
 
 def _environment(inside: list[Token], stream: Stream) -> Display:

@@ -41,6 +41,7 @@ class Reading(Enum):
     BORROWED = "These are taken, although they stand nearer to another system"
     RENAMED = "These names are taken, by the language or by another symbol, and are written otherwise"
     NOT_TAKEN = "These statements are not taken, since each may be a special case, one of several, or in another unit"
+    STARTS_AT_ZERO = "No initial value is found for these, so they start at 0"
     AS_START = "These are read as initial values"
     DEFINED = "These have both an equation and a definition, and the definition is taken"
     LEFT_OUT = "These statements are left out"

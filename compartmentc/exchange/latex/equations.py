@@ -1,13 +1,13 @@
 """The equations of one printed system, once nothing in its displays is found to be lost or out of reach."""
 
-from collections.abc import Iterator
+import itertools
 from typing import NamedTuple
 
 from compartmentc.exchange.latex.commands import GROUPS_HINT, OPERATORS, RELATIONS
 from compartmentc.exchange.latex.derivatives import Derivative, has_mark, is_sum_of_derivatives
 from compartmentc.exchange.latex.displays import words_to
 from compartmentc.exchange.latex.doubts import Doubt, Reading, RefusalError
-from compartmentc.exchange.latex.factors import TOTAL, Name
+from compartmentc.exchange.latex.factors import TOTAL, Name, lone_name, only_product, whole_name
 from compartmentc.exchange.latex.manuscript import Manuscript
 from compartmentc.exchange.latex.statements import Signs, Statement, parsed, refuse_faults
 from compartmentc.exchange.latex.systems import AT_ONCE, PrintedSystem
@@ -30,18 +30,19 @@ def sound_equations(manuscript: Manuscript, system: PrintedSystem, doubts: list[
             raise RefusalError(statement.first, message, "if this is a second system, give it a display of its own")
         if left.time and any(each.left.time not in (None, left.time) for each in found.values()):
             raise RefusalError(statement.first, "the equations are derivatives by more than one variable")
-        if name.base == TOTAL.base and _is_sum_of_others(name, system, manuscript):
+        if name.base == TOTAL.base and (_is_sum_of_others(name, system, manuscript) or _adds_others(statement)):
             doubts.append(Doubt(Reading.DEFINED, statement.first, str(name)))
         else:
             found[name] = SoundEquation(left, _right_side(statement, doubts), statement)
-    for statement in _statements(manuscript, system):
-        _refuse_fragment(statement)
+    stated = {equation.statement for equation in system.equations}
+    for display in system.displays:
+        # What comes before the first equation is a label.
+        for statement in itertools.dropwhile(lambda each: each not in stated, manuscript.statements[display]):
+            _refuse_fragment(statement)
+    if not found:
+        raise RefusalError(system.equations[0].statement.first, "this equation only adds up others")
     _refuse_family(manuscript, system)
     return found
-
-
-def _statements(manuscript: Manuscript, system: PrintedSystem) -> Iterator[Statement]:
-    return (statement for display in system.displays for statement in manuscript.statements[display])
 
 
 def _is_sum_of_others(name: Name, system: PrintedSystem, manuscript: Manuscript) -> bool:
@@ -50,6 +51,17 @@ def _is_sum_of_others(name: Name, system: PrintedSystem, manuscript: Manuscript)
     return any(
         {sign for sign in signs if sign.type in ("LETTER", "WORD")} <= allowed for signs in values if "+" in signs
     )
+
+
+def _adds_others(statement: Statement) -> bool:
+    return len(statement.sides) == 2 and is_sum_of_derivatives(parsed(statement.sides[1], statement))
+
+
+def _only_names(side: Signs, statement: Statement) -> bool:
+    """As `f(S, I)` and `dS/dt + dI/dt` do, beside a side that has the formula."""
+    tree = parsed(side, statement)
+    whole = whole_name(only_product(tree))
+    return bool(whole and whole[1] and all(map(lone_name, whole[1]))) or is_sum_of_derivatives(tree)
 
 
 def _right_side(statement: Statement, doubts: list[Doubt]) -> Signs:
@@ -61,7 +73,7 @@ def _right_side(statement: Statement, doubts: list[Doubt]) -> Signs:
     if "∂" in statement.sides[0] and (laplacian := next((sign for sign in sides[-1] if sign == "Delta"), None)):
         raise RefusalError(laplacian, "a model of ordinary differential equations has no derivative in space")
     if len(sides) > 1:
-        sides = [side for side in sides if not is_sum_of_derivatives(parsed(side, statement))] or sides
+        sides = [side for side in sides if not _only_names(side, statement)] or sides
     if len(sides) > 1:
         if second := next((side for side in sides[:-1] if has_mark(side)), None):
             raise RefusalError(second[-1], "two equations run together here", "put \\\\ between them")

@@ -4,7 +4,7 @@ import contextlib
 import itertools
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from lark import Token
 
@@ -18,6 +18,8 @@ from compartmentc.exchange.latex.statements import Signs, Statement, parsed, sta
 from compartmentc.exchange.latex.stream import tokens_of
 from compartmentc.language.source import Node, tokens_in
 
+RANGE_WITHIN = 5
+INDICES = ("i", "j", "k")
 LONGEST_NAME, MOST_EQUATIONS = 40, 1000
 
 
@@ -40,6 +42,8 @@ class Definition:
     value: Signs
     rest: Signs
     statement: Statement
+    # As in 1/gamma = 7 days.
+    is_inverse: bool = False
 
 
 class Manuscript:
@@ -54,6 +58,7 @@ class Manuscript:
         self._primed = {letter for each in every for side in each.sides[1:] for letter in _primed_greek(side)}
         for statement in every:
             self._enter(statement)
+        self._enter_families(every)
         if len(self.equations) > MOST_EQUATIONS:
             message = f"the text has more than the limit of {MOST_EQUATIONS} equations"
             raise RefusalError(self.equations[MOST_EQUATIONS].statement.first, message, GROUPS_HINT)
@@ -68,6 +73,9 @@ class Manuscript:
         if left:
             self.equations.append(Equation(statement, left))
             return
+        if len(statement.sides) == 2 and (name := _inverted(statement.sides[0], statement)):
+            self.definitions[name].append(Definition(name, (), statement.sides[1], statement.rest, statement, True))
+            return
         for head, value in _assignments(statement):
             name, arguments, order = head
             name, rest = name.labelled("_".join(["prime"] * order)), statement.rest * (value is statement.sides[-1])
@@ -76,6 +84,32 @@ class Manuscript:
                 self.starts[name].append(Definition(name, (), value, rest, statement))
             elif all(names):
                 self.definitions[name].append(Definition(name, tuple(filter(None, names)), value, rest, statement))
+
+    def _enter_families(self, statements: list[Statement]) -> None:
+        """`k_i = gamma_i + mu`, with `i = 1, 2` soon after it, defines k_1 and k_2."""
+        positions = {statement: at for at, statement in enumerate(statements)}
+        for each in [each for name, some in self.definitions.items() if name.sub in INDICES for each in some]:
+            index, at = each.name.sub, positions[each.statement]
+            ranges = (other for other in statements[at + 1 : at + RANGE_WITHIN] if other.sides[0] == [index])
+            listed = next((other.signs[1:] for other in ranges), [])
+            labels = [str(sign) for sign in listed if sign.type in ("NUMBER", "LETTER")]
+            for label in labels if 1 < len(labels) < LONGEST_NAME else ():
+                value = [
+                    sign.update(value=label) if (sign.type, sign) == ("SUBSCRIPT", index) else sign
+                    for sign in each.value
+                ]
+                name = replace(each.name, sub=label)
+                self.definitions[name].append(replace(each, name=name, value=value))
+
+
+def _inverted(side: Signs, statement: Statement) -> Name | None:
+    """The gamma of 1/gamma, of \\frac{1}{gamma} and of gamma^{-1}."""
+    texts = list(map(str, side))
+    spellings = {("1", "/"): side[2:], ("", "{", "1", "}", "{"): side[5:-1]}
+    inner = next((rest for start, rest in spellings.items() if tuple(texts[: len(start)]) == start), [])
+    inner = side[:-5] if texts[-5:] == ["", "{", "-", "1", "}"] else inner
+    head = _head(inner, statement) if inner else None
+    return head[0] if head and not head[1] and not head[2] else None
 
 
 def is_start(moment: Node) -> bool:

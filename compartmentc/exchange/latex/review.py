@@ -7,7 +7,7 @@ from compartmentc.exchange.latex.derivatives import has_mark
 from compartmentc.exchange.latex.doubts import Doubt, Reading, RefusalError
 from compartmentc.exchange.latex.factors import Name
 from compartmentc.exchange.latex.formulas import EULER, delay
-from compartmentc.exchange.latex.manuscript import Manuscript
+from compartmentc.exchange.latex.manuscript import INDICES, Manuscript
 from compartmentc.exchange.latex.statements import Statement
 from compartmentc.ir import expr as ir
 
@@ -24,6 +24,7 @@ def reviewed(assembly: Assembly, manuscript: Manuscript) -> Iterator[Doubt]:
     yield from found.exponentials if EULER in found.names else ()
     yield from _left_out(assembly, manuscript)
     yield from _constants(assembly, manuscript)
+    yield from _empty_at_the_start(assembly, manuscript)
     values = [(str(name), each) for name, each in assembly.parameters.items() if each]
     values += [(f"{name}(0)", each) for name, each in assembly.starts.items() if ir.is_constant(each.value)]
     for label, formula in values:
@@ -43,6 +44,15 @@ def _left_out(assembly: Assembly, manuscript: Manuscript) -> Iterator[Doubt]:
                 yield Doubt(Reading.LEFT_OUT, statement.first)
 
 
+def _empty_at_the_start(assembly: Assembly, manuscript: Manuscript) -> Iterator[Doubt]:
+    for name in (name for name in assembly.compartments if name not in assembly.starts):
+        if assembly.starts:
+            yield Doubt(Reading.STARTS_AT_ZERO, assembly.changes[name].place, str(name))
+        for each in manuscript.definitions.get(name, [])[:1]:
+            if each.value[:1] and each.value[0].type == "NUMBER" and each.value != ["0"]:
+                yield Doubt(Reading.NOT_TAKEN, each.statement.first, str(name))
+
+
 def _always_holds(condition: Statement) -> bool:
     return condition.rest[:2] in ([">", "0"], [">=", "0"]) and len(condition.rest) == 2
 
@@ -51,7 +61,7 @@ def _constants(assembly: Assembly, manuscript: Manuscript) -> Iterator[Doubt]:
     """Parameters that may be meant to vary: by their look, or since a namesake with other subscripts has a formula."""
     found = assembly.found
     stated = (each for some in manuscript.definitions.values() for each in some if each.name not in found.names)
-    shown = (each for each in stated if not each.statement.display.is_inline)
+    shown = (each for each in stated if not each.statement.display.is_inline or each.name.sub in INDICES)
     suspects = {
         each.name.base for each in shown if each.name.sub and not each.name.sup and assembly.context.is_near(each)
     }

@@ -3,16 +3,18 @@
 import itertools
 import re
 
-from compartmentc.exchange.latex.commands import DEPTH
+from compartmentc.exchange.latex.commands import RELATIONS
 from compartmentc.exchange.latex.doubts import RefusalError
 from compartmentc.exchange.latex.manuscript import Definition
 from compartmentc.exchange.latex.statements import Signs
 from compartmentc.exchange.latex.stream import at
-from compartmentc.ir import Unit
+from compartmentc.ir import Expr, Unit, expr as ir
+from compartmentc.ir.evaluate import evaluate
 from compartmentc.ir.units import DAYS, unit_name
 from compartmentc.language.hints import SHORT_UNITS
 
-UNIT = re.compile(r"(?P<per>per |1? ?/ ?)?(?P<word>[a-z]+)(?P<inverse> ?[-−] ?1)?", re.I)
+COUNTED = r"(?:(?:individuals|people|persons|humans|cells|contacts|births|deaths|per person|per capita) ?(?=per |/))?"
+UNIT = re.compile(COUNTED + r"(?P<per>per |1? ?/ ?)?(?P<word>[a-z]+)(?P<inverse> ?[-−] ?1)?", re.I)
 MARKUP = re.compile(r"\\(?:text\w*|mathrm|[ ,;])|[${}^~()\[\]]")
 # After these, the number is not the value as it stands: it is scaled, cut short, or one end of a range.
 GOES_ON = re.compile(
@@ -37,6 +39,9 @@ def with_unit(definition: Definition, text: str) -> tuple[Signs, Unit | None]:
     is_exponent_form = re.fullmatch(r"[\d.]+ ?[eE] ?[-+]? ?\d+", " ".join(value[:cut])) and cut > 1
     if is_exponent_form or is_number and _has_more_than_a_number(value[:cut]):
         raise RefusalError(value[0], "this may be a number with an interval, a citation or a power of ten")
+    # What the value is near to, or above, says nothing of its unit.
+    if rest and rest[0].type in RELATIONS and all(sign.type not in ("WORD", "TEXT") for sign in rest):
+        rest = []
     tail = _following(definition, [*value[cut:], *rest], text)
     match = UNIT.match(tail)
     name = match and (unit_name(match["word"]) or SHORT_UNITS.get(match["word"]))
@@ -63,16 +68,18 @@ def _following(definition: Definition, signs: Signs, text: str) -> str:
 
 
 def _has_more_than_a_number(value: Signs) -> bool:
-    """`0.14 (0.1 - 0.2)`, `0.5 [12]`, `2.5e^{-4}`, and the range `0.1 - 0.3`, whose second end is the larger."""
+    """`0.14 (0.1 - 0.2)`, `0.5 [12]`, `2.5e^{-4}`, and the `+1` of a sensitivity index."""
     pairs = itertools.pairwise(value)
     if any(one.type == "NUMBER" and (other.type in ("LPAR", "LSQB") or other == "e") for one, other in pairs):
         return True
-    levels = itertools.accumulate(DEPTH.get(sign.type, 0) for sign in value)
-    dashes = [at for at, level in enumerate(levels) if level == 0 and value[at].type in ("MINUS", "PLUS")]
-    is_difference = len(value) > 2 and dashes == [1] and value[0].type == value[2].type == "NUMBER"
-    return bool(dashes) and not (
-        is_difference and (len(value) > 3 and value[0] == "1" or float(value[0]) > 2 * float(value[2]))
-    )
+    return bool(value) and value[0].type in ("MINUS", "PLUS")
+
+
+def is_range(value: Expr) -> bool:
+    """`0.1 - 0.3`. In a difference such as `1000 - 1`, most of the first number is left."""
+    if not (ir.is_op(value, "+") and ir.is_constant(value)):
+        return False
+    return not evaluate(value, {}) > evaluate(ir.children(value)[0], {}) / 2
 
 
 def _is_unit(value: Signs, at: int) -> bool:
