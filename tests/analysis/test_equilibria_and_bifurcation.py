@@ -205,3 +205,9 @@ def test_a_rate_that_sympy_cannot_differentiate_is_analysed_in_numbers(factor):
     assert results["bifurcation"]["direction"] == "forward"
     found = [(each.state["S"], each.stable) for each in analysis.equilibria.found]
     assert found == [(pytest.approx(1), False), (pytest.approx((math.sqrt(33) - 3) / 6), True)]
+
+
+def test_totals_without_initial_values_where_r0_is_undefined(parse):
+    """Nobody recovers, so the one endemic state has everybody infected, in a population of 1."""
+    found = parse("compartments S, I\nS -> I at S*I").analyze().equilibria.found
+    assert [each.state for each in found if each.kind == "endemic"] == [{"S": 0, "I": 1}]

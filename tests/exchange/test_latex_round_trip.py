@@ -88,3 +88,11 @@ def test_generated_epidemics(seed, form, tmp_path):
 @pytest.mark.parametrize("name", [name for name in cc.models() if not cc.load(name)._system.is_grouped])
 def test_the_library(name, tmp_path):
     assert_comes_back(cc.load(name), tmp_path)
+
+
+@pytest.mark.parametrize("rate", ["S[a]*I[a]", "S[a]*sum(I[b] for b)"])
+def test_a_model_with_groups_is_refused_and_not_taken_for_one_group(rate, tmp_path):
+    text = f"dimension age = 1..3\nindex a, b in age\ncompartments S[a], I[a]\nS[a] -> I[a] at {rate}"
+    cc.parse(text).export("latex", tmp_path / "model.tex")
+    with pytest.raises(cc.ModelError, match="model with groups"):
+        cc.import_latex(tmp_path / "model.tex")

@@ -54,7 +54,7 @@ def test_a_run_and_its_analysis(model):
     assert analysis.r0.value == pytest.approx(0.3 / LEAVING)
     assert float(model.r0.subs(model.parameters)) == pytest.approx(0.3 / LEAVING)
     assert analysis.thresholds["beta"].value == pytest.approx(7 * LEAVING)
-    assert "from 2.1 to below 0.5003 per week" in " ".join(analysis.brief().split())
+    assert "from 2.1 to below 0.500274 per week" in " ".join(analysis.brief().split())
     assert any("beta per week, D in weeks, mu per year" in note for note in analysis.notes)
 
 

@@ -87,8 +87,9 @@ class EquilibriumSearch:
     def _exact(self, balance: Balance) -> tuple[list[Array], bool]:
         """All candidates, and whether endemic equilibria form a continuum."""
         formulas = balance.formulas
-        values = formulas.exact_values()
+        # The equations come first, since they bring in the symbols of totals that no initial values give.
         equations, unknowns, divisors = balance.equations({})
+        values = formulas.exact_values()
         every = [*unknowns, *divisors]
         polys = as_polynomials([_rational(equation.xreplace(values)) for equation in equations], every)
         states, is_continuum = [], False

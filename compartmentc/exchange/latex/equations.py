@@ -1,6 +1,7 @@
 """The equations of one printed system, once nothing in its displays is found to be lost or out of reach."""
 
 import itertools
+import re
 from typing import NamedTuple
 
 from compartmentc.exchange.latex.commands import GROUPS_HINT, OPERATORS, RELATIONS
@@ -10,7 +11,9 @@ from compartmentc.exchange.latex.doubts import Doubt, Reading, RefusalError
 from compartmentc.exchange.latex.factors import TOTAL, Name, lone_name, only_product, whole_name
 from compartmentc.exchange.latex.manuscript import Manuscript
 from compartmentc.exchange.latex.statements import Signs, Statement, parsed, refuse_faults
-from compartmentc.exchange.latex.systems import AT_ONCE, PrintedSystem
+from compartmentc.exchange.latex.systems import AT_ONCE, ONE_PASSAGE, PrintedSystem
+
+RUNS_OVER = re.compile(r"(?:[^.]{0,20} )?(?:runs?|ranges?) over\b")
 
 
 class SoundEquation(NamedTuple):
@@ -94,11 +97,23 @@ def _refuse_fragment(statement: Statement) -> None:
 def _refuse_family(manuscript: Manuscript, system: PrintedSystem) -> None:
     """`i = 1, 2`, beside an equation for S_i."""
     labels = {part for name in system.subjects for part in (*name.sub.split("_"), name.sup)} - {"t"}
-    for display, statements in manuscript.statements.items():
-        for statement in statements:
-            letters = statement.sides[0]
-            is_range = any(sign.type in ("COMMA", "RELATION") for sign in statement.rest[:1])
-            is_index = is_range and len(letters) == 1 and letters[0].islower() and letters[0] in labels
-            if is_index and words_to(manuscript.text, display, system.displays) <= 3 * AT_ONCE:
-                message = f"these equations are a family, one for each {letters[0]}"
-                raise RefusalError(letters[0], message, f"write each out, or {GROUPS_HINT}")
+    indices = [
+        statement.first
+        for display, statements in manuscript.statements.items()
+        for statement in statements
+        if len(statement.sides[0]) == 1 and statement.first in labels and _is_index(statement, manuscript, system)
+    ]
+    if indices:
+        message = f"these equations are a family, one for each {indices[0]}"
+        raise RefusalError(indices[0], message, f"write each out, or {GROUPS_HINT}")
+
+
+def _is_index(statement: Statement, manuscript: Manuscript, system: PrintedSystem) -> bool:
+    text, display = manuscript.text, statement.display
+    has_range = any(sign.type in ("COMMA", "RELATION") for sign in statement.rest[:1])
+    is_called_one = not statement.rest and RUNS_OVER.match(text, display.end)
+    near = 3 * AT_ONCE if has_range else ONE_PASSAGE
+    return (
+        bool(statement.first.islower() and (has_range or is_called_one))
+        and words_to(text, display, system.displays) <= near
+    )
