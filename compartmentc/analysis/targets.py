@@ -2,13 +2,13 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from compartmentc.analysis import reproduction_numbers
 from compartmentc.analysis.equilibria.search import MOST_STATES_SEARCHED
 from compartmentc.analysis.numeric.tolerances import CONFIRMED, agree
-from compartmentc.analysis.periodic.numbers import TOLERANCE
 from compartmentc.analysis.periodic.thresholds import Periodicity
 from compartmentc.analysis.r0.free_parameters import FreeParameter, find_free_parameter, is_costly, roots_of
 from compartmentc.analysis.r0.point import ParameterPoint
@@ -16,7 +16,7 @@ from compartmentc.analysis.records import Equilibrium
 from compartmentc.analysis.result import Analysis
 from compartmentc.analysis.wording import Setting
 from compartmentc.diagnostics import ModelError, choices_hint, warn
-from compartmentc.ir import Array, Assign, System
+from compartmentc.ir import Assign, System
 from compartmentc.ir.evaluate import initial_state, unpack
 from compartmentc.ir.facts import uses_time
 from compartmentc.language.requests import with_params, with_values
@@ -79,10 +79,7 @@ def _periodicity_with_values(analysis: Analysis, point: ParameterPoint, varied: 
 
 
 def _periodic_roots(periodicity: Periodicity, varied: FreeParameter, r0: float) -> list[float]:
-    def share(sets: Array) -> Array:
-        shares = periodicity.radius(sets) / r0
-        return np.where(agree(shares, 1.0, TOLERANCE / 100), 1.0, shares)
-
+    share = partial(periodicity.snapped, level=r0)
     size = abs(varied.value) or 1.0
     now = float(share(varied.sets(size))[0])
     guess = size / now if now > 0 else size

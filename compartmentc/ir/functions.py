@@ -56,6 +56,9 @@ class Function:
         for library in ("numpy", "sympy", "mathml"):
             object.__setattr__(self, library, getattr(self, library) or self.name)
 
+    def takes(self, count: int) -> bool:
+        return count >= 2 if self.arity is None else count == self.arity
+
     @property
     def is_smooth(self) -> bool:
         return self.smoothness == Smoothness.SMOOTH

@@ -25,6 +25,8 @@ from compartmentc.ir.tables import entries_of
 
 # How tightly an operator binds, from the loosest. Python's order is the same, so its printers use these too.
 IF, OR, AND, NOT, COMPARISON, SUM, PRODUCT, SIGN, POWER, ATOM = range(10)
+# Only subscripts need a model to be printed, so this serves for expressions that have none.
+UNGROUPED = System(compartments=())
 
 
 def number_text(value: float | Fraction) -> str:

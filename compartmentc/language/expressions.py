@@ -12,13 +12,14 @@ from typing import Any, TypeVar
 from lark import Token
 
 from compartmentc.diagnostics import ModelError, Span, plural
-from compartmentc.ir import PI, TIME, ZERO, Expr, Index, Number, Op, Ref, Unit, expr as ir
+from compartmentc.ir import PI, TIME, Expr, Index, Number, Op, Ref, Unit, expr as ir
 from compartmentc.ir.evaluate import evaluate
 from compartmentc.ir.functions import FUNCTIONS
 from compartmentc.ir.tables import times_of
 from compartmentc.ir.units import scaled, unit_name
 from compartmentc.language import catalogue, data, limits
 from compartmentc.language.calls import not_a_function
+from compartmentc.language.numerals import exact_number
 from compartmentc.language.printed import named_moment
 from compartmentc.language.scope import Scope, already_reported
 from compartmentc.language.source import Node, bare_name, factors_in
@@ -125,12 +126,10 @@ class Reader:
             raise catalogue.LIMIT.error(self.span(node), "this constant is too large: the limit is 1.8e308")
 
     def _number(self, node: Node, token: Token) -> Expr:
-        text = token.replace("−", "-")
-        is_zero = not text.lower().partition("e")[0].strip("0.")
-        if len(text) > limits.NUMBER_DIGITS or not (is_zero or 1e-308 < float(text) < math.inf):
+        if (number := exact_number(token.replace("−", "-"))) is None:
             message = f"this constant is past the limits: 1e-308 to 1.8e308, and {limits.NUMBER_DIGITS} digits"
             raise catalogue.LIMIT.error(self.span(node), message)
-        return ZERO if is_zero else Number(Fraction(text))
+        return number
 
     def date(self, token: Token) -> datetime.date:
         try:
@@ -244,7 +243,7 @@ class Reader:
         if name not in FUNCTIONS:
             raise not_a_function(node, self.scope)
         wanted = FUNCTIONS[name].arity
-        if len(arguments) != wanted if wanted else len(arguments) < 2:
+        if not FUNCTIONS[name].takes(len(arguments)):
             message = f"{function} takes {plural(wanted or 'two or more', 'argument')}, not {len(arguments)}"
             hint = "numbers take a decimal point, not a comma" if wanted and len(arguments) > wanted else ""
             raise catalogue.ARGUMENTS.error(self.span(node), message, hint)

@@ -1,10 +1,13 @@
-"""Numbers as print and other programs spell them, each with its spelling in the language."""
+"""Numbers: the exact value of one, and the hint for each way in which print and other programs spell them."""
 
+import math
 import re
 from dataclasses import replace
+from fractions import Fraction
 
 from compartmentc.diagnostics import Diagnostic, Span
-from compartmentc.language import catalogue
+from compartmentc.ir import ZERO, Number
+from compartmentc.language import catalogue, limits
 from compartmentc.language.tokens import normal_name
 
 DECIMAL = r"\d+(?:[.,]\d+)?"
@@ -17,6 +20,14 @@ RAISED_E = re.compile(r"([\d.]+)[eE]\^[({]?([-−+]?\d+)[)}]?")
 IN_WORDS = re.compile(r"([\d.]+)\s*(thousand|million|billion)\b")
 MARKED = re.compile(r"\d+(?:[,.'’_\s]\d+)+")
 POWERS = {"thousand": 3, "million": 6, "billion": 9}
+
+
+def exact_number(text: str) -> Number | None:
+    """None where it is past the limits of a constant."""
+    is_zero = not text.lower().partition("e")[0].strip("0.")
+    if len(text) > limits.NUMBER_DIGITS or not (is_zero or 1e-308 < float(text) < math.inf):
+        return None
+    return ZERO if is_zero else Number(Fraction(text))
 
 
 def misspelt_number(place: Span) -> Diagnostic | None:

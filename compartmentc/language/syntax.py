@@ -19,7 +19,7 @@ def parse_tokens(tokens: list[Token], source: Source, start: str = "statement") 
         tree: Node = parser.feed_eof(tokens[-1])
     except UnexpectedToken as error:
         raise ModelError([explain(tokens, at, set(error.expected), source)]) from None
-    check_depth(tree, source)
+    _check_depth(tree, source)
     return tree
 
 
@@ -30,7 +30,7 @@ def parse_expression(source: Source, is_value: bool = False) -> Node:
     return parse_tokens(with_units(tokens, is_value), source, "expr")
 
 
-def check_depth(tree: Node, source: Source) -> None:
+def _check_depth(tree: Node, source: Source) -> None:
     level = [tree]
     for _ in range(limits.NESTING + 5):
         level = [child for node in level for child in node.children if isinstance(child, Tree)]

@@ -71,9 +71,9 @@ class Periodicity:
     def radius(self, sets: Array, tolerance: float = TOLERANCE) -> Array:
         return self._solver.numbers(sets, tolerance).r0
 
-    def _snapped(self, sets: Array, tolerance: float) -> Array:
-        """So that a search stops where the error of the numbers begins."""
-        numbers = self.radius(sets, tolerance)
+    def snapped(self, sets: Array, tolerance: float = TOLERANCE, level: float = 1.0) -> Array:
+        """As a multiple of the level that is sought, so that a search stops where the error of the numbers begins."""
+        numbers = self.radius(sets, tolerance) / level
         return np.where(agree(numbers, 1.0, tolerance / 100), 1.0, numbers)
 
     @cached_property
@@ -107,13 +107,13 @@ class Periodicity:
 
     def _thresholds(self, tried: list[FreeParameter]) -> dict[str, Quantity]:
         spans, is_costly = list(map(_span, tried)), self._point.field.size > COSTLY
-        rough = roots_of(partial(self._snapped, tolerance=ROUGH), tried, spans, is_costly)
+        rough = roots_of(partial(self.snapped, tolerance=ROUGH), tried, spans, is_costly)
         pairs = [(varied, span, roots[0]) for varied, span, roots in zip(tried, spans, rough, strict=True) if roots]
         near = [
             (max(low, root - NEAR * abs(root)), min(high, root + NEAR * abs(root))) for _, (low, high), root in pairs
         ]
         crossing = [varied for varied, _, _ in pairs]
-        fine = roots_of(partial(self._snapped, tolerance=TOLERANCE), crossing, near, costly=True) if pairs else []
+        fine = roots_of(partial(self.snapped, tolerance=TOLERANCE), crossing, near, costly=True) if pairs else []
         located = {varied.name: roots[0] for varied, roots in zip(crossing, fine, strict=True) if roots}
         found = {}
         for varied, span, roots in zip(tried, spans, rough, strict=True):

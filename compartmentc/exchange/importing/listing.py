@@ -11,12 +11,10 @@ from compartmentc.exchange.comments import one_line, quoted
 from compartmentc.exchange.importing.document import refusal
 from compartmentc.exchange.importing.initial_values import InitialValues
 from compartmentc.exchange.importing.quantities import Quantities, Quantity
-from compartmentc.ir import ZERO, Assign, Event, Expr, Flow, System, TimeAxis, expr as ir
+from compartmentc.ir import ZERO, Assign, Event, Expr, Flow, TimeAxis, expr as ir
 from compartmentc.ir.priors import FAMILIES
-from compartmentc.ir.text import expr_text, flow_text, number_text, trigger_text
+from compartmentc.ir.text import UNGROUPED, expr_text, flow_text, number_text, trigger_text
 
-# Only subscripts need a model to be printed, and an imported one has none.
-UNGROUPED = System(compartments=())
 Entry = tuple[Quantity, Expr | None]
 
 

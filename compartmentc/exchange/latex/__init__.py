@@ -60,8 +60,9 @@ def _imported(source: Source, number: int | None) -> str:
         assembly = Assembly(manuscript, chosen, [other for other in systems if other is not chosen])
         doubts = list(reviewed(assembly, manuscript))
     except RefusalError as refusal:
-        hint = " ".join([*([f"{refusal.hint}."] if refusal.hint else []), opening[1]]) if opening[1:] else refusal.hint
-        raise ModelError([Diagnostic(refusal.message, source.span(refusal.place), hint)]) from None
+        if opening[1:]:
+            refusal.hint = f"{refusal.hint}. {opening[1]}" if refusal.hint else opening[1]
+        raise
     if "\\begin{tabular" in source.text and None in assembly.parameters.values():
         opening.append("Values in tables are not read: type them in below, each with its unit.")
     return _checked(partial(Listing, assembly, doubts, stated_axis(source.text)), source, opening)

@@ -227,7 +227,7 @@ class Assembly:
 
     def _starts(self) -> Iterator[tuple[Name, Formula]]:
         for name in self.compartments:
-            nought = replace(name, sub="_".join(filter(None, (name.sub, "0"))))
+            nought = name.subscripted("0")
             if name in self._manuscript.starts:
                 formulas = self._initial_values(name, self._manuscript.starts[name])
             elif nought != R0 and nought not in self.found.names:
@@ -267,14 +267,11 @@ class Assembly:
                     sizes[name] |= set(filter(ir.is_constant, [self._stated(each).value]))
         return {name: values.pop() for name, values in sizes.items() if len(values) == 1}
 
-    def _is_reduced(self) -> bool:
-        changes = {name: each.value for name, each in self.changes.items()}
-        return is_reduced(changes, [each.value for each in self.lets.values()])
-
     def is_default_total(self, name: Name) -> bool:
         """Whether it is an N that the manuscript neither defines nor shows to be a constant."""
-        is_in_start = any(ref(TOTAL) in ir.walk(each.value) for each in self.starts.values())
-        is_open = name == TOTAL and name in self.parameters and not self.parameters[name]
-        return is_open and not (
-            self._has_fixed_total or is_in_start or self._is_reduced() or self.context.calls_total_constant
-        )
+        if name != TOTAL or name not in self.parameters or self.parameters[name] or self._has_fixed_total:
+            return False
+        if self.context.calls_total_constant or any(ref(TOTAL) in ir.walk(each.value) for each in self.starts.values()):
+            return False
+        changes = {subject: each.value for subject, each in self.changes.items()}
+        return not is_reduced(changes, [each.value for each in self.lets.values()])

@@ -1,5 +1,10 @@
 """What LaTeX's commands and signs mean in a formula."""
 
+import itertools
+from collections.abc import Iterable
+
+from lark import Token
+
 from compartmentc.greek import GREEK
 from compartmentc.ir.functions import FUNCTIONS
 
@@ -60,6 +65,8 @@ SIGNS = {
 }
 DEPTH = {"LPAR": 1, "LSQB": 1, "LBRACE": 1, "LBAR": 1, "LFLOOR": 1, "_OPEN": 1, "CASES": 1}
 DEPTH |= {"_RPAR": -1, "_RSQB": -1, "_RBRACE": -1, "_RBAR": -1, "_RFLOOR": -1, "_CLOSE": -1, "_END_CASES": -1}
+GAPS = ("TAB", "WIDE")
+LAYOUT = (*GAPS, "THIN")
 OPERATORS = ("PLUS", "MINUS", "TIMES", "OVER")
 RELATIONS = ("EQUALS", "COMPARE", "RELATION")
 
@@ -100,3 +107,8 @@ REFUSED = {
     **dict.fromkeys(_commands("nabla"), ("a model of ordinary differential equations has no derivative in space", "")),
     **dict.fromkeys(_commands("input include"), ("no other file is opened", "paste its text in here")),
 }
+
+
+def levels_of(signs: Iterable[Token]) -> list[int]:
+    """The number of brackets that are open after each sign."""
+    return list(itertools.accumulate(DEPTH.get(sign.type, 0) for sign in signs))

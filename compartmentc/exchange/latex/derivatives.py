@@ -100,7 +100,7 @@ def _with_slash(before: tuple[Factor, ...], d: Factor, after: Sequence[Factor]) 
 
 def _dotted(factors: Sequence[Factor]) -> Derivative | None:
     for start in range(len(factors)):
-        if (whole := whole_name(factors[start:])) and whole[2] and factors[start].operator != "OVER":
+        if (whole := whole_name(factors[start:])) and whole.order and factors[start].operator != "OVER":
             return _of(factors[start:], None, factors[start], tuple(factors[:start]), order=1)
     return None
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 from lark import Token
 
-from compartmentc.exchange.latex.commands import OPERATORS, SIGNS
+from compartmentc.exchange.latex.commands import LAYOUT, OPERATORS, SIGNS
 from compartmentc.exchange.latex.doubts import RefusalError
 from compartmentc.exchange.latex.stream import PARAGRAPH, Stream, at
 from compartmentc.language import limits
@@ -25,7 +25,7 @@ NESTS = {"{": 1, "}": -1, r"\begin": 1, r"\end": -1}
 UNCLOSED = "UNCLOSED"
 LONGEST_PASSAGE, LONGEST_GAP = 15_000, 100
 # Over tokens with a space after each, read forwards or backwards.
-LAYOUT = re.compile(r"\\(?:begin|label|tag) \{ [^}]*\} |\} [^{]*\{ \\(?:end|label|tag) |\\no(?:number|tag) |\{ \} ")
+MARKUP = re.compile(r"\\(?:begin|label|tag) \{ [^}]*\} |\} [^{]*\{ \\(?:end|label|tag) |\\no(?:number|tag) |\{ \} ")
 WORD = re.compile(r"(?<![\\{:\w])[^\W\d_]{2,}")
 NEW_PART = re.compile(r"\\(?:(?:sub)*section|chapter|appendix)\b|\\begin\{(?:theorem|thm|lemma|proof|prop)|^#", re.M)
 
@@ -76,8 +76,8 @@ def _goes_on(above: Display, display: Display, text: str) -> bool:
 def _first_sign(tokens: Iterable[Token]) -> str:
     """Its kind, past the layout and the name of an environment."""
     edge = "".join(itertools.islice((f"{token} " for token in tokens), LONGEST_GAP))
-    signs = (SIGNS.get(each, ("",))[0] for each in LAYOUT.sub("", edge).split())
-    return next((kind for kind in signs if kind not in ("TAB", "WIDE", "THIN")), "")
+    signs = (SIGNS.get(each, ("",))[0] for each in MARKUP.sub("", edge).split())
+    return next((kind for kind in signs if kind not in LAYOUT), "")
 
 
 def _marked(stream: Stream) -> Iterator[Display]:

@@ -64,7 +64,7 @@ def _only_names(side: Signs, statement: Statement) -> bool:
     """As `f(S, I)` and `dS/dt + dI/dt` do, beside a side that has the formula."""
     tree = parsed(side, statement)
     whole = whole_name(only_product(tree))
-    return bool(whole and whole[1] and all(map(lone_name, whole[1]))) or is_sum_of_derivatives(tree)
+    return bool(whole and whole.arguments and all(map(lone_name, whole.arguments))) or is_sum_of_derivatives(tree)
 
 
 def _right_side(statement: Statement, doubts: list[Doubt]) -> Signs:

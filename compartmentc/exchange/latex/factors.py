@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from lark import Token
 
@@ -35,6 +35,20 @@ class Name:
 
     def labelled(self, label: str) -> "Name":
         return replace(self, sup="_".join(filter(None, (self.sup, label))))
+
+    def subscripted(self, label: str) -> "Name":
+        return replace(self, sub="_".join(filter(None, (self.sub, label))))
+
+    def primed(self, count: int) -> "Name":
+        return self.labelled("_".join(["prime"] * count))
+
+
+class WholeName(NamedTuple):
+    """`order` counts its dots and primes."""
+
+    name: Name
+    arguments: list[Node]
+    order: int
 
 
 T, TOTAL, PARTIAL = Name("t"), Name("N"), Name("∂")
@@ -97,9 +111,9 @@ def _factor(node: Node) -> Factor:
         factor = replace(factor, name=Name(str(head)))
     elif factor.kind == "accented" and (inner := whole_name(only_product(factor.parts[0]))):
         order = {"dot": 1, "ddot": 2}.get(head.children[0], 0)
-        marked = inner[0] if order else replace(inner[0], accent=inner[0].accent + head.children[0])
-        is_at_t = list(map(lone_name, inner[1])) in ([], [T])
-        factor = replace(factor, name=marked, order=order + inner[2]) if is_at_t else factor
+        marked = inner.name if order else replace(inner.name, accent=inner.name.accent + head.children[0])
+        is_at_t = list(map(lone_name, inner.arguments)) in ([], [T])
+        factor = replace(factor, name=marked, order=order + inner.order) if is_at_t else factor
     for script in scripts:
         name = factor.name
         if not isinstance(script, Token):
@@ -111,8 +125,7 @@ def _factor(node: Node) -> Factor:
         elif script.type == "SUPERSCRIPT":
             factor = replace(factor, name=name.labelled(script))
         else:
-            sub = "_".join(filter(None, (name.sub, script)))
-            factor = replace(factor, name=replace(name, sub=sub), is_power_first=bool(factor.powers))
+            factor = replace(factor, name=name.subscripted(script), is_power_first=bool(factor.powers))
     return factor
 
 
@@ -160,15 +173,15 @@ def with_digits(factors: Sequence[Factor]) -> Iterator[Factor]:
     yield from [held] if held else []
 
 
-def whole_name(factors: Sequence[Factor]) -> tuple[Name, list[Node], int] | None:
-    """The name, the arguments and the order of derivative, where one name is all that the factors can be."""
+def whole_name(factors: Sequence[Factor]) -> WholeName | None:
+    """Where one name is all that the factors can be."""
     factors, arguments, order = list(with_digits(factors)), list[Node](), 0
     if len(factors) > 1 and factors[-1].kind == "round" and not (factors[-1].powers or factors[-1].operator):
         bracket = factors.pop()
         arguments, order = bracket.parts, bracket.order
     if len(factors) == 1 and factors[0].kind in ("round", "square") and len(factors[0].parts) == 1:
         inner = None if factors[0].powers else whole_name(only_product(factors[0].parts[0]))
-        return inner and (inner[0], arguments or inner[1], inner[2] + order + factors[0].order)
+        return inner and WholeName(inner.name, arguments or inner.arguments, inner.order + order + factors[0].order)
     is_run = all(
         runs_on(one, replace(other, head=other.first.update("LETTER"))) for one, other in itertools.pairwise(factors)
     )
@@ -180,7 +193,7 @@ def whole_name(factors: Sequence[Factor]) -> tuple[Name, list[Node], int] | None
     name, labels = whole.name, list(map(label_in, whole.powers))
     if name is None or not all(labels):
         return None
-    return name.labelled("_".join(labels)), arguments, order + whole.order
+    return WholeName(name.labelled("_".join(labels)), arguments, order + whole.order)
 
 
 def lone_name(node: Node) -> Name | None:

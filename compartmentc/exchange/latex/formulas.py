@@ -1,10 +1,8 @@
 """The tree of a formula as an expression, with the readings that had to be chosen."""
 
 import itertools
-import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from fractions import Fraction
 from typing import Any
 
 from lark import Token
@@ -23,9 +21,10 @@ from compartmentc.exchange.latex.factors import (
 )
 from compartmentc.exchange.latex.manuscript import is_start
 from compartmentc.exchange.latex.vocabulary import Chosen, Vocabulary
-from compartmentc.ir import ONE, PI, TIME, ZERO, Expr, Number, Op, Ref, expr as ir
+from compartmentc.ir import ONE, PI, TIME, ZERO, Expr, Op, Ref, expr as ir
 from compartmentc.ir.functions import FUNCTIONS
 from compartmentc.language.calls import STAGES_HINT
+from compartmentc.language.numerals import exact_number
 from compartmentc.language.source import Node, tokens_in
 
 BRACKETS = ("round", "square")
@@ -129,10 +128,7 @@ class FormulaReader:
 
     def _operand(self, factors: Sequence[Factor], at: int) -> tuple[Expr, int]:
         """The value that begins here, and the number of factors that it takes."""
-        factor, following = (
-            factors[at],
-            list(itertools.takewhile(lambda each: not each.operator, factors[at + 1 : at + 2])),
-        )
+        factor = factors[at]
         if factor.stray:
             raise RefusalError(factor.stray, "this subscript or superscript belongs to no name")
         if factor.kind == "FUNCTION":
@@ -144,10 +140,10 @@ class FormulaReader:
         name = factor.name
         if factor.order and (factor.kind == "accented" or self._vocabulary.is_compartment(name)):
             raise RefusalError(factor.first, NO_DERIVATIVE, "write out what it stands for")
-        name = name.labelled("_".join(["prime"] * factor.order))
+        name = name.primed(factor.order)
         if name == EULER and factor.powers and self._is_exponential(factor):
             return self._raised(Op("exp", (self.value(factor.powers[0]),)), factor, 1), 1
-        bracket = following[0] if following and following[0].kind in BRACKETS else None
+        bracket = next((each for each in factors[at + 1 : at + 2] if each.kind in BRACKETS and not each.operator), None)
         if bracket and (value := self._at(name, factor, bracket)):
             if bracket.order or bracket.stray:
                 raise RefusalError(bracket.last, NO_DERIVATIVE if bracket.order else "this script belongs to no name")
@@ -236,10 +232,9 @@ class FormulaReader:
 
     def _compound(self, factor: Factor) -> Expr:
         if factor.kind == "NUMBER":
-            is_zero = not factor.head.lower().partition("e")[0].strip("0.")
-            if not is_zero and not 1e-308 < float(factor.head) < math.inf:
+            if (number := exact_number(str(factor.head))) is None:
                 raise RefusalError(factor.first, "this constant is past the limits: 1e-308 to 1.8e308")
-            return ZERO if is_zero else Number(Fraction(str(factor.head)))
+            return number
         if factor.kind == "piecewise":
             return self._piecewise(factor)
         if factor.kind == "accented":
@@ -278,8 +273,8 @@ class FormulaReader:
             arguments = [self.product(taken)]
             if len(taken) > 1 or rest[1:]:
                 self._note(Reading.ARGUMENT, function, taken[-1])
-        self._in_wave, arity = was_in_wave, FUNCTIONS[name].arity
-        if len(arguments) != arity if arity else len(arguments) < 2:
+        self._in_wave = was_in_wave
+        if not FUNCTIONS[name].takes(len(arguments)):
             raise RefusalError(function.first, f"{function.head} cannot take {plural(len(arguments), 'argument')}")
         value = self._raised(Op(name, tuple(arguments)), function)
         return self._raised(value, rest[0]) if rest[0].kind in BRACKETS else value, 1 + len(taken)

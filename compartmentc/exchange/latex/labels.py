@@ -12,6 +12,7 @@ MARKS = {
     "*": "star", r"\ast": "star", r"\star": "star", r"\dagger": "dagger", r"\infty": "inf", r"\circ": "0",
     r"\max": "max", r"\min": "min", r"\inf": "inf", r"\sup": "sup", "'": "prime", r"\prime": "prime",
 }  # fmt: skip
+SPELLED = commands.LETTERS | MARKS | commands.ACCENTS
 JOINERS = (",", ";", "_", "^", r"\_", ".", "|", "/", ":", r"\to", r"\rightarrow", r"\leftarrow", r"\,", "\\ ")
 FONTS = commands.TEXTS | commands.UPRIGHT | {r"\rm", r"\it", r"\sf"}
 SILENT = FONTS | commands.LOOKS | set(commands.ALPHABETS) | {"{", "}", "(", ")", "$"}
@@ -38,8 +39,8 @@ def label_of(script: list[Token]) -> str | None:
     for token in script:
         if token in JOINERS or (token == "-" and is_text):
             parts.append("_")
-        elif token in commands.LETTERS or token in MARKS or token in commands.ACCENTS:
-            parts.append((commands.LETTERS | MARKS | commands.ACCENTS)[token])
+        elif token in SPELLED:
+            parts.append(SPELLED[token])
         elif (plain := unicodedata.normalize("NFKC", token)).isalnum():
             parts.append(plain)
         elif token not in SILENT:

@@ -11,15 +11,14 @@ from compartmentc.exchange.latex.assembly import Assembly, Formula
 from compartmentc.exchange.latex.doubts import Doubt, Reading
 from compartmentc.exchange.latex.factors import Name
 from compartmentc.exchange.latex.formulas import ref
-from compartmentc.ir import PI, Expr, Number, Ref, System, expr as ir
+from compartmentc.ir import PI, Expr, Number, Ref, expr as ir
 from compartmentc.ir.functions import FUNCTIONS
-from compartmentc.ir.text import expr_text
+from compartmentc.ir.text import UNGROUPED, expr_text
 from compartmentc.ir.units import DAYS
 from compartmentc.language.tokens import RESERVED, normal_name
 from compartmentc.sentences import listing
 
 TAKEN = {*RESERVED, *FUNCTIONS, *ir.TABLES, "t", "sum", "csv", "ln", "per"}
-UNGROUPED = System(compartments=())
 MOST_EXAMPLES, LONGEST_EXAMPLE = 12, 40
 # A line of the model, and the place in the manuscript that it comes from.
 Line = tuple[str, Token | None]

@@ -12,7 +12,7 @@ from compartmentc.exchange.latex.commands import GROUPS_HINT
 from compartmentc.exchange.latex.derivatives import Derivative, left_side
 from compartmentc.exchange.latex.displays import Display, displays_in
 from compartmentc.exchange.latex.doubts import RefusalError
-from compartmentc.exchange.latex.factors import Name, T, lone_name, only_product, whole_name
+from compartmentc.exchange.latex.factors import Name, T, WholeName, lone_name, only_product, whole_name
 from compartmentc.exchange.latex.macros import expanded
 from compartmentc.exchange.latex.statements import Signs, Statement, parsed, statements_in
 from compartmentc.exchange.latex.stream import tokens_of
@@ -78,7 +78,7 @@ class Manuscript:
             return
         for head, value in _assignments(statement):
             name, arguments, order = head
-            name, rest = name.labelled("_".join(["prime"] * order)), statement.rest * (value is statement.sides[-1])
+            name, rest = name.primed(order), statement.rest * (value is statement.sides[-1])
             names = [lone_name(argument) for argument in arguments]
             if len(arguments) == 1 and is_start(arguments[0]):
                 self.starts[name].append(Definition(name, (), value, rest, statement))
@@ -109,7 +109,7 @@ def _inverted(side: Signs, statement: Statement) -> Name | None:
     inner = next((rest for start, rest in spellings.items() if tuple(texts[: len(start)]) == start), [])
     inner = side[:-5] if texts[-5:] == ["", "{", "-", "1", "}"] else inner
     head = _head(inner, statement) if inner else None
-    return head[0] if head and not head[1] and not head[2] else None
+    return head.name if head and not head.arguments and not head.order else None
 
 
 def is_start(moment: Node) -> bool:
@@ -123,10 +123,7 @@ def _primed_greek(side: Signs) -> Iterator[str]:
             yield str(sign)
 
 
-Head = tuple[Name, list[Node], int]
-
-
-def _assignments(statement: Statement) -> Iterator[tuple[Head, Signs]]:
+def _assignments(statement: Statement) -> Iterator[tuple[WholeName, Signs]]:
     """Also `a = b = 1`, `S + I = N` and `(S(0), I(0)) = (9, 1)`."""
     sides = statement.sides
     if len(sides) < 2:
@@ -146,7 +143,7 @@ def _assignments(statement: Statement) -> Iterator[tuple[Head, Signs]]:
         yield from ((head, value) for head, value in pairs if head)
 
 
-def _head(side: Signs, statement: Statement) -> Head | None:
+def _head(side: Signs, statement: Statement) -> WholeName | None:
     with contextlib.suppress(RefusalError):
         return whole_name(only_product(parsed(side, statement))) if len(side) < LONGEST_NAME else None
     return None

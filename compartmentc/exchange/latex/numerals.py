@@ -6,13 +6,13 @@ from lark import Token
 
 from compartmentc.exchange.latex.commands import DEPTH, OPERATORS, RELATIONS
 from compartmentc.exchange.latex.stream import at, touch
+from compartmentc.language import limits
 
 # Over the signs as letters: c is a comma in braces, and s a thin space.
 GROUPED = r"[1-9]\d{0,2}(?P<mark>[cs%s])\d{3}(?:(?P=mark)\d{3})*(?!\d)(?:\.\d+)?"
 PLAIN = r"(?:\d+(?:[.c]\d+)?|\.\d+)(?:[eE][-+]?\d+)?"
 # Within brackets, a comma parts arguments.
 NUMBER = {True: re.compile(f"{GROUPED % ''}|{PLAIN}"), False: re.compile(f"{GROUPED % ','}|{PLAIN}")}
-LONGEST = 400
 STARTS_OPERAND = ("LETTER", "GREEK", "WORD", "NUMBER", "FUNCTION", "ACCENT", "FRACTION", "ROOT", "LPAR", "LSQB")
 
 
@@ -22,7 +22,11 @@ def with_numbers(signs: list[Token]) -> list[Token]:
         sign, before = signs[position], found[-1].type if found else "ROW"
         following = signs[position + 1] if position + 1 < len(signs) else at(sign, "ROW")
         is_leading_point = sign.type == "STOP" and before in (*OPERATORS, *RELATIONS, "LPAR", "_OPEN", "TAB")
-        spelling = _spelling(signs[position : position + LONGEST]) if sign.type == "NUMBER" or is_leading_point else ""
+        spelling = (
+            _spelling(signs[position : position + limits.NUMBER_DIGITS])
+            if sign.type == "NUMBER" or is_leading_point
+            else ""
+        )
         if match := NUMBER[depth > 0].match(spelling):
             digits = match[0].replace(match["mark"], "") if match["mark"] else match[0].replace("c", ".")
             found.append(at(sign, "NUMBER", digits, signs[position + match.end() - 1]))

@@ -5,10 +5,9 @@ import re
 
 from lark import Token
 
-from compartmentc.exchange.latex.commands import DEPTH, RELATIONS
+from compartmentc.exchange.latex.commands import LAYOUT, RELATIONS, levels_of
 from compartmentc.exchange.latex.stream import at
 
-LAYOUT = ("THIN", "WIDE", "TAB")
 LEADING = re.compile(r",? ?(else )?(if|for|when|while)", re.I)
 OTHERWISE = re.compile(r"(otherwise|else|elsewhere|o\.?w)[.,]?", re.I)
 
@@ -24,7 +23,7 @@ def as_piecewise(begin: Token, signs: list[Token]) -> list[Token] | None:
 
 def _case(row: list[Token]) -> list[Token] | None:
     row = list(itertools.dropwhile(lambda sign: sign.type in LAYOUT, row))
-    levels = list(itertools.accumulate(DEPTH.get(sign.type, 0) for sign in row))
+    levels = levels_of(row)
     parting = (at for at, sign in enumerate(row) if levels[at] == 0 and sign.type in ("TAB", "TEXT", "COMMA", "WIDE"))
     cut = next(parting, 0)
     kept = [sign for sign in row[cut:] if sign.type not in LAYOUT and not LEADING.fullmatch(sign)]

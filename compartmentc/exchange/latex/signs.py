@@ -87,7 +87,7 @@ class _Signs:
         if inside[:1] in ([r"\rm"], [r"\it"], [r"\sf"]):
             return self._word(opening, inside[1:])
         signs = self._inner(inside)
-        levels = itertools.accumulate(commands.DEPTH.get(sign.type, 0) for sign in signs)
+        levels = commands.levels_of(signs)
         outer = [sign.type for sign, level in zip(signs, levels, strict=True) if level == 0]
         is_sum = {"PLUS", "MINUS"} & set(outer[1:-1]) and not {"ROW", "TAB", *commands.RELATIONS} & set(outer)
         return [at(opening, "SUM_BEGINS"), *signs, at(opening, "SUM_ENDS")] if is_sum else signs

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from lark import Lark, Token, UnexpectedToken
 from lark.lexer import Lexer
 
-from compartmentc.exchange.latex.commands import DEPTH, OPERATORS, RELATIONS
+from compartmentc.exchange.latex.commands import DEPTH, GAPS, OPERATORS, RELATIONS, levels_of
 from compartmentc.exchange.latex.displays import Display
 from compartmentc.exchange.latex.doubts import Doubt, Reading, RefusalError
 from compartmentc.exchange.latex.numerals import with_numbers
@@ -19,7 +19,6 @@ from compartmentc.language import limits
 from compartmentc.language.source import Node
 
 Signs = list[Token]
-GAPS = ("TAB", "WIDE")
 PARTINGS = ("COMMA", "STOP", "TEXT")
 UNSEEN = (*GAPS, "SUM_BEGINS", "SUM_ENDS")
 TAG = re.compile(r"\( ?(\d[\d.]*( ?[a-z])?|[A-Z] ?\.? ?\d[\d.]*) ?\)")
@@ -55,8 +54,7 @@ def statements_in(display: Display) -> Iterator[Statement]:
 
 def _outer(signs: Signs) -> Iterator[tuple[int, Token]]:
     """Those outside all brackets, with their positions."""
-    levels = itertools.accumulate(DEPTH.get(sign.type, 0) for sign in signs)
-    return ((at, sign) for (at, sign), level in zip(enumerate(signs), levels, strict=True) if level <= 0)
+    return ((at, signs[at]) for at, level in enumerate(levels_of(signs)) if level <= 0)
 
 
 def _trimmed(signs: Signs) -> Signs:
