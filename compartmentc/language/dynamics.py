@@ -86,8 +86,8 @@ class DynamicsReader(Reader):
         target, value = node.children
         tasks = lambda: self.scope.ref(target, "parameter", "compartment", whole=True), lambda: self.value(value)
         ref, new = gather(*tasks)
-        if ref.kind == "parameter":
-            new = self.value(in_own_unit(value, ref.name, self._powers, self.scope))
+        if ref.kind == "parameter" and (own := in_own_unit(value, ref.name, self._powers, self.scope)) is not value:
+            new = self.value(own)
         return Assign(ref, new)
 
     def _action(self, node: Node) -> Move | Assign:

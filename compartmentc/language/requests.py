@@ -37,8 +37,8 @@ def read_number(system: System, value: Any, what: str) -> float:
 
 
 def read_times(system: System, values: Sequence[Any], what: str) -> list[float]:
-    plain = False
-    for text in (str(value).strip() for value in values):
+    plain, has_text = False, any(isinstance(value, str) for value in values)
+    for text in (str(value).strip() for value in values) if has_text else ():
         if plain and (unit := unit_name(text.rpartition(" ")[2])) and unit != unit_name(system.time.unit):
             raise shared_unit(None, f"{unit}s", system.time.unit)
         plain |= bool(re.fullmatch(r"[\d.]*[1-9][\d.]*", text))

@@ -16,7 +16,8 @@ from compartmentc.studies.experiment import Experiment
 
 
 def cautions(experiment: Experiment, design: Design) -> Iterator[str | Diagnostic]:
-    for name in experiment.scenarios:
+    # A scenario can only add initial values and events.
+    for name in experiment.scenarios if any(no_start(experiment.system)) else ():
         yield from no_start(with_scenario(experiment.system, name))
     yield from _out_of_range(experiment, design)
     yield from overridden(experiment.system, experiment.scenarios, experiment.columns)
