@@ -20,7 +20,7 @@ DISPLAYS = (
     "aligned", "alignedat", "split", "gathered", "multlined", "array", "cases", "dcases", "rcases", "matrix",
 )  # fmt: skip
 CLOSING = {r"\[": r"\]", r"\(": r"\)", "$": "$"}
-VALUE, LONGEST_VALUE = re.compile(r"=\d+(?:[./,]\d+)*"), 30
+VALUE = re.compile(r"\s*=\s*(\d+(?:[./,]\d+)*)")
 NESTS = {"{": 1, "}": -1, r"\begin": 1, r"\end": -1}
 UNCLOSED = "UNCLOSED"
 LONGEST_PASSAGE, LONGEST_GAP = 15_000, 100
@@ -42,7 +42,7 @@ def displays_in(tokens: Iterable[Token], text: str) -> list[Display]:
     """Text with no mark of mathematics in it is taken as one display."""
     every = list(tokens)
     found: list[Display] = []
-    for display in _marked(Stream(every)):
+    for display in _marked(Stream(every), text):
         if found and _goes_on(found[-1], display, text):
             above = found.pop()
             above.tokens.extend([at(display.tokens[0], "TEX", "\\\\"), *display.tokens])
@@ -80,13 +80,13 @@ def _first_sign(tokens: Iterable[Token]) -> str:
     return next((kind for kind in signs if kind not in LAYOUT), "")
 
 
-def _marked(stream: Stream) -> Iterator[Display]:
+def _marked(stream: Stream, text: str) -> Iterator[Display]:
     while stream:
         token = stream.take()
         if token in CLOSING:
             is_double = token == "$" and stream.skip("$")
             display = _delimited(token, stream, is_inline=token != r"\[" and not is_double)
-            yield _with_value(display, stream) if display.is_inline else display
+            yield _with_value(display, stream, text) if display.is_inline else display
             if is_double:
                 stream.skip("$")
         elif token == r"\begin" and stream.peek() == "{":
@@ -108,11 +108,13 @@ def _delimited(opening: Token, stream: Stream, is_inline: bool) -> Display:
     return Display(inside, opening.start_pos or 0, max(each.end_pos or 0 for each in (last, *inside)), is_inline)
 
 
-def _with_value(display: Display, stream: Stream) -> Display:
-    """`$\\beta$ = 0.3`, with the number outside the dollars."""
-    match = VALUE.match("".join(map(stream.peek, range(LONGEST_VALUE)))) if stream.peek() == "=" else None
-    following = [stream.take() for _ in range(match.end())] if match else []
-    return replace(display, tokens=[*display.tokens, *following], end=following[-1].end_pos or 0) if match else display
+def _with_value(display: Display, stream: Stream, text: str) -> Display:
+    """`$\\beta$ = 0.3`, with the number outside the dollars. Only the source shows the space that ends it."""
+    match = VALUE.match(text, display.end) if stream.peek() == "=" else None
+    if match is None:
+        return display
+    following = [stream.take() for sign in f"={match[1]}" if stream.peek() == sign]
+    return replace(display, tokens=[*display.tokens, *following], end=match.end())
 
 
 def _environment(inside: list[Token], stream: Stream) -> Display:
