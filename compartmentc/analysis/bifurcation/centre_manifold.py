@@ -14,6 +14,7 @@ from compartmentc.analysis.r0.dynamics import Dynamics
 from compartmentc.analysis.r0.free_parameters import FreeParameter
 from compartmentc.analysis.symbolic.algebra import solve_linear
 from compartmentc.analysis.symbolic.budget import OverBudget, bounded, regular
+from compartmentc.analysis.symbolic.derivatives import differentiated
 from compartmentc.ir.arrays import Array, Mask
 from compartmentc.sentences import OWN
 
@@ -133,7 +134,7 @@ def _bend(balance: Balance, at: int, direction: dict[int, sp.Expr]) -> sp.Expr:
     states = balance.formulas.states
 
     def along(expr: sp.Expr) -> sp.Expr:
-        return sp.Add(*(step * expr.diff(states[i]) for i, step in direction.items() if expr.has(states[i])))
+        return sp.Add(*(step * differentiated(expr, states[i]) for i, step in direction.items() if expr.has(states[i])))
 
     return balance.at_dfe(along(along(balance.odes_near_dfe[at])))
 
@@ -154,7 +155,8 @@ def _by_parts(balance: Balance, bend: sp.Expr) -> sp.Expr:
     parts = sorted((each for each in bend.free_symbols if each.name.startswith("w" + OWN)), key=str)
     shared: dict[sp.Expr, sp.Expr] = {}
     for one, other in itertools.combinations_with_replacement(parts, 2):
-        size = balance.algebra.tidy(bend.diff(one).diff(other) / (2 if one == other else 1))
+        second = differentiated(differentiated(bend, one), other)
+        size = balance.algebra.tidy(second / (2 if one == other else 1))
         number, rest = size.as_coeff_Mul()
         shared[rest] = shared.get(rest, sp.S.Zero) + number * one * other
     return sp.Add(*(size * sp.factor_terms(products) for size, products in shared.items()))

@@ -16,6 +16,7 @@ from compartmentc.analysis.r0.free_parameters import FreeParameter, elasticities
 from compartmentc.analysis.r0.reasons import no_root_reason
 from compartmentc.analysis.records import Quantity, finite
 from compartmentc.analysis.symbolic.budget import OverBudget, attempt, bounded, nodes, regular
+from compartmentc.analysis.symbolic.derivatives import differentiated
 from compartmentc.analysis.symbolic.elimination import as_polynomials
 from compartmentc.analysis.symbolic.notation import Notation
 from compartmentc.analysis.symbolic.polynomials import factored, in_units
@@ -202,7 +203,7 @@ def _elasticity_of(ngm: SymbolicNGM, symbol: sp.Symbol) -> sp.Expr:
             return sp.Add(*(of(factor) for factor in expr.args if factor.has(symbol)))
         if expr.is_Pow and not expr.exp.has(symbol):
             return expr.exp * of(expr.base)
-        return symbol * expr.diff(symbol) / expr
+        return symbol * differentiated(expr, symbol) / expr
 
     return ngm.algebra.tidy(regular(of(radius)))
 

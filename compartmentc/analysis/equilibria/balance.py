@@ -10,6 +10,7 @@ import sympy as sp
 from compartmentc.analysis.derivation.formulas import Formulas
 from compartmentc.analysis.r0.dynamics import Dynamics
 from compartmentc.analysis.symbolic.budget import OverBudget, bounded, nodes, regular
+from compartmentc.analysis.symbolic.derivatives import differentiated
 from compartmentc.analysis.symbolic.polynomials import collected, factored, fraction, in_ring
 
 MOST_UNKNOWNS = 60
@@ -97,7 +98,7 @@ class Balance:
     def jacobian_at_dfe(self) -> dict[tuple[int, int], sp.Expr]:
         states, odes = self.formulas.states, self.odes_near_dfe
         entries = itertools.product(self.positions, repeat=2)
-        slopes = {(i, j): regular(self.at_dfe(bounded(odes[i]).diff(states[j]))) for i, j in entries}
+        slopes = {(i, j): regular(self.at_dfe(differentiated(bounded(odes[i]), states[j]))) for i, j in entries}
         return {place: self.algebra.tidy(slope) for place, slope in slopes.items()}
 
     def equations(self, given: Mapping[sp.Symbol, sp.Expr]) -> tuple[list[sp.Expr], list[sp.Symbol], list[sp.Symbol]]:

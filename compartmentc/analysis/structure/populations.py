@@ -146,10 +146,14 @@ class Populations:
         for homes, movers in self.moves:
             weights = initial[homes] if self.dependence.initial[homes].any() else self.entrances[homes, None] * 1.0
             start[homes] += initial[movers].sum(axis=0) * weights / weights.sum(axis=0)
-        for part, total in zip(self.unknown, [1.0, *generic_numbers(len(self.unknown))], strict=False):
+        for part, total in zip(self.unknown, self._open_totals, strict=False):
             homes = part[self.entrances[part]]
             start[homes] = (total if self.total_position is None else rows.p[:, self.total_position]) / len(homes)
         return start
+
+    @cached_property
+    def _open_totals(self) -> list[float]:
+        return [1.0, *generic_numbers(len(self.unknown))]
 
     @cached_property
     def moves(self) -> list[tuple[Positions, Positions]]:
