@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from compartmentc.cli import app
 from compartmentc.language import catalogue, limits
 
 ROOT = Path(__file__).parent.parent
@@ -25,19 +26,27 @@ def commands(script):
 
 
 EXAMPLES = [
-    page
+    pytest.param(page, id=page.name, marks=() if page.stem in ("README", "tutorial") else pytest.mark.exhaustive)
     for page in PAGES
     if any(kind == "python" or (kind == "sh" and commands(body)) for kind, _, body in blocks(page))
 ]
 
 
-@pytest.mark.parametrize("page", EXAMPLES, ids=lambda page: page.name)
-def test_examples_run(page, command, tmp_path):
+def in_this_process(*arguments):
+    """A process of its own would spend longer on its imports than on most commands."""
+    assert not app(list(arguments), prog_name="compartmentc", standalone_mode=False)
+
+
+@pytest.mark.filterwarnings("ignore::compartmentc.ModelWarning")
+@pytest.mark.parametrize("page", EXAMPLES)
+def test_examples_run(page, command, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    run = command if page.name == "README.md" else in_this_process
     for kind, name, body in blocks(page):
         if name:
             (tmp_path / name).write_text(body, encoding="utf-8")
         for arguments in commands(body) if kind == "sh" else ():
-            command(*arguments)
+            run(*arguments)
     script = "\n".join(body for kind, _, body in blocks(page) if kind == "python")
     result = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, encoding="utf-8")
     assert result.returncode == 0, result.stderr

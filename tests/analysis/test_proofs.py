@@ -18,14 +18,11 @@ from compartmentc.analysis import reproduction_numbers
 from compartmentc.analysis.result import Analysis
 from compartmentc.language import library, load_system, parse_system
 
-FILES = {
-    **library(),
-    **{
-        f"{path.parent.name}/{path.stem}": path
-        for folder in ("analysis", "equations", "meaning", "published", "theorems")
-        for path in sorted(CASES.glob(f"{folder}/*.cmp"))
-        if "compartments" in path.read_text(encoding="utf-8") and path.stem not in library()
-    },
+CASE_FILES = {
+    f"{path.parent.name}/{path.stem}": path
+    for folder in ("analysis", "equations", "meaning", "published", "theorems")
+    for path in sorted(CASES.glob(f"{folder}/*.cmp"))
+    if "compartments" in path.read_text(encoding="utf-8") and path.stem not in library()
 }
 BIRTHS = "-> S at b*N\nS, I, R -> at mu each\nI -> R at gamma*I\nI -> at d*I\n"
 EQUAL_BIRTHS = "compartments S = 990, I = 10, R\nparam b = 0.02, mu = 0.02, gamma = 0.1, d = 0.05\n" + BIRTHS
@@ -49,7 +46,8 @@ SPECIAL = {
     "silenced": KNOWN["silenced"].text,
 }
 SYSTEMS = [
-    *(pytest.param(path, id=name) for name, path in FILES.items()),
+    *(pytest.param(path, id=name) for name, path in library().items()),
+    *(pytest.param(path, id=name, marks=pytest.mark.exhaustive) for name, path in CASE_FILES.items()),
     *(pytest.param(text, id=name) for name, text in SPECIAL.items()),
 ]
 

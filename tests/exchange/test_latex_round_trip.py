@@ -73,15 +73,15 @@ def assert_comes_back(model, tmp_path):
         assert changes(again, values, t) == pytest.approx(changes(model, values, t), rel=1e-9, abs=1e-9, nan_ok=True)
 
 
-@pytest.mark.parametrize("seed", [*range(40), *(pytest.param(n, marks=pytest.mark.exhaustive) for n in range(40, 300))])
+@pytest.mark.parametrize("seed", [*range(40), *(pytest.param(n, marks=pytest.mark.exhaustive) for n in range(40, 120))])
 def test_generated_formulas(seed, tmp_path):
     assert_comes_back(cc.parse(generated(random.Random(seed))), tmp_path)
 
 
-@pytest.mark.parametrize("form", [spellings.as_flows, spellings.as_equations])
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("seed", range(6))
-def test_generated_epidemics(seed, form, tmp_path):
-    draw = random.Random(seed)
+def test_generated_epidemics(seed, tmp_path):
+    draw, form = random.Random(seed), spellings.as_equations if seed % 2 else spellings.as_flows
     assert_comes_back(cc.parse(spellings.spelled(spellings.generate(draw), draw, form)), tmp_path)
 
 

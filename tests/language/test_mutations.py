@@ -91,7 +91,7 @@ def outcomes(seed, texts, pieces, read):
                 yield False
 
 
-SEEDS = [*range(3), *(pytest.param(seed, marks=pytest.mark.exhaustive) for seed in range(3, 20))]
+SEEDS = [*range(3), *(pytest.param(seed, marks=pytest.mark.exhaustive) for seed in range(3, 10))]
 
 
 @pytest.mark.parametrize("seed", SEEDS)

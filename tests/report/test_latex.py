@@ -57,6 +57,7 @@ def test_a_formula_with_huge_exact_numbers_gives_way_to_its_value(parse):
     assert f"= {sum(1 / at for at in range(1, 1001)):.3f}" in source
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("name", [*KNOWN, *UNDEFINED])
 def test_every_kind_of_result_is_written_up(parse, name):
     text = (KNOWN | UNDEFINED)[name][0]
