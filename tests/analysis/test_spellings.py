@@ -33,6 +33,7 @@ def test_r0_and_rt_follow_meaning(seed):
 
 
 @pytest.mark.parametrize("seed", [1, 2, 4, 8, 10, 14])
+@pytest.mark.exhaustive
 def test_the_whole_analysis_is_the_same(seed):
     model, systems = spellings(seed)
     one, other = map(Analysis, systems)

@@ -83,6 +83,7 @@ def test_a_vector_borne_r0_is_a_square_root():
     assert cc.parse(text).with_values(r0=3, along="b").parameters["b"] == pytest.approx(9 * 0.01 / 0.2)
 
 
+@pytest.mark.exhaustive
 def test_groups_have_their_factor_set_or_the_whole_matrix_scaled():
     with_factor = cc.parse(GROUPS.format(size=3, more=", q = 1", factor="q*")).with_values(r0=3, start="endemic")
     assert with_factor.parameters["q"] == pytest.approx(0.05)

@@ -134,6 +134,7 @@ def interruptible():
 
 @posix
 @pytest.mark.parametrize("options", ["method='ssa', seed=1", "dt=2e-3"])
+@pytest.mark.exhaustive
 def test_an_interrupt_stops_machine_code(interruptible, options):
     """A first short run has the compiler finish. Afterwards no thread may be left working."""
     script = f"""

@@ -86,6 +86,7 @@ def test_generated_epidemics(seed, tmp_path):
 
 
 @pytest.mark.parametrize("name", [name for name in cc.models() if not cc.load(name)._system.is_grouped])
+@pytest.mark.exhaustive
 def test_the_library(name, tmp_path):
     assert_comes_back(cc.load(name), tmp_path)
 

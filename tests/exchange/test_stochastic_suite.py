@@ -14,6 +14,7 @@ CASES = {"a concentration in a size of 2": "00011", "a timed event": "00029", "d
 
 @pytest.mark.skipif(not DATA.is_dir(), reason=NO_DATA)
 @pytest.mark.parametrize("case", CASES.values(), ids=CASES)
+@pytest.mark.exhaustive
 def test_means_and_variances_are_in_range(case):
     assert passes(DATA / "stochastic_suite", case)
 

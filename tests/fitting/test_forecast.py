@@ -77,6 +77,7 @@ def test_the_weighted_interval_score_is_that_of_its_paper(observed):
         ("always", [200] * 3, 10, [200] * 2),
     ],
 )
+@pytest.mark.exhaustive
 def test_a_scenario_acts_on_the_fit_and_on_the_forecast(parse, scenario, counts, rate, means):
     fit = parse(STEADY).fit(COUNTS | {"onset": counts}, forecast=5, scenario=scenario, **OPTIONS | {"steps": 300})
     assert fit["k"] == approx(rate, rel=1e-4) and fit.model.parameters["c"] == 1

@@ -106,6 +106,7 @@ def test_each_column_has_its_own_noise(parse):
     assert fit.to_json()["noises"] == {"onset": "poisson", "X": "lognormal"} and list(fit.to_json()["spreads"]) == ["X"]
 
 
+@pytest.mark.exhaustive
 def test_the_posterior_keeps_a_lesser_mode(parse):
     model = parse(STEADY.format("", "5") + "\nparam r = 1 in -3..3 ~ normal(0.5, 1)")
     data = {"t": [1, 2, 3, 4], "n": [20] * 4}

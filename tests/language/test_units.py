@@ -82,6 +82,7 @@ def test_a_range_with_a_unit_at_one_end_is_refused(model):
         model.sweep({"beta": "0.2..0.9 per day:5"})
 
 
+@pytest.mark.exhaustive
 def test_a_fit_is_in_the_declared_unit_and_keeps_it(model):
     times = np.arange(2.0, 31, 2)
     fit = model.fit({"t": times, "I": logistic(0.5, times) * (1 + 1e-4 * np.cos(times))}, estimate="beta")

@@ -30,6 +30,7 @@ def test_groups_keep_their_indices_and_sums():
 
 @needs_pdflatex
 @pytest.mark.parametrize("name", ["sveir_two_infected_groups", "svitr_indonesia", "tb_by_age", "covid_lockdown"])
+@pytest.mark.exhaustive
 def test_library_models_compile(name, tmp_path):
     assert_compiles_and_fits(cc.load(name).export("latex"), tmp_path)
 

@@ -124,7 +124,8 @@ def called_functions(module):
     return {name: functions[name] for name in found}
 
 
-@pytest.mark.parametrize("name", models(ALL_MODELS, usual=["chance in lanes"]))
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("name", ALL_MODELS)
 def test_in_the_module(parse, tmp_path, name):
     model = ALL_MODELS[name]
     module = module_of(model, parse, tmp_path)

@@ -50,6 +50,7 @@ def test_a_trough_below_floating_point_is_not_passed_in_silence(parse):
     assert model.simulate(to=2)["X"][-1] == pytest.approx(1, rel=1e-5)
 
 
+@pytest.mark.exhaustive
 def test_chaos_is_not_passed_in_silence(parse):
     model = parse("compartments x = 1, y = 1, z = 1\n-> x at 10*(y - x)\n-> y at x*(28 - z) - y\n-> z at x*y - 8/3*z")
     with pytest.warns(cc.ModelWarning) as caught:

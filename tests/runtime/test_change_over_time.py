@@ -165,6 +165,7 @@ def test_a_calendar(parse):
     assert list(table["X"]) == [0, 1, 1]
 
 
+@pytest.mark.exhaustive
 def test_lanes_pass_jumps_and_events_as_single_runs_do(parse):
     model = parse(
         SIR.replace("beta*S", "linear(day: 1, day + 9: 0.5)*steps(0: 1, 40: 1.5)*beta*S")

@@ -64,6 +64,7 @@ def test_rates_that_change_with_time_and_events(parse):
 
 
 @pytest.mark.parametrize("dt", [1, 0.1, None])
+@pytest.mark.exhaustive
 def test_leap_draws_competing_exits_together(parse, dt):
     run = parse(EXITS).simulate(to=30, method="leap", dt=dt, runs=RUNS, seed=1)
     for name, share in (("R", 0.75), ("D", 0.25)):

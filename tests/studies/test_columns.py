@@ -114,6 +114,7 @@ def test_a_strain_that_begins_later_has_not_died_out(parse, second):
 
 
 @pytest.mark.parametrize(("method", "runs"), [("ssa", 3), ("ssa", 1500), ("leap", 1500)])
+@pytest.mark.exhaustive
 def test_scenarios_share_their_chance(parse, method, runs):
     """Until a scenario begins, each run of it is the baseline's run."""
     model = parse(SIR + "scenario late from 10: beta = 0.1")

@@ -85,6 +85,7 @@ def test_a_figure_names_an_expression(parse):
 
 
 @pytest.mark.parametrize("runs", [1, 4000])
+@pytest.mark.exhaustive
 def test_what_an_event_sets_scales_the_intervals_after_it(parse, runs, recwarn):
     found = parse(FLOWS + "\nat 2: set rho = 1").sweep({"scale": [1] * runs}, show="rho*made,rho*X")
     assert found["rho*made"][-1] == approx(11 * SEEN * MADE)
