@@ -80,8 +80,7 @@ def test_a_fault_names_the_option(model, statement, words):
         model(LONG, statement)
 
 
-@pytest.mark.parametrize("runs", [1, 3000])
-@pytest.mark.exhaustive
+@pytest.mark.parametrize("runs", [1, pytest.param(3000, marks=pytest.mark.exhaustive)])
 def test_a_long_series_for_each_group_drives_a_run_and_the_module(model, runs):
     days, values = np.arange(400), np.random.default_rng(1).integers(9, size=(400, 2))
     rows = " ".join(["t,north,south", *(f"{day},{a},{b}" for day, (a, b) in zip(days, values, strict=True))])

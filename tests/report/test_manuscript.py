@@ -9,7 +9,6 @@ import pytest
 from report.typesetting import assert_compiles_and_fits, needs_pdflatex
 
 import compartmentc as cc
-from compartmentc.report.sections import figures
 
 needs_pandoc = pytest.mark.skipif(not shutil.which("pandoc"), reason="pandoc is not installed")
 FIGURES = ["bifurcation-r0", "bifurcation", "contour", "course", "elasticities", "flows", "phase", "thresholds"]
@@ -100,12 +99,9 @@ def test_a_report_is_not_written_under_another_format(command, tmp_path):
 @needs_pandoc
 @pytest.mark.filterwarnings("ignore:.*font")
 @pytest.mark.parametrize("name", ["measles_seasonal", "malaria", "influenza_two_strains", "awkward"])
-def test_other_kinds_of_model_make_a_manuscript(name, awkward, tmp_path, monkeypatch):
+def test_other_kinds_of_model_make_a_manuscript(name, awkward, tmp_path):
     model = awkward if name == "awkward" else cc.load(name)
     assert_compiles_and_fits(model.report(tmp_path / "paper.tex"), tmp_path)
-    # The runs and figures, which take most of the time, have just been made.
-    for slow in ("phase_figure", "time_course", "scenarios", "sensitivity_figures", "bifurcation_figure"):
-        monkeypatch.setattr(figures, slow, lambda *_, **__: ())
     model.report(tmp_path / "paper.docx")
     with zipfile.ZipFile(tmp_path / "paper.docx") as archive:
         body = archive.read("word/document.xml").decode()

@@ -35,9 +35,6 @@ PARTS = {
 }
 SMALL_MODELS = MODELS | MORE_MODELS | PARTS
 METHODS = [{}, {"method": "adaptive"}, {"method": "stiff"}, {"method": "rk4"}, {"dt": 0.02}]
-EXPLICIT_METHODS = [options for options in METHODS if options != {"method": "stiff"}]
-# Each other method is compiled apart. So it meets each feature and each variant once on a route, in these models.
-BY_ALL_METHODS = {"sweep": [*MODELS, "all in groups"], "module": [*MODELS, "all in equations"]}
 KS = (0.17, 0.2, 0.29)
 RUNS = 64
 # The spread of a count of START members is at most half the root of that number. This is five standard errors.
@@ -48,11 +45,6 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*its flow ran backwards")
 
 def models(names, usual):
     return [pytest.param(name, marks=() if name in usual else pytest.mark.exhaustive) for name in names]
-
-
-def methods_for(name, route):
-    """The options of the deterministic methods, and the names of the random ones."""
-    return (METHODS, ("ssa", "leap")) if name in BY_ALL_METHODS[route] else (EXPLICIT_METHODS, ())
 
 
 def assert_follows(found, model, ks, error=1e-6 * START):
@@ -94,11 +86,10 @@ def test_compiled_alone_and_in_a_sweep(parse, route, name):
     route(is_compiled=True)
     # The large models do not run in lanes, so they have none to fill.
     model, many = ALL_MODELS[name], KS * (5 if name in LARGE_MODELS else 50)
-    deterministic, random = methods_for(name, "sweep")
-    for options in deterministic:
+    for options in METHODS:
         assert_follows(states(parse, model, KS[:1], **options), model, KS[:1])
         assert_follows(states(parse, model, many, **options), model, many)
-    for method in random:
+    for method in ("ssa", "leap"):
         assert_follows(
             states(parse, model, [0.2], method=method, runs=RUNS, seed=1).mean(axis=0), model, [0.2], MEAN_ERROR
         )
@@ -130,11 +121,10 @@ def test_in_the_module(parse, tmp_path, name):
     model = ALL_MODELS[name]
     module = module_of(model, parse, tmp_path)
     sets = np.array([module.parameters(k=k) for k in KS])
-    deterministic, random = methods_for(name, "module")
-    for options in deterministic:
+    for options in METHODS:
         assert_follows(module.simulate(TIMES, sets[0], **options), model, KS[:1])
         assert_follows(module.simulate_many(TIMES, sets, **options), model, KS)
-    for method in random:
+    for method in ("ssa", "leap"):
         found = module.simulate_many(TIMES, sets[[1] * RUNS], method=method, seed=1)
         assert_follows(found.mean(axis=0), model, [0.2], MEAN_ERROR)
         assert_follows(
@@ -144,9 +134,8 @@ def test_in_the_module(parse, tmp_path, name):
     y, steps = 0.8 * module.initial(), 1e-3 * np.eye(len(module.COMPARTMENTS))
     columns = [(module.rhs(3.7, y + step, sets[0]) - module.rhs(3.7, y - step, sets[0])) / 2e-3 for step in steps]
     assert module.jacobian(3.7, y, sets[0]) == pytest.approx(np.transpose(columns), abs=1e-8)
-    if name in BY_ALL_METHODS["module"]:
-        for function_name, function in called_functions(module).items():
-            assert function.overloads or function.targetoptions.get("inline") == "always", function_name
+    for function_name, function in called_functions(module).items():
+        assert function.overloads or function.targetoptions.get("inline") == "always", function_name
 
 
 def test_those_modules_hold_every_function_of_the_solvers(parse, tmp_path):

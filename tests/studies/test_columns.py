@@ -113,8 +113,10 @@ def test_a_strain_that_begins_later_has_not_died_out(parse, second):
     assert "peak:J" in model.sweep_summary({"gamma": [0.1]}).columns
 
 
-@pytest.mark.parametrize(("method", "runs"), [("ssa", 3), ("ssa", 1500), ("leap", 1500)])
-@pytest.mark.exhaustive
+@pytest.mark.parametrize(
+    ("method", "runs"),
+    [("ssa", 3), *(pytest.param(name, 1500, marks=pytest.mark.exhaustive) for name in ("ssa", "leap"))],
+)
 def test_scenarios_share_their_chance(parse, method, runs):
     """Until a scenario begins, each run of it is the baseline's run."""
     model = parse(SIR + "scenario late from 10: beta = 0.1")

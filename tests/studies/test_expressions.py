@@ -84,8 +84,7 @@ def test_a_figure_names_an_expression(parse):
     assert not any("R}_t" in text for text in texts)
 
 
-@pytest.mark.parametrize("runs", [1, 4000])
-@pytest.mark.exhaustive
+@pytest.mark.parametrize("runs", [1, pytest.param(4000, marks=pytest.mark.exhaustive)])
 def test_what_an_event_sets_scales_the_intervals_after_it(parse, runs, recwarn):
     found = parse(FLOWS + "\nat 2: set rho = 1").sweep({"scale": [1] * runs}, show="rho*made,rho*X")
     assert found["rho*made"][-1] == approx(11 * SEEN * MADE)

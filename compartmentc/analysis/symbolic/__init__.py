@@ -1,7 +1,8 @@
 """Symbolic work within a budget. Nothing here knows of epidemics.
 
 1. `conversion` turns the model's expressions into sympy's, and `notation` turns formulas back.
-2. `polynomials` and `algebra` tidy formulas, find their signs and solve linear systems. `derivatives` serves long ones.
+2. `polynomials` and `algebra` tidy formulas, find their signs and solve linear systems.
+   `derivatives` differentiates long formulas.
 3. `elimination` solves polynomial equations an unknown at a time, and `real_solutions` finds all non-negative ones.
 
 A step that would outgrow the limits of `budget` raises OverBudget, which `attempt` turns into None. A *pivot* is an
