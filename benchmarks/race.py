@@ -12,15 +12,20 @@ from pathlib import Path
 # Before JAX is imported: a device for each core.
 os.environ["XLA_FLAGS"] = "--xla_force_host_platform_device_count=2"
 
-from racing import assembly, ensemble, groups, single, startup, stochastic  # noqa: E402
+from racing import ages, assembly, ensemble, groups, lockdown, single, startup, stochastic, summary  # noqa: E402
 from racing.track import Track  # noqa: E402
 
 RACES = {
     "ensemble": ensemble.race,
+    "ages": ages.race,
+    "lockdown": lockdown.race,
     "single": single.race,
     "groups": groups.race,
     "stochastic": stochastic.race,
+    "leap": ages.race_leaps,
     "startup": startup.race,
+    "first": ages.race_first_sweep,
+    "summary": summary.race,
     "others": ensemble.race_other_models,
     "assembly": assembly.race,
 }

@@ -20,6 +20,7 @@ from racing.track import ACCURACY, OURS, TOLERANCES, Row, Track, error, in_turn,
 jax.config.update("jax_enable_x64", True)
 
 RUNS, CORES, JAX_CHUNK = 20_000, 2, 1000
+SEIR_RANGES = [0.2, 0.15, 0.1], [0.6, 0.35, 0.2]
 DEFAULTS = f"{OURS} with defaults"
 
 
@@ -83,7 +84,7 @@ def _tuned(name: str, settings: Any, make: Callable[[Any], Callable[[], Any]], r
     return calls[-1]
 
 
-def _reference(equations: Equations, times: Any, P: Any) -> Any:
+def reference_for(equations: Equations, times: Any, P: Any) -> Any:
     """heyoka at machine precision for every run, itself checked against scipy on a few."""
     reference = _heyoka(equations, times, P, 16, 1e-15)().reshape(len(P), len(times), -1)
     for p, expected in zip(P[:3], reference, strict=False):
@@ -95,7 +96,7 @@ def _reference(equations: Equations, times: Any, P: Any) -> Any:
 
 def _timings(module: ModuleType, equations: Equations, times: Any, low: Any, high: Any) -> dict[str, float]:
     P = np.random.default_rng(1).uniform(low, high, (RUNS, len(low)))
-    reference = _reference(equations, times, P)
+    reference = reference_for(equations, times, P)
 
     def ours(tol: float) -> Callable[[], Any]:
         return partial(module.simulate_many, times, P, tol=tol, threads=CORES)
@@ -113,7 +114,7 @@ def _timings(module: ModuleType, equations: Equations, times: Any, low: Any, hig
 def race(track: Track) -> list[Row]:
     print("ensemble")
     module, times = track.module(track.workloads / "ensemble.cmp"), np.arange(0.0, 365, 7)
-    timings = _timings(module, SEIR, times, [0.2, 0.15, 0.1], [0.6, 0.35, 0.2])
+    timings = _timings(module, SEIR, times, *SEIR_RANGES)
     return [Row.of("Ensemble, 20,000 runs", timings), Row.of("The same, default settings", timings, DEFAULTS)]
 
 

@@ -1,11 +1,6 @@
 """From process start to the table of a model never seen before, against a scipy script."""
 
 import io
-import itertools
-import os
-import subprocess
-import sys
-from typing import Any
 
 import numpy as np
 
@@ -30,18 +25,9 @@ np.savetxt(sys.stdout, np.column_stack([t, y]), delimiter=",", header="t,S,E,I,R
 def race(track: Track) -> list[Row]:
     print("startup")
     (track.folder / "script.py").write_text(SCRIPT)
-    # Both sides get .pyc files, as any install has.
-    environment = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
-    environment["PYTHONPYCACHEPREFIX"] = str(track.folder / "pyc")
-    empty_caches = (str(track.folder / f"cache{number}") for number in itertools.count())
-
-    def table(*arguments: Any) -> Any:
-        own = environment | {"COMPARTMENTC_CACHE": next(empty_caches)}
-        return subprocess.run([sys.executable, *arguments], env=own, check=True, capture_output=True, text=True).stdout
-
     calls = {
-        OURS: lambda: table("-m", "compartmentc", "simulate", "seirs_malaysia"),
-        "scipy odeint": lambda: table(track.folder / "script.py"),
+        OURS: lambda: track.python("-m", "compartmentc", "simulate", "seirs_malaysia"),
+        "scipy odeint": lambda: track.python(track.folder / "script.py"),
     }
     assert error(*(np.loadtxt(io.StringIO(call()), delimiter=",", skiprows=1) for call in calls.values())) < ACCURACY
     return [Row.of("Whole process, new model", in_turn(calls, rounds=11))]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from racing.rebop_worker import runs_from
-from racing.track import OURS, Row, Track, in_turn
+from racing.track import OURS, Row, Track, check_means, in_turn
 
 RUNS, CORES = 2000, 2
 
@@ -24,10 +24,5 @@ def race(track: Track) -> list[Row]:
         def theirs() -> Any:
             return list(pool.map(runs_from, [range(core, RUNS, CORES) for core in range(CORES)]))
 
-        # Both are exact, so their means must agree within sampling error.
-        mine, other = ours()[:, 20::20], np.concatenate(theirs())[:, 20::20]
-        spread = np.sqrt((mine.var(axis=0) + other.var(axis=0)) / RUNS) + 1e-2
-        worst = np.max(np.abs(mine.mean(axis=0) - other.mean(axis=0)) / spread)
-        print(f"  the means differ by at most {worst:.1f} standard errors")
-        assert worst < 5
+        check_means(ours()[:, 20::20], np.concatenate(theirs())[:, 20::20])
         return [Row.of("Exact stochastic, 2,000 runs", in_turn({OURS: ours, "rebop": theirs}, rounds=7))]

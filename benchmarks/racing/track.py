@@ -1,8 +1,11 @@
 """What every race shares: compiling, finding the loosest setting, and timing the sides in turn."""
 
 import importlib
+import os
 import statistics
+import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
@@ -32,6 +35,14 @@ class Track:
         sys.path.insert(0, str(self.folder))
         importlib.invalidate_caches()
         return importlib.import_module(name)
+
+    def python(self, *arguments: Any, cache: str | None = None) -> str:
+        """What a new process prints. It has .pyc files, as any install has, and an empty cache unless one is named."""
+        environment = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
+        environment["PYTHONPYCACHEPREFIX"] = str(self.folder / "pyc")
+        environment["COMPARTMENTC_CACHE"] = str(self.folder / cache) if cache else tempfile.mkdtemp(dir=self.folder)
+        command = [sys.executable, *map(str, arguments)]
+        return subprocess.run(command, env=environment, check=True, capture_output=True, text=True).stdout
 
 
 @dataclass(frozen=True)
@@ -63,6 +74,14 @@ def duration(seconds: float) -> str:
 def error(values: Any, reference: Any) -> float:
     """The worst error of any compartment in any run, as a share of its peak. Time is the last axis but one."""
     return float(np.max(np.abs(values - reference) / np.abs(reference).max(axis=-2, keepdims=True)))
+
+
+def check_means(mine: Any, other: Any) -> None:
+    """Two samples [run, …] of one random process must agree within sampling error."""
+    spread = np.sqrt((mine.var(axis=0) + other.var(axis=0)) / len(mine)) + 1e-2
+    worst = np.max(np.abs(mine.mean(axis=0) - other.mean(axis=0)) / spread)
+    print(f"  the means differ by at most {worst:.1f} standard errors")
+    assert worst < 5
 
 
 def loosest(name: str, settings: Iterable[Any], make: Callable[[Any], Callable[[], Any]], reference: Any) -> Any:

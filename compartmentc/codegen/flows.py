@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from compartmentc.codegen.lowering import Lowering
 from compartmentc.codegen.names import LONGEST_CHAIN
-from compartmentc.codegen.routine import INDENT, Routine
+from compartmentc.codegen.routine import Routine
 from compartmentc.ir import Expr, Flow, System, expr as ir
 from compartmentc.ir.text import flow_text, shifted_text, sum_text
 
@@ -27,9 +27,9 @@ def _joined(terms: Sequence[str]) -> str:
     return sum_text(terms or ["0.0"])
 
 
-def derivative(lowering: Lowering, rates: Sequence[Expr], routine: Routine | None = None) -> Routine:
+def derivative(lowering: Lowering, rates: Sequence[Expr]) -> Routine:
     """Fills `dy`."""
-    system, routine = lowering.system, routine or lowering.routine()
+    system, routine = lowering.system, lowering.routine()
     if not system.is_grouped:
         changes = _net_changes(system.flows, routine.need(*rates), system.state_names)
         for at, (name, terms) in enumerate(changes.items()):
@@ -45,22 +45,6 @@ def derivative(lowering: Lowering, rates: Sequence[Expr], routine: Routine | Non
             routine.line(f"_rate = {text}", flow_text(flow, system) if rates is lowering.rates else "")
             for position, change in zip(positions, flow.changes.values(), strict=True):
                 routine.line(f"dy[{position}] {'-' if change < 0 else '+'}= {_times(change)}_rate")
-    return routine
-
-
-def lane_slopes(lowering: Lowering) -> Routine:
-    system, routine = lowering.system, lowering.routine(in_lanes=True)
-    changes = _net_changes(system.flows, routine.need(*lowering.rates), system.state_names)
-    routine.line("return [")
-    for terms in changes.values():
-        routine.line(f"{INDENT}{_joined(terms)},")
-    routine.line("]")
-    return routine
-
-
-def lane_rates(lowering: Lowering) -> Routine:
-    routine = lowering.routine(in_lanes=True)
-    routine.line(f"return [{', '.join(routine.need(*lowering.rates))}]")
     return routine
 
 

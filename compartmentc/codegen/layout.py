@@ -34,7 +34,7 @@ class Layout:
         """The compiler's own values are named by their words, without the number that keeps them apart."""
         key = name.name if isinstance(name, Index) else name
         if key not in self._names:
-            words = re.sub(r"^#| \d+$", "", key)[:LONGEST_NAME]
+            words = re.sub(r"^#| #?\d+$", "", key)[:LONGEST_NAME]
             local = stem = python_names([words])[words]
             while local in self._taken:
                 self._uses[stem] += 1

@@ -17,7 +17,9 @@ from compartmentc.connectivity import reachable
 
 PACKAGE = Path(__file__).parents[1]
 INDENT = "    "
-BRANCH = re.compile(r"(?P<margin> *)(?P<keyword>if|elif) (?P<negated>not )?(?P<flag>_[A-Z_]+)(?: and (?P<rest>.+))?:")
+BRANCH = re.compile(
+    r"(?P<margin> *)(?P<keyword>if|elif) (?P<negated>not )?(?P<flag>_[A-Z0-9_]+)(?: and (?P<rest>.+))?:"
+)
 _PARSING = threading.Lock()
 
 

@@ -48,8 +48,8 @@ class Lowering:
         # Where the direction of a derivative lies: one entry for each state, then one for time.
         self.direction = self.layout.reserve(self.size + 1)
 
-    def routine(self, computes: Literal["moving", "fixed", "switches"] = "moving", in_lanes: bool = False) -> Routine:
-        return Routine(self.system, self.layout, self.optimiser, self.switches, computes, in_lanes)
+    def routine(self, computes: Literal["moving", "fixed", "switches"] = "moving") -> Routine:
+        return Routine(self.system, self.layout, self.optimiser, self.switches, computes)
 
     def exactly(self, expr: Expr) -> Expr:
         return self.optimiser.rewrite(expr, is_exact=True)
@@ -97,7 +97,8 @@ class Lowering:
         source, target = ("_".join(term.compartment.name for term in side) for side in (flow.sources, flow.targets))
         title = f"{source} to {target}" if source and target else f"{'out of' if source else 'into'} {source or target}"
         description = "" if prefix else flow_text(replace(flow, name=None), self.system)
-        name = f"#{prefix}{flow.name or title} {number}"
+        # The second mark keeps a flow's own name apart from any of the compiler's.
+        name = f"#{prefix}{flow.name or title} #{number}"
         return self.optimiser.define(Let(name=name, value=rate, description=description))
 
     @cached_property

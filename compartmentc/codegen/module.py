@@ -6,27 +6,30 @@ import math
 import textwrap
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from compartmentc.codegen import flows, series, stops
+from compartmentc.codegen import flows, lanes, stops
 from compartmentc.codegen.linker import PACKAGE, link
 from compartmentc.codegen.lowering import Lowering
-from compartmentc.codegen.printer import lane_functions
 from compartmentc.codegen.routine import Routine
+from compartmentc.codegen.series import SeriesRoutine
 from compartmentc.codegen.summary import summary
 from compartmentc.ir import Assign, Dimension, Expr, System, expr as ir
 from compartmentc.ir.facts import vanishes_with
-from compartmentc.ir.functions import CORNERS, JUMPS
+from compartmentc.ir.functions import CORNERS
 from compartmentc.ir.text import flow_text
 
 # Past these, code that keeps the state in registers compiles slowly and gains little.
 MOST_STATES_IN_REGISTERS = 24
 MOST_FLOWS_IN_REGISTERS = 60
-MOST_OPERATIONS_IN_LANES = 600
 MOST_OPERATIONS_INLINED = 400
 MOST_SLIDES = 64
+# As they are written, with each loop once. Every order of a series has them all again.
+MOST_OPERATIONS_IN_LANES = 900
+# The work of a step grows with the square of the order, so long rates get a lower one. Sums over groups grow less.
+ORDER, ORDER_OF_LONG_RATES, ORDER_OF_GROUPS, LONG_RATES = 14, 11, 16, 200
 
 MODEL_MODULE = "compartmentc.solvers.model"
 OFFERED = (
@@ -34,7 +37,7 @@ OFFERED = (
     "simulate", "simulate_many",
 )  # fmt: skip
 OFFERED_TO_THE_RUNTIME = ("_simulate", "_failure", "_cautions")
-WITHOUT_NUMBA = dict.fromkeys(("_USES_NUMBA", "_HAS_LANES", "_HAS_TAYLOR_LANES", "_HAS_SSA_LANES"), False)
+WITHOUT_NUMBA = {"_USES_NUMBA": False, "_HAS_SSA_LANES": False}
 
 
 class Generated:
@@ -61,6 +64,15 @@ class Generated:
         return digest("".join([self.plain, *solvers]))
 
 
+class LaneWork(NamedTuple):
+    """What the time of a step in lanes depends on. `operations` are those of the rates as they are written."""
+
+    operations: int
+    order: int
+    watched: int
+    has_stops: bool
+
+
 class Kernel(Generated):
     """The code of one model. It holds none of its values, so that one compiled copy serves them all."""
 
@@ -74,6 +86,10 @@ class Kernel(Generated):
         self._context = _context(Lowering(system, until), self.changed, has_until=until is not None)
         #: Operations in one evaluation of the rates.
         self.cost: int = self._context["derivative"].cost
+        constants = self._context["constants"]
+        self.size: int = constants["_SIZE"]
+        work = (constants[name] for name in ("_ORDER", "_WATCHED", "_HAS_STOPS"))
+        self.lanes = LaneWork(self._context["lane_cost"], *work) if constants["_HAS_LANES"] else None
 
 
 def digest(content: str | bytes) -> str:
@@ -108,21 +124,16 @@ def _context(lowering: Lowering, changed: tuple[int, ...] = (), has_until: bool 
     is_small = is_small and len(system.flows) <= MOST_FLOWS_IN_REGISTERS
 
     derivative = flows.derivative(lowering, lowering.rates)
-    has_lanes = is_small and not watched and derivative.cost <= MOST_OPERATIONS_IN_LANES
-    has_lanes = has_lanes and not lowering.rates_use("entry", *JUMPS)
     has_free_jumps = is_small and bool(system.flows) and not (watched or lowering.rates_use_time)
     has_free_jumps = has_free_jumps and _never_overdraws(system)
-    has_ssa_lanes = has_lanes and has_free_jumps and not has_stops and lowering.rates_keep_signs
+    lane_routines, lane_constants = _lanes(lowering, has_free_jumps and not has_stops and lowering.rates_keep_signs)
 
     first_triggers = stops.first_triggers(lowering.events)
     routines: dict[str, Any] = {
         "derivative": derivative,
         "tangent": flows.derivative(lowering, lowering.rate_tangents()),
-        "series_slope": series.series_slope(lowering) if system.is_grouped and not slides else None,
         "reaction_rates": flows.reaction_rates(lowering),
         "stoichiometry": flows.stoichiometry(lowering),
-        "lane_slopes": flows.lane_slopes(lowering) if has_lanes else None,
-        "lane_rates": flows.lane_rates(lowering) if has_ssa_lanes else None,
         "jumps": flows.jumps(lowering) if has_free_jumps else None,
         "hold": stops.hold(lowering),
         "gaps": stops.for_each_watched(lowering, [switch.gap for switch in lowering.watched], "_GAPS"),
@@ -144,13 +155,12 @@ def _context(lowering: Lowering, changed: tuple[int, ...] = (), has_until: bool 
         "_TRIGGERS": first_triggers[-1],
         "_REACTIONS": flows.first_reactions(system.flows)[-1],
         "_MOST_ENDS": max([1, *(len(flow.changes) for flow in system.flows)]),
-        "_CHANGES": flows.changes_by_state(system) if has_ssa_lanes else [],
         "_RATES_COST": derivative.cost,
-        "_SERIES_ORDER": series.ORDER,
         "_SIDES": lowering.sides,
         "_DIRECTION": lowering.direction,
         "_FIRST_FREE": layout.size,
         "_USES_NUMBA": True,
+        "_HAS_GROUPS": system.is_grouped,
         "_HAS_STOPS": has_stops,
         "_HAS_EVENTS": bool(lowering.events),
         "_HAS_WATCHED": watched > 0,
@@ -162,16 +172,42 @@ def _context(lowering: Lowering, changed: tuple[int, ...] = (), has_until: bool 
         "_WATCHES_TIME": lowering.watches_time,
         "_BENDS_WITH_TIME": lowering.smoother.bends_with_time,
         "_IS_LIGHT": is_small and derivative.cost <= MOST_OPERATIONS_INLINED,
-        "_HAS_TAYLOR": routines["series_slope"] is not None,
         "_HAS_FREE_JUMPS": has_free_jumps,
-        "_HAS_LANES": has_lanes,
-        # A Taylor series would run straight on through a corner.
-        "_HAS_TAYLOR_LANES": has_lanes and not has_corners,
-        "_HAS_LONE_LANE": has_lanes and not has_corners and not has_stops,
-        "_HAS_SSA_LANES": has_ssa_lanes,
     }
-    others = {"first_triggers": first_triggers, "lane_functions": lane_functions() if has_lanes else []}
-    return routines | others | {"constants": constants, "changed": changed, "data": layout.data}
+    starts = [*(system.offsets[compartment.name] for compartment in system.compartments), lowering.size]
+    others = {"first_triggers": first_triggers, "changed": changed, "starts": starts, "data": layout.data}
+    return routines | lane_routines | others | {"constants": constants | lane_constants}
+
+
+def _lanes(lowering: Lowering, has_plain_jumps: bool) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Their routines and their constants."""
+    system, model = lowering.system, lanes.LaneModel(lowering)
+    slopes = lanes.lane_slopes(model)
+    has_lanes = slopes.cost + model.gap_cost <= MOST_OPERATIONS_IN_LANES
+    order = ORDER_OF_GROUPS if system.is_grouped else ORDER
+    order = order if slopes.cost < LONG_RATES else ORDER_OF_LONG_RATES
+    # A Taylor series would run straight on through a corner.
+    series = SeriesRoutine(model, order) if has_lanes and not model.uses(*CORNERS) else None
+    has_rk4, has_ssa = has_lanes and not lowering.watched, has_lanes and has_plain_jumps
+    routines = {
+        "lane_cost": slopes.cost,
+        "lane_series": series,
+        "lane_slopes": slopes if has_rk4 else None,
+        "lane_rates": lanes.lane_rates(model) if has_ssa else None,
+        "load_lane": model.loading() if series or has_rk4 else None,
+    }
+    constants = {
+        "_ORDER": order,
+        "_LANE_ROWS": model.layout.size,
+        "_LIMITS": series.limits if series else 0,
+        "_CHANGES": flows.changes_by_state(system) if has_ssa else [],
+        "_HAS_LANES": bool(series or has_rk4),
+        "_HAS_TAYLOR": bool(series),
+        "_HAS_POLES": bool(series and series.has_poles),
+        "_HAS_RK4_LANES": has_rk4,
+        "_HAS_SSA_LANES": has_ssa,
+    }
+    return routines, constants
 
 
 def _never_overdraws(system: System) -> bool:

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from compartmentc.codegen.layout import Layout
-from compartmentc.ir import Expr, Index, Lookup, Number, Op, Ref, Subscript, System, expr as ir
-from compartmentc.ir.functions import EXTREMES, FUNCTIONS, Function
+from compartmentc.ir import Expr, Index, Lookup, Number, Op, Ref, Subscript, expr as ir
+from compartmentc.ir.functions import EXTREMES, FUNCTIONS
 from compartmentc.ir.text import ATOM, COMPARISON, IF, PRODUCT, SUM, bracketed, shifted_text
 
 HELPERS = {"/": "_quotient", "inverse": "_inverse", "root": "_root", "^": "_power"}
@@ -82,8 +82,8 @@ class Printer:
                 return f"-{self.text(args[0], PRODUCT)}", SUM
             case "entry":
                 return f"{self.text(args[0])}[int({self.text(args[1])})]", ATOM
-            case "^" if isinstance(args[1], Number) and args[1].value in range(2, LARGEST_UNROLLED_POWER):
-                return f"{self.text(args[0], ATOM)} ** {args[1].value}", PRODUCT
+            case "^" if count := whole_power(args[1]):
+                return f"{self.text(args[0], ATOM)} ** {count}", PRODUCT
         if op in ir.COMPARISONS:
             return f" {op} ".join(self.text(arg, SUM) for arg in args), COMPARISON
         if op in ("if", *ir.LOGIC):
@@ -102,46 +102,12 @@ class Printer:
         return _folded(head, args) if op in EXTREMES else f"{head}{', '.join(args)})"
 
 
+def whole_power(exponent: Expr) -> int:
+    """The number of factors in a power that is best multiplied out, or else 0."""
+    is_small = isinstance(exponent, Number) and exponent.value in range(2, LARGEST_UNROLLED_POWER)
+    return int(exponent.value) if isinstance(exponent, Number) and is_small else 0
+
+
 def _folded(head: str, args: list[str]) -> str:
     """Calls that take the arguments two at a time."""
     return head * (len(args) - 1) + args[0] + "".join(f", {arg})" for arg in args[1:])
-
-
-class LanesPrinter(Printer):
-    """For the vectors and series of the generated module, where a condition is 1 or 0 and nothing branches."""
-
-    def _operation(self, op: str, args: tuple[Expr, ...]) -> tuple[str, int]:
-        if op == "^" and isinstance(args[1], Number) and args[1].value in range(2, LARGEST_UNROLLED_POWER):
-            return super()._operation("*", (args[0],) * int(args[1].value))
-        if op == "/":
-            inverse = Number(1 / args[1].value) if isinstance(args[1], Number) else Op("inverse", args[1:])
-            return super()._operation("*", (args[0], inverse))
-        return super()._operation(op, args)
-
-    def _logic(self, op: str, args: tuple[Expr, ...]) -> tuple[str, int]:
-        if op == "if":
-            return f"_where({', '.join(map(self.text, args))})", ATOM
-        if op == "not":
-            return f"_where({self.text(args[0])}, 0.0, 1.0)", ATOM
-        return super()._operation("*" if op == "and" else "+", args)
-
-    def _call(self, op: str, args: list[str]) -> str:
-        if op in FUNCTIONS and FUNCTIONS[op].is_smooth:
-            return f"_lane_{op}({args[0]})"
-        if op in ("^", "root"):
-            # A base below 0 gives NaN, and the run is handed on.
-            return f'_call("power", {args[0]}, {args[1]})'
-        return _folded(f'_call("{op}", ', args) if op in EXTREMES else f'_call("{op}", {args[0]})'
-
-
-def lane_functions() -> list[tuple[Function, str]]:
-    """Each smooth function, with the source of its derivative in terms of its argument x and its value f."""
-    printer, x, f = LanesPrinter(Layout(System(compartments=()))), Ref("let", "x"), Ref("let", "f")
-    found = []
-    for function in FUNCTIONS.values():
-        if function.is_smooth:
-            call = Op(function.name, (x,))
-            named: dict[Expr, Expr] = {call: f}
-            slope = ir.substitute(function.derivative(call, [ir.ONE]), named.get)
-            found.append((function, printer.text(slope)))
-    return found

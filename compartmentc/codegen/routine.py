@@ -1,12 +1,12 @@
 """The body of one generated function: its statements, each after the values that it needs."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Literal
 
 from compartmentc.codegen.layout import Layout
 from compartmentc.codegen.optimiser import Optimiser
-from compartmentc.codegen.printer import LanesPrinter, Printer
+from compartmentc.codegen.printer import Printer
 from compartmentc.codegen.switches import Switch
 from compartmentc.ir import Expr, Index, Let, Ref, Sum, System, expr as ir
 from compartmentc.ir.text import expr_text
@@ -15,38 +15,21 @@ INDENT = "    "
 WIDTH = 112
 
 
-class Routine:
-    """Reads fixed values and switches from `p`, unless it is the one that `computes` them."""
+class Lines:
+    """Indented statements, after the `loads` of the locals that they use."""
 
-    def __init__(
-        self, system: System, layout: Layout, optimiser: Optimiser, switches: Mapping[str, Switch],
-        computes: Literal["moving", "fixed", "switches"] = "moving", in_lanes: bool = False,
-    ) -> None:  # fmt: skip
-        self.layout, self.printer = layout, (LanesPrinter if in_lanes else Printer)(layout)
-        self._system, self._optimiser, self._switches, self._computes = system, optimiser, switches, computes
-        # Each local that is loaded, with its source: of the state, of arrays' offsets, and of `p`.
-        self._loads: dict[str, dict[str, str]] = {"y": {}, "offsets": {}, "p": {}}
-        self._explained_loads: list[str] = []
+    def __init__(self) -> None:
         self.lines: list[str] = []
         # Operations in one call, which tells how long it takes without the JIT.
         self.cost = 0
-        self._known: set[str] = set()
         self._depth, self._repeats = 0, 1
 
     def __str__(self) -> str:
         return "\n".join([*self.loads, *self.lines]) or "pass"
 
     @property
-    def loads(self) -> Iterator[str]:
-        """Several to a line, so that the rates are not far below."""
-        for loads in self._loads.values():
-            lines: list[list[tuple[str, str]]] = []
-            for pair in sorted(loads.items(), key=lambda load: int(load[1].strip("yp[]"))):
-                if not lines or len(_assignment([*lines[-1], pair])) > WIDTH:
-                    lines.append([])
-                lines[-1].append(pair)
-            yield from map(_assignment, lines)
-        yield from self._explained_loads
+    def loads(self) -> Iterable[str]:
+        return ()
 
     def line(self, text: str, comment: str = "") -> None:
         self.lines.append(_commented(INDENT * self._depth + text, comment))
@@ -61,6 +44,28 @@ class Routine:
             self._depth += 1
         yield
         self._depth = depth
+
+
+class Routine(Lines):
+    """Reads fixed values and switches from `p`, unless it is the one that `computes` them."""
+
+    def __init__(
+        self, system: System, layout: Layout, optimiser: Optimiser, switches: Mapping[str, Switch],
+        computes: Literal["moving", "fixed", "switches"] = "moving",
+    ) -> None:  # fmt: skip
+        super().__init__()
+        self.layout, self.printer = layout, Printer(layout)
+        self._system, self._optimiser, self._switches, self._computes = system, optimiser, switches, computes
+        # Each local that is loaded, with its source: of the state, of arrays' offsets, and of `p`.
+        self._loads: dict[str, dict[str, str]] = {"y": {}, "offsets": {}, "p": {}}
+        self._explained_loads: list[str] = []
+        self._known: set[str] = set()
+
+    @property
+    def loads(self) -> Iterable[str]:
+        for loads in self._loads.values():
+            yield from assignments(sorted(loads.items(), key=lambda load: int(load[1].strip("yp[]"))))
+        yield from self._explained_loads
 
     @contextmanager
     def loops(self, indices: Sequence[Index], existing: Sequence[Ref] = ()) -> Iterator[None]:
@@ -147,6 +152,16 @@ class Routine:
             else:
                 value = f"_{switch.kind}_in_time({gap}, p[_SLACK] * ({slope}), _phase)"
             self._store(switch.ref, value, is_kept=True)
+
+
+def assignments(pairs: Iterable[tuple[str, str]]) -> list[str]:
+    """Several to a line, so that the rates are not far below."""
+    lines: list[list[tuple[str, str]]] = []
+    for pair in pairs:
+        if not lines or len(_assignment([*lines[-1], pair])) > WIDTH:
+            lines.append([])
+        lines[-1].append(pair)
+    return list(map(_assignment, lines))
 
 
 def _assignment(pairs: Sequence[tuple[str, str]]) -> str:

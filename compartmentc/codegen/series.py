@@ -1,121 +1,197 @@
-"""The rates' Taylor coefficients in time, as loops over groups.
+"""The Taylor coefficients in time of the state, of the gaps of watched switches, and of the poles of the rates.
 
 Sums and fixed factors act on each coefficient as they do on the value, so a contact matrix is applied once for each
-order. A product or an inverse needs the earlier coefficients too, which are kept as a history.
+order. A product or a function needs the earlier coefficients too, which are kept as a history.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 
-from compartmentc.codegen import flows
-from compartmentc.codegen.lowering import Lowering
+from compartmentc.codegen.lanes import LaneModel, LanePrinter, LaneRoutine
 from compartmentc.codegen.optimiser import moves
-from compartmentc.codegen.routine import Routine
-from compartmentc.ir import Dimension, Expr, Index, Let, Number, Op, Ref, expr as ir
+from compartmentc.codegen.printer import whole_power
+from compartmentc.connectivity import reachable
+from compartmentc.ir import ONE, TIME, Dimension, Expr, Index, Let, Op, Ref, Sum, expr as ir
+from compartmentc.ir.functions import FUNCTIONS
+from compartmentc.ir.text import ATOM, IF
 
-ORDER = 18
-MOST_HISTORY = 2_000_000
-HIGHEST_POWER = 6
-
-_ORDERS = Dimension("#order", tuple(map(str, range(ORDER))), first=0)
-NOW, EARLIER, REST = (Index(f"#{name}", _ORDERS) for name in ("now", "earlier", "rest"))
-
-
-class NoSeriesError(Exception):
-    """A rate has an operation without a rule here, or the histories would be too large."""
-
-
-class SeriesRoutine(Routine):
-    def _assign(self, let: Let) -> None:
-        if not isinstance(let.value, Op) or let.value.op not in ("history", "product", "reciprocal"):
-            return super()._assign(let)
-        text, groups = self.printer.text, let.indices[1:]
-        own, first = text(let.ref), let.value.args[0]
-        with self.loops(groups):
-            self.line(f"{own} = {text(first) if let.value.op == 'history' else 0.0}")
-        if let.value.op == "history":
-            return None
-        is_product = let.value.op == "product"
-        now, earlier, rest = map(self.layout.local, (NOW, EARLIER, REST))
-        with self.block(f"for {earlier} in range({0 if is_product else 1}, {now} + 1)"):
-            self.line(f"{rest} = np.int64(np.uint32({now} - {earlier}))")
-            with self.loops(groups):
-                other = let.value.args[1] if is_product else let.ref
-                self.line(f"{own} += {text(_at(first, EARLIER))} * {text(_at(other, REST))}")
-        if not is_product:
-            with self.loops(groups):
-                self.line(f"{own} = -{own} * {text(_at(let.ref, 0))} if {now} else _inverse({text(first)})")
-        return None
-
-
-def _at(history: Expr, order: Index | int) -> Ref:
-    assert isinstance(history, Ref)
-    return replace(history, subscripts=(order, *history.subscripts[1:]))
+ORDER = "#order"
 
 
 class Coefficients:
-    """Rewrites a value as its coefficient of the order in hand."""
+    """Rewrites a value as its coefficient of the order in hand. `lets` has what that needs, each after what it uses."""
 
-    def __init__(self, lowering: Lowering) -> None:
-        self._optimiser = lowering.optimiser
-        self._terms: dict[str, str] = {}
+    def __init__(self, model: LaneModel, order: int) -> None:
+        self._model, self._now = model, Index(ORDER, Dimension(ORDER, ("",) * (order + 1), first=0))
+        self.lets: list[Let] = []
+        # The inverse of each argument that must stay clear of 0.
+        self.poles: list[Expr] = []
+        self._known: set[str] = set()
         self._histories: dict[Expr, Ref] = {}
 
-    def add(self, let: Let) -> None:
-        if let.name not in self._optimiser.fixed and moves(let.value, self._terms):
-            term = replace(let, name=f"#term of {let.name}", value=self.term(let.value))
-            self._terms[let.name], self._optimiser.lets[term.name] = term.name, term
+    def of(self, lets: Sequence[Let]) -> list[Let]:
+        for let in self._model.lets_behind(*(let.value for let in lets)):
+            if let.name not in self._known:
+                self._known.add(let.name)
+                self._add(replace(let, value=self._term(let.value)))
+        return [replace(let, value=self._term(let.value)) for let in lets]
 
-    def term(self, expr: Expr) -> Expr:
-        if not moves(expr, self._terms):
-            return ir.choose(Op("==", (NOW, ir.ZERO)), expr, ir.ZERO)
+    def _add(self, let: Let) -> Ref:
+        self.lets.append(let)
+        self._model.moving.add(let.name)
+        self._model.layout.shapes[let.name] = let.indices
+        return let.ref
+
+    def _moves(self, expr: Expr) -> bool:
+        return moves(expr, self._model.moving)
+
+    def _term(self, expr: Expr) -> Expr:
+        if not self._moves(expr):
+            return Op("at first", (expr,))
         match expr:
-            case Ref(_, name):
-                return replace(expr, name=self._terms.get(name, name))
-            case ir.Sum() | Op("+" | "neg" | "t"):
-                return ir.map_children(expr, self.term)
+            case Ref() | Sum() | Op("+" | "neg" | "t"):
+                return ir.map_children(expr, self._term)
             case Op("if", (condition, then, otherwise)):
-                return Op("if", (condition, self.term(then), self.term(otherwise)))
+                return Op("if", (condition, self._term(then), self._term(otherwise)))
             case Op("*", factors):
-                still, moving = ([f for f in factors if moves(f, self._terms) == side] for side in (False, True))
-                return ir.multiply(*still, self._product(moving))
-            case Op("^", (base, Number(power))) if power in range(2, HIGHEST_POWER + 1):
-                return self._product([base] * int(power))
-            case Op("inverse", (value,)):
-                return self._kept("reciprocal", self._history(self.term(value)))
+                still, moving = ([f for f in factors if self._moves(f) == side] for side in (False, True))
+                return ir.multiply(*still, self._product([self._term(factor) for factor in moving]))
             case Op("/", (above, below)):
-                return self.term(ir.multiply(above, Op("inverse", (below,))))
-        raise NoSeriesError
+                return self._term(ir.multiply(above, Op("inverse", (below,))))
+            case Op("inverse", (value,)):
+                return self._kept("reciprocal", self._history(self._term(value)))
+            case Op("^" | "root", (base, exponent, *_)):
+                return self._power(base, exponent)
+        assert isinstance(expr, Op)
+        function, x = FUNCTIONS[expr.op], self._history(self._term(expr.args[0]))
+        call = Op(expr.op, (x,))
+        return self._composed(call, function.derivative(call, [ONE]), function.ends_at_zero)
 
-    def _product(self, factors: list[Expr]) -> Expr:
-        result = self.term(factors[0])
-        for factor in factors[1:]:
-            result = self._kept("product", self._history(result), self._history(self.term(factor)))
+    def _product(self, terms: list[Expr]) -> Expr:
+        result = terms[0]
+        for term in terms[1:]:
+            result = self._kept("product", self._history(result), self._history(term))
         return result
 
+    def _power(self, base: Expr, exponent: Expr) -> Expr:
+        if self._moves(exponent):
+            return self._term(Op("exp", (ir.multiply(exponent, Op("log", (base,))),)))
+        x = self._history(self._term(base))
+        if count := whole_power(exponent):
+            half = x if count < 4 else self._power(base, ir.number(count // 2))
+            return self._product([half, half, x][: 2 + count % 2])
+        call = Op("^", (x, exponent))
+        return self._composed(call, ir.multiply(exponent, call, Op("inverse", (x,))), ends_at_zero=True)
+
+    def _composed(self, call: Op, derivative: Expr, ends_at_zero: bool) -> Ref:
+        """The function comes first, since it needs only earlier coefficients of its derivative, which may need it."""
+        if call not in self._histories:
+            at, x = len(self.lets), call.args[0]
+            self._histories[call] = self._add(
+                Let(name=f"#{call.op} series {at}", indices=self._indices(call), value=call)
+            )
+            slope = self._history(self._term(derivative))
+            self.lets[at] = replace(self.lets[at], value=Op("chain", (call, x, slope)))
+            if ends_at_zero and (pole := self._kept("reciprocal", x)) not in self.poles:
+                self.poles.append(pole)
+        return self._histories[call]
+
     def _history(self, term: Expr) -> Expr:
-        return term if term in self._histories.values() else self._kept("history", term)
+        is_kept = isinstance(term, Ref) and (term.kind == "compartment" or term.subscripts[:1] == (self._now,))
+        return term if is_kept or term == TIME else self._kept("history", term)
 
     def _kept(self, op: str, *args: Expr) -> Ref:
         value = Op(op, args)
         if value not in self._histories:
-            indices = (NOW, *(index for index in ir.free_indices(*args) if index != NOW))
-            let = Let(name=f"#{op} {len(self._histories)}", indices=indices, value=value)
-            if let.size > MOST_HISTORY:
-                raise NoSeriesError
-            self._optimiser.lets[let.name], self._histories[value] = let, let.ref
+            let = Let(name=f"#{op} {len(self.lets)}", indices=self._indices(value), value=value)
+            self._histories[value] = self._add(let)
         return self._histories[value]
 
+    def _indices(self, value: Expr) -> tuple[Index, ...]:
+        return (self._now, *(index for index in ir.free_indices(value) if index != self._now))
 
-def series_slope(lowering: Lowering) -> Routine | None:
-    """Fills `dy` with the derivative's coefficient of `_order`, from those of the state in `y` and of time in `t`."""
-    coefficients, lets = Coefficients(lowering), tuple(lowering.optimiser.lets.values())
-    try:
-        for let in replace(lowering.system, lets=lets).lets_behind(*lowering.rates):
-            coefficients.add(let)
-        rates = [coefficients.term(rate) for rate in lowering.rates]
-    except NoSeriesError:
-        return None
-    routine = SeriesRoutine(lowering.system, lowering.layout, lowering.optimiser, lowering.switches)
-    # Cast, so that the compiler knows that no position is negative.
-    routine.line(f"{lowering.layout.local(NOW)} = np.int64(np.uint32(_order))")
-    return flows.derivative(lowering, rates, routine)
+
+def _is_history(subscripts: Sequence[ir.Subscript]) -> bool:
+    return bool(subscripts) and isinstance(subscripts[0], Index) and subscripts[0].name == ORDER
+
+
+class SeriesPrinter(LanePrinter):
+    """Every value is that of the order `_n`, so a function of `_n` is a series."""
+
+    state = "y[_n]"
+
+    def _subscript(self, subscript: ir.Subscript) -> str:
+        return "_n" if _is_history([subscript]) else super()._subscript(subscript)
+
+    def _text(self, expr: Expr) -> tuple[str, int]:
+        match expr:
+            case Ref(_, name, (_,) as subscripts) if _is_history(subscripts):
+                return f"{self.layout.local(name)}[_n]", ATOM
+            case Op("t"):
+                return "t[_n]", ATOM
+            case Op("at first", (value,)):
+                return f"0.0 if _n else {self.text(value)}", IF
+            case Op("history", (term,)):
+                return self._text(term)
+            case Op("chain", (call, x, slope)):
+                return f"_chain_rule(_n, {self.series(x, slope)}) if _n else {self.text(call)}", IF
+            case Op("product", factors):
+                return f"_product(_n, {self.series(*factors)})", ATOM
+        return super()._text(expr)
+
+    def is_still(self, expr: Expr) -> bool:
+        return super().is_still(expr) and not any(ir.is_op(node, "at first") for node in ir.walk(expr))
+
+    def series(self, *histories: Expr) -> str:
+        return ", ".join(f"lambda _n: {self.text(history)}" for history in histories)
+
+
+class SeriesRoutine(LaneRoutine):
+    """Fills `y[1:]` and `_limits`, which have rows for each order, from `y[0]` and the series of time in `t`."""
+
+    printer: SeriesPrinter
+
+    def __init__(self, model: LaneModel, order: int) -> None:
+        super().__init__(SeriesPrinter(model))
+        coefficients, printer = Coefficients(model, order), self.printer
+        gaps, slopes = coefficients.of(model.gaps), coefficients.of(model.slopes)
+        poles = [Let(name="", indices=ir.free_indices(pole)[1:], value=pole) for pole in coefficients.poles]
+        #: The number of gaps and poles.
+        self.limits, self.has_poles = 0, bool(poles)
+        # Only these need the last order.
+        early = self._behind(coefficients.lets, [let.value for let in gaps + poles])
+
+        for let in coefficients.lets:
+            if _is_history(let.indices) and len(let.indices) == 1:
+                self.line(f"{printer.layout.local(let.name)} = {{}}")
+        with self.block("for _n in range(_ORDER + 1)"):
+            for let in (let for let in coefficients.lets if let.name in early):
+                self.assign(let)
+            for let in gaps + poles:
+                self.write(let, f"_limits[_n][{printer.numbered(self.limits, let.indices)}]", printer.text(let.value))
+                self.limits += let.size
+            self.close()
+            with self.block("if _n == _ORDER"):
+                self.line("break")
+            self.line("_share = t[1] * (1 / (_n + 1))")
+            for let in (let for let in coefficients.lets if let.name not in early):
+                self.assign(let)
+            for let in slopes:
+                self.write(let, f"y[_n + 1][{printer.position(let.ref)}]", f"_share * {printer.text(let.value, ATOM)}")
+            self.close()
+
+    def assign(self, let: Let) -> None:
+        if isinstance(let.value, Op) and let.value.op == "reciprocal":
+            self.write(
+                let, self.printer.text(let.ref), f"_reciprocal(_n, {self.printer.series(*let.value.args, let.ref)})"
+            )
+        else:
+            super().assign(let)
+
+    def groups(self, subscripts: Sequence[ir.Subscript]) -> tuple[ir.Subscript, ...]:
+        return tuple(subscripts[_is_history(subscripts) :])
+
+    @staticmethod
+    def _behind(lets: list[Let], roots: list[Expr]) -> set[str]:
+        uses = {let.name: [ref.name for ref in ir.references(let.value)] for let in lets}
+        return reachable((ref.name for ref in ir.references(*roots)), lambda name: uses.get(name, ()))

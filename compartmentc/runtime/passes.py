@@ -9,7 +9,8 @@ import numpy as np
 from compartmentc.codegen.sweep import Equations, SweepKernel
 from compartmentc.ir import Array
 from compartmentc.runtime import cache, plain
-from compartmentc.runtime.solver import OPERATION_SECONDS, SECONDS_BEFORE_LOADING
+from compartmentc.runtime.allowance import OPERATION_SECONDS
+from compartmentc.runtime.solver import SECONDS_BEFORE_LOADING
 
 # These passes compile in less time than the solvers of a run do, and the longer their equations the longer it takes.
 LEAST_SECONDS_TO_COMPILE, SECONDS_TO_COMPILE_AN_OPERATION = 2.5, 1e-3

@@ -15,14 +15,12 @@ from compartmentc.diagnostics import ModelError, choices_hint
 from compartmentc.ir import Array, Expr, Mask, Positions, System, base_name
 from compartmentc.ir.evaluate import initial_state
 from compartmentc.runtime import cache, plain
+from compartmentc.runtime.allowance import FEWEST_STEPS_WORTH_TRYING, Allowance, allowance
 from compartmentc.sentences import listing
 from compartmentc.solvers.choices import _DEFAULT_TOLERANCE, _METHODS, _Caution as Caution
 
 # Plain Python gets about as long as the alternative would take: compiling, or loading what was compiled before.
 SECONDS_BEFORE_COMPILING, SECONDS_BEFORE_LOADING = 5.0, 0.8
-FEWEST_STEPS_WORTH_TRYING = 60
-# What plain Python takes: for an operation of the rates, for a jump, and for a compartment in a fixed or adaptive step.
-OPERATION_SECONDS, JUMP_SECONDS, FIXED_STEP_SECONDS, ADAPTIVE_STEP_SECONDS = 1e-7, 5e-6, 2e-5, 1.2e-4
 
 Engine = Literal["auto", "lanes", "scalar"]
 
@@ -41,6 +39,8 @@ class Settings:
     most_steps: int | None = None
     # Runs of other models draw the same random numbers. Not every model can run in lanes, which draw otherwise.
     shares_chance: bool = False
+    # Where these runs are one piece of a job, all its runs. Else a short last piece might be run by other code.
+    runs_in_job: int | None = None
 
     def __post_init__(self) -> None:
         if self.method is not None and self.method not in _METHODS:
@@ -99,7 +99,8 @@ class Solver:
         """`first_run` numbers the random streams, and is at the start of a block of them."""
         arrays = [np.require(array, float, ["C", "W"]) for array in (times, p, y0)]
         # A lone run is always checked against a finer one, since that costs nothing that a user would notice.
-        options = {"checks_all": len(p) == 1 and settings.engine == "auto", "first_run": first_run}
+        is_lone = (settings.runs_in_job or len(p)) == 1 and settings.engine == "auto"
+        options = {"is_lone": is_lone, "checks_all": is_lone, "first_run": first_run}
         try:
             found = self._in_python(arrays, settings, options) if settings.engine == "auto" else None
             module, out, reports = found or self._in_machine_code(arrays, settings, options)
@@ -118,33 +119,28 @@ class Solver:
             cautions=tuple(map(Caution._make, module._cautions(reports, self._names))),
         )
 
-    def _steps_in_python(self, runs: int, settings: Settings) -> int:
-        """The steps that each run may take uncompiled. Only a lone deterministic run looks at what went before, so
-        that seeded runs and sweeps give the same digits everywhere."""
-        seconds = SECONDS_BEFORE_COMPILING
+    def _allowance(self, runs: int, times: int, settings: Settings) -> Allowance:
+        """A seeded run never looks at what went before, and a sweep only within one process. So they give the same
+        digits everywhere, but for round-off where a sweep follows others."""
+        job = functools.partial(allowance, self._kernel, runs=runs, times=times, method=settings.method, dt=settings.dt)
         if runs == 1 and not settings.is_random:
-            if self._compiled:
-                return 0
-            seconds = SECONDS_BEFORE_LOADING if cache.has_machine_code(self._kernel) else seconds
-            seconds -= self._seconds_in_python
-        rates, size = OPERATION_SECONDS * self._kernel.cost, len(self._names)
-        if settings.method == "ssa":
-            step = 3 * rates + JUMP_SECONDS
-        elif settings.method == "leap" or settings.dt and settings.method in (None, "rk4"):
-            step = 4 * rates + FIXED_STEP_SECONDS * size
-        else:
-            factorising = OPERATION_SECONDS * size**3 if settings.method == "stiff" else 0.0
-            # Twice over, for the finer run that checks the first.
-            step = 2 * (15 * rates + ADAPTIVE_STEP_SECONDS * size + factorising)
-        return int(seconds / (runs * step))
+            seconds = SECONDS_BEFORE_LOADING if cache.has_machine_code(self._kernel) else SECONDS_BEFORE_COMPILING
+            return job(0.0 if self._compiled else seconds - self._seconds_in_python)
+        found = job(SECONDS_BEFORE_COMPILING)
+        is_large = found.lane_steps and found.steps < FEWEST_STEPS_WORTH_TRYING
+        return (
+            job(0.0) if is_large and (self._compiled or self._seconds_in_python > SECONDS_BEFORE_COMPILING) else found
+        )
 
     def _in_python(self, arrays: list[Array], settings: Settings, options: dict[str, Any]) -> Any:
-        limit = self._steps_in_python(len(arrays[1]), settings)
-        if limit < max(FEWEST_STEPS_WORTH_TRYING, len(arrays[0]) // 20):
+        limit, lane_steps = self._allowance(settings.runs_in_job or len(arrays[1]), len(arrays[0]), settings)
+        if limit <= 0:
             return None
         module, began = self._plain, time.perf_counter()
         try:
-            out, reports = _call(module, arrays, replace(settings, threads=1), in_lanes=False, limit=limit, **options)
+            out, reports = _call(
+                module, arrays, replace(settings, threads=1), limit=limit, lane_steps=lane_steps, **options
+            )
         except ArithmeticError:
             # Python's own floats raise where machine code gives infinity.
             return None
@@ -156,10 +152,10 @@ class Solver:
     def _in_machine_code(self, arrays: list[Array], settings: Settings, options: dict[str, Any]) -> Any:
         with self._lock:
             module = self._compiled = self._compiled or cache.load(self._kernel)
-        in_lanes = settings.engine == "lanes" or (settings.engine == "auto" and len(arrays[1]) > 1)
-        in_lanes = in_lanes and not settings.shares_chance
-        out, reports = _call(module, arrays, settings, in_lanes=in_lanes, limit=settings.most_steps, **options)
-        entries = (getattr(module, f"_run_{name}", None) for name in ("explicit", "stiff", "lanes", "ssa", "leap"))
+        if settings.engine == "scalar" or settings.shares_chance:
+            options = options | {"lane_steps": 0}
+        out, reports = _call(module, arrays, settings, limit=settings.most_steps, **options)
+        entries = (entry for name, entry in vars(module).items() if name.startswith("_run_"))
         if (loaded := sum(len(getattr(entry, "overloads", ())) for entry in entries)) != self._sealed:
             self._sealed = loaded
             cache.seal(module)

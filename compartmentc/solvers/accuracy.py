@@ -1,11 +1,13 @@
 """Global error control: each run goes to the first solver that takes it, and a doubtful one is repeated more finely."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from compartmentc.solvers.driver import _run_explicit, _run_stiff
-from compartmentc.solvers.jit import Array
+from compartmentc.solvers.jit import _IS_COMPILED, Array
 from compartmentc.solvers.memory import _DRIFT, _STATUS, _TIME
-from compartmentc.solvers.model import _HAS_CORNERS, _HAS_LANES, _HAS_SLIDES, _HAS_TAYLOR_LANES, _SIZE
+from compartmentc.solvers.model import _HAS_CORNERS, _HAS_LANES, _HAS_RK4_LANES, _HAS_SLIDES, _HAS_TAYLOR, _SIZE
 from compartmentc.solvers.outcomes import (
     _ADAPTIVE, _AUTO, _ENDLESS, _HANDED_ON, _IN_DOUBT, _MOST_STEPS, _RK4, _STOPPED, _TOO_LONG,
 )  # fmt: skip
@@ -14,6 +16,10 @@ from compartmentc.solvers.run import _Batch
 
 if _HAS_LANES:
     from compartmentc.solvers.lanes import _in_lanes
+if _HAS_TAYLOR:
+    from compartmentc.solvers.lanes import _run_lone_lane, _run_series_lanes
+if _HAS_RK4_LANES:
+    from compartmentc.solvers.lanes import _run_rk4_lanes
 
 # The errors of the steps add up, so each step gets this share of the tolerance.
 _STEP_SHARE = 0.01
@@ -31,13 +37,28 @@ _FINEST_CHECKED = 1e-10
 _LEAST_PEAK_SHARE, _LEAST_PEAK = 1e-9, 1e-300
 
 
+def _lanes_for(batch: _Batch, method: str | None, dt: float) -> Callable[..., None] | None:
+    if not batch.lane_steps or len(batch.times) == 1:
+        return None
+    if _HAS_RK4_LANES and method == "rk4":
+        # These lanes keep no limit on their steps. In numpy, each takes about a quarter of a series' time.
+        is_short = batch.times[-1] - batch.times[0] < 4 * batch.lane_steps * dt
+        return _run_rk4_lanes if (not batch.is_lone if _IS_COMPILED else is_short) else None
+    if _HAS_TAYLOR and dt == np.inf and batch.is_lone and method is None:
+        return _run_lone_lane
+    if _HAS_TAYLOR and dt == np.inf and not batch.is_lone and method != "stiff":
+        return _run_series_lanes
+    return None
+
+
 def _integrate(batch: _Batch, runs: Array, method: str | None, dt: float, tol: float) -> None:
     mode, status = {"rk4": _RK4, "adaptive": _ADAPTIVE}.get(method or "", _AUTO), batch.field(_STATUS)
-    if _HAS_LANES and batch.in_lanes and len(batch.times) > 1:
-        is_taylor = _HAS_TAYLOR_LANES and method != "stiff" and dt == np.inf
-        if mode == _RK4 or is_taylor:
-            _in_lanes(batch, runs, mode, dt, tol)
-            runs = runs[status[runs] == _HANDED_ON]
+    if _HAS_LANES and (driver := _lanes_for(batch, method, dt)):
+        _in_lanes(driver, batch, runs, dt, tol)
+        runs = runs[status[runs] == _HANDED_ON]
+        if not _IS_COMPILED:
+            # The few that are left share the time that all would have had.
+            batch = batch._replace(limit=batch.limit * len(status) // max(len(runs), 1))
     if len(runs) and method != "stiff" and not batch.halt[0]:
         _run_explicit(*batch.inputs, runs, mode, dt, tol, batch.limit, *batch.results)
         may_be_stiff = (status[runs] == _HANDED_ON) | ((status[runs] == _TOO_LONG) & (batch.limit >= _MOST_STEPS))
@@ -49,8 +70,11 @@ def _integrate(batch: _Batch, runs: Array, method: str | None, dt: float, tol: f
             _run_explicit(*batch.inputs, runs, _ADAPTIVE, dt, tol, batch.limit, *batch.results)
 
 
-def _disagreement(coarse: Array, fine: Array) -> Array:
+def _disagreement(coarse: Array, fine: Array, times: Array) -> Array:
     """For each run, the largest difference as a share of its compartment's peak."""
+    if fine.shape[1] < len(times):
+        # Of a summary, the last state and the peaks.
+        coarse, fine = coarse[:, :2], fine[:, :2]
     peaks = np.fmax.reduce(np.abs(fine[:, :, :_SIZE]), axis=1)
     scale = np.maximum(peaks, _LEAST_PEAK_SHARE * peaks.max(axis=1, keepdims=True)) + _LEAST_PEAK
     return np.fmax.reduce(np.fmax.reduce(np.abs(fine - coarse)[:, :, :_SIZE], axis=1) / scale, axis=1)
@@ -80,6 +104,6 @@ def _control(batch: _Batch, method: str | None, dt: float | None, tol: float, ch
         _integrate(batch, runs, method, step, step_tol)
         has_ended = status[runs] <= _STOPPED
         ends_alike = (status[runs] == coarse_status) & (np.abs(ends[runs] - coarse_ends) <= 2 * tol * span)
-        agrees = has_ended & ends_alike & (_disagreement(coarse, batch.out[runs]) <= _AGREEMENT * tol)
+        agrees = has_ended & ends_alike & (_disagreement(coarse, batch.out[runs], batch.times) <= _AGREEMENT * tol)
         # RK4 may blow up only because its step is still too long.
         runs = runs[~agrees & (has_ended | (halves_step & (status[runs] != _TOO_LONG)))]

@@ -5,15 +5,14 @@ import numpy as np
 from compartmentc.solvers.explicit import _rk4_step
 from compartmentc.solvers.jit import Array, Integer, _inline, _inner
 from compartmentc.solvers.memory import (
-    _DENSE, _GAPS, _NEGATIVE, _NEGATIVE_AT, _NEW, _PEAK, _PROBE, _SAMPLED_GAPS, _SLACK, _SLIDES, _TRIAL, _UNIT, _copy,
+    _DENSE, _GAPS, _NEGATIVE, _NEGATIVE_AT, _NEW, _PEAK, _PROBE, _SAMPLED_GAPS, _SLACK, _SLIDES, _TRIAL, _copy,
     _largest,
 )  # fmt: skip
-from compartmentc.solvers.model import _HAS_SLIDES, _HAS_TAYLOR, _SIZE, _WATCHED, _gaps
-from compartmentc.solvers.outcomes import _RK4, _TAYLOR
+from compartmentc.solvers.model import _HAS_SLIDES, _SIZE, _WATCHED, _gaps
+from compartmentc.solvers.outcomes import _RK4
 from compartmentc.solvers.sliding import _blend, _slide_that_ends
 from compartmentc.solvers.step_control import _TINY
 from compartmentc.solvers.switches import _has_flipped
-from compartmentc.solvers.taylor import _sum_series
 
 # A share of a step that stands for no flip within it.
 _NO_FLIP = 2.0
@@ -39,8 +38,6 @@ def _probe(t: float, h: float, share: float, y: Array, p: Array, k: Array, mode:
     """The state part of the way through a step. For RK4 that is a shorter step, which leaves the run on its grid."""
     if mode == _RK4:
         _rk4_step(t, share * h, y, p, k, k[_PROBE])
-    elif _HAS_TAYLOR and mode == _TAYLOR:
-        _sum_series(share * h / p[_UNIT], k, k[_PROBE])
     else:
         _interpolate(share, y, k, k[_PROBE])
 

@@ -14,12 +14,12 @@ from compartmentc.solvers.crossings import (
 from compartmentc.solvers.explicit import _dop853_dense, _dop853_step, _is_held_back, _rk4_step
 from compartmentc.solvers.jit import Array, Integer, _entry, _inline, _inner, _merged
 from compartmentc.solvers.memory import (
-    _DRIFT, _END_SLOPE, _FLIPS, _FLIPS_SINCE, _HELD_BACK, _NEW, _PEAK, _PROBE, _ROOM, _ROWS_OF_WORK, _SEED, _SLACK,
-    _STEP, _STEPS, _UNIT, _copy, _has_negative,
+    _DRIFT, _END_SLOPE, _ERROR, _FLIPS, _FLIPS_SINCE, _HELD_BACK, _NEW, _PEAK, _PROBE, _ROOM, _ROWS_OF_WORK, _SEED,
+    _SLACK, _STEP, _STEPS, _copy, _has_negative,
 )  # fmt: skip
-from compartmentc.solvers.model import _HAS_SLIDES, _HAS_TAYLOR, _HAS_WATCHED, _SIZE, _WATCHED, _derivative, _hold
+from compartmentc.solvers.model import _HAS_SLIDES, _HAS_WATCHED, _SIZE, _WATCHED, _hold
 from compartmentc.solvers.outcomes import (
-    _ADAPTIVE, _AUTO, _BAD_TIMES, _BLEW_UP, _ENDLESS, _HANDED_ON, _OK, _RK4, _STALLED, _TAYLOR, _TOO_LONG, _UNDEFINED,
+    _ADAPTIVE, _AUTO, _BAD_TIMES, _BLEW_UP, _ENDLESS, _HANDED_ON, _OK, _RK4, _STALLED, _TOO_LONG, _UNDEFINED,
 )  # fmt: skip
 from compartmentc.solvers.rosenbrock import _ROWS_OF_STIFF_WORK, _STIFF_PAYS_AT, _rodas_step
 from compartmentc.solvers.run import (
@@ -27,35 +27,19 @@ from compartmentc.solvers.run import (
 )  # fmt: skip
 from compartmentc.solvers.sliding import _choose_slides, _field, _note_edges
 from compartmentc.solvers.step_control import (
-    _NOTABLE_RISE, _SHORTEST_FIRST_STEP, _TINY, _first_step, _is_crawling, _is_stuck, _next_step, _relax,
+    _CHATTER, _DRIFT_OF_A_FLIP, _NOTABLE_RISE, _TINY, _first_step, _is_crawling, _is_stuck, _next_step, _relax,
     _start_control, _stays_in_range, _why_stuck,
 )  # fmt: skip
 from compartmentc.solvers.switches import _AFTER
-from compartmentc.solvers.taylor import _TAIL_SHARE, _expand_series, _sum_series
 
 # These bound the growth of a step without error: ten times for the explicit pair, and five for the stiff method.
 _LEAST_EXPLICIT_ERROR, _LEAST_STIFF_ERROR = 1e-8, 1e-3
 # Stiffness is looked for after so many steps, and found once so many more were held back than were not.
-_STEPS_BEFORE_STIFF, _STEPS_BEFORE_LEAVING_TAYLOR, _HELD_BACK_IF_STIFF = 100, 200, 25
+_STEPS_BEFORE_STIFF, _HELD_BACK_IF_STIFF = 100, 25
 # After a compartment is relaxed, the next step takes so many instants.
 _RESTART_STEP = 1e3
-# A crossing turns an error of the state into one of time, which the next enlarges. Two are enough to be checked.
-_DRIFT_OF_A_FLIP = 30.0
-# Switches flip without end if so many flips take less than this share of the run.
-_MANY_FLIPS, _CHATTER = 200 + 4 * _WATCHED, 1e-6
-
-
-@_merged
-def _plan_taylor_step(t: float, end: float, span: float, y: Array, p: Array, k: Array, tol: float) -> int:
-    """Gives the mode to go on in, which is _AUTO if the series fails or the model is stiff."""
-    p[_UNIT] = min(p[_STEP], span)
-    p[_STEP] = _expand_series(t, p[_UNIT], y, p, k, p[_SEED], tol)
-    is_stiff = p[_STEPS] > _STEPS_BEFORE_LEAVING_TAYLOR and end - t > _STIFF_PAYS_AT * p[_STEP]
-    if p[_STEP] > _SHORTEST_FIRST_STEP * span and not is_stiff:
-        return _TAYLOR
-    p[_STEP] = p[_UNIT]
-    _derivative(t, y, p, k[0])
-    return _AUTO
+# Switches flip without end if so many flips take all but no time.
+_MANY_FLIPS = 200 + 4 * _WATCHED
 
 
 @_merged
@@ -64,9 +48,6 @@ def _attempt(t: float, h: float, y: Array, p: Array, k: Array, mode: Integer, st
     if mode == _RK4:
         _rk4_step(t, h, y, p, k, k[_NEW])
         return 0.0
-    if _HAS_TAYLOR and mode == _TAYLOR:
-        _sum_series(h / p[_UNIT], k, k[_NEW])
-        return _TAIL_SHARE * (h / p[_STEP]) ** 8
     # Square roots, since a power would take as long as a small model's whole step.
     if stiff is None:
         error = _dop853_step(t, h, y, p, k, p[_SEED]) / tol
@@ -123,7 +104,8 @@ def _accept(
         _probe(t, h, share, y, p, k, mode)
         _record(k[_PROBE], p, out, row)
         if _has_negative(k[_PROBE]):
-            _note_negative(t, h, share, out[row], y, p, k, mode)
+            _copy(k[_PROBE], k[_ERROR], _SIZE)
+            _note_negative(t, h, share, k[_ERROR], y, p, k, mode)
         row += 1
     if is_odd:
         _note_negative(t, h, (reach - t) / h, k[_NEW], y, p, k, mode)
@@ -137,8 +119,8 @@ def _accept(
 def _step_to(
     t: float, stop: float, times: Array, row: Integer, y: Array, p: Array, k: Array, mode: Integer, stiff: bool | None,
     dt: float, tol: float, limit: Integer, halt: Array, out: Array,
-) -> tuple[int, float, Integer, Integer]:  # fmt: skip
-    """Steps to `stop`, or to an earlier flip. Gives the status, the time reached, the next row and the mode."""
+) -> tuple[int, float, Integer]:  # fmt: skip
+    """Steps to `stop`, or to an earlier flip. Gives the status, the time reached and the next row."""
     end, slack = times[-1], p[_SLACK]
     span = max(end - times[0], slack)
     longest = min(dt, _longest_step(span, p))
@@ -148,9 +130,7 @@ def _step_to(
     while stop - t > slack:
         p[_STEPS] += 1.0
         if p[_STEPS] > limit or halt[0]:
-            return (_STALLED if halt[0] else _TOO_LONG), t, row, mode
-        if _HAS_TAYLOR and mode == _TAYLOR:
-            mode = _plan_taylor_step(t, end, span, y, p, k, tol)
+            return (_STALLED if halt[0] else _TOO_LONG), t, row
         reach = t + min(p[_STEP], longest)
         if mode == _RK4:
             reach = _next_on_grid(t, times, dt, p)
@@ -168,20 +148,19 @@ def _step_to(
             if _is_stuck(t, p):
                 if _HAS_WATCHED and _step_over_edge(t, y, p, k):
                     p[_STEP] = 0.0
-                    return _OK, t + _EDGE_STEP * slack, row, mode
+                    return _OK, t + _EDGE_STEP * slack, row
                 if not _relax(p, k):
-                    return _why_stuck(y, p, k), t, row, mode
+                    return _why_stuck(y, p, k), t, row
                 p[_STEP] = _RESTART_STEP * slack
             if not error <= 1.0:
                 continue
 
         # The stiff method's steps are so short that each must count.
         is_odd = _review(error, stiff is not None, y, p, k)
-        if mode != _TAYLOR:
-            _field(reach, k[_NEW], p, k[_END_SLOPE])
+        _field(reach, k[_NEW], p, k[_END_SLOPE])
         if stiff is None and mode <= _ADAPTIVE:
             if mode == _AUTO and _has_turned_stiff(h, end - t, y, p, k):
-                return _HANDED_ON, t, row, mode
+                return _HANDED_ON, t, row
             if _WATCHED or is_odd or times[row] < reach - slack:
                 _dop853_dense(t, h, y, p, k)
         if _HAS_WATCHED:
@@ -189,13 +168,13 @@ def _step_to(
             if share != _NO_FLIP:
                 reach = stop = min(_time_of_flip(t + share * h, p, k), reach)
                 if _chatters(reach, span, p):
-                    return _ENDLESS, t, row, mode
+                    return _ENDLESS, t, row
         if is_odd and not _stays_in_range(tol, p, k):
-            return (_UNDEFINED if _why_stuck(y, p, k) == _UNDEFINED else _BLEW_UP), t, row, mode
+            return (_UNDEFINED if _why_stuck(y, p, k) == _UNDEFINED else _BLEW_UP), t, row
         row = _accept(t, h, reach, times, row, y, p, k, mode, is_odd, out)
         t = reach
         row = _record_reached(t, stop, times, row, y, p, out)
-    return _OK, stop, row, mode
+    return _OK, stop, row
 
 
 @_inner
@@ -207,8 +186,6 @@ def _solve(
     t = times[0]
     row: Integer = 0
     _start_control(t, y, p, k)
-    if _HAS_TAYLOR and mode == _AUTO:
-        mode = _TAYLOR
     if _HAS_SLIDES:
         # A switch that holds no side yet would look as if it had just crossed its edge.
         _hold(t, y, p, np.int64(_AFTER))
@@ -224,7 +201,7 @@ def _solve(
         if _HAS_SLIDES and stiff is None:
             _choose_slides(t, y, p, k)
         p[_STEPS] += 1.0
-        status, t, row, mode = _step_to(t, stop, times, row, y, p, k, mode, stiff, dt, tol, limit, halt, out)
+        status, t, row = _step_to(t, stop, times, row, y, p, k, mode, stiff, dt, tol, limit, halt, out)
         if status != _OK:
             return status, t, row
 
@@ -238,7 +215,7 @@ def _runner(name: str, stiff: bool | None) -> Callable[..., None]:
         k = np.empty((_ROWS_OF_STIFF_WORK if stiff else _ROWS_OF_WORK, _SIZE))
         for run in runs:
             _copy(starts[run], y, _SIZE)
-            _begin(times, parameters[run], y, p)
+            _begin(times, parameters[run], y, p, out[run])
             status, t, row = _solve(times, y, p, k, mode, stiff, dt, tol, limit, halt, out[run])
             _finish(status, t, row, p, out[run], reports[run])
 

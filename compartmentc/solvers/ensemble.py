@@ -15,16 +15,16 @@ from compartmentc.solvers.accuracy import _control
 from compartmentc.solvers.choices import _BLOCK, _COARSEST_TOLERANCE, _FINEST_TOLERANCE, _METHODS
 from compartmentc.solvers.jit import _IS_COMPILED, Array
 from compartmentc.solvers.memory import (
-    _COLUMNS_OUT, _REPORT, _REPORT_FIELDS, _ROOM, _ROUNDED, _ROUNDED_AWAY, _ROWS, _STATUS,
+    _COLUMNS_OUT, _REPORT, _REPORT_FIELDS, _ROOM, _ROUNDED, _ROUNDED_AWAY, _STATUS, _SUMMARY_ROWS,
 )  # fmt: skip
-from compartmentc.solvers.model import _HAS_LANES, _HAS_SSA_LANES, _RATES_COST, _SIZE
-from compartmentc.solvers.outcomes import _IN_DOUBT, _MOST_JUMPS, _MOST_STEPS, _SSA, _TOO_LONG
+from compartmentc.solvers.model import _HAS_SSA_LANES, _RATES_COST, _SIZE
+from compartmentc.solvers.outcomes import _MOST_JUMPS, _MOST_LANE_STEPS, _MOST_STEPS, _TOO_LONG
 from compartmentc.solvers.rosenbrock import _MOST_STIFF_STATES
 from compartmentc.solvers.run import _Batch
 from compartmentc.solvers.stochastic import _run_leap, _run_ssa
 
-if _HAS_LANES:
-    from compartmentc.solvers.lanes import _has_no_negative_rate, _in_lanes
+if _HAS_SSA_LANES:
+    from compartmentc.solvers.lanes import _has_no_negative_rate, _in_lanes, _run_ssa_lanes
 
 # An initial value within this share of a whole number is one. Broken ones that are all below the second are shares.
 _WHOLE, _FEWEST_MEMBERS = 1e-9, 10
@@ -82,16 +82,15 @@ def _draw_runs(batch: _Batch, method: str | None, dt: float | None, entropy: Any
     for first in runs[::_BLOCK]:
         rows = slice(first, first + _BLOCK)
         block = batch.part(rows)
-        wants_lanes = batch.in_lanes and method == "ssa" and len(batch.times) > 1
+        wants_lanes = (
+            batch.lane_steps and _IS_COMPILED and not batch.is_lone and method == "ssa" and len(batch.times) > 1
+        )
         if _HAS_SSA_LANES and wants_lanes and _has_no_negative_rate(block.parameters, block.starts, np.zeros(_ROOM)):
             for_lanes += runs[rows]
         else:
             run(*block.inputs, words[rows], random, state, float(dt or np.inf), batch.limit, *block.results)
     if _HAS_SSA_LANES and for_lanes:
-        _in_lanes(batch, np.array(for_lanes), _SSA, np.inf, 1.0, words.view(float))
-        if not batch.halt[0]:
-            for failed in np.flatnonzero(batch.field(_STATUS) > _IN_DOUBT):
-                batch.out[failed, int(batch.field(_ROWS)[failed]) :] = np.nan
+        _in_lanes(_run_ssa_lanes, batch, np.array(for_lanes), np.inf, 1.0, words.view(float))
 
 
 def _cores() -> int:
@@ -155,20 +154,25 @@ def _room_for(size: int) -> Array:
 
 def _simulate(
     times: Array, parameters: Array, starts: Array, method: str | None, dt: float | None, tol: float, seed: int | None,
-    threads: int | None, *, in_lanes: bool, checks_all: bool = False, first_run: int = 0, limit: int | None = None,
+    threads: int | None, *, is_lone: bool, lane_steps: int = _MOST_LANE_STEPS, checks_all: bool = False,
+    first_run: int = 0, limit: int | None = None, summarises: bool = False,
 ) -> tuple[Array, Array]:  # fmt: skip
-    """The outputs [run, time, column] and a report on each run. `first_run` is a multiple of _BLOCK."""
+    """The outputs [run, time, column] and a report on each run. `first_run` is a multiple of _BLOCK.
+
+    With `summarises`, the outputs have the rows of a summary in place of the times, if those are more.
+    """
     _check_settings(times, method, dt, tol, threads)
     method, is_random, runs = method or ("rk4" if dt else None), method in ("ssa", "leap"), len(starts)
     limit = limit or (_MOST_JUMPS + len(times) if is_random or method == "rk4" else _MOST_STEPS + 2 * len(times))
     starts, rounding = _as_counts(starts) if is_random else (starts, (False, -1))
     entropy = np.random.SeedSequence(seed).entropy if is_random else None
-    cells, width = runs * len(times) * _COLUMNS_OUT, len(_REPORT_FIELDS)
+    rows = min(_SUMMARY_ROWS, len(times)) if summarises else len(times)
+    cells, width = runs * rows * _COLUMNS_OUT, len(_REPORT_FIELDS)
     room = _room_for(cells + runs * width)
-    out, reports = room[:cells].reshape(runs, len(times), _COLUMNS_OUT), room[cells:].reshape(runs, width)
-    job = _Batch(times, parameters, starts, np.zeros(1), out, reports, limit, in_lanes and _IS_COMPILED)
+    out, reports = room[:cells].reshape(runs, rows, _COLUMNS_OUT), room[cells:].reshape(runs, width)
+    job = _Batch(times, parameters, starts, np.zeros(1), out, reports, limit, lane_steps, is_lone)
     threads = threads or _cores()
-    pieces = range(0, runs, _runs_in_a_piece(runs, threads, is_random, job.in_lanes))
+    pieces = range(0, runs, _runs_in_a_piece(runs, threads, is_random, lane_steps > 0))
 
     def work(first: int, job: _Batch = job) -> None:
         batch = job.part(slice(first, first + pieces.step))

@@ -10,24 +10,24 @@ import numpy as np
 
 from compartmentc.solvers.accuracy import _STEP_SHARE, _TRUSTED_DRIFT
 from compartmentc.solvers.choices import _COARSEST_TOLERANCE, _DEFAULT_TOLERANCE, _FINEST_TOLERANCE
-from compartmentc.solvers.driver import _solve
-from compartmentc.solvers.ensemble import _QUICK_STEPS, _simulate
+from compartmentc.solvers.ensemble import _simulate
 from compartmentc.solvers.jit import _IS_COMPILED, Array, _entry
-from compartmentc.solvers.memory import _CAPPED, _DRIFT, _NEGATIVE, _ROOM, _ROWS_OF_WORK, _copy
+from compartmentc.solvers.memory import _CAPPED, _DRIFT, _REPORT_FIELDS, _ROOM, _STATUS, _copy
 from compartmentc.solvers.model import (
-    _DEFAULTS, _HAS_CORNERS, _HAS_LANES, _HAS_LONE_LANE, _HAS_STOPS, _LABELS, _PARAMETER_COUNT, _SIZE, _STATES,
-    _derivative, _hold, _initial, _prepare,
+    _DEFAULTS, _HAS_STOPS, _HAS_TAYLOR, _LABELS, _ORDER, _PARAMETER_COUNT, _RATES_COST, _SIZE, _STATES, _derivative,
+    _hold, _initial, _prepare,
 )  # fmt: skip
-from compartmentc.solvers.outcomes import _AUTO, _IN_DOUBT, _MOST_STEPS, _OK, _cautions, _failure
+from compartmentc.solvers.outcomes import _IN_DOUBT, _MOST_LANE_STEPS, _OK, _cautions, _failure
 from compartmentc.solvers.rosenbrock import _linearise
-from compartmentc.solvers.run import _begin
 from compartmentc.solvers.switches import _AT
 
-if _HAS_LANES:
-    from compartmentc.solvers.lane_steps import _L_ROWS
-    from compartmentc.solvers.lanes import _run_lone_lane
+if _HAS_TAYLOR:
+    from compartmentc.solvers.lanes import _TABLE_ROWS, _run_lone_lane
 
 _MOST_NAMED = 20
+# Machine code cannot be interrupted, so the plain call takes only as many steps as last a fraction of a second.
+_PLAIN_STEPS = min(_MOST_LANE_STEPS, 2_000_000_000 // (_ORDER * (_RATES_COST + _ORDER * _SIZE)))
+_REPORT_SIZE = len(_REPORT_FIELDS)
 
 
 def _elements(name: str, dimensions: tuple[str, ...]) -> list[str]:
@@ -120,12 +120,12 @@ def simulate(
     Events before times[0] do not fire, so to continue a run, give in `p` what they have set.
     """
     times, p = np.ascontiguousarray(times, float), np.ascontiguousarray(_in_order(p), float)
-    if not _HAS_CORNERS and _IS_COMPILED and y0 is None and method is None and dt is None and times.ndim == p.ndim == 1:
+    if _HAS_TAYLOR and _IS_COMPILED and y0 is None and method is None and dt is None and times.ndim == p.ndim == 1:
         out = np.empty((len(times), _SIZE))
         if _run_plainly(times, p, tol, out):
             return out
     p = _checked(p, 1)[None]
-    outputs, reports = _simulate(times, p, _starts(p, y0), method, dt, tol, seed, 1, in_lanes=False)
+    outputs, reports = _simulate(times, p, _starts(p, y0), method, dt, tol, seed, 1, is_lone=True)
     if reports["status"][0] > _IN_DOUBT:
         raise RuntimeError(_failure(reports[0]))
     _warn(reports)
@@ -138,7 +138,7 @@ def simulate_many(
 ) -> Array:  # fmt: skip
     """A run for each row of P, as [run, time, compartment]. A run that fails is NaN from then on, with a warning."""
     times, P = np.ascontiguousarray(times, float), _checked(P, 2)
-    out, reports = _simulate(times, P, _starts(P, y0), method, dt, tol, seed, threads, in_lanes=True)
+    out, reports = _simulate(times, P, _starts(P, y0), method, dt, tol, seed, threads, is_lone=False)
     _warn(reports)
     return out
 
@@ -193,15 +193,18 @@ def _run_plainly(times: Array, parameters: Array, tol: float, out: Array) -> boo
         is_sound &= -np.inf < times[row - 1] < times[row] < np.inf
     if not is_sound:
         return False
-    room = np.empty(_SIZE + _ROOM)
-    y, p = room[:_SIZE], room[_SIZE:]
-    _copy(parameters, p, _PARAMETER_COUNT)
-    _initial(y, p)
-    if _HAS_LONE_LANE:
-        drift = _run_lone_lane(times, parameters, y, tol * _STEP_SHARE, p, np.empty((_L_ROWS, 1)), out)
-        return drift <= _TRUSTED_DRIFT
-    else:
-        k, limit = np.empty((_ROWS_OF_WORK, _SIZE)), np.int64(min(_QUICK_STEPS, _MOST_STEPS))
-        _begin(times, parameters, y, p)
-        status, _, _ = _solve(times, y, p, k, np.int64(_AUTO), None, np.inf, tol * _STEP_SHARE, limit, np.zeros(1), out)
-        return status == _OK and p[_DRIFT] <= _TRUSTED_DRIFT and p[_NEGATIVE] < 0.0 and p[_CAPPED] < 0.0
+    # One block for all that a run keeps, since each takes as long to get as a step does.
+    room, runs = np.zeros(2 * _SIZE + _ROOM + _TABLE_ROWS + _REPORT_SIZE + len(times) + 2), np.zeros(1, np.int64)
+    y, halt, report, room = room[:_SIZE], room[-1:], room[_SIZE : _SIZE + _REPORT_SIZE], room[_SIZE + _REPORT_SIZE :]
+    work, room = room[: _ROOM + _SIZE], room[_ROOM + _SIZE :]
+    table, endless_times = room[:_TABLE_ROWS].reshape(-1, 1), room[_TABLE_ROWS:-1]
+    _copy(times, endless_times, len(times))
+    endless_times[-1] = np.inf
+    _copy(parameters, work, _PARAMETER_COUNT)
+    _initial(y, work)
+    _run_lone_lane(
+        times, parameters.reshape(1, -1), y.reshape(1, -1), runs, np.inf, tol * _STEP_SHARE, np.int64(_PLAIN_STEPS),
+        room[:0].reshape(0, 0), halt, out.reshape(1, len(times), _SIZE), report.reshape(1, -1), endless_times, table,
+        work.reshape(1, -1),
+    )  # fmt: skip
+    return report[0] == _OK and report[_DRIFT - _STATUS] <= _TRUSTED_DRIFT and report[_CAPPED - _STATUS] < 0.0

@@ -24,12 +24,12 @@ if _USES_NUMBA:
         widths = {"+avx512f": 8, "+avx": 4}
         return max(widths.get(feature, 2) for feature in features.split(","))
 
-    _IS_COMPILED = not config.DISABLE_JIT
+    _IS_COMPILED, _REGISTER = not config.DISABLE_JIT, _lanes_in_a_register()
     # numba tells machine code apart by the names of functions, in its cache and within a process. So each name carries
     # the hash of this text, with the module's name and the width of the vectors.
-    _SUFFIX = _SOURCE_HASH + format(zlib.crc32(f"{__name__} {_lanes_in_a_register()}".encode()), "08x")
+    _SUFFIX = _SOURCE_HASH + format(zlib.crc32(f"{__name__} {_REGISTER}".encode()), "08x")
 else:
-    _IS_COMPILED = False
+    _IS_COMPILED, _REGISTER = False, 1
 
 # Fused multiply-adds only: no flag may assume away NaN, which marks failure.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}

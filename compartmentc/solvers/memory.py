@@ -6,8 +6,8 @@ import numpy as np
 
 from compartmentc.solvers.jit import Array, _inline, _inner
 from compartmentc.solvers.model import (
-    _CHANGED, _FIRST_FREE, _HAS_EVENTS, _HAS_TAYLOR, _MOST_GROUPS, _MOST_SLIDES, _PARAMETER_COUNT, _SERIES_ORDER, _SIZE,
-    _TRIGGERS, _WATCHED,
+    _CHANGED, _COMPARTMENT_STARTS, _FIRST_FREE, _HAS_EVENTS, _HAS_GROUPS, _MOST_GROUPS, _MOST_SLIDES, _PARAMETER_COUNT,
+    _SIZE, _TRIGGERS, _WATCHED,
 )  # fmt: skip
 
 
@@ -17,7 +17,7 @@ def _places(first: int, *sizes: int) -> list[int]:
 
 
 # Times nearer than _SLACK are one instant. _DITHER rounds the pulses of a stochastic run, and is -1 in any other.
-_SLACK, _DITHER = _FIRST_FREE, _FIRST_FREE + 1
+_SUMMARISES, _SLACK, _DITHER = range(_FIRST_FREE, _FIRST_FREE + 3)
 
 # The report on a run. Its drift is the sum of its steps' errors, as shares of their tolerance. Then come the first
 # compartment that went negative and the first that was overdrawn, or -1, with their times.
@@ -32,14 +32,14 @@ _NEGATIVE, _NEGATIVE_AT, _CAPPED, _CAPPED_AT, _REVERSED_AT, _ROUNDED, _ROUNDED_A
 # Scheduled events are done up to the time _DONE. An event sees the state _BEFORE it, of which _LEFT is not yet moved.
 _DONE = _STATUS + len(_REPORT_FIELDS)
 _EVENT_SIZES = (_TRIGGERS, _TRIGGERS, _SIZE, _SIZE, _PARAMETER_COUNT) if _HAS_EVENTS else (0, 0, 0, 0, 0)
-_WAS_ON, _PENDING, _BEFORE, _LEFT, _NEW_P, _KEPT_IN_LANES = _places(_DONE + 1, *_EVENT_SIZES)
+_WAS_ON, _PENDING, _BEFORE, _LEFT, _NEW_P, _STEP = _places(_DONE + 1, *_EVENT_SIZES)
 
-# The next step; the steps so far; those that stability held back; the time at the last look at progress.
-_STEP, _STEPS, _HELD_BACK, _CHECKED_AT = range(_KEPT_IN_LANES, _KEPT_IN_LANES + 4)
-# The scale of errors in an empty compartment; the largest initial value; the unit of time in a Taylor series.
-_SEED, _START_SIZE, _UNIT = range(_CHECKED_AT + 1, _CHECKED_AT + 4)
+# After the next _STEP: the steps so far; those that stability held back; the time at the last look at progress.
+_STEPS, _HELD_BACK, _CHECKED_AT = range(_STEP + 1, _STEP + 4)
+# The scale of errors in an empty compartment, and the largest initial value.
+_SEED, _START_SIZE = _CHECKED_AT + 1, _CHECKED_AT + 2
 # The crossings so far, and the time at which they were last counted; each watched gap, and three samples of it.
-_FLIPS, _FLIPS_SINCE, _GAPS, _SAMPLED_GAPS, _SLIDES = _places(_UNIT + 1, 1, 1, _WATCHED, 3 * _WATCHED)
+_FLIPS, _FLIPS_SINCE, _GAPS, _SAMPLED_GAPS, _SLIDES = _places(_START_SIZE + 1, 1, 1, _WATCHED, 3 * _WATCHED)
 # For each watched switch, whether it slides, and how fast its gap changes. Then for each of the _SLIDES that do: its
 # number, the weight of its upper side, what that side adds to the derivative, and how it acts on the others' gaps.
 _IS_SLIDING, _GAP_RATES, _SLIDING = _places(_SLIDES + 1, _WATCHED, _WATCHED)
@@ -50,11 +50,20 @@ _ROOM = max(_COUPLING + _MOST_SLIDES * (_MOST_SLIDES + 1), _MOST_GROUPS)
 _END_SLOPE = 12
 # The state at a stage, at the step's end and within it; each compartment's error, least scale of error, and peak.
 _TRIAL, _NEW, _PROBE, _ERROR, _FLOOR, _PEAK = range(16, 22)
-# The coefficients of the dense output, a row of zeros, and the Taylor coefficients.
-_DENSE, _ZEROS, _SERIES, _ROWS_OF_WORK = _places(_PEAK + 1, 7, 1, _SERIES_ORDER + 1 if _HAS_TAYLOR else 0)
+# The coefficients of the dense output, and a row of zeros.
+_DENSE, _ZEROS, _ROWS_OF_WORK = _places(_PEAK + 1, 7, 1)
 
 # A row of output has the state, and then any parameters that events set.
 _COLUMNS_OUT = _SIZE + len(_CHANGED)
+# A run with less room than it has times _SUMMARISES: it keeps its last row, the peak of each state, and the number of
+# that peak's row. With groups, two more rows have the same of each compartment's total.
+_PEAKS, _SUMMARY_ROWS = (_SIZE + len(_COMPARTMENT_STARTS) - 1, 5) if _HAS_GROUPS else (_SIZE, 3)
+
+
+@_inline
+def _peak_place(at: int) -> tuple[int, int]:
+    """The row and the column of one of the _PEAKS in a summary."""
+    return (1, at) if at < _SIZE else (3, at - _SIZE)
 
 
 @_inline

@@ -12,6 +12,7 @@ import numpy as np
 _USES_NUMBA = True
 _SOURCE_HASH = ""
 
+_HAS_GROUPS = True
 # Whether anything jumps; whether that includes events, switches that must be watched, and such switches in the rates.
 _HAS_STOPS = _HAS_EVENTS = _HAS_WATCHED = _HAS_SLIDES = True
 # Whether the last event ends the run, and whether a row of output has parameters that events set.
@@ -21,16 +22,20 @@ _HAS_CORNERS = True
 _RATES_USE_TIME = _WATCHES_TIME = _BENDS_WITH_TIME = True
 # Whether the rates are so few that they are best inlined into each stage.
 _IS_LIGHT = True
-# The fast paths that the model can take. A lone lane also needs a model without stops.
-_HAS_TAYLOR = _HAS_FREE_JUMPS = _HAS_LANES = _HAS_TAYLOR_LANES = _HAS_SSA_LANES = _HAS_LONE_LANE = True
+# The fast paths that the model can take, and whether its series has the poles of roots or logarithms to keep clear of.
+_HAS_FREE_JUMPS = _HAS_LANES = _HAS_TAYLOR = _HAS_RK4_LANES = _HAS_SSA_LANES = _HAS_POLES = True
 
 _SIZE = _PARAMETER_COUNT = _MOST_GROUPS = _WATCHED = _MOST_SLIDES = _TRIGGERS = _REACTIONS = _MOST_ENDS = 1
-# Operations in one evaluation of the rates, and the order of `_series_slope`'s histories.
-_RATES_COST = _SERIES_ORDER = 1
+# Operations in one evaluation of the rates.
+_RATES_COST = 1
+# For lanes: the order of the series, the rows that the generated code keeps, and the number of gaps and poles.
+_ORDER, _LANE_ROWS, _LIMITS = 6, 1, 1
 # Places in `p`: of the watched switches' sides, of the direction for `_tangent`, and of the first that is free.
 _SIDES = _DIRECTION = _FIRST_FREE = 1
 # The places in `p` of the parameters that events set.
 _CHANGED = np.zeros(0, int)
+# Where each compartment starts in the state, and where the last one ends.
+_COMPARTMENT_STARTS = np.array([0, 1])
 # [compartment][flow], for lanes.
 _CHANGES: list[list[int]] = []
 
@@ -41,9 +46,10 @@ _DEFAULTS: dict[str, tuple[tuple[str, ...], list[float]]] = {}
 
 # The template gives each function's arguments and meaning.
 _generated: Callable[..., Any] = NotImplemented
-_derivative = _prepare = _initial = _tangent = _fastest_wave = _series_slope = _generated
+_derivative = _prepare = _initial = _tangent = _fastest_wave = _generated
 _hold = _next_stop = _gaps = _gap_tangents = _triggers = _act = _generated
-_reaction_rates = _stoichiometry = _jump_freely = _lane_slopes = _lane_rates = _generated
+_reaction_rates = _stoichiometry = _jump_freely = _generated
+_load_lane = _lane_series = _lane_slopes = _lane_rates = _generated
 
 # `templates/sweep.py.j2` writes these for optimal control, with `_SIZE` and `_prepare`.
 _ADJOINTS = _ROOM_FOR_SWEEP = 1

@@ -8,8 +8,8 @@ from compartmentc.solvers.choices import _Caution
 from compartmentc.solvers.jit import Array
 
 # _AUTO is adaptive too, but hands a stiff run on.
-_AUTO, _ADAPTIVE, _RK4, _TAYLOR, _SSA = range(5)
-_MOST_STEPS, _MOST_JUMPS = 5_000_000, 1_000_000_000
+_AUTO, _ADAPTIVE, _RK4 = range(3)
+_MOST_STEPS, _MOST_LANE_STEPS, _MOST_JUMPS = 5_000_000, 20_000, 1_000_000_000
 
 # Up to _IN_DOUBT a run has a result. One that is _HANDED_ON goes to another solver.
 _OK, _STOPPED, _IN_DOUBT, _BLEW_UP, _UNDEFINED, _STALLED, _TOO_LONG, _ENDLESS, _BAD_TIMES, _HANDED_ON = range(10)

@@ -7,11 +7,12 @@ import numpy as np
 from compartmentc.solvers.events import _settle
 from compartmentc.solvers.jit import Array, Integer, _inline, _inner
 from compartmentc.solvers.memory import (
-    _CAPPED, _DITHER, _DONE, _NEGATIVE, _REVERSED_AT, _ROOM, _ROWS, _SLACK, _STATUS, _STOPPED_EARLY, _TIME, _copy,
+    _CAPPED, _DITHER, _DONE, _NEGATIVE, _PEAKS, _REVERSED_AT, _ROOM, _ROWS, _SLACK, _STATUS, _STOPPED_EARLY,
+    _SUMMARISES, _TIME, _copy, _peak_place,
 )  # fmt: skip
 from compartmentc.solvers.model import (
-    _BENDS_WITH_TIME, _CHANGED, _HAS_EVENTS, _HAS_STOPS, _HAS_UNTIL, _PARAMETER_COUNT, _RECORDS_PARAMETERS, _SIZE,
-    _fastest_wave, _hold, _next_stop, _prepare,
+    _BENDS_WITH_TIME, _CHANGED, _COMPARTMENT_STARTS, _HAS_EVENTS, _HAS_GROUPS, _HAS_STOPS, _HAS_UNTIL,
+    _PARAMETER_COUNT, _RECORDS_PARAMETERS, _SIZE, _fastest_wave, _hold, _next_stop, _prepare,
 )  # fmt: skip
 from compartmentc.solvers.outcomes import _OK, _STOPPED
 from compartmentc.solvers.switches import _AFTER
@@ -25,11 +26,12 @@ _SLOWEST_WAVE = 1e-300
 
 
 @_inline
-def _begin(times: Array, parameters: Array, y: Array, p: Array) -> None:
+def _begin(times: Array, parameters: Array, y: Array, p: Array, out: Array) -> None:
     _copy(parameters, p, _PARAMETER_COUNT)
     for i in range(_PARAMETER_COUNT, _ROOM):
         p[i] = 0.0
     p[_SLACK] = _INSTANT * max(abs(times[0]), abs(times[-1]), _SHORTEST_AXIS)
+    p[_SUMMARISES] = len(out) < len(times)
     p[_DITHER] = p[_NEGATIVE] = p[_CAPPED] = -1.0
     p[_REVERSED_AT], p[_DONE] = np.nan, -np.inf
     _prepare(y, p)
@@ -49,8 +51,24 @@ def _next_on_grid(t: float, times: Array, dt: float, p: Array) -> float:
     return times[0] + dt * (np.floor((t + p[_SLACK] - times[0]) / dt) + 1.0)
 
 
+@_inner
+def _raise_peaks(y: Array, out: Array, row: Integer) -> None:
+    for at in range(_PEAKS):
+        value = y[min(at, _SIZE - 1)]
+        if _HAS_GROUPS and at >= _SIZE:
+            value = 0.0
+            for i in range(_COMPARTMENT_STARTS[at - _SIZE], _COMPARTMENT_STARTS[at - _SIZE + 1]):
+                value += y[i]
+        line, column = _peak_place(at)
+        if row == 0 or value > out[line, column]:
+            out[line, column], out[line + 1, column] = value, row
+
+
 @_inline
 def _record(y: Array, p: Array, out: Array, row: Integer) -> None:
+    if p[_SUMMARISES]:
+        _raise_peaks(y, out, row)
+        row = np.int64(0)
     for i in range(_SIZE):
         out[row, i] = y[i]
     if _RECORDS_PARAMETERS:
@@ -97,13 +115,18 @@ def _finish(status: int, t: float, row: Integer, p: Array, out: Array, report: A
     p[_STATUS], p[_TIME], p[_ROWS], p[_STOPPED_EARLY] = status, t, row, status == _STOPPED
     for i in range(len(report)):
         report[i] = p[_STATUS + i]
-    for later in range(row, out.shape[0]):
+    if p[_SUMMARISES]:
+        row = 0 if status > _STOPPED else len(out)
+    for later in range(row, len(out)):
         for i in range(out.shape[1]):
             out[later, i] = np.nan
 
 
 class _Batch(NamedTuple):
-    """Runs that one thread makes. A run that takes `limit` steps is too long, and all stop once `halt[0]` is set."""
+    """Runs that one thread makes. A run that takes `limit` steps is too long, and all stop once `halt[0]` is set.
+
+    A run may take `lane_steps` in a lane, which is 0 where there are to be no lanes. One that `is_lone` is a whole job.
+    """
 
     times: Array
     parameters: Array
@@ -112,7 +135,8 @@ class _Batch(NamedTuple):
     out: Array
     reports: Array
     limit: int
-    in_lanes: bool
+    lane_steps: int
+    is_lone: bool
 
     @property
     def inputs(self) -> tuple[Array, Array, Array]:
@@ -127,5 +151,5 @@ class _Batch(NamedTuple):
         return self.reports[:, place - _STATUS]
 
     def part(self, rows: slice) -> "_Batch":
-        times, parameters, starts, halt, out, reports, limit, in_lanes = self
-        return _Batch(times, parameters[rows], starts[rows], halt, out[rows], reports[rows], limit, in_lanes)
+        times, parameters, starts, halt, out, reports, *settings = self
+        return _Batch(times, parameters[rows], starts[rows], halt, out[rows], reports[rows], *settings)

@@ -16,6 +16,10 @@ _TINY = 1e-260
 _SEED_SHARE = 1e-12
 # Errors pile up only while something grows: a step counts towards a run's drift if a compartment rises by this share.
 _NOTABLE_RISE = 0.02
+# A crossing turns an error of the state into one of time, which the next enlarges. Two are enough to be checked.
+_DRIFT_OF_A_FLIP = 30.0
+# For flips of switches, this share of a run is all but no time.
+_CHATTER = 1e-6
 
 # A step aims below the size that its estimate allows, so that a rejected step must shrink and few are rejected.
 _SAFETY = 0.9

@@ -250,7 +250,7 @@ def _sampler(name: str, leaps: bool | None) -> Callable[..., None]:
         for run in range(len(parameters)):
             _copy(starts[run], y, _SIZE)
             _copy(words[run], state, len(state))
-            _begin(times, parameters[run], y, p)
+            _begin(times, parameters[run], y, p, out[run])
             status, t, row = _sample(times, y, p, rates, ends, work, random, leaps, dt, limit, halt, out[run])
             _finish(status, t, row, p, out[run], reports[run])
 

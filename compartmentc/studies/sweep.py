@@ -127,9 +127,7 @@ class Sweep:
         if experiment.settings.is_random or size >= _BLOCK:
             size = min(size, MOST_RANDOM_RUNS_IN_A_PIECE) if experiment.settings.is_random else size
             size = max(size // _BLOCK, 1) * _BLOCK
-        if total > size:
-            # Else a short last piece might be run by other code than the rest.
-            experiment = replace(experiment, settings=replace(experiment.settings, engine="lanes"))
+        experiment = replace(experiment, settings=replace(experiment.settings, runs_in_job=total))
         for caution in cautions(experiment, self.design):
             warn(caution)
         tasks = ((first, self.design.rows(first, size)) for first in range(0, total, size))
