@@ -1,15 +1,15 @@
 """The generated routines of the lanes: numpy on the rows of their table, with no branch and no scattered write."""
 
 import contextlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 from compartmentc.codegen.layout import Layout
-from compartmentc.codegen.lowering import Lowering
+from compartmentc.codegen.lowering import Lowering, flow_name
 from compartmentc.codegen.optimiser import moves
 from compartmentc.codegen.printer import Printer, whole_power
 from compartmentc.codegen.routine import Lines, Routine, assignments
-from compartmentc.ir import Expr, Index, Let, Lookup, Number, Op, Ref, Sum, expr as ir
+from compartmentc.ir import Compartment, Expr, Index, Let, Number, Op, Ref, Sum, expr as ir
 from compartmentc.ir.odes import seen_from
 from compartmentc.ir.text import ATOM, PRODUCT
 
@@ -22,46 +22,49 @@ class LaneModel:
         self._lowering, system = lowering, lowering.system
         self.layout = Layout(replace(system, parameters=()))
         self.gaps = [Let(name=switch.name, indices=switch.indices, value=switch.gap) for switch in lowering.watched]
-        # The wrapper gets a name for an array of numbers too, which a shift could otherwise read past its end.
-        rates = (Op("+", (rate,)) if isinstance(rate, Lookup | Index) else rate for rate in lowering.rates)
-        self.rates = list(map(lowering.optimiser.named, rates))
+        self.rates = [self._rate(*pair) for pair in enumerate(lowering.rates)]
         own = (let for name, let in lowering.optimiser.lets.items() if name not in lowering.optimiser.fixed)
         self._all_lets = replace(system, lets=tuple(own))
-        self.moving: set[str] = set()
+        self.moving = {rate.name for rate in self.rates}
         for let in self._all_lets.lets:
             if moves(let.value, self.moving):
                 self.moving.add(let.name)
-        self.slopes = [
-            Let(name=each.name, indices=each.indices, value=self._slope(each.name)) for each in system.compartments
-        ]
+        self.slopes = list(map(self._slope, system.compartments))
         self._held: dict[str, Let] = {}
         self._names: dict[Expr, Ref] = {}
 
-    def _slope(self, name: str) -> Expr:
+    def _rate(self, number: int, rate: Expr) -> Let:
+        flow = self._lowering.system.flows[number]
+        if not flow.indices and isinstance(rate, Ref):
+            return self._lowering.optimiser.lets[rate.name]
+        return Let(name=flow_name(flow, number), indices=flow.indices, value=rate)
+
+    def _slope(self, compartment: Compartment) -> Let:
         """Each element gathers its own terms, so that no two passes of a loop write to one place."""
-        system, terms = self._lowering.system, []
-        for flow, rate in zip(system.flows, self.rates, strict=True):
+        terms = []
+        for flow, rate in zip(self._lowering.system.flows, self.rates, strict=True):
             for end, change in flow.changes.items():
-                if end.name == name:
-                    amount = seen_from(system.declarations[name], end, replace(flow, rate=rate))
+                if end.name == compartment.name:
+                    amount = seen_from(compartment, end, replace(flow, rate=rate.ref))
                     term = ir.multiply(ir.number(abs(change)), amount)
                     terms.append(term if change > 0 else ir.negate(term))
-        return ir.add(*terms)
+        return Let(name=compartment.name, indices=compartment.indices, value=ir.add(*terms))
 
-    def lets_behind(self, *roots: Expr) -> list[Let]:
-        return [let for let in self._all_lets.lets_behind(*roots) if let.name in self.moving]
+    def lets_behind(self, lets: Iterable[Let]) -> list[Let]:
+        """Those that move."""
+        return [let for let in self._all_lets.lets_behind(*(let.value for let in lets)) if let.name in self.moving]
+
+    def _nodes(self, lets: list[Let]) -> Iterator[Expr]:
+        return ir.walk(*(let.value for let in lets + self.lets_behind(lets)))
 
     def uses(self, *ops: str) -> bool:
         """Whether a rate or a gap applies one of the operations to something that moves."""
-        roots = [*self.rates, *(gap.value for gap in self.gaps)]
-        nodes = ir.walk(*roots, *(let.value for let in self.lets_behind(*roots)))
-        return any(ir.is_op(node, *ops) and moves(node, self.moving) for node in nodes)
+        return any(ir.is_op(node, *ops) and moves(node, self.moving) for node in self._nodes(self.rates + self.gaps))
 
     @property
     def gap_cost(self) -> int:
         """The operations in the gaps, as they are written."""
-        roots = [gap.value for gap in self.gaps]
-        return sum(1 for _ in ir.walk(*roots, *(let.value for let in self.lets_behind(*roots))))
+        return len(list(self._nodes(self.gaps)))
 
     def held(self, expr: Expr) -> Ref:
         """The row or rows that hold a value which is still."""
@@ -80,11 +83,9 @@ class LaneModel:
 
     def loading(self) -> Routine:
         """Fills `_table[:, _lane]` from a run's `p`. Call it last, since the other routines decide what is held."""
-        routine, named = self._lowering.routine(), self._lowering.optimiser.named
+        routine = self._lowering.routine()
         for let in self._held.values():
-            (text,) = routine.need(
-                ir.substitute(let.value, lambda node: named(node) if isinstance(node, Sum) else None)
-            )
+            (text,) = routine.need(let.value)
             with routine.loops(let.indices):
                 row = routine.printer.numbered(self.layout.offset(let.name, let.size), let.indices)
                 routine.line(f"_table[{row}, _lane] = {text}")
@@ -193,7 +194,7 @@ class LaneRoutine(Lines):
 def lane_slopes(model: LaneModel) -> LaneRoutine:
     """Fills `dy`."""
     routine = LaneRoutine(printer := LanePrinter(model))
-    for let in model.lets_behind(*model.rates):
+    for let in model.lets_behind(model.rates) + model.rates:
         routine.assign(let)
     for slope in model.slopes:
         routine.write(slope, f"dy[{printer.position(slope.ref)}]", printer.text(slope.value))
@@ -203,7 +204,7 @@ def lane_slopes(model: LaneModel) -> LaneRoutine:
 def lane_rates(model: LaneModel) -> LaneRoutine:
     """For a model without groups."""
     routine = LaneRoutine(printer := LanePrinter(model))
-    for let in model.lets_behind(*model.rates):
+    for let in model.lets_behind(model.rates) + model.rates:
         routine.assign(let)
-    routine.line(f"return [{', '.join(map(printer.text, model.rates))}]")
+    routine.line(f"return [{', '.join(printer.text(rate.ref) for rate in model.rates)}]")
     return routine

@@ -94,12 +94,8 @@ class Lowering:
         flow: Flow = self.system.flows[number]
         if flow.indices or (prefix and rate == ZERO):
             return self.optimiser.rewrite(rate)
-        source, target = ("_".join(term.compartment.name for term in side) for side in (flow.sources, flow.targets))
-        title = f"{source} to {target}" if source and target else f"{'out of' if source else 'into'} {source or target}"
         description = "" if prefix else flow_text(replace(flow, name=None), self.system)
-        # The second mark keeps a flow's own name apart from any of the compiler's.
-        name = f"#{prefix}{flow.name or title} #{number}"
-        return self.optimiser.define(Let(name=name, value=rate, description=description))
+        return self.optimiser.define(Let(name=flow_name(flow, number, prefix), value=rate, description=description))
 
     @cached_property
     def _tangents(self) -> dict[str, str]:
@@ -136,6 +132,13 @@ class Lowering:
         for let in self.system.lets_behind(*self.system.starts):
             self.optimiser.define(replace(let, name=f"#first {let.name}", value=ir.substitute(let.value, at_start)))
         return [self.exactly(ir.substitute(start, at_start)) for start in self.system.starts]
+
+
+def flow_name(flow: Flow, number: int, prefix: str = "") -> str:
+    """For the `let` of its rate. The second mark keeps a flow's own name apart from any of the compiler's."""
+    source, target = ("_".join(term.compartment.name for term in side) for side in (flow.sources, flow.targets))
+    title = f"{source} to {target}" if source and target else f"{'out of' if source else 'into'} {source or target}"
+    return f"#{prefix}{flow.name or title} #{number}"
 
 
 def _change(expr: Expr, names: dict[str, str]) -> Expr:

@@ -28,8 +28,8 @@ MOST_OPERATIONS_INLINED = 400
 MOST_SLIDES = 64
 # As they are written, with each loop once. Every order of a series has them all again.
 MOST_OPERATIONS_IN_LANES = 900
-# The work of a step grows with the square of the order, so long rates get a lower one. Sums over groups grow less.
-ORDER, ORDER_OF_LONG_RATES, ORDER_OF_GROUPS, LONG_RATES = 14, 11, 16, 200
+# The work of a step grows with the square of the order, so long rates get a lower one.
+ORDER, ORDER_OF_LONG_RATES, LONG_RATES = 14, 11, 200
 
 MODEL_MODULE = "compartmentc.solvers.model"
 OFFERED = (
@@ -184,13 +184,13 @@ def _lanes(lowering: Lowering, has_plain_jumps: bool) -> tuple[dict[str, Any], d
     system, model = lowering.system, lanes.LaneModel(lowering)
     slopes = lanes.lane_slopes(model)
     has_lanes = slopes.cost + model.gap_cost <= MOST_OPERATIONS_IN_LANES
-    order = ORDER_OF_GROUPS if system.is_grouped else ORDER
-    order = order if slopes.cost < LONG_RATES else ORDER_OF_LONG_RATES
+    order = ORDER if slopes.cost < LONG_RATES else ORDER_OF_LONG_RATES
     # A Taylor series would run straight on through a corner.
     series = SeriesRoutine(model, order) if has_lanes and not model.uses(*CORNERS) else None
     has_rk4, has_ssa = has_lanes and not lowering.watched, has_lanes and has_plain_jumps
     routines = {
         "lane_cost": slopes.cost,
+        "spent_sides": stops.spent_sides(lowering),
         "lane_series": series,
         "lane_slopes": slopes if has_rk4 else None,
         "lane_rates": lanes.lane_rates(model) if has_ssa else None,

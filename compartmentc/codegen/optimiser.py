@@ -24,7 +24,7 @@ class Optimiser:
         self.fixed: set[str] = set()
         self.moving = set(held)
         self._system, self._signs, self._totals = system, Signs(), Totals(system.flows)
-        self._refs: dict[Expr, Ref] = {}
+        self._named: dict[Expr, Ref] = {}
 
     def define(self, let: Let, is_exact: bool = False) -> Ref:
         self._totals.define(let)
@@ -39,7 +39,7 @@ class Optimiser:
                 return ir.number(value)
             if self._is_fixed(expr) or self._totals.is_conserved(expr):
                 # The wrapper sets a conserved sum apart from its parts, which move.
-                return self.named(Op("+", (self._rewrite(expr, is_exact=True, is_fixed=True),)), is_fixed=True)
+                return self._name(Op("+", (self._rewrite(expr, is_exact=True, is_fixed=True),)), is_fixed=True)
         return self._rewrite(expr, is_exact, is_fixed=False)
 
     def _enter(self, let: Let, is_fixed: bool) -> Ref:
@@ -47,14 +47,13 @@ class Optimiser:
         (self.fixed if is_fixed else self.moving).add(let.name)
         return let.ref
 
-    def named(self, expr: Expr, is_fixed: bool = False) -> Expr:
-        """A `let` that stands for an optimised expression, unless that is a name or a number already."""
+    def _name(self, expr: Expr, is_fixed: bool = False) -> Expr:
         if not isinstance(expr, Op | Sum):
             return expr
-        if expr not in self._refs:
-            let = Let(name=f"#{_words(expr)} {len(self._refs)}", indices=ir.free_indices(expr), value=expr)
-            self._refs[expr] = self._enter(let, is_fixed or self._is_fixed(expr))
-        return self._refs[expr]
+        if expr not in self._named:
+            let = Let(name=f"#{_words(expr)} {len(self._named)}", indices=ir.free_indices(expr), value=expr)
+            self._named[expr] = self._enter(let, is_fixed or self._is_fixed(expr))
+        return self._named[expr]
 
     def _is_fixed(self, expr: Expr) -> bool:
         return not moves(expr, self.moving)
@@ -87,7 +86,7 @@ class Optimiser:
 
         if isinstance(expr, Sum):
             if is_fixed:
-                return self.named(Sum(inner(expr.body), expr.over))
+                return self._name(Sum(inner(expr.body), expr.over))
             terms = [self._sum(term, expr.over, is_exact) for term in ir.operands(expr.body, "+")]
             return self._chain("+", terms)
         if not isinstance(expr, Op):
@@ -109,7 +108,7 @@ class Optimiser:
         while len(parts) > LONGEST_CHAIN:
             pieces = [parts[at : at + LONGEST_CHAIN] for at in range(0, len(parts), LONGEST_CHAIN)]
             chains = [self._chain(op, piece) for piece in pieces]
-            parts = chains if op in ir.LOGIC else [self.named(chain) for chain in chains]
+            parts = chains if op in ir.LOGIC else [self._name(chain) for chain in chains]
         return ir.joined(op, parts or [ONE])
 
     def _factors(self, expr: Expr) -> list[Expr]:
@@ -120,7 +119,7 @@ class Optimiser:
         if moving_below:
             # Two inverses of 0 in one product would overflow before they met the 0 above the line.
             moving_below, fixed_below = fixed_below + moving_below, []
-        fixed = [self.named(part) for part in self._by_scope(fixed_above + self._inverse(fixed_below)).values()]
+        fixed = [self._name(part) for part in self._by_scope(fixed_above + self._inverse(fixed_below)).values()]
         return fixed + self._inverse(moving_below) + moving_above
 
     def _by_scope(self, factors: list[Expr]) -> dict[frozenset[Index], Expr]:
@@ -143,14 +142,14 @@ class Optimiser:
             inside = _with(index, factors)
             factors = [factor for factor in factors if index not in ir.free_indices(factor)]
             summed = Sum(self._narrowed(inside), (index,))
-            factors.append(self.named(summed) if inside else ir.number(len(index.dimension)))
+            factors.append(self._name(summed) if inside else ir.number(len(index.dimension)))
         return self._chain("*", factors)
 
     def _narrowed(self, factors: list[Expr]) -> Expr:
         """The product, with the factors that range over fewer indices than the whole multiplied out beforehand."""
         whole = frozenset(ir.free_indices(*factors))
         products = self._by_scope(factors)
-        return self._chain("*", [part if scope == whole else self.named(part) for scope, part in products.items()])
+        return self._chain("*", [part if scope == whole else self._name(part) for scope, part in products.items()])
 
 
 def _with(index: Index, factors: list[Expr]) -> list[Expr]:

@@ -30,7 +30,7 @@ class Coefficients:
         self._histories: dict[Expr, Ref] = {}
 
     def of(self, lets: Sequence[Let]) -> list[Let]:
-        for let in self._model.lets_behind(*(let.value for let in lets)):
+        for let in self._model.lets_behind(lets):
             if let.name not in self._known:
                 self._known.add(let.name)
                 self._add(replace(let, value=self._term(let.value)))
@@ -127,6 +127,8 @@ class SeriesPrinter(LanePrinter):
         match expr:
             case Ref(_, name, (_,) as subscripts) if _is_history(subscripts):
                 return f"{self.layout.local(name)}[_n]", ATOM
+            case Op("share"):
+                return "(t[1] * (1 / (_n + 1)))", ATOM
             case Op("t"):
                 return "t[_n]", ATOM
             case Op("at first", (value,)):
@@ -140,7 +142,7 @@ class SeriesPrinter(LanePrinter):
         return super()._text(expr)
 
     def is_still(self, expr: Expr) -> bool:
-        return super().is_still(expr) and not any(ir.is_op(node, "at first") for node in ir.walk(expr))
+        return super().is_still(expr) and not any(ir.is_op(node, "at first", "share") for node in ir.walk(expr))
 
     def series(self, *histories: Expr) -> str:
         return ", ".join(f"lambda _n: {self.text(history)}" for history in histories)
@@ -154,7 +156,7 @@ class SeriesRoutine(LaneRoutine):
     def __init__(self, model: LaneModel, order: int) -> None:
         super().__init__(SeriesPrinter(model))
         coefficients, printer = Coefficients(model, order), self.printer
-        gaps, slopes = coefficients.of(model.gaps), coefficients.of(model.slopes)
+        gaps, rates = coefficients.of(model.gaps), coefficients.of(model.rates)
         poles = [Let(name="", indices=ir.free_indices(pole)[1:], value=pole) for pole in coefficients.poles]
         #: The number of gaps and poles.
         self.limits, self.has_poles = 0, bool(poles)
@@ -173,11 +175,13 @@ class SeriesRoutine(LaneRoutine):
             self.close()
             with self.block("if _n == _ORDER"):
                 self.line("break")
-            self.line("_share = t[1] * (1 / (_n + 1))")
             for let in (let for let in coefficients.lets if let.name not in early):
                 self.assign(let)
-            for let in slopes:
-                self.write(let, f"y[_n + 1][{printer.position(let.ref)}]", f"_share * {printer.text(let.value, ATOM)}")
+            # The share comes first, so that it meets a rate's fixed factors before the coefficient that is waited for.
+            for let in rates:
+                self.assign(replace(let, value=ir.multiply(Op("share"), let.value)))
+            for let in model.slopes:
+                self.write(let, f"y[_n + 1][{printer.position(let.ref)}]", printer.text(let.value))
             self.close()
 
     def assign(self, let: Let) -> None:

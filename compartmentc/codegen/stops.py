@@ -1,11 +1,13 @@
 """The generated routines for switches and events."""
 
 import itertools
+import math
+from collections import Counter
 from collections.abc import Sequence
 
 from compartmentc.codegen.lowering import Lowering
 from compartmentc.codegen.routine import Routine
-from compartmentc.ir import Assign, Event, Expr, Index, Move, Schedule, expr as ir
+from compartmentc.ir import ZERO, Assign, Event, Expr, Index, Move, Op, Schedule, When, expr as ir
 
 
 def hold(lowering: Lowering) -> Routine:
@@ -22,6 +24,25 @@ def for_each_watched(lowering: Lowering, values: Sequence[Expr], slot: str) -> R
         with routine.loops(switch.indices):
             routine.line(f"p[{slot} + {routine.printer.numbered(first, switch.indices)}] = {text}")
     return routine
+
+
+def spent_sides(lowering: Lowering) -> list[float]:
+    """For each watched switch that does nothing but fire events, the side on which it has done so. Else NaN."""
+    parts = [*lowering.rates, *(part for event in lowering.events for part in event.expressions)]
+    parts += [
+        *(let.value for let in lowering.optimiser.lets.values()),
+        *(each.gap for each in lowering.switches.values()),
+    ]
+    uses = Counter(ref.name for ref in ir.references(*parts))
+    conditions = Counter(event.trigger.condition for event in lowering.events if isinstance(event.trigger, When))
+    found = []
+    for switch in lowering.watched:
+        spent = math.nan
+        for side, ops in ((1.0, (">", ">=")), (-1.0, ("<", "<="))):
+            if 0 < uses[switch.name] == sum(conditions[Op(op, (switch.ref, ZERO))] for op in ops):
+                spent = side
+        found += [spent] * ir.combinations(switch.indices)
+    return found
 
 
 def _trigger_indices(event: Event) -> tuple[Index, ...]:

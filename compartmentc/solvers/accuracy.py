@@ -70,14 +70,24 @@ def _integrate(batch: _Batch, runs: Array, method: str | None, dt: float, tol: f
             _run_explicit(*batch.inputs, runs, _ADAPTIVE, dt, tol, batch.limit, *batch.results)
 
 
+def _largest_in_time(values: Array) -> Array:
+    """[run, column], from [run, time, column], which it spoils. numpy's own reduction is slow on so few columns."""
+    count = values.shape[1]
+    while half := count // 2:
+        np.fmax(values[:, :half], values[:, count - half : count], out=values[:, :half])
+        count -= half
+    return values[:, 0, :_SIZE]
+
+
 def _disagreement(coarse: Array, fine: Array, times: Array) -> Array:
-    """For each run, the largest difference as a share of its compartment's peak."""
+    """For each run, the largest difference as a share of its compartment's peak. It spoils both arrays."""
     if fine.shape[1] < len(times):
         # Of a summary, the last state and the peaks.
         coarse, fine = coarse[:, :2], fine[:, :2]
-    peaks = np.fmax.reduce(np.abs(fine[:, :, :_SIZE]), axis=1)
+    differences = _largest_in_time(np.abs(np.subtract(coarse, fine, out=coarse), out=coarse))
+    peaks = _largest_in_time(np.abs(fine, out=fine))
     scale = np.maximum(peaks, _LEAST_PEAK_SHARE * peaks.max(axis=1, keepdims=True)) + _LEAST_PEAK
-    return np.fmax.reduce(np.fmax.reduce(np.abs(fine - coarse)[:, :, :_SIZE], axis=1) / scale, axis=1)
+    return np.fmax.reduce(differences / scale, axis=1)
 
 
 def _control(batch: _Batch, method: str | None, dt: float | None, tol: float, checks_all: bool) -> None:

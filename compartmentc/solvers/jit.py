@@ -57,15 +57,16 @@ _merged = _compiler(**_INNER, inline="always")
 _summing = _compiler(**_INNER | {"fastmath": {"contract", "reassoc"}})
 
 
-def _entry(function: _Function) -> _Function:
+def _entry(function: _Function, allocates: bool = True) -> _Function:
     """Compiles on the first call, and keeps the machine code on disk unless that is full or read-only."""
+    options = _OPTIONS | {"_nrt": allocates}
     # numba's cache finds its way back by the module's name, so the module must go by that name.
     if getattr(sys.modules.get(__name__), "__dict__", None) is globals():
         with contextlib.suppress(RuntimeError, AttributeError, OSError):
-            compiled: Any = _compiler(**_OPTIONS, cache=True)(function)
+            compiled: Any = _compiler(**options, cache=True)(function)
             compiled._cache.save_overload = _unless_full(compiled._cache.save_overload)
             return compiled
-    return _compiler(**_OPTIONS)(function)
+    return _compiler(**options)(function)
 
 
 def _unless_full(save: Callable[..., None]) -> Callable[..., None]:

@@ -7,17 +7,17 @@ from compartmentc.solvers.model import _HAS_GROUPS, _LANE_ROWS, _LIMITS, _ORDER,
 # A lane makes the run _L_RUN, or -1. It is at _L_TIME, and heads for _L_TARGET: the time of its output row _L_ROW, or
 # else _L_STOP. With no target, it waits. _L_OUT is its run's first row among all the outputs. Both rows are integers.
 _L_RUN, _L_TIME, _L_TARGET, _L_ROW, _L_STOP, _L_OUT, _L_SLACK = range(_LANE_ROWS, _LANE_ROWS + 7)
-# Whether it has just reached its target; its steps, which are infinite after trouble; and the most that it may have
-# taken by a time, which is _L_LIMIT plus _L_PACE for each unit.
+# What is not negative if it has just reached its target; its steps, which are infinite after trouble; and the most that
+# it may have taken by a time, which is _L_LIMIT plus _L_PACE for each unit.
 _L_NEWS, _L_STEPS, _L_LIMIT, _L_PACE = range(_L_SLACK + 1, _L_SLACK + 5)
 # Its polynomial starts at _L_FROM, counts time in _L_UNIT and holds up to _L_REACH, which is NaN before the first.
 _L_FROM, _L_UNIT, _L_REACH, _L_LONGEST, _L_SEED, _L_TOL, _L_DRIFT = range(_L_PACE + 1, _L_PACE + 8)
-# The search for a crossing: its bracket, its guess, and the polynomial of the gap over the step.
-_L_LOW, _L_HIGH, _L_GUESS, _L_GAP, _L_SIDES = _places(_L_DRIFT + 1, 1, 1, 1, _ORDER + 1 if _WATCHED else 0)
-# After the sides of the watched switches: the peaks and their rows; a row of output; and whether each state has been
-# held up at the lowest value that is followed.
-_L_PEAKS, _L_PEAK_ROWS, _L_STATE, _L_HELD_UP, _L_SERIES = _places(
-    _L_SIDES + _WATCHED, _PEAKS, _PEAKS, _COLUMNS_OUT, _SIZE
+# The search for a crossing: its bracket and its guess, which is NaN if there is none.
+_L_LOW, _L_HIGH, _L_GUESS, _L_SIDES = range(_L_DRIFT + 1, _L_DRIFT + 5)
+# After the sides of the watched switches: their _SPENT_SIDES; the peaks and their rows; a row of output; and whether
+# each state has been held up at the lowest value that is followed.
+_L_SPENT, _L_PEAKS, _L_PEAK_ROWS, _L_STATE, _L_HELD_UP, _L_SERIES = _places(
+    _L_SIDES + _WATCHED, _WATCHED, _PEAKS, _PEAKS, _COLUMNS_OUT, _SIZE
 )
 # The coefficients of the state, in whose place RK4 keeps its stages and ssa its generator. Then those of the gaps and
 # of the poles, which also limit a step.
@@ -25,6 +25,6 @@ _L_LIMITS, _L_ROWS = _places(_L_SERIES + (_ORDER + 1) * _SIZE, (_ORDER + 1) * _L
 
 # A table much past the second-level cache is slower than one run at a time.
 _MOST_CELLS = 150_000
-# Each coefficient waits for the one before. Other groups fill that wait, or else a second register does.
-_BEST_WIDTH = _REGISTER if _HAS_GROUPS else 2 * _REGISTER
-_WIDTH = _BEST_WIDTH if _BEST_WIDTH * _L_ROWS <= _MOST_CELLS else 1
+_WIDTH = _REGISTER if _REGISTER * _L_ROWS <= _MOST_CELLS else 1
+# In RK4 and in a jump, each operation waits for the one before. Other groups fill that wait, or else other registers.
+_RK4_WIDTH, _SSA_WIDTH = _WIDTH if _HAS_GROUPS else 2 * _REGISTER, 3 * _REGISTER

@@ -9,14 +9,14 @@ from compartmentc.solvers.jit import _merged
 from compartmentc.solvers.lane_memory import (
     _L_NEWS, _L_OUT, _L_PEAK_ROWS, _L_PEAKS, _L_ROW, _L_SLACK, _L_STATE, _L_STOP, _L_TARGET,
 )  # fmt: skip
-from compartmentc.solvers.lane_table import _Lanes, _Table, _in_all_lanes
+from compartmentc.solvers.lane_table import _Lanes, _Table, _as_float, _in_all_lanes
 from compartmentc.solvers.memory import _COLUMNS_OUT
 from compartmentc.solvers.model import _COMPARTMENT_STARTS, _HAS_GROUPS, _HAS_STOPS, _SIZE
 
 
 def _is_at_output(table: _Table) -> Any:
     """An output at a stop is left to `_arrive`, since the events there come first."""
-    is_there = table[_L_NEWS] != 0.0
+    is_there = table[_L_NEWS] >= 0.0
     if _HAS_STOPS:
         is_there &= table[_L_TARGET] < table[_L_STOP]
     return is_there
@@ -30,8 +30,7 @@ def _write_outputs(table: _Table) -> None:
 
 @_in_all_lanes
 def _write_peaks(table: _Table) -> None:
-    # As the low bits of 2^52, a whole number is added to it.
-    is_at_output, row = _is_at_output(table), (table[_L_ROW].view(np.int64) | 0x433 << 52).view(float) - 2.0**52
+    is_at_output, row = _is_at_output(table), _as_float(table[_L_ROW].view(np.int64))
 
     def note(at: Any, value: Any) -> None:
         peak = table[_L_PEAKS + at]
@@ -49,7 +48,7 @@ def _write_peaks(table: _Table) -> None:
 @_in_all_lanes
 def _head_on(table: _Table) -> Any:
     """Gives whether a lane now waits, at a stop or at its end."""
-    has_arrived, is_at_output, row = table[_L_NEWS] != 0.0, _is_at_output(table), table[_L_ROW].view(np.int64)
+    has_arrived, is_at_output, row = table[_L_NEWS] >= 0.0, _is_at_output(table), table[_L_ROW].view(np.int64)
     row = np.where(is_at_output, row + 1, row)
     target = table.time_of(row)
     if _HAS_STOPS:

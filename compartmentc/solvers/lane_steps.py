@@ -10,7 +10,7 @@ from compartmentc.solvers.arithmetic import _HUGE
 from compartmentc.solvers.lane_memory import (
     _L_FROM, _L_NEWS, _L_SERIES, _L_SLACK, _L_STATE, _L_STEPS, _L_TARGET, _L_TIME, _L_UNIT,
 )  # fmt: skip
-from compartmentc.solvers.lane_table import _Rows, _Table, _in_all_lanes
+from compartmentc.solvers.lane_table import _Rows, _Table, _as_float, _in_all_lanes
 from compartmentc.solvers.model import _CHANGES, _SIZE, _lane_rates, _lane_slopes
 from compartmentc.solvers.outcomes import _MOST_JUMPS
 
@@ -20,7 +20,7 @@ _MANTISSA_BITS, _EXPONENT_BIAS = 52, 1023
 def _note_news(table: _Table, has_arrived: Any, is_well: Any) -> Any:
     target = table[_L_TARGET]
     is_busy = target < np.inf
-    table[_L_NEWS] = np.where(is_busy & has_arrived & is_well, 1.0, 0.0)
+    table[_L_NEWS] = np.where(is_busy & has_arrived & is_well, 0.0, -1.0)
     table[_L_TARGET] = np.where(is_well, target, np.inf)
     return is_busy & (has_arrived | ~is_well)
 
@@ -67,9 +67,7 @@ def _exponential(table: _Table) -> Any:
     x, series = (mantissa - 1.0) / (mantissa + 1.0), 0.0
     for n in range(13, 0, -2):
         series = x * x * series + 2 / n
-    # As the low bits of 2^52, a whole number is added to it.
-    as_float = (exponent | _EXPONENT_BIAS + _MANTISSA_BITS << _MANTISSA_BITS).view(float)
-    return (2.0**_MANTISSA_BITS + _EXPONENT_BIAS - as_float) * math.log(2) - x * series
+    return (_EXPONENT_BIAS - _as_float(exponent)) * math.log(2) - x * series
 
 
 @_in_all_lanes

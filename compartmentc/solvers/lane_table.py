@@ -17,8 +17,10 @@ from compartmentc.solvers.model import _SIZE, _USES_NUMBA
 if _USES_NUMBA:
     from compartmentc.solvers.simd_table import _traced
 
-# The table, the output times and then infinity, all the outputs, and True or, for a lone lane, None.
-_Lanes = tuple[Array, Array, Array, bool | None]
+_BITS_OF_TWO_TO_THE_52 = 0x433 << 52
+# The table, the output times and then infinity, all the outputs, and a 0 for each lane: numba knows a tuple's length
+# when it compiles.
+_Lanes = tuple[Array, Array, Array, tuple[int, ...]]
 
 
 class _Table:
@@ -89,6 +91,11 @@ def _least(x: Any, y: Any) -> Any:
 
 def _most(x: Any, y: Any) -> Any:
     return np.where(x > y, x, y)
+
+
+def _as_float(number: Any) -> Any:
+    """Of a whole number from 0 to 2^52: as the low bits of 2^52, it is added to that."""
+    return (number | _BITS_OF_TWO_TO_THE_52).view(float) - 2.0**52
 
 
 def _lane_inverse(x: Any) -> Any:

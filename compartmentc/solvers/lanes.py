@@ -5,30 +5,32 @@ depends on its neighbours. A run that meets anything unusual is handed on to the
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
-from compartmentc.solvers.arithmetic import _HUGE
-from compartmentc.solvers.jit import _IS_COMPILED, Array, Integer, _entry, _inner, _merged
+from compartmentc.solvers.arithmetic import _HUGE, _sign
+from compartmentc.solvers.jit import _IS_COMPILED, Array, Integer, _entry, _inline, _inner, _merged
 from compartmentc.solvers.lane_memory import (
     _L_DRIFT, _L_FROM, _L_HELD_UP, _L_LIMIT, _L_LONGEST, _L_OUT, _L_PACE, _L_PEAK_ROWS, _L_PEAKS, _L_REACH, _L_ROW,
-    _L_ROWS, _L_RUN, _L_SEED, _L_SERIES, _L_SIDES, _L_SLACK, _L_STATE, _L_STEPS, _L_STOP, _L_TARGET, _L_TIME, _L_TOL,
-    _L_UNIT, _WIDTH,
+    _L_ROWS, _L_RUN, _L_SEED, _L_SERIES, _L_SIDES, _L_SLACK, _L_SPENT, _L_STATE, _L_STEPS, _L_STOP, _L_TARGET, _L_TIME,
+    _L_TOL, _L_UNIT, _RK4_WIDTH, _SSA_WIDTH, _WIDTH,
 )  # fmt: skip
 from compartmentc.solvers.lane_outputs import _collect
 from compartmentc.solvers.lane_steps import _step_by_jump, _step_by_rk4
 from compartmentc.solvers.lane_table import _Lanes
 from compartmentc.solvers.memory import (
-    _COLUMNS_OUT, _DRIFT, _FLIPS, _FLIPS_SINCE, _PEAKS, _ROOM, _SLACK, _SUMMARISES, _copy, _has_negative, _peak_place,
+    _COLUMNS_OUT, _DRIFT, _FLIPS, _FLIPS_SINCE, _GAPS, _PEAKS, _ROOM, _SLACK, _SUMMARISES, _copy, _has_negative,
+    _peak_place,
 )  # fmt: skip
 from compartmentc.solvers.model import (
-    _CHANGED, _FIRST_FREE, _HAS_RK4_LANES, _HAS_SSA_LANES, _HAS_STOPS, _HAS_TAYLOR, _HAS_WATCHED, _PARAMETER_COUNT,
-    _RECORDS_PARAMETERS, _SIDES, _SIZE, _USES_NUMBA, _WATCHED, _load_lane, _next_stop, _prepare,
+    _CHANGED, _FIRST_FREE, _HAS_EVENTS, _HAS_RK4_LANES, _HAS_SSA_LANES, _HAS_STOPS, _HAS_TAYLOR, _HAS_WATCHED,
+    _PARAMETER_COUNT, _RECORDS_PARAMETERS, _SIDES, _SIZE, _SPENT_SIDES, _USES_NUMBA, _WATCHED, _gaps, _load_lane,
+    _next_stop, _prepare, _triggers,
 )  # fmt: skip
 from compartmentc.solvers.outcomes import _BLEW_UP, _HANDED_ON, _MOST_JUMPS, _OK, _STOPPED, _TOO_LONG
 from compartmentc.solvers.run import _Batch, _arrive, _begin, _finish, _longest_step, _record
 from compartmentc.solvers.step_control import _CHATTER, _DRIFT_OF_A_FLIP, _SEED_SHARE
-from compartmentc.solvers.switches import _has_flipped
 
 if _USES_NUMBA:
     from compartmentc.solvers.simd import _swap_float_mode
@@ -48,7 +50,7 @@ _MOST_QUICK_STOPS = 4 + 2 * _WATCHED
 _STATES_IN_NUMPY = 32_000
 
 
-@_inner
+@_inline
 def _put_in_lane(lane: Integer, t: float, times: Array, y: Array, p: Array, table: Array, out: Array) -> None:
     _load_lane(y, p, table, lane)
     for i in range(_SIZE):
@@ -57,7 +59,7 @@ def _put_in_lane(lane: Integer, t: float, times: Array, y: Array, p: Array, tabl
         for i in range(len(_CHANGED)):
             table[_L_STATE + _SIZE + i, lane] = p[_CHANGED[i]]
     for j in range(_WATCHED):
-        table[_L_SIDES + j, lane] = p[_SIDES + j]
+        table[_L_SIDES + j, lane], table[_L_SPENT + j, lane] = p[_SIDES + j], _SPENT_SIDES[j]
     if p[_SUMMARISES]:
         for at in range(_PEAKS):
             row, column = _peak_place(at)
@@ -68,7 +70,7 @@ def _put_in_lane(lane: Integer, t: float, times: Array, y: Array, p: Array, tabl
     table[_L_LONGEST, lane] = longest if longest < span else span
 
 
-@_inner
+@_inline
 def _take_from_lane(lane: Integer, y: Array, p: Array, table: Array, out: Array) -> None:
     for i in range(_SIZE):
         y[i] = table[_L_STATE + i, lane]
@@ -79,15 +81,27 @@ def _take_from_lane(lane: Integer, y: Array, p: Array, table: Array, out: Array)
             out[row, column], out[row + 1, column] = table[_L_PEAKS + at, lane], table[_L_PEAK_ROWS + at, lane]
 
 
+@_inline
+def _note_flips(lane: Integer, t: float, times: Array, y: Array, p: Array, table: Array) -> None:
+    """Before the events of a stop: tells the run which triggers have turned off since the last, and counts a flip."""
+    _gaps(t, y, p)
+    has_flipped = False
+    for j in range(_WATCHED):
+        side, sign = table[_L_SIDES + j, lane], _sign(p[_GAPS + j])
+        p[_SIDES + j] = sign if side == _SPENT_SIDES[j] == -sign else side
+        has_flipped |= sign != p[_SIDES + j]
+    if _HAS_EVENTS:
+        _triggers(t, y, p)
+    is_quick = t - p[_FLIPS_SINCE] < _CHATTER * (times[-1] - times[0])
+    p[_FLIPS], p[_FLIPS_SINCE] = p[_FLIPS] + 1.0 if is_quick else 0.0, t
+    p[_DRIFT] += _DRIFT_OF_A_FLIP if has_flipped else 0.0
+
+
 @_inner
 def _pass_stop(
     lane: Integer, t: float, times: Array, y: Array, p: Array, table: Array, whole: Array, out: Array
 ) -> int:
     """What happens at a stop, for a run that is out of its lane. Gives its status, and puts it back if it goes on."""
-    if _HAS_WATCHED:
-        p[_DRIFT] += _DRIFT_OF_A_FLIP * (t > times[0] and _has_flipped(t, y, p))
-        is_quick = t - p[_FLIPS_SINCE] < _CHATTER * (times[-1] - times[0])
-        p[_FLIPS], p[_FLIPS_SINCE] = p[_FLIPS] + 1.0 if is_quick else 0.0, t
     status, row = _arrive(t, times, whole[_L_ROW, lane], y, p, out)
     table[_L_TIME, lane], whole[_L_ROW, lane] = t, row
     stop = _next_stop(t, times[-1], y, p)
@@ -123,13 +137,15 @@ def _board(
         return _OK
 
 
-@_inner
+@_inline
 def _serve(lane: Integer, times: Array, y: Array, p: Array, table: Array, whole: Array, out: Array) -> int:
     """A lane that waits has met trouble, or is at a stop or at its end. Gives its status."""
     _take_from_lane(lane, y, p, table, out)
     is_well = table[_L_STEPS, lane] < np.inf
     for i in range(_SIZE):
         is_well &= y[i] < _HUGE
+    if _HAS_WATCHED and is_well:
+        _note_flips(lane, table[_L_STOP, lane], times, y, p, table)
     if _HAS_STOPS and is_well:
         return _pass_stop(lane, table[_L_STOP, lane], times, y, p, table, whole, out)
     if is_well and whole[_L_ROW, lane] == len(times):
@@ -165,13 +181,15 @@ def _steps_by_jumps(lanes: _Lanes, summarises: bool, halt: Array) -> None:
     _collect(lanes, summarises)
 
 
-def _lane_driver(name: str, steps: Callable[[_Lanes, bool, Array], None], wide: bool | None) -> Callable[..., None]:
+def _lane_driver(name: str, steps: Callable[[_Lanes, bool, Array], None], compiled_width: int) -> Callable[..., None]:
+    marks = (0,) * compiled_width
+
     def fill_lanes(
         times: Array, parameters: Array, starts: Array, runs: Array, dt: float, tol: float, limit: int, words: Array,
         halt: Array, out: Array, reports: Array, endless_times: Array, table: Array, work: Array,
     ) -> None:  # fmt: skip
-        width, lanes = len(work), (table, endless_times, out, wide)
-        if _IS_COMPILED and (width != (_WIDTH if wide else 1) or table.shape[1] != width):
+        width, lanes = len(work), (table, endless_times, out, marks)
+        if _IS_COMPILED and (width != compiled_width or table.shape[1] != width):
             raise RuntimeError("this machine code was compiled for other arrays: delete its cache")
         whole, y = table.view(np.int64), work[0, _ROOM:]
         for lane in range(width):
@@ -205,28 +223,26 @@ def _lane_driver(name: str, steps: Callable[[_Lanes, bool, Array], None], wide: 
             _swap_float_mode(float_mode)
 
     fill_lanes.__name__ = name
-    return _entry(fill_lanes)
+    driver: Any = _entry(fill_lanes, allocates=False)
+    driver.width = compiled_width
+    return driver
 
 
 if _HAS_TAYLOR:
-    _run_series_lanes = _lane_driver("_run_series_lanes", _steps_by_series, True)
-    _run_lone_lane = _lane_driver("_run_lone_lane", _steps_by_series, None)
+    _run_series_lanes = _lane_driver("_run_series_lanes", _steps_by_series, _WIDTH)
+    _run_lone_lane = _lane_driver("_run_lone_lane", _steps_by_series, 1)
 if _HAS_RK4_LANES:
-    _run_rk4_lanes = _lane_driver("_run_rk4_lanes", _steps_by_rk4, True)
+    _run_rk4_lanes = _lane_driver("_run_rk4_lanes", _steps_by_rk4, _RK4_WIDTH)
 if _HAS_SSA_LANES:
-    _run_ssa_lanes = _lane_driver("_run_ssa_lanes", _steps_by_jumps, True)
+    _run_ssa_lanes = _lane_driver("_run_ssa_lanes", _steps_by_jumps, _SSA_WIDTH)
 
 # Spare rows take the writes of lanes that are not due.
 _TABLE_ROWS = _L_ROWS + _COLUMNS_OUT
 
 
-def _in_lanes(
-    driver: Callable[..., None], batch: _Batch, runs: Array, dt: float, tol: float, words: Array | None = None
-) -> None:
+def _in_lanes(driver: Any, batch: _Batch, runs: Array, dt: float, tol: float, words: Array | None = None) -> None:
     """`words` has the state of each run's random generator, as the bits of floats."""
-    width = _WIDTH if _IS_COMPILED else min(len(runs), 1 + _STATES_IN_NUMPY // _SIZE)
-    if _HAS_TAYLOR and driver is _run_lone_lane:
-        width = 1
+    width = driver.width if _IS_COMPILED else min(len(runs), 1 + _STATES_IN_NUMPY // _SIZE)
     room = np.zeros(_TABLE_ROWS * width + _CACHE_LINE // 8)
     # Rows that straddle cache lines would take twice as long to read.
     table = room[-room.ctypes.data % _CACHE_LINE // 8 :][: _TABLE_ROWS * width].reshape(_TABLE_ROWS, width)

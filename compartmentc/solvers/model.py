@@ -36,6 +36,8 @@ _SIDES = _DIRECTION = _FIRST_FREE = 1
 _CHANGED = np.zeros(0, int)
 # Where each compartment starts in the state, and where the last one ends.
 _COMPARTMENT_STARTS = np.array([0, 1])
+# For each watched switch that does nothing but fire events, the side on which it has done so. Else NaN.
+_SPENT_SIDES = np.array([np.nan])
 # [compartment][flow], for lanes.
 _CHANGES: list[list[int]] = []
 

@@ -1,6 +1,7 @@
 """SIMD vectors that pass for numpy's arrays. Code that is run on them, once, at compile time, writes one LLVM
 instruction for each operation. So nothing depends on what a compiler's loop vectoriser happens to accept."""
 
+import functools
 import math
 import operator
 from collections.abc import Callable, Sequence
@@ -27,10 +28,10 @@ def _arithmetic(name: str, neutral: int | None = None, swap: bool = False) -> Ca
             return self
         if not isinstance(other, _Vector) and other == 0 and name == "mul":
             return other
-        x, y = self.paired(other)[:: -1 if swap else 1]
+        operands = (other, self) if swap else (self, other)
         if self.element == _DOUBLE:
-            return self.new(getattr(self.code, f"f{name}")(x, y, flags=("contract",)))
-        return self.new(getattr(self.code, name)(x, y))
+            return self.mapped(functools.partial(getattr(self.code, f"f{name}"), flags=("contract",)), *operands)
+        return self.mapped(getattr(self.code, name), *operands)
 
     return apply
 
@@ -38,13 +39,17 @@ def _arithmetic(name: str, neutral: int | None = None, swap: bool = False) -> Ca
 def _comparison(sign: str) -> Callable[[Any, Any], Any]:
     def apply(self: "_Vector", other: Any) -> Any:
         for_floats = self.code.fcmp_unordered if sign == "!=" else self.code.fcmp_ordered
-        return self.new((for_floats if self.element == _DOUBLE else self.code.icmp_signed)(sign, *self.paired(other)))
+        compare = for_floats if self.element == _DOUBLE else self.code.icmp_signed
+        return self.mapped(functools.partial(compare, sign), self, other)
 
     return apply
 
 
 class _Vector:
-    """A float, a whole number or a truth value for each lane, or one for all of them. `code` is LLVM's builder."""
+    """A float, a whole number or a truth value for each lane, or one for all of them. `code` is LLVM's builder.
+
+    Each of the `parts` fits a register, since LLVM makes poor code of truth values that do not.
+    """
 
     __add__ = __radd__ = _arithmetic("add", neutral=0)
     __mul__ = __rmul__ = _arithmetic("mul", neutral=1)
@@ -56,48 +61,46 @@ class _Vector:
     __lt__, __le__, __gt__, __ge__ = _comparison("<"), _comparison("<="), _comparison(">"), _comparison(">=")
     __eq__, __ne__ = _comparison("=="), _comparison("!=")
 
-    def __init__(self, code: Any, value: Any) -> None:
-        self.code, self.value = code, value
-        self.element, self.width = getattr(value.type, "element", value.type), getattr(value.type, "count", 1)
-
-    def new(self, value: Any) -> "_Vector":
-        return _Vector(self.code, value)
+    def __init__(self, code: Any, *parts: Any) -> None:
+        self.code, self.parts, kind = code, parts, parts[0].type
+        self.element, self.in_a_part = getattr(kind, "element", kind), getattr(kind, "count", 1)
+        self.width = self.in_a_part * len(parts)
 
     def kind(self, element: Any) -> Any:
-        return element if self.width == 1 else ir.VectorType(element, self.width)
+        return element if self.width == 1 else ir.VectorType(element, self.in_a_part)
 
-    def spread(self, other: Any, element: Any) -> Any:
-        """A number or another vector as LLVM's value, at least as wide as this one."""
+    def spread(self, other: Any, element: Any) -> Sequence[Any]:
+        """The parts of a number, or of a vector that is no wider than this one."""
         if isinstance(other, _Vector):
-            return other.value if other.width >= self.width else self.gathered([other.value] * self.width).value
+            return other.parts if other.width == self.width else self.gathered(other.parts * self.width).parts
         number = float(other) if element == _DOUBLE else int(other)
-        return ir.Constant(self.kind(element), number if self.width == 1 else [number] * self.width)
+        part = ir.Constant(self.kind(element), number if self.width == 1 else [number] * self.in_a_part)
+        return [part] * len(self.parts)
 
-    def paired(self, other: Any) -> tuple[Any, Any]:
-        second = self.new(self.spread(other, self.element))
-        return second.spread(self, self.element), second.value
+    def mapped(self, write: Callable[..., Any], *operands: Any) -> "_Vector":
+        """Writes an instruction for each part. A plain number takes the type of this vector."""
+        widest = max([self, *operands], key=lambda operand: getattr(operand, "width", 0))
+        return _Vector(self.code, *map(write, *(widest.spread(operand, self.element) for operand in operands)))
 
     def gathered(self, numbers: Sequence[Any]) -> "_Vector":
         """From one of LLVM's scalars for each lane."""
-        if len(numbers) == 1:
-            return self.new(numbers[0])
-        vector = ir.Constant(ir.VectorType(numbers[0].type, len(numbers)), ir.Undefined)
-        for lane, number in enumerate(numbers):
-            vector = self.code.insert_element(vector, number, _INT32(lane))
-        return self.new(vector)
+        firsts = range(0, self.width, self.in_a_part)
+        return _Vector(self.code, *(_packed(self.code, numbers[at : at + self.in_a_part]) for at in firsts))
 
-    def lane(self, lane: int) -> Any:
-        return self.value if self.width == 1 else self.code.extract_element(self.value, _INT32(lane))
+    def lanes(self) -> list[Any]:
+        if self.width == 1:
+            return list(self.parts)
+        return [self.code.extract_element(part, _INT32(at)) for part in self.parts for at in range(self.in_a_part)]
 
     def view(self, dtype: Any) -> "_Vector":
-        return self.new(self.code.bitcast(self.value, self.kind(_DOUBLE if dtype is float else _INT64)))
+        return self.mapped(lambda part: self.code.bitcast(part, self.kind(_DOUBLE if dtype is float else _INT64)), self)
 
     def any(self) -> Any:
-        flags = self.code.bitcast(self.value, ir.IntType(self.width))
-        return self.code.icmp_unsigned("!=", flags, ir.IntType(self.width)(0))
+        flags = self.code.bitcast(functools.reduce(self.code.or_, self.parts), ir.IntType(self.in_a_part))
+        return self.code.icmp_unsigned("!=", flags, flags.type(0))
 
     def __neg__(self) -> "_Vector":
-        return self.new(self.code.fneg(self.value, flags=("contract",)))
+        return self.mapped(functools.partial(self.code.fneg, flags=("contract",)), self)
 
     def __invert__(self) -> "_Vector":
         return self ^ -1
@@ -111,24 +114,21 @@ class _Vector:
         test, x, y = arguments
         if not isinstance(test, _Vector):
             return x if test else y
-        vectors = [each for each in arguments if isinstance(each, _Vector)]
-        widest = max(vectors, key=lambda vector: vector.width)
-        element = vectors[-1].element if len(vectors) > 1 else _DOUBLE
-        return self.new(self.code.select(test.value, widest.spread(x, element), widest.spread(y, element)))
+        like = next((each for each in (x, y) if isinstance(each, _Vector)), None)
+        return (like or _Vector(self.code, _DOUBLE(0.0))).mapped(self.code.select, test, x, y)
 
     def __array_ufunc__(self, function: np.ufunc, method: str, *arguments: Any) -> Any:
         """By an operator, by LLVM or by a method of that name. Failing those, C's library takes one lane at a time."""
-        name, vectors = function.__name__, [self.new(self.spread(each, self.element)) for each in arguments]
+        name, code = function.__name__, self.code
+        vectors = [_Vector(code, *self.spread(each, self.element)) for each in arguments]
         if name in _OPERATORS:
             return _OPERATORS[name](*vectors)
         if name in _INTRINSICS:
-            suffix = "f64" if self.width == 1 else f"v{self.width}f64"
-            values = [vector.value for vector in vectors]
-            return self.new(_call_external(self.code, f"llvm.{_INTRINSICS[name]}.{suffix}", self.value.type, values))
+            in_llvm = f"llvm.{_INTRINSICS[name]}.{'' if self.width == 1 else f'v{self.in_a_part}'}f64"
+            return self.mapped(lambda *parts: _call_external(code, in_llvm, parts[0].type, parts), *vectors)
         if hasattr(self, name):
             return getattr(_Vector, name)(*vectors)
-        in_c = name.replace("arc", "a")
-        return self.gathered([_call_external(self.code, in_c, _DOUBLE, [self.lane(at)]) for at in range(self.width)])
+        return self.gathered([_call_external(code, name.replace("arc", "a"), _DOUBLE, [x]) for x in self.lanes()])
 
     def minimum(self, other: Any) -> Any:
         return np.where((other < self) | (other != other), other, self)
@@ -153,7 +153,16 @@ class _Vector:
         return (self + 0.5 * math.pi).sin()
 
 
-def _call_external(code: Any, name: str, kind: Any, arguments: list[Any]) -> Any:
+def _packed(code: Any, numbers: Sequence[Any]) -> Any:
+    if len(numbers) == 1:
+        return numbers[0]
+    vector = ir.Constant(ir.VectorType(numbers[0].type, len(numbers)), ir.Undefined)
+    for at, number in enumerate(numbers):
+        vector = code.insert_element(vector, number, _INT32(at))
+    return vector
+
+
+def _call_external(code: Any, name: str, kind: Any, arguments: Sequence[Any]) -> Any:
     signature = ir.FunctionType(kind, [argument.type for argument in arguments])
     return code.call(cgutils.get_or_insert_function(code.module, signature, name), arguments)
 

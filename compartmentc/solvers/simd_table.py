@@ -1,6 +1,7 @@
 """The table of the lanes at compile time. It does what `lane_table._Table` does, by writing loads, stores and loops."""
 
 import functools
+import math
 import operator
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
@@ -11,31 +12,37 @@ from numba.core import cgutils
 from numba.core.cgutils import ir
 from numba.extending import intrinsic
 
-from compartmentc.solvers.lane_memory import _L_ROWS, _WIDTH
+from compartmentc.solvers.jit import _REGISTER
+from compartmentc.solvers.lane_memory import _L_ROWS
 from compartmentc.solvers.model import _HAS_GROUPS, _SIZE
-from compartmentc.solvers.simd import _DOUBLE, _INT32, _INT64, _Vector, _call_external
+from compartmentc.solvers.simd import _DOUBLE, _INT32, _INT64, _Vector, _call_external, _packed
 
-# The terms of a sum in one pass of its loop, and the most columns that are written to an output at once.
-_TERMS_AT_ONCE, _COLUMNS_AT_ONCE = 8, 4
-# How many rows of output ahead are fetched into the cache, since the processor cannot foresee so many streams.
-_BYTES_AHEAD, _CACHE_LINE_BYTES = 192, 64
+# The terms of a sum in one pass of its loop.
+_TERMS_AT_ONCE = 8
+# Outputs are fetched into the cache ahead, a line at a time, since the processor cannot foresee so many streams.
+_COLUMNS_AHEAD, _COLUMNS_IN_A_LINE = 24, 8
 
 
 class _TracedTable:
     def __init__(self, code: Any, rows: Any, times: Any, out: Any, width: int) -> None:
         self.code, self.times, self.out = code, times, out
         self.rows = code.bitcast(rows, ir.ArrayType(_DOUBLE, width).as_pointer())
-        self.zero = _Vector(code, _DOUBLE(0.0) if width == 1 else ir.Constant(ir.VectorType(_DOUBLE, width), None))
+        part = _DOUBLE(0.0) if width == 1 else ir.Constant(ir.VectorType(_DOUBLE, _REGISTER), None)
+        self.zero = _Vector(code, *[part] * math.ceil(width / _REGISTER))
 
-    def place(self, row: Any) -> Any:
-        place = self.code.gep(self.rows, [row.value if isinstance(row, _Vector) else _INT64(row)], inbounds=True)
-        return self.code.bitcast(place, self.zero.value.type.as_pointer())
+    def places(self, row: Any) -> list[Any]:
+        """Of each part of a row."""
+        firsts = map(_INT64, range(0, self.zero.width, self.zero.in_a_part))
+        places = (self.code.gep(self.rows, [_whole_number(row), first], inbounds=True) for first in firsts)
+        return [self.code.bitcast(place, self.zero.kind(_DOUBLE).as_pointer()) for place in places]
 
     def __getitem__(self, row: Any) -> Any:
-        return _Vector(self.code, self.code.load(self.place(row), align=8))
+        return _Vector(self.code, *(self.code.load(place, align=8) for place in self.places(row)))
 
     def __setitem__(self, row: Any, value: Any) -> None:
-        self.code.store(self.zero.spread(value, _DOUBLE), self.place(row), align=8)
+        for part, place in zip(self.zero.spread(value, _DOUBLE), self.places(row), strict=True):
+            # LLVM would make a choice into a masked store, which AMD's processors take twenty times as long over.
+            self.code.store(self.opaque(part) if isinstance(part, ir.SelectInstr) else part, place, align=8)
 
     def each(self, count: int) -> Iterator[Any]:
         code, before, body = self.code, self.code.block, self.code.append_basic_block()
@@ -54,17 +61,18 @@ class _TracedTable:
         code.position_at_end(after)
 
     def sums(self, count: int, terms: Callable[[Any], Sequence[Any]]) -> list[Any]:
-        code, before = self.code, self.code.block
+        code, before, zero = self.code, self.code.block, self.zero
+        # A lone lane is vectorised over its groups, for which the order of a sum must be free.
+        flags = ("contract", "reassoc") if zero.width == 1 else ("contract",)
         for i in self.each(count):
-            values = [self.zero.spread(term, _DOUBLE) for term in terms(i)]
-            slots = [cgutils.alloca_once(code, self.zero.value.type) for _ in values]
-            for slot, value in zip(slots, values, strict=True):
-                with code.goto_block(before):
-                    code.store(self.zero.value, slot)
-                # A lone lane is vectorised over its groups, for which the order of a sum must be free.
-                flags = ("contract", "reassoc") if self.zero.width == 1 else ("contract",)
-                code.store(code.fadd(code.load(slot), value, flags=flags), slot)
-        return [_Vector(code, code.load(slot)) for slot in slots]
+            slots = {}
+            for at, term in enumerate(terms(i)):
+                slots[at] = [cgutils.alloca_once(code, part.type) for part in zero.parts]
+                for slot, part in zip(slots[at], zero.spread(term, _DOUBLE), strict=True):
+                    with code.goto_block(before):
+                        code.store(zero.parts[0], slot)
+                    code.store(code.fadd(code.load(slot), part, flags=flags), slot)
+        return [_Vector(code, *map(code.load, own)) for own in slots.values()]
 
     def total(self, count: int, term: Callable[[Any], Any]) -> Any:
         if self.zero.width == 1:
@@ -85,40 +93,67 @@ class _TracedTable:
         return [functools.reduce(operator.add, column) for column in zip(*map(terms, range(_SIZE)), strict=True)]
 
     def time_of(self, row: _Vector) -> Any:
-        places = (self.code.gep(self.times, [row.lane(lane)]) for lane in range(row.width))
-        return row.gathered([self.code.load(place) for place in places])
+        return row.gathered([self.code.load(self.code.gep(self.times, [at])) for at in row.lanes()])
 
     def write(self, is_due: Any, row: Any, first: int, count: int) -> None:
         code = self.code
-        out, spare = (_Vector(code, code.ptrtoint(place, _INT64)) for place in (self.out, self.place(_L_ROWS)))
+        out, spare = (_Vector(code, code.ptrtoint(place, _INT64)) for place in (self.out, self.places(_L_ROWS)[0]))
         # So that there is no branch, a lane that is not due writes to spare rows.
         addresses: Any = np.where(is_due, row * (8 * count) + out, spare)
-        places = [code.inttoptr(addresses.lane(lane), _DOUBLE.as_pointer()) for lane in range(addresses.width)]
+        places = [code.inttoptr(address, _DOUBLE.as_pointer()) for address in addresses.lanes()]
 
         def block(column: Any, size: int) -> None:
-            columns = [self[first + column + at] for at in range(size)]
-            for lane, place in enumerate(places):
-                values = self.zero.gathered([each.lane(lane) for each in columns]).value
-                place = code.gep(place, [column.value if isinstance(column, _Vector) else _INT64(column)])
-                code.store(values, code.bitcast(place, values.type.as_pointer()), align=8)
-                ahead = code.gep(code.bitcast(place, cgutils.voidptr_t), [_INT64(max(_BYTES_AHEAD, 8 * count))])
-                _call_external(code, "llvm.prefetch.p0", ir.VoidType(), [ahead, *map(_INT32, (1, 3, 1))])
+            for at in range(0, size, 2):
+                numbers = self.by_lane(*(self[first + column + at + other] for other in range(min(2, size - at))))
+                for place, own in zip(places, numbers, strict=True):
+                    place = code.gep(place, [_whole_number(column + at)])
+                    code.store(own, code.bitcast(place, own.type.as_pointer()), align=8)
+            for place in places:
+                ahead = code.gep(place, [_whole_number(column + max(_COLUMNS_AHEAD, count))])
+                arguments = [code.bitcast(ahead, cgutils.voidptr_t), *map(_INT32, (1, 3, 1))]
+                _call_external(code, "llvm.prefetch.p0", ir.VoidType(), arguments)
 
-        blocks, rest = divmod(count, _COLUMNS_AT_ONCE)
-        for at in self.each(blocks) if blocks > 2 else range(blocks):
-            block(_COLUMNS_AT_ONCE * at, _COLUMNS_AT_ONCE)
+        blocks, rest = divmod(count, _COLUMNS_IN_A_LINE)
+        for at in self.each(blocks) if blocks > 1 else range(blocks):
+            block(_COLUMNS_IN_A_LINE * at, _COLUMNS_IN_A_LINE)
         if rest:
             block(count - rest, rest)
+
+    def by_lane(self, one: _Vector, other: _Vector | None = None) -> list[Any]:
+        """Each lane's number, or its pair of numbers."""
+        if other is None:
+            return one.lanes()
+        if one.width == 1:
+            return [_packed(self.code, [*one.parts, *other.parts])]
+        size, pairs = one.in_a_part, []
+        for x, y in zip(one.parts, other.parts, strict=True):
+            orders = ([at + side for at in range(first, size, 2) for side in (0, size)] for first in (0, 1))
+            even, odd = (self.opaque(self.shuffled(x, y, order)) for order in orders)
+            pairs += [self.shuffled(part, part, [at, at + 1]) for at in range(0, size, 2) for part in (even, odd)]
+        return pairs
+
+    def shuffled(self, x: Any, y: Any, order: list[int]) -> Any:
+        return self.code.shuffle_vector(x, y, ir.Constant(ir.VectorType(_INT32, len(order)), order))
+
+    def opaque(self, part: Any) -> Any:
+        """The same value, which LLVM cannot merge with what is done to it next."""
+        if self.zero.width == 1 or not self.code.module.triple.startswith("x86_64"):
+            return part
+        return self.code.asm(ir.FunctionType(part.type, [part.type]), "", "=v,0", [part], False)
+
+
+def _whole_number(number: Any) -> Any:
+    return number.parts[0] if isinstance(number, _Vector) else _INT64(number)
 
 
 def _traced(function: Callable[..., Any]) -> Callable[..., bool]:
     """A function of the table, and perhaps of a number, as one that compiled code can call."""
 
     def generate(context: Any, code: Any, signature: Any, arguments: Any) -> Any:
-        *kinds, wide = signature.args[0]
+        *kinds, marks = signature.args[0]
         arrays = zip(kinds, cgutils.unpack_tuple(code, arguments[0]), strict=False)
         rows, times, out = (context.make_array(kind)(context, code, array).data for kind, array in arrays)
-        table = _TracedTable(code, rows, times, out, 1 if wide == types.none else _WIDTH)
+        table = _TracedTable(code, rows, times, out, len(marks))
         result = function(table, *(_Vector(code, number) for number in arguments[1:]))
         return cgutils.false_bit if result is None else result.any()
 

@@ -14,7 +14,7 @@ import numpy as np
 from compartmentc.solvers.arithmetic import _HUGE
 from compartmentc.solvers.lane_memory import (
     _L_DRIFT, _L_FROM, _L_HELD_UP, _L_LIMIT, _L_LIMITS, _L_LONGEST, _L_NEWS, _L_PACE, _L_REACH, _L_SEED, _L_SERIES,
-    _L_STATE, _L_STEPS, _L_TARGET, _L_TIME, _L_TOL, _L_UNIT,
+    _L_SIDES, _L_SPENT, _L_STATE, _L_STEPS, _L_TARGET, _L_TIME, _L_TOL, _L_UNIT,
 )  # fmt: skip
 from compartmentc.solvers.lane_table import _Rows, _Table, _in_all_lanes, _lane_inverse, _least, _most
 from compartmentc.solvers.model import _HAS_POLES, _HAS_WATCHED, _LIMITS, _ORDER, _SIZE, _WATCHED, _lane_series
@@ -25,6 +25,8 @@ _Series = Callable[[int], Any]
 _MOST_GROWTH = 16.0
 # The first step counts time in this share of the longest.
 _FIRST_UNIT = 0.125
+# An empty compartment is measured against what it has gained after this share of the unit.
+_EARLY_SHARE = 1e-2
 # The terms left out, as a share of the tolerance that the last ones kept were held to.
 _TAIL_SHARE = 0.25
 # The series of a pole needs only this many times the tolerance.
@@ -63,10 +65,11 @@ def _rough_power(x: Any, exponent: float) -> Any:
 
 
 def _polynomial(table: _Table, i: Any, x: Any) -> Any:
-    value = table[_L_SERIES + _ORDER * _SIZE + i]
-    for n in reversed(range(_ORDER)):
-        value = value * x + table[_L_SERIES + n * _SIZE + i]
-    return value
+    """Horner's rule on the even terms and on the odd, which need not wait for one another."""
+    halves, square = [0.0, 0.0], x * x
+    for n in reversed(range(_ORDER + 1)):
+        halves[n % 2] = halves[n % 2] * square + table[_L_SERIES + n * _SIZE + i]
+    return halves[1] * x + halves[0]
 
 
 def _restart(table: _Table, goes_on: Any) -> list[Any]:
@@ -96,9 +99,9 @@ def _sizes(table: _Table) -> list[Any]:
 
     def of_state(i: Any) -> list[Any]:
         # As in a single run, each error is measured against its own compartment.
-        value = table[_L_SERIES + i]
-        scale = np.where(value == 0.0, seed, value)
-        rise = _most(table[_L_SERIES + _SIZE + i], 0.0) * _rough_power(scale + _TINY, -1)
+        value, rise = table[_L_SERIES + i], _most(table[_L_SERIES + _SIZE + i], 0.0)
+        scale = np.where(value == 0.0, seed + _EARLY_SHARE * rise, value)
+        rise = rise * _rough_power(scale + _TINY, -1)
         return [*_last_terms(table, _L_SERIES + i, _SIZE, scale), rise]
 
     def of_gap(j: Any) -> list[Any]:
@@ -119,6 +122,14 @@ def _sizes(table: _Table) -> list[Any]:
     return [_added(column) for column in zip(*parts, strict=True)]
 
 
+def _leave_spent_sides(table: _Table, goes_on: Any) -> None:
+    """A trigger that turns off changes nothing, so it needs no stop. Just after one, its gap may be all round-off."""
+    for j in table.each(_WATCHED):
+        side = table[_L_SIDES + j]
+        has_left = goes_on & (side == table[_L_SPENT + j]) & (side * table[_L_LIMITS + j] < 0.0)
+        table[_L_SIDES + j] = np.where(has_left, -side, side)
+
+
 @_in_all_lanes
 def _expand(table: _Table) -> Any:
     """Gives whether a run has met trouble, and so waits."""
@@ -130,6 +141,9 @@ def _expand(table: _Table) -> Any:
     y = [_Rows(table, _L_SERIES + n * _SIZE) for n in range(_ORDER + 1)]
     limits = [_Rows(table, _L_LIMITS + n * _LIMITS) for n in range(_ORDER + 1)]
     _lane_series([t, unit] + [0.0] * _ORDER, y, table, limits)
+
+    if _HAS_WATCHED:
+        _leave_spent_sides(table, goes_on)
 
     before, last, rise = _sizes(table)
     per_tolerance, growth = _rough_power(table[_L_TOL], -1), _MOST_GROWTH
@@ -152,21 +166,20 @@ def _expand(table: _Table) -> Any:
 @_in_all_lanes
 def _is_due(table: _Table) -> Any:
     """Whether the polynomial holds up to the target."""
-    target = table[_L_TARGET]
-    is_due = (target <= table[_L_REACH]) & (target < np.inf)
-    table[_L_NEWS] = np.where(is_due, 1.0, 0.0)
-    return is_due
+    table[_L_NEWS] = beyond = table[_L_REACH] - table[_L_TARGET]
+    return beyond >= 0.0
 
 
 @_in_all_lanes
 def _advance(table: _Table) -> None:
-    """Along the polynomial to the target, in the lanes that are due."""
-    is_due, x = table[_L_NEWS] != 0.0, (table[_L_TARGET] - table[_L_FROM]) * table[_L_UNIT]
+    """Along the polynomial to the target. A lane that is not due keeps its time, so one that waits keeps its state."""
+    is_due = table[_L_NEWS] >= 0.0
+    table[_L_TIME] = t = np.where(is_due, table[_L_TARGET], table[_L_TIME])
+    x = (t - table[_L_FROM]) * table[_L_UNIT]
 
     def advance(i: Any) -> list[Any]:
-        value = _polynomial(table, i, x)
-        table[_L_STATE + i] = np.where(is_due, value, table[_L_STATE + i])
+        table[_L_STATE + i] = value = _polynomial(table, i, x)
         return [_least(value, 0.0)]
 
     (shortfall,) = table.over_states(advance)
-    table[_L_STEPS] = np.where(is_due & (shortfall < 0.0), np.inf, table[_L_STEPS])
+    table[_L_STEPS] += np.where(is_due & (shortfall < 0.0), np.inf, 0.0)
