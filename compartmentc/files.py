@@ -16,10 +16,10 @@ from compartmentc.diagnostics import ModelError, import_extra
 MODEL_SUFFIX = ".cmp"
 FIGURE_SUFFIXES = (".png", ".svg", ".pdf")
 CSV_SUFFIXES = ("", ".csv", ".txt", ".dat", ".out", ".tmp")
-OTHER_TABLE_SUFFIXES = (".tsv", ".xlsx", ".tex", ".md")
+OTHER_TABLE_SUFFIXES = (".tsv", ".xlsx", ".tex", ".md", ".parquet")
 # A call that asks for CSV by name takes any ending but these.
-NOT_CSV = (*OTHER_TABLE_SUFFIXES, *FIGURE_SUFFIXES, ".xls", ".ods", ".docx", ".html", ".json", ".parquet")
-TABLE_ENDINGS = ".csv, .tsv, .xlsx, .tex or .md"
+NOT_CSV = (*OTHER_TABLE_SUFFIXES, *FIGURE_SUFFIXES, ".xls", ".ods", ".docx", ".html", ".json")
+TABLE_ENDINGS = ".csv, .tsv, .xlsx, .parquet, .tex or .md"
 # The formats that the reader of tables takes too.
 READABLE_FORMATS, READABLE_ENDINGS = ("csv", "tsv", "xlsx"), ".csv, .tsv or .xlsx"
 # Where the system shows a process its own open files, as /dev/stdout leads to.
@@ -135,7 +135,7 @@ def _means_csv(path: Path) -> bool:
 
 
 def table_format(path: FilePath, endings: str = TABLE_ENDINGS) -> str:
-    """csv, tsv, xlsx, tex or md. Where no table could be written under this name, the error offers the `endings`."""
+    """The ending without its point. Where no table could be written under this name, the error offers `endings`."""
     hint = f"end its name in {endings}"
     refuse_model_name(path, "a table", hint)
     if _means_csv(Path(path)):
@@ -145,6 +145,8 @@ def table_format(path: FilePath, endings: str = TABLE_ENDINGS) -> str:
         raise ModelError(f"cannot write {path}: {suffix} is no format for a table", hint)
     if suffix == ".xlsx":
         import_extra("openpyxl", "openpyxl", f"writing {path}")
+    if suffix == ".parquet":
+        import_extra("pyarrow", "pyarrow", f"writing {path}")
     return suffix.removeprefix(".")
 
 
@@ -157,7 +159,7 @@ def refuse_unreadable_draws(path: FilePath) -> None:
 def refuse_other_than_csv(path: FilePath) -> None:
     refuse_model_name(path, "a table")
     if Path(path).suffix.lower() in NOT_CSV:
-        hint = f"end its name in .csv, or call save on a run or a table, which writes {TABLE_ENDINGS}"
+        hint = f"end its name in .csv, or call sweep_to_file or save, which write {TABLE_ENDINGS}"
         raise ModelError(f"{path} is the name of another format, and this writes CSV", hint)
 
 

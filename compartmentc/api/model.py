@@ -186,6 +186,21 @@ class Model:
 
         save_csv(study.frames(), path)
 
+    def sweep_to_file(
+        self, path: FilePath, vary: Values | None = None, *, params: Values | None = None, summary: bool = False,
+        to: Time = None, every: Time = None, times: str | Iterable[Any] | None = None, show: Names = None,
+        until: str | None = None, scenario: Names = None, method: str | None = None, dt: Time = None,
+        tol: float | None = None, runs: int | None = None, seed: int | None = None, threads: int | None = None,
+        cluster: Any = None, progress: Progress = None, samples: Any = None, decimal: str | None = None,
+        sheet: str | None = None, r0: float | None = None, along: str | None = None, start: str | None = None,
+    ) -> None:  # fmt: skip
+        """The same in the format that the name's ending says, such as .parquet."""
+        refuse_input(path, self._system.files)
+        study = self._sweep(**_options(locals(), "path"))
+        from compartmentc.report.table_files import save_table
+
+        save_table(study.frames(), path, self._system)
+
     def _sweep(
         self, params: Values | None, summary: bool = False, extinction: bool = False,
         r0: float | None = None, along: str | None = None, start: str | None = None, **request: Any,

@@ -87,7 +87,7 @@ class Run:
         return self.table().to_pandas()
 
     def save(self, path: FilePath, digits: int | None = None) -> None:
-        """The table as .csv, .tsv, .xlsx, .tex or .md, with its results to `digits` significant figures."""
+        """The table as .csv, .tsv, .xlsx, .parquet, .tex or .md, with results to `digits` significant figures."""
         self.table().save(path, digits)
 
     def to_csv(self, path: FilePath) -> None:

@@ -14,7 +14,7 @@ class ResultTable(Frame):
         self._system = system
 
     def save(self, path: FilePath, digits: int | None = None) -> None:
-        """As .csv, .tsv, .xlsx, .tex or .md. `digits` are significant figures; the last two have 4 by default."""
+        """As .csv, .tsv, .xlsx, .parquet, .tex or .md. `digits` are significant figures: 4 in print by default."""
         refuse_input(path, self._system.files)
         save_table([self], path, self._system, digits)
 

@@ -36,7 +36,7 @@ OFFERED = (
     "COMPARTMENTS", "DESCRIPTIONS", "FLOWS", "PARAMETERS", "TITLE", "initial", "jacobian", "parameters", "r0", "rhs",
     "simulate", "simulate_many",
 )  # fmt: skip
-OFFERED_TO_THE_RUNTIME = ("_simulate", "_failure", "_cautions")
+OFFERED_TO_THE_RUNTIME = ("_simulate", "_failure", "_cautions", "_peaks_in")
 WITHOUT_NUMBA = {"_USES_NUMBA": False, "_HAS_SSA_LANES": False}
 
 

@@ -2,8 +2,11 @@
 
 import functools
 import re
+import sys
 import unicodedata
 from collections.abc import Iterator
+from importlib.util import cache_from_source
+from pathlib import Path
 
 from lark import Lark, Token
 
@@ -41,7 +44,14 @@ WITH_VALUES = ("_PARAM", "_CONTROL")
 @functools.cache
 def grammar() -> Lark:
     text, starts = (bundled("grammars") / "cmp.lark").read_text(encoding="utf-8"), ["statement", "expr", "leftover"]
-    return Lark(text, parser="lalr", lexer="basic", start=starts, propagate_positions=True)
+    return Lark(text, parser="lalr", lexer="basic", start=starts, propagate_positions=True, cache=_tables_file())
+
+
+def _tables_file() -> str | bool:
+    """The parser's tables take a quarter of a small job's time to make, so they are kept where Python keeps this
+    file's bytecode, and when it does. lark makes them anew if they are stale, damaged or cannot be written."""
+    file = Path(cache_from_source(__file__)).with_suffix(".lark")
+    return str(file) if file.is_file() or not sys.dont_write_bytecode else False
 
 
 def normal_name(text: str) -> str:

@@ -1,7 +1,8 @@
 """Tables of results, and their CSV form."""
 
 import csv
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple, TextIO
 
 import numpy as np
@@ -9,13 +10,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from compartmentc.diagnostics import ModelError, choices_hint, import_extra, printable
 from compartmentc.files import FilePath, refuse_other_than_csv, replacing
+from compartmentc.runtime.csv_text import CsvLines
 from compartmentc.tables import spreadsheet_text
 from compartmentc.tables.printing import MOST_FIGURES, html_table, text_table
 
-CELLS_AT_ONCE = 200_000
 ROWS_SHOWN = 20
 FIGURES_SHOWN = 7
-ALL_FIGURES = f"%.{MOST_FIGURES}g"
 
 
 def free_name(name: str, taken: Iterable[str]) -> str:
@@ -85,27 +85,11 @@ class Frame:
         head, *rows = self.cells()
         return html_table([head], rows)
 
-    def csv_lines(self, separator: str = ",") -> Iterator[str]:
-        columns = [_quoted(each, separator) if each.dtype.kind in "UOM" else each for each in self._columns.values()]
-        line = separator.join("%s" if column.dtype.kind == "O" else ALL_FIGURES for column in columns) + "\n"
-        step = max(1, CELLS_AT_ONCE // len(columns))
-        for first in range(0, len(self), step):
-            block = np.column_stack([column[first : first + step] for column in columns])
-            yield line * len(block) % tuple(block.ravel().tolist())
-
 
 def _readable(cell: Any, figures: int) -> str:
     if not isinstance(cell, float):
         return printable(str(cell))
     return f"{cell:.0f}" if 10 ** (figures - 1) <= abs(cell) < 1e12 else f"{cell:.{figures}g}"
-
-
-def _quoted(column: NDArray[Any], separator: str) -> NDArray[Any]:
-    texts, which = np.unique(column.astype(str), return_inverse=True)
-    safe = [spreadsheet_text(str(text)) for text in texts]
-    special = {separator, '"', "\r", "\n"}
-    cells = ['"' + text.replace('"', '""') + '"' if set(text) & special else text for text in safe]
-    return np.array(cells, dtype=object)[which]
 
 
 def is_result(frame: Frame, name: str) -> bool:
@@ -135,14 +119,33 @@ def rounded(frame: Frame, digits: int | None) -> Frame:
     return Frame(columns, frame._exact, frame._wide)
 
 
+def write_behind(write: Callable[[Frame], object], frames: Iterable[Frame]) -> None:
+    """Each piece is written in a thread while the next is made."""
+    with ThreadPoolExecutor(1) as thread:
+        writing = None
+        for frame in frames:
+            if writing:
+                writing.result()
+            writing = thread.submit(write, frame)
+        if writing:
+            writing.result()
+
+
 def write_csv(frames: Iterable[Frame], stream: TextIO, separator: str = ",") -> None:
-    for number, frame in enumerate(frames):
-        if len(frame.columns) == 1:
-            # With no tab in sight, a reader would split C[a,b] at its comma, unless that is quoted.
-            separator = ","
-        if number == 0:
-            csv.writer(stream, delimiter=separator, lineterminator="\n").writerow(map(spreadsheet_text, frame.columns))
-        stream.writelines(frame.csv_lines(separator))
+    pieces = iter(frames)
+    if (first := next(pieces, None)) is None:
+        return
+    if len(first.columns) == 1:
+        # With no tab in sight, a reader would split C[a,b] at its comma, unless that is quoted.
+        separator = ","
+    csv.writer(stream, delimiter=separator, lineterminator="\n").writerow(map(spreadsheet_text, first.columns))
+    lines = CsvLines(separator)
+
+    def write(frame: Frame) -> None:
+        stream.writelines(lines.of([frame[name] for name in frame.columns]))
+
+    write(first)
+    write_behind(write, pieces)
 
 
 def save_delimited(frames: Iterable[Frame], path: FilePath, separator: str) -> None:

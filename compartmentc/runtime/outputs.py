@@ -105,6 +105,15 @@ class Reading:
         values[ends >= solution.rows[:, None]] = np.nan
 
 
+def peak_place(system: System, output: Output) -> int | None:
+    """Where the solvers keep the peak of an output, if they do: it is a state, or a compartment's total."""
+    totals = [ir.total(each.ref, each.indices) for each in system.compartments]
+    place = _state_position(system, output.value)
+    if place is None and output.value in totals:
+        place = len(system.state_names) + totals.index(output.value)
+    return None if output.is_flow else place
+
+
 def _state_position(system: System, value: Expr) -> int | None:
     if not isinstance(value, Ref) or value.kind != "compartment":
         return None

@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from types import ModuleType
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -41,6 +41,8 @@ class Settings:
     shares_chance: bool = False
     # Where these runs are one piece of a job, all its runs. Else a short last piece might be run by other code.
     runs_in_job: int | None = None
+    # Keep only the last row and the peaks, which needs more times than _SUMMARY_ROWS.
+    summarises: bool = False
 
     def __post_init__(self) -> None:
         if self.method is not None and self.method not in _METHODS:
@@ -51,6 +53,14 @@ class Settings:
     @property
     def is_random(self) -> bool:
         return self.method in ("ssa", "leap")
+
+
+class Peaks(NamedTuple):
+    """[run, place]: the highest value at an output, and its time. The places are the states and then, in a model with
+    groups, the totals of the compartments."""
+
+    heights: Array
+    times: Array
 
 
 @dataclass(frozen=True)
@@ -67,6 +77,8 @@ class Solution:
     stopped: Mask
     failures: dict[int, str]
     cautions: tuple[Caution, ...]
+    # Where only the last row was kept.
+    peaks: Peaks | None = None
 
 
 class Solver:
@@ -100,14 +112,15 @@ class Solver:
         arrays = [np.require(array, float, ["C", "W"]) for array in (times, p, y0)]
         # A lone run is always checked against a finer one, since that costs nothing that a user would notice.
         is_lone = (settings.runs_in_job or len(p)) == 1 and settings.engine == "auto"
-        options = {"is_lone": is_lone, "checks_all": is_lone, "first_run": first_run}
+        options: dict[str, Any] = {"is_lone": is_lone, "checks_all": is_lone, "first_run": first_run}
+        options["summarises"] = settings.summarises
         try:
             found = self._in_python(arrays, settings, options) if settings.engine == "auto" else None
             module, out, reports = found or self._in_machine_code(arrays, settings, options)
         except ValueError as error:
             raise ModelError(str(error)) from error
         size, status = len(self._names), reports["status"]
-        return Solution(
+        solution = Solution(
             states=out[:, :, :size],
             changed=out[:, :, size:],
             changed_positions=self._kernel.changed,
@@ -118,6 +131,7 @@ class Solver:
             # The module's own class could not be sent to another process.
             cautions=tuple(map(Caution._make, module._cautions(reports, self._names))),
         )
+        return _summarised(solution, *module._peaks_in(out), times) if settings.summarises else solution
 
     def _allowance(self, runs: int, times: int, settings: Settings) -> Allowance:
         """A seeded run never looks at what went before, and a sweep only within one process. So they give the same
@@ -160,6 +174,18 @@ class Solver:
             self._sealed = loaded
             cache.seal(module)
         return module, out, reports
+
+
+def _summarised(solution: Solution, heights: Array, rows: Array, times: Array) -> Solution:
+    """A run that failed is NaN throughout."""
+    has_ended = ~np.isnan(heights[:, 0])
+    when = times[np.where(has_ended[:, None], rows, 0).astype(np.intp)]
+    when[~has_ended] = np.nan
+    if solution.stopped.any():
+        is_crossing = solution.stopped[:, None] & (rows == solution.rows[:, None] - 1)
+        when = np.where(is_crossing, solution.ends[:, None], when)
+    states, changed = solution.states[:, :1], solution.changed[:, :1]
+    return replace(solution, states=states, changed=changed, rows=has_ended.astype(np.intp), peaks=Peaks(heights, when))
 
 
 def _call(module: ModuleType, arrays: list[Array], settings: Settings, **options: Any) -> Any:

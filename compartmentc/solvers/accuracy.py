@@ -79,6 +79,7 @@ def _largest_in_time(values: Array) -> Array:
     return values[:, 0, :_SIZE]
 
 
+@np.errstate(all="ignore")
 def _disagreement(coarse: Array, fine: Array, times: Array) -> Array:
     """For each run, the largest difference as a share of its compartment's peak. It spoils both arrays."""
     if fine.shape[1] < len(times):

@@ -6,6 +6,8 @@ _METHODS = ("rk4", "adaptive", "stiff", "ssa", "leap")
 _DEFAULT_TOLERANCE, _FINEST_TOLERANCE, _COARSEST_TOLERANCE = 1e-6, 1e-12, 0.1
 # Runs whose random streams are seeded together. Threads take whole blocks, so their number changes nothing.
 _BLOCK = 32
+# The rows that a run keeps in place of its course, if it summarises.
+_SUMMARY_ROWS = 5
 
 
 class _Caution(NamedTuple):

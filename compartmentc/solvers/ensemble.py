@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 
 from compartmentc.solvers.accuracy import _control
-from compartmentc.solvers.choices import _BLOCK, _COARSEST_TOLERANCE, _FINEST_TOLERANCE, _METHODS
+from compartmentc.solvers.choices import _BLOCK, _COARSEST_TOLERANCE, _FINEST_TOLERANCE, _METHODS, _SUMMARY_ROWS
 from compartmentc.solvers.jit import _IS_COMPILED, Array
 from compartmentc.solvers.memory import (
-    _COLUMNS_OUT, _REPORT, _REPORT_FIELDS, _ROOM, _ROUNDED, _ROUNDED_AWAY, _STATUS, _SUMMARY_ROWS,
+    _COLUMNS_OUT, _REPORT, _REPORT_FIELDS, _ROOM, _ROUNDED, _ROUNDED_AWAY, _STATUS,
 )  # fmt: skip
 from compartmentc.solvers.model import _HAS_SSA_LANES, _RATES_COST, _SIZE
 from compartmentc.solvers.outcomes import _MOST_JUMPS, _MOST_LANE_STEPS, _MOST_STEPS, _TOO_LONG
@@ -159,14 +159,14 @@ def _simulate(
 ) -> tuple[Array, Array]:  # fmt: skip
     """The outputs [run, time, column] and a report on each run. `first_run` is a multiple of _BLOCK.
 
-    With `summarises`, the outputs have the rows of a summary in place of the times, if those are more.
+    With `summarises`, the outputs have the rows of a summary in place of the times, which must be more.
     """
     _check_settings(times, method, dt, tol, threads)
     method, is_random, runs = method or ("rk4" if dt else None), method in ("ssa", "leap"), len(starts)
     limit = limit or (_MOST_JUMPS + len(times) if is_random or method == "rk4" else _MOST_STEPS + 2 * len(times))
     starts, rounding = _as_counts(starts) if is_random else (starts, (False, -1))
     entropy = np.random.SeedSequence(seed).entropy if is_random else None
-    rows = min(_SUMMARY_ROWS, len(times)) if summarises else len(times)
+    rows = _SUMMARY_ROWS if summarises else len(times)
     cells, width = runs * rows * _COLUMNS_OUT, len(_REPORT_FIELDS)
     room = _room_for(cells + runs * width)
     out, reports = room[:cells].reshape(runs, rows, _COLUMNS_OUT), room[cells:].reshape(runs, width)

@@ -181,14 +181,15 @@ def _steps_by_jumps(lanes: _Lanes, summarises: bool, halt: Array) -> None:
     _collect(lanes, summarises)
 
 
-def _lane_driver(name: str, steps: Callable[[_Lanes, bool, Array], None], compiled_width: int) -> Callable[..., None]:
-    marks = (0,) * compiled_width
+def _lane_driver(name: str, method: str, compiled_width: int) -> Callable[..., None]:
+    """numba leaves out the other methods' branches. Its cache would miss a driver that was given a function."""
+    by_series, by_rk4, by_jumps, marks = method == "series", method == "rk4", method == "ssa", (0,) * compiled_width
 
     def fill_lanes(
         times: Array, parameters: Array, starts: Array, runs: Array, dt: float, tol: float, limit: int, words: Array,
         halt: Array, out: Array, reports: Array, endless_times: Array, table: Array, work: Array,
     ) -> None:  # fmt: skip
-        width, lanes = len(work), (table, endless_times, out, marks)
+        width, lanes, summarises = len(work), (table, endless_times, out, marks), out.shape[1] < len(times)
         if _IS_COMPILED and (width != compiled_width or table.shape[1] != width):
             raise RuntimeError("this machine code was compiled for other arrays: delete its cache")
         whole, y = table.view(np.int64), work[0, _ROOM:]
@@ -198,8 +199,12 @@ def _lane_driver(name: str, steps: Callable[[_Lanes, bool, Array], None], compil
             float_mode = _swap_float_mode(_FLUSH_TO_ZERO) if _IS_COMPILED else 0
         boarded = live = 0
         while (boarded < len(runs) or live) and not halt[0]:
-            if live:
-                steps(lanes, out.shape[1] < len(times), halt)
+            if _HAS_TAYLOR and by_series and live:
+                _steps_by_series(lanes, summarises, halt)
+            if _HAS_RK4_LANES and by_rk4 and live:
+                _steps_by_rk4(lanes, summarises, halt)
+            if _HAS_SSA_LANES and by_jumps and live:
+                _steps_by_jumps(lanes, summarises, halt)
             for lane in range(width):
                 while table[_L_TARGET, lane] == np.inf and (table[_L_RUN, lane] >= 0.0 or boarded < len(runs)):
                     run, p = np.int64(table[_L_RUN, lane]), work[lane]
@@ -213,7 +218,7 @@ def _lane_driver(name: str, steps: Callable[[_Lanes, bool, Array], None], compil
                         for i in range(words.shape[1]):
                             table[_L_SERIES + i, lane] = words[run, i]
                     if table[_L_TARGET, lane] == np.inf:
-                        if words.shape[1] and status == _HANDED_ON:
+                        if by_jumps and status == _HANDED_ON:
                             # To draw again only the runs that went badly would bias the rest.
                             status = _TOO_LONG if table[_L_STEPS, lane] > _MOST_JUMPS else _BLEW_UP
                         p[_DRIFT] += table[_L_DRIFT, lane]
@@ -229,12 +234,12 @@ def _lane_driver(name: str, steps: Callable[[_Lanes, bool, Array], None], compil
 
 
 if _HAS_TAYLOR:
-    _run_series_lanes = _lane_driver("_run_series_lanes", _steps_by_series, _WIDTH)
-    _run_lone_lane = _lane_driver("_run_lone_lane", _steps_by_series, 1)
+    _run_series_lanes = _lane_driver("_run_series_lanes", "series", _WIDTH)
+    _run_lone_lane = _lane_driver("_run_lone_lane", "series", 1)
 if _HAS_RK4_LANES:
-    _run_rk4_lanes = _lane_driver("_run_rk4_lanes", _steps_by_rk4, _RK4_WIDTH)
+    _run_rk4_lanes = _lane_driver("_run_rk4_lanes", "rk4", _RK4_WIDTH)
 if _HAS_SSA_LANES:
-    _run_ssa_lanes = _lane_driver("_run_ssa_lanes", _steps_by_jumps, _SSA_WIDTH)
+    _run_ssa_lanes = _lane_driver("_run_ssa_lanes", "ssa", _SSA_WIDTH)
 
 # Spare rows take the writes of lanes that are not due.
 _TABLE_ROWS = _L_ROWS + _COLUMNS_OUT

@@ -57,7 +57,12 @@ _DENSE, _ZEROS, _ROWS_OF_WORK = _places(_PEAK + 1, 7, 1)
 _COLUMNS_OUT = _SIZE + len(_CHANGED)
 # A run with less room than it has times _SUMMARISES: it keeps its last row, the peak of each state, and the number of
 # that peak's row. With groups, two more rows have the same of each compartment's total.
-_PEAKS, _SUMMARY_ROWS = (_SIZE + len(_COMPARTMENT_STARTS) - 1, 5) if _HAS_GROUPS else (_SIZE, 3)
+_PEAKS = _SIZE + len(_COMPARTMENT_STARTS) - 1 if _HAS_GROUPS else _SIZE
+
+
+def _peaks_in(summaries: Array) -> list[Array]:
+    """The peaks and their rows, each as [run, peak]."""
+    return [np.hstack([summaries[:, row, :_SIZE], summaries[:, row + 2, : _PEAKS - _SIZE]]) for row in (1, 2)]
 
 
 @_inline

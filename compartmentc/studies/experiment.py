@@ -9,12 +9,12 @@ import numpy as np
 from compartmentc import analysis
 from compartmentc.diagnostics import ModelError
 from compartmentc.ir import ZERO, Array, Assign, Expr, System, base_name
-from compartmentc.language.scenarios import under_scenario
+from compartmentc.language.scenarios import under_scenario, with_scenario
 from compartmentc.runtime import choosing, outputs as shown
 from compartmentc.runtime.frame import free_name
 from compartmentc.runtime.outputs import Output
 from compartmentc.runtime.solver import Settings, Solution, solver_for, starting_states
-from compartmentc.solvers.choices import _Caution as Caution
+from compartmentc.solvers.choices import _SUMMARY_ROWS, _Caution as Caution
 from compartmentc.studies.cases import averted_name
 from compartmentc.studies.runs import Runs
 
@@ -81,13 +81,33 @@ class Experiment:
             raise ModelError("there is nothing to show", "name a compartment, a let or a flow")
         return system, outputs
 
+    def without_courses(self) -> "Experiment":
+        """With the solvers keeping only what the summary needs, where they can."""
+        if self.cases or len(self.times) <= _SUMMARY_ROWS or self.times[0] > self.system.time.start:
+            return self
+        for scenario in self.scenarios:
+            system, outputs = self.outputs_of(with_scenario(self.system, scenario))
+            # What an event makes of a varied value at the start is read from the first row.
+            is_overruled = system.changed_by_events & set(map(base_name, self.columns))
+            if is_overruled or None in self._peak_places(system, outputs):
+                return self
+        return replace(self, settings=replace(self.settings, summarises=True))
+
+    def _peak_places(self, system: System, outputs: Sequence[Output]) -> list[int | None]:
+        named = {output.name: output for output in outputs}
+        wanted = (named.get(name) or choosing.outputs_for(system, name)[0] for name in self.peaks)
+        return [shown.peak_place(system, output) for output in wanted]
+
     def _run_scenario(self, scenario: str, first_run: int, rows: Array, p: Array) -> Runs:
         model, p = under_scenario(self.system, scenario, p)
         system, outputs = self.outputs_of(model)
         skipped = int(self.times[0] > system.time.start)
         times = np.append(system.time.start, self.times) if skipped else self.times
         y0 = starting_states(system, p, [*(output.value for output in outputs), self.until or ZERO])
+        # Before the runs, which take every core: this takes one, while the last piece is still being written.
+        numbers = _reproduction_numbers(model, p) if self.peaks else {}
         solution = solver_for(system, self.until).run(times, p, y0, self.settings, first_run)
+        times = times[-1:] if solution.peaks else times
         values = shown.output_values(system, outputs, times, p, solution)
         names = tuple(output.name for output in outputs)
         if self.rt_name in names:
@@ -100,11 +120,11 @@ class Experiment:
                 reading, first = shown.Reading(system, [outputs[at] for at in flows]), np.array([1])
                 values[:, 1:2, flows] = reading.between(first, first, times, p, solution)
             values = _from_first_output(values, solution)
-        counts = np.where(solution.stopped, np.maximum(solution.rows - skipped, 1), len(self.times))
+        counts = np.where(solution.stopped, np.maximum(solution.rows - skipped, 1), len(times) - skipped)
         keys, roles = self._keys(scenario, first_run, rows, names)
         runs = Runs(
             axis=system.time,
-            times=self.times,
+            times=times[skipped:],
             names=names,
             flows=tuple(output.name for output in outputs if output.is_flow),
             values=values,
@@ -118,16 +138,18 @@ class Experiment:
         )
         if not self.peaks:
             return runs
-        numbers = _reproduction_numbers(model, p)
         extras = {free_name(name, model.names): column for name, column in numbers.items()}
         missing = (Caution(NO_R0, int(np.isnan(column).sum()), name) for name, column in numbers.items())
         cautions = (*runs.cautions, *missing)
         for column in totals.values():
             column[list(runs.failures)] = np.nan
-        for name in self.peaks:
-            is_shown = name in names
-            course = values[:, :, names.index(name)] if is_shown else self._course(system, name, times, p, solution)
-            totals |= _peak(name, runs, course)
+        for name, place in zip(self.peaks, self._peak_places(system, outputs), strict=True):
+            if solution.peaks:
+                totals |= _peak_columns(name, solution.peaks.heights[:, place], solution.peaks.times[:, place])
+            elif name in names:
+                totals |= _peak(name, runs, values[:, :, names.index(name)])
+            else:
+                totals |= _peak(name, runs, self._course(system, name, times, p, solution))
         return replace(runs, extras=extras | totals, cautions=cautions)
 
     def _course(self, system: System, name: str, times: Array, p: Array, solution: Solution) -> Array:
@@ -186,7 +208,7 @@ class Experiment:
 
 def _reproduction_numbers(system: System, p: Array) -> dict[str, Array]:
     """Repeats of one parameter set are worked out once."""
-    is_new = np.append(True, (p[1:] != p[:-1]).any(axis=1))
+    is_new = np.append(True, (p[1:] != p[:-1]) @ np.ones(p.shape[1], bool))
     found = {"R0": analysis.reproduction_numbers(system, p[is_new])}
     if (periodic := analysis.periodic_numbers(system, p[is_new])) is not None:
         found[analysis.PERIODIC_R0] = periodic
@@ -220,4 +242,8 @@ def _peak(name: str, runs: Runs, course: Array) -> dict[str, Array]:
     highest = np.arange(len(runs)), known.argmax(axis=1)
     height, time = course[highest], runs.row_times()[highest]
     height[list(runs.failures)] = np.nan
-    return {f"peak:{name}": height, f"peak_time:{name}": np.where(np.isnan(height), np.nan, time)}
+    return _peak_columns(name, height, np.where(np.isnan(height), np.nan, time))
+
+
+def _peak_columns(name: str, height: Array, time: Array) -> dict[str, Array]:
+    return {f"peak:{name}": height, f"peak_time:{name}": time}

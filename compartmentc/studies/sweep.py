@@ -17,7 +17,7 @@ from compartmentc.runtime.frame import Frame
 from compartmentc.runtime.solver import Settings
 from compartmentc.runtime.times import output_times
 from compartmentc.sentences import listing
-from compartmentc.solvers.choices import _BLOCK, _Caution as Caution
+from compartmentc.solvers.choices import _BLOCK, _SUMMARY_ROWS, _Caution as Caution
 from compartmentc.studies.cases import arrows_text, averted_name, case_flows, infected_names, infected_states
 from compartmentc.studies.cautions import cautions
 from compartmentc.studies.cluster import in_order
@@ -91,7 +91,7 @@ class Sweep:
             self.experiment = replace(self.experiment, peaks=tuple(peaks or (c.name for c in system.compartments)))
         times, states = len(self.experiment.times), len(counted.state_names)
         self._cells_shown = times * len(outputs) * len(scenarios)
-        self._cells_held = times * (states + len(outputs)) * len(scenarios) + len(system.parameter_values)
+        self._cells_in_a_row = (states + len(outputs)) * len(scenarios)
         if times * states > MOST_CELLS_IN_MEMORY:
             message = f"one run has {times * states:.3g} values, past the limit of {MOST_CELLS_IN_MEMORY:,}"
             raise ModelError(message, "ask for fewer output times")
@@ -120,10 +120,11 @@ class Sweep:
             found.append(f"{name} is the baseline's cases so far less the scenario's, counting {arrows}.")
         return found
 
-    def pieces(self) -> Iterator[Runs]:
+    def pieces(self, summarises: bool = False) -> Iterator[Runs]:
         """The runs, a piece of the design at a time. Warns at the end of what went wrong, and raises if all did."""
-        experiment, total = self.experiment, len(self.design)
-        size = max(1, CELLS_IN_A_PIECE // self._cells_held)
+        experiment = self.experiment.without_courses() if summarises else self.experiment
+        total, rows = len(self.design), _SUMMARY_ROWS if experiment.settings.summarises else len(experiment.times)
+        size = max(1, CELLS_IN_A_PIECE // (rows * self._cells_in_a_row + len(experiment.system.parameter_values)))
         if experiment.settings.is_random or size >= _BLOCK:
             size = min(size, MOST_RANDOM_RUNS_IN_A_PIECE) if experiment.settings.is_random else size
             size = max(size // _BLOCK, 1) * _BLOCK
@@ -142,7 +143,9 @@ class Sweep:
         troubles.tell()
 
     def frames(self) -> Iterator[Frame]:
-        return (runs.summary() if self.experiment.peaks else runs.table() for runs in self.pieces())
+        if self.experiment.peaks:
+            return map(Runs.summary, self.pieces(summarises=True))
+        return map(Runs.table, self.pieces())
 
     def whole(self) -> Runs:
         """All the runs, scenario by scenario."""

@@ -52,6 +52,10 @@ def save_table(frames: Iterable[Frame], path: FilePath, system: System, digits: 
         from compartmentc.report.table_files.workbook import save_workbook
 
         save_workbook(pieces, path)
+    elif kind == "parquet":
+        from compartmentc.report.table_files.parquet import save_parquet
+
+        save_parquet(pieces, path)
     elif kind == "tex":
         from compartmentc.report.table_files.latex import latex_table
 

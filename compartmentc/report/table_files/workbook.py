@@ -15,7 +15,8 @@ from openpyxl.utils import get_column_letter
 
 from compartmentc.diagnostics import visible
 from compartmentc.files import FilePath, replacing
-from compartmentc.runtime.frame import CELLS_AT_ONCE, Frame
+from compartmentc.runtime.csv_text import CELLS_AT_ONCE
+from compartmentc.runtime.frame import Frame
 
 # In characters. Excel shows up to 11 of a number.
 NARROWEST, WIDEST, MARGIN = 11, 60, 2
