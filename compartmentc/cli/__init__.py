@@ -109,6 +109,8 @@ def main() -> None:
             app(prog_name="compartmentc")
         finally:
             flush(sys.stdout)
+            # Else Python would spend a tenth of a second on leaving, to collect what the system takes back anyway.
+            gc.freeze()
     except ModelError as error:
         _fail(str(error), 2)
     except ComputationError as error:

@@ -60,8 +60,8 @@ class Generated:
     @functools.cached_property
     def fingerprint(self) -> str:
         """It changes with `compiled`, but takes far less time to make."""
-        solvers = (file.read_text(encoding="utf-8") for file in sorted(PACKAGE.glob("solvers/*.py")))
-        return digest("".join([self.plain, *solvers]))
+        files = sorted([*PACKAGE.glob("solvers/*.py"), *PACKAGE.glob("codegen/*.py")])
+        return digest("".join([self.plain, *(file.read_text(encoding="utf-8") for file in files)]))
 
 
 class LaneWork(NamedTuple):

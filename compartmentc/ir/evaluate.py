@@ -24,6 +24,8 @@ FEWEST_TERMS_TO_CONTRACT = 1000
 
 
 def _quotient(numerator: Array, denominator: Array) -> Array:
+    if np.all(denominator != 0):
+        return numerator / denominator
     return np.where((numerator == 0) & (denominator == 0), 0.0, numerator / denominator)
 
 
@@ -166,7 +168,8 @@ def initial_state(system: System, p: ArrayLike | None = None) -> Array:
     values = unpack(system.parameters, system, given) | {"t": np.asarray(system.time.start)}
     for let in system.lets_behind(*system.starts):
         values[let.name] = evaluate(let.value, values, let.indices)
-    state = np.empty((*given.shape[:-1], sum(compartment.size for compartment in system.compartments)))
+    # Each state's values lie together, since they are written and mostly read so.
+    state = np.empty((*given.shape[:-1], sum(compartment.size for compartment in system.compartments)), order="F")
     for compartment in system.compartments:
         value, start = evaluate(compartment.start, values, compartment.indices), system.offsets[compartment.name]
         batch = value.shape[: value.ndim - len(compartment.indices)]

@@ -1,9 +1,10 @@
 """Generated modules on disk, where numba keeps their machine code.
 
-An entry is named by its kernel's fingerprint. The code that runs is always the fresh source, so nothing stale can be
-served. numba trusts its own files, so each gets a seal with its hash, and one without a matching seal is removed.
+An entry is named by its kernel's fingerprint. numba trusts its own files, so each gets a seal with its hash, and one
+without a matching seal is removed. The linked source is sealed too, and without its seal is linked anew.
 """
 
+import importlib
 import linecache
 import os
 import shutil
@@ -13,6 +14,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
 import platformdirs
 
@@ -65,10 +67,20 @@ def _write(entry: Path, name: str, source: str) -> Path:
     return file
 
 
-def _store(kernel: Generated) -> Path | None:
+def _sealed_source(kernel: Generated) -> str | None:
+    with suppress(OSError, UnicodeError):
+        file = next(_roots()) / kernel.fingerprint / "kernel.py"
+        source = file.read_text(encoding="utf-8")
+        if file.with_name(f"{digest(source)}.source").exists():
+            return source
+    return None
+
+
+def _store(kernel: Generated, source: str) -> Path | None:
     for root in _roots():
         with suppress(OSError, ModelError):
-            file = _write(root / kernel.fingerprint, "kernel.py", kernel.compiled)
+            file = _write(root / kernel.fingerprint, "kernel.py", source)
+            file.with_name(f"{digest(source)}.source").touch()
             for code, seal_file in _machine_code(file.parent).items():
                 if not seal_file.exists():
                     code.unlink(missing_ok=True)
@@ -93,12 +105,29 @@ def source_file(source: str) -> str:
 
 def load(kernel: Generated) -> ModuleType:
     """Where nothing can be written, the module still works, and compiles again in each process."""
-    module, file = ModuleType(f"compartmentc_kernel_{digest(kernel.compiled)}"), _store(kernel)
+    source = _sealed_source(kernel) or kernel.compiled
+    module, file = ModuleType(f"compartmentc_kernel_{digest(source)}"), _store(kernel, source)
     if file:
         # Only a registered module with a file lets numba cache it.
         module.__file__, sys.modules[module.__name__] = str(file), module
-    exec(compile(kernel.compiled, file or source_file(kernel.compiled), "exec"), vars(module))
+    if "compartmentc.cli" in sys.modules:
+        _start_numba_without_blas()
+    exec(compile(source, file or source_file(source), "exec"), vars(module))
     return module
+
+
+def _start_numba_without_blas() -> None:
+    """numba imports scipy.linalg only to learn whether it could, which takes a fifth of a second. No kernel needs it,
+    but other code in the process might, so this is for the command line alone."""
+    blas = "scipy.linalg.cython_blas"
+    if "numba" not in sys.modules and "scipy.linalg" not in sys.modules:
+        modules: dict[str, Any] = sys.modules
+        modules[blas] = None
+        try:
+            with suppress(ImportError):
+                importlib.import_module("numba.np.arraymath")
+        finally:
+            del modules[blas]
 
 
 def seal(module: ModuleType) -> None:

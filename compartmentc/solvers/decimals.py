@@ -49,8 +49,9 @@ def _rounded_digits(size: float) -> tuple[int, int]:
     exponent = ((bits >> 52) - 1023) * 78913 >> 18
     if not -_WIDEST <= exponent < _WIDEST:
         return 0, 0
-    exponent += size >= _SCALES[_WIDEST + exponent + 2, 0]
-    upper, lower = _SCALES[_WIDEST + exponent + 1, 1], _SCALES[_WIDEST + exponent + 1, 2]
+    exponent += size >= _SCALES[np.uint64(_WIDEST + exponent + 2), 0]
+    row = np.uint64(_WIDEST + exponent + 1)
+    upper, lower = _SCALES[row, 1], _SCALES[row, 2]
     half = _from_bits(bits & _UPPER_HALF)
     whole = np.floor(half * upper)
     rest = (half * upper - whole) + (size - half) * upper + size * lower
@@ -123,19 +124,26 @@ def _put_rows(
     A column of text has the numbers of its cells, whose `letters` lie between two of the `ends`. `words` is `text`
     again, as the eight bytes from each place on.
     """
+    first, above = row, np.empty((len(columns), 2), np.uint64)
     while row < columns.shape[1]:
         end = at
         for column in range(len(columns)):
-            value = columns[column, row]
+            value, start = columns[column, np.uint64(row)], np.uint64(end)
             if is_text[column]:
                 for place in range(ends[int(value)], ends[int(value) + 1]):
                     text[end] = letters[place]
                     end += 1
+            elif row > first and value == columns[column, np.uint64(row - 1)] != 0.0:
+                # In a sweep, half the cells are as the one above.
+                for place in (np.uint64(0), np.uint64(8), np.uint64(16)):
+                    words[start + place] = words[above[column, 0] + place]
+                end += np.int64(above[column, 1])
             else:
                 end = _put_number(value, text, words, end)
-            if end < 0:
-                return row, at
-            text[end] = separator
+                if end < 0:
+                    return row, at
+                above[column, 0], above[column, 1] = start, np.uint64(end) - start
+            text[np.uint64(end)] = separator
             end += 1
         text[end - 1], row, at = _NEW_LINE, row + 1, end
     return row, at

@@ -208,9 +208,10 @@ class Experiment:
 
 def _reproduction_numbers(system: System, p: Array) -> dict[str, Array]:
     """Repeats of one parameter set are worked out once."""
-    is_new = np.append(True, (p[1:] != p[:-1]) @ np.ones(p.shape[1], bool))
-    found = {"R0": analysis.reproduction_numbers(system, p[is_new])}
-    if (periodic := analysis.periodic_numbers(system, p[is_new])) is not None:
+    is_new = np.append(True, np.ascontiguousarray((p[1:] != p[:-1]).T).any(axis=0))
+    sets = p if is_new.all() else p[is_new]
+    found = {"R0": analysis.reproduction_numbers(system, sets)}
+    if (periodic := analysis.periodic_numbers(system, sets)) is not None:
         found[analysis.PERIODIC_R0] = periodic
     return {name: column[np.cumsum(is_new) - 1] for name, column in found.items()}
 

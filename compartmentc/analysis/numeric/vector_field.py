@@ -18,7 +18,7 @@ from compartmentc.ir.arrays import Array, Mask, Positions
 
 CHUNK_NUMBERS = 1_000_000
 # In a signature, the mark of a value that is missing.
-NO_VALUE = 2.0
+NO_VALUE = 2
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,9 @@ class Rows:
         return len(self.p)
 
     def __getitem__(self, which: Any) -> "Rows":
+        if isinstance(which, np.ndarray) and which.dtype.kind == "i":
+            # Far faster than a subscript where the rows are short.
+            return Rows(self.p.take(which, axis=0), self.t[which])
         return Rows(self.p[which], self.t[which])
 
 
@@ -94,6 +97,11 @@ Evaluator = Callable[[FlowTerm], Array]
 def generic_numbers(size: int, seed: int = 0) -> Array:
     """Numbers between 0.5 and 1 with no coincidences, and with so few bits that their sums are exact."""
     return np.random.default_rng(seed).integers(2**23, 2**24, size) / 2**24
+
+
+def _signs(values: Array) -> Array:
+    """As bytes, and by comparisons, which numpy does ten times as fast as it does signs."""
+    return (values > 0).view(np.int8) - (values < 0) + np.int8(NO_VALUE) * np.isnan(values)
 
 
 class VectorField:
@@ -222,12 +230,11 @@ class VectorField:
     def signatures(self, rows: Rows) -> Array:
         """[entry, row]: equal for rows in which the same flows vanish or turn, and the same states start empty."""
         start = self.initial(rows)
-        parts = [np.sign(start), *map(np.sign, self.switch_values(rows, start))]
+        parts = [start, *self.switch_values(rows, start)]
         if differences := [term for term in self.terms if term.traits.is_difference]:
             rate_of = self.evaluator(rows, np.broadcast_to(RARE * generic_numbers(self.size)[:, None], start.shape))
-            parts += [np.nan_to_num(np.sign(rate_of(term))) for term in differences]
-        spread = [np.broadcast_to(part, (len(part), len(rows))) for part in parts]
-        return np.nan_to_num(np.concatenate(spread), nan=NO_VALUE, copy=False)
+            parts += [np.nan_to_num(rate_of(term)) for term in differences]
+        return np.concatenate([np.broadcast_to(_signs(part), (len(part), len(rows))) for part in parts])
 
     def generic_values(self, seed: int = 0) -> Array:
         """Values with no coincidences, each inside its parameter's range."""

@@ -232,7 +232,7 @@ class Planner:
     def plan(self, row: Rows) -> Plan:
         if len(self._plans) > MOST_PLANS:
             self._plans.clear()
-        known = self._plans.setdefault(self.field.signatures(row).astype(np.int8).tobytes(), [])
+        known = self._plans.setdefault(self.field.signatures(row).tobytes(), [])
         for plan in known:
             if plan.applies(row)[0]:
                 return plan
