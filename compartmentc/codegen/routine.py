@@ -10,6 +10,7 @@ from compartmentc.codegen.printer import Printer
 from compartmentc.codegen.switches import Switch
 from compartmentc.ir import Expr, Index, Let, Ref, Sum, System, expr as ir
 from compartmentc.ir.text import expr_text
+from compartmentc.solvers.choices import _FEWEST_IN_VECTORS
 
 INDENT = "    "
 WIDTH = 112
@@ -72,7 +73,8 @@ class Routine(Lines):
         """Runs over the indices, and skips the combinations at which one of `existing` does not exist."""
         depth, repeats = self._depth, self._repeats
         for index in indices:
-            count = len(index.dimension) if len(indices) == 1 else f"_groups({len(index.dimension)}, p)"
+            is_written_out = len(indices) == 1 and len(index.dimension) < _FEWEST_IN_VECTORS
+            count = len(index.dimension) if is_written_out else f"_groups({len(index.dimension)}, p)"
             self.line(f"for {self.layout.local(index)} in range({count}):")
             self._depth, self._repeats = self._depth + 1, self._repeats * len(index.dimension)
         guard = self.printer.exists(*existing)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from compartmentc.solvers.choices import _FEWEST_IN_VECTORS
 from compartmentc.solvers.jit import Array, _inline
 
 # A value past this has blown up.
@@ -44,3 +45,8 @@ def _sign(x: float) -> float:
 def _groups(count: int, p: Array) -> int:
     """`count`, hidden from the compiler, which would write out nested loops in full and take minutes over it."""
     return count if count < len(p) else len(p)
+
+
+@_inline
+def _in_vectors(count: int, values: Array) -> int:
+    return count if count < _FEWEST_IN_VECTORS else _groups(count, values)

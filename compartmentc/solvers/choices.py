@@ -8,6 +8,8 @@ _DEFAULT_TOLERANCE, _FINEST_TOLERANCE, _COARSEST_TOLERANCE = 1e-6, 1e-12, 0.1
 _BLOCK = 32
 # The rows that a run keeps in place of its course, if it summarises.
 _SUMMARY_ROWS = 5
+# LLVM writes a loop of a known length out as scalar code. From this length on that is slower, so the length is hidden.
+_FEWEST_IN_VECTORS = 16
 
 
 class _Caution(NamedTuple):

@@ -14,14 +14,16 @@ import numpy as np
 from compartmentc.solvers.accuracy import _control
 from compartmentc.solvers.choices import _BLOCK, _COARSEST_TOLERANCE, _FINEST_TOLERANCE, _METHODS, _SUMMARY_ROWS
 from compartmentc.solvers.jit import _IS_COMPILED, Array
+from compartmentc.solvers.leaps import _in_leaps
 from compartmentc.solvers.memory import (
     _COLUMNS_OUT, _REPORT, _REPORT_FIELDS, _ROOM, _ROUNDED, _ROUNDED_AWAY, _STATUS,
 )  # fmt: skip
 from compartmentc.solvers.model import _HAS_SSA_LANES, _RATES_COST, _SIZE
 from compartmentc.solvers.outcomes import _MOST_JUMPS, _MOST_LANE_STEPS, _MOST_STEPS, _TOO_LONG
+from compartmentc.solvers.reactions import _all_ends
 from compartmentc.solvers.rosenbrock import _MOST_STIFF_STATES
 from compartmentc.solvers.run import _Batch
-from compartmentc.solvers.stochastic import _run_leap, _run_ssa
+from compartmentc.solvers.stochastic import _run_ssa
 
 if _HAS_SSA_LANES:
     from compartmentc.solvers.lanes import _has_no_negative_rate, _in_lanes, _run_ssa_lanes
@@ -75,22 +77,23 @@ def _draw_runs(batch: _Batch, method: str | None, dt: float | None, entropy: Any
     blocks = range(first_block, first_block + math.ceil(len(runs) / _BLOCK))
     seeds = (np.random.SFC64(np.random.SeedSequence(entropy, spawn_key=(block,))) for block in blocks)
     words = np.concatenate([seed.random_raw((_BLOCK, 4)) for seed in seeds])
+    if method == "leap":
+        return _in_leaps(batch, words[: len(runs), 0], float(dt or np.inf))
     bits = np.random.SFC64(0)
     state = np.ctypeslib.as_array((ctypes.c_uint64 * 4).from_address(bits.ctypes.state_address))
-    run, random = _run_ssa if method == "ssa" else _run_leap, np.random.Generator(bits)
+    random = np.random.Generator(bits)
     for_lanes: list[int] = []
     for first in runs[::_BLOCK]:
         rows = slice(first, first + _BLOCK)
         block = batch.part(rows)
-        wants_lanes = (
-            batch.lane_steps and _IS_COMPILED and not batch.is_lone and method == "ssa" and len(batch.times) > 1
-        )
+        wants_lanes = batch.lane_steps and _IS_COMPILED and not batch.is_lone and len(batch.times) > 1
         if _HAS_SSA_LANES and wants_lanes and _has_no_negative_rate(block.parameters, block.starts, np.zeros(_ROOM)):
             for_lanes += runs[rows]
         else:
-            run(*block.inputs, words[rows], random, state, float(dt or np.inf), batch.limit, *block.results)
+            _run_ssa(*block.inputs, words[rows], random, state, _all_ends(), batch.limit, *block.results)
     if _HAS_SSA_LANES and for_lanes:
         _in_lanes(_run_ssa_lanes, batch, np.array(for_lanes), np.inf, 1.0, words.view(float))
+    return None
 
 
 def _cores() -> int:

@@ -50,7 +50,6 @@ def _compiler(**options: Any) -> Callable[[_Function], _Function]:
 _inner = _compiler(**_INNER)
 _inline = _compiler(**_INNER, forceinline=True)
 _inline_if_light = _inline if _IS_LIGHT else _inner
-_allocating = _compiler(**_INNER | {"_nrt": True})
 # Written into its one caller: each level of calls would have all the code below it optimised once more.
 _merged = _compiler(**_INNER, inline="always")
 # A sum over groups is vectorised only if its order is free.

@@ -15,8 +15,9 @@ from compartmentc.solvers.lane_memory import (
     _L_FROM, _L_GUESS, _L_HIGH, _L_LIMITS, _L_LOW, _L_REACH, _L_SIDES, _L_SLACK, _L_SPENT, _L_STOP,
     _L_TARGET, _L_UNIT,
 )  # fmt: skip
-from compartmentc.solvers.lane_table import _Lanes, _Table, _as_float, _in_all_lanes, _least, _most
+from compartmentc.solvers.lane_table import _Lanes, _Table, _in_all_lanes
 from compartmentc.solvers.model import _LIMITS, _ORDER, _WATCHED
+from compartmentc.solvers.vector_maths import _as_float, _least, _most
 
 # A lane stops this share of an instant past the root. If round-off leaves it short, its next step finds the rest.
 _NUDGE = 1 / 16

@@ -26,5 +26,7 @@ _L_LIMITS, _L_ROWS = _places(_L_SERIES + (_ORDER + 1) * _SIZE, (_ORDER + 1) * _L
 # A table much past the second-level cache is slower than one run at a time.
 _MOST_CELLS = 150_000
 _WIDTH = _REGISTER if _REGISTER * _L_ROWS <= _MOST_CELLS else 1
+# Work on the columns of an array takes so many at a time, and so may reach past the last.
+_SPARE_COLUMNS = 3 * _REGISTER
 # In RK4 and in a jump, each operation waits for the one before. Other groups fill that wait, or else other registers.
 _RK4_WIDTH, _SSA_WIDTH = _WIDTH if _HAS_GROUPS else 2 * _REGISTER, 3 * _REGISTER

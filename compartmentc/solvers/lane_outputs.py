@@ -9,9 +9,10 @@ from compartmentc.solvers.jit import _merged
 from compartmentc.solvers.lane_memory import (
     _L_NEWS, _L_OUT, _L_PEAK_ROWS, _L_PEAKS, _L_ROW, _L_SLACK, _L_STATE, _L_STOP, _L_TARGET,
 )  # fmt: skip
-from compartmentc.solvers.lane_table import _Lanes, _Table, _as_float, _in_all_lanes
+from compartmentc.solvers.lane_table import _Lanes, _Table, _in_all_lanes
 from compartmentc.solvers.memory import _COLUMNS_OUT
 from compartmentc.solvers.model import _COMPARTMENT_STARTS, _HAS_GROUPS, _HAS_STOPS, _SIZE
+from compartmentc.solvers.vector_maths import _as_float
 
 
 def _is_at_output(table: _Table) -> Any:

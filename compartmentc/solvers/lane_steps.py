@@ -1,7 +1,6 @@
 """A step of all the lanes by RK4, and one by Gillespie's method. Each gives whether any lane has news."""
 
 import itertools
-import math
 from typing import Any
 
 import numpy as np
@@ -10,11 +9,13 @@ from compartmentc.solvers.arithmetic import _HUGE
 from compartmentc.solvers.lane_memory import (
     _L_FROM, _L_NEWS, _L_SERIES, _L_SLACK, _L_STATE, _L_STEPS, _L_TARGET, _L_TIME, _L_UNIT,
 )  # fmt: skip
-from compartmentc.solvers.lane_table import _Rows, _Table, _as_float, _in_all_lanes
+from compartmentc.solvers.lane_table import _Rows, _Table, _in_all_lanes
 from compartmentc.solvers.model import _CHANGES, _SIZE, _lane_rates, _lane_slopes
 from compartmentc.solvers.outcomes import _MOST_JUMPS
+from compartmentc.solvers.vector_maths import _log_of_ratio, _uniform
 
-_MANTISSA_BITS, _EXPONENT_BIAS = 52, 1023
+# The logarithm that gives a wait is then good to 1e-11.
+_TERMS_OF_A_WAIT = 7
 
 
 def _note_news(table: _Table, has_arrived: Any, is_well: Any) -> Any:
@@ -51,23 +52,12 @@ def _step_by_rk4(table: _Table) -> Any:
 
 
 def _draw(table: _Table) -> Any:
-    """A uniform number from 1 up to 2, by Doty-Humphrey's generator SFC64."""
+    """A uniform number, by Doty-Humphrey's generator SFC64."""
     a, b, c, counter = (table[_L_SERIES + i].view(np.uint64) for i in range(4))
     drawn = a + b + counter
     for i, word in enumerate((b ^ b >> 11, c + (c << 3), (c << 24 | c >> 40) + drawn, counter + 1)):
         table[_L_SERIES + i] = word.view(float)
-    return (drawn >> 64 - _MANTISSA_BITS | _EXPONENT_BIAS << _MANTISSA_BITS).view(float)
-
-
-def _exponential(table: _Table) -> Any:
-    """Minus the logarithm of a uniform number, from its exponent and a series in its mantissa, good to 1e-12."""
-    uniform = 2.0 - _draw(table)
-    exponent = (uniform * math.sqrt(2)).view(np.uint64) >> _MANTISSA_BITS
-    mantissa = (uniform.view(np.uint64) - (exponent - _EXPONENT_BIAS << _MANTISSA_BITS)).view(float)
-    x, series = (mantissa - 1.0) / (mantissa + 1.0), 0.0
-    for n in range(13, 0, -2):
-        series = x * x * series + 2 / n
-    return (_EXPONENT_BIAS - _as_float(exponent)) * math.log(2) - x * series
+    return _uniform(drawn)
 
 
 @_in_all_lanes
@@ -75,8 +65,9 @@ def _step_by_jump(table: _Table) -> Any:
     """The direct method. A wait that passes an output is drawn anew from there, which changes no odds."""
     t, target, y = table[_L_TIME], table[_L_TARGET], _Rows(table, _L_STATE)
     sums = list(itertools.accumulate(_lane_rates(t, y, table)))
-    later = t + _exponential(table) / abs(sums[-1])
-    pick, does_jump = (_draw(table) - 1.0) * sums[-1], later < target
+    uniform = _draw(table)
+    later = t - _log_of_ratio(uniform, np.float64(1), uniform - 1.0, _TERMS_OF_A_WAIT) / abs(sums[-1])
+    pick, does_jump = _draw(table) * sums[-1], later < target
     for i, changes in enumerate(_CHANGES):
         change: Any = changes[-1]
         for j in reversed(range(len(sums) - 1)):

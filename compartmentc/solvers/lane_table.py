@@ -15,9 +15,8 @@ from compartmentc.solvers.jit import _IS_COMPILED, Array
 from compartmentc.solvers.model import _SIZE, _USES_NUMBA
 
 if _USES_NUMBA:
-    from compartmentc.solvers.simd_table import _traced
+    from compartmentc.solvers.simd_table import _traced, _traced_by_columns
 
-_BITS_OF_TWO_TO_THE_52 = 0x433 << 52
 # The table, the output times and then infinity, all the outputs, and a 0 for each lane: numba knows a tuple's length
 # when it compiles.
 _Lanes = tuple[Array, Array, Array, tuple[int, ...]]
@@ -84,18 +83,11 @@ def _in_all_lanes(function: Callable[..., Any]) -> Callable[..., bool]:
     return lambda lanes, *number: bool(np.any(function(_Table(*lanes[:3]), *number)))
 
 
-def _least(x: Any, y: Any) -> Any:
-    """One instruction, where numpy's minimum takes three. It gives y if either is NaN."""
-    return np.where(x < y, x, y)
-
-
-def _most(x: Any, y: Any) -> Any:
-    return np.where(x > y, x, y)
-
-
-def _as_float(number: Any) -> Any:
-    """Of a whole number from 0 to 2^52: as the low bits of 2^52, it is added to that."""
-    return (number | _BITS_OF_TWO_TO_THE_52).view(float) - 2.0**52
+def _for_each_column(function: Callable[[Any], None]) -> Callable[[Array, int], None]:
+    """A function of rows as one of the first so many columns of an array, which has _SPARE_COLUMNS after them."""
+    if _USES_NUMBA and _IS_COMPILED:
+        return _traced_by_columns(function)
+    return lambda rows, count: function(rows[:, :count]) if count else None
 
 
 def _lane_inverse(x: Any) -> Any:

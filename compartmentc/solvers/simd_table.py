@@ -13,7 +13,7 @@ from numba.core.cgutils import ir
 from numba.extending import intrinsic
 
 from compartmentc.solvers.jit import _REGISTER
-from compartmentc.solvers.lane_memory import _L_ROWS
+from compartmentc.solvers.lane_memory import _L_ROWS, _SPARE_COLUMNS
 from compartmentc.solvers.model import _HAS_GROUPS, _SIZE
 from compartmentc.solvers.simd import _DOUBLE, _INT32, _INT64, _Vector, _call_external, _packed
 
@@ -23,17 +23,18 @@ _TERMS_AT_ONCE = 8
 _COLUMNS_AHEAD, _COLUMNS_IN_A_LINE = 24, 8
 
 
-class _TracedTable:
-    def __init__(self, code: Any, rows: Any, times: Any, out: Any, width: int) -> None:
-        self.code, self.times, self.out = code, times, out
-        self.rows = code.bitcast(rows, ir.ArrayType(_DOUBLE, width).as_pointer())
+class _TracedRows:
+    """So many columns of an array, from the place `first` on. Its rows lie `stride` apart."""
+
+    def __init__(self, code: Any, first: Any, stride: Any, width: int) -> None:
+        self.code, self.first, self.stride = code, first, stride
         part = _DOUBLE(0.0) if width == 1 else ir.Constant(ir.VectorType(_DOUBLE, _REGISTER), None)
         self.zero = _Vector(code, *[part] * math.ceil(width / _REGISTER))
 
     def places(self, row: Any) -> list[Any]:
         """Of each part of a row."""
-        firsts = map(_INT64, range(0, self.zero.width, self.zero.in_a_part))
-        places = (self.code.gep(self.rows, [_whole_number(row), first], inbounds=True) for first in firsts)
+        columns = range(0, self.zero.width, self.zero.in_a_part)
+        places = (self.code.gep(self.first, [_whole_number(row * self.stride + at)], inbounds=True) for at in columns)
         return [self.code.bitcast(place, self.zero.kind(_DOUBLE).as_pointer()) for place in places]
 
     def __getitem__(self, row: Any) -> Any:
@@ -43,6 +44,18 @@ class _TracedTable:
         for part, place in zip(self.zero.spread(value, _DOUBLE), self.places(row), strict=True):
             # LLVM would make a choice into a masked store, which AMD's processors take twenty times as long over.
             self.code.store(self.opaque(part) if isinstance(part, ir.SelectInstr) else part, place, align=8)
+
+    def opaque(self, part: Any) -> Any:
+        """The same value, which LLVM cannot merge with what is done to it next."""
+        if self.zero.width == 1 or not self.code.module.triple.startswith("x86_64"):
+            return part
+        return self.code.asm(ir.FunctionType(part.type, [part.type]), "", "=v,0", [part], False)
+
+
+class _TracedTable(_TracedRows):
+    def __init__(self, code: Any, rows: Any, times: Any, out: Any, width: int) -> None:
+        super().__init__(code, rows, width, width)
+        self.times, self.out = times, out
 
     def each(self, count: int) -> Iterator[Any]:
         code, before, body = self.code, self.code.block, self.code.append_basic_block()
@@ -135,12 +148,6 @@ class _TracedTable:
     def shuffled(self, x: Any, y: Any, order: list[int]) -> Any:
         return self.code.shuffle_vector(x, y, ir.Constant(ir.VectorType(_INT32, len(order)), order))
 
-    def opaque(self, part: Any) -> Any:
-        """The same value, which LLVM cannot merge with what is done to it next."""
-        if self.zero.width == 1 or not self.code.module.triple.startswith("x86_64"):
-            return part
-        return self.code.asm(ir.FunctionType(part.type, [part.type]), "", "=v,0", [part], False)
-
 
 def _whole_number(number: Any) -> Any:
     return number.parts[0] if isinstance(number, _Vector) else _INT64(number)
@@ -160,3 +167,14 @@ def _traced(function: Callable[..., Any]) -> Callable[..., bool]:
     if function.__code__.co_argcount == 1:
         return intrinsic(lambda typing, lanes: (types.boolean(lanes), generate))
     return intrinsic(lambda typing, lanes, number: (types.boolean(lanes, types.int64), generate))
+
+
+def _traced_by_columns(function: Callable[[Any], None]) -> Callable[[Any, int], None]:
+    def generate(context: Any, code: Any, signature: Any, arguments: Any) -> Any:
+        array = context.make_array(signature.args[0])(context, code, arguments[0])
+        stride = _Vector(code, code.extract_value(array.shape, 1))
+        with cgutils.for_range_slice(code, _INT64(0), arguments[1], _INT64(_SPARE_COLUMNS)) as (column, _):
+            function(_TracedRows(code, code.gep(array.data, [column]), stride, _SPARE_COLUMNS))
+        return context.get_dummy_value()
+
+    return intrinsic(lambda typing, rows, count: (types.none(rows, types.int64), generate))

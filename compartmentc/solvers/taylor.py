@@ -16,9 +16,10 @@ from compartmentc.solvers.lane_memory import (
     _L_DRIFT, _L_FROM, _L_HELD_UP, _L_LIMIT, _L_LIMITS, _L_LONGEST, _L_NEWS, _L_PACE, _L_REACH, _L_SEED, _L_SERIES,
     _L_SIDES, _L_SPENT, _L_STATE, _L_STEPS, _L_TARGET, _L_TIME, _L_TOL, _L_UNIT,
 )  # fmt: skip
-from compartmentc.solvers.lane_table import _Rows, _Table, _in_all_lanes, _lane_inverse, _least, _most
+from compartmentc.solvers.lane_table import _Rows, _Table, _in_all_lanes, _lane_inverse
 from compartmentc.solvers.model import _HAS_POLES, _HAS_WATCHED, _LIMITS, _ORDER, _SIZE, _WATCHED, _lane_series
 from compartmentc.solvers.step_control import _NOTABLE_RISE, _TINY
+from compartmentc.solvers.vector_maths import _BITS_OF_ONE, _least, _most
 
 _Series = Callable[[int], Any]
 
@@ -34,7 +35,6 @@ _POLE_SLACK = 1e3
 # A value that was held up matters again above this.
 _RETURNED = 1e-100
 _LEAST_TERM = 1e-100
-_BITS_OF_ONE = 0x3FF << 52
 
 
 def _added(terms: Iterable[Any]) -> Any:
