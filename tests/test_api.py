@@ -14,7 +14,7 @@ from compartmentc.studies import sensitivity, sweep
 from compartmentc.studies.fitting import records
 
 REQUESTS = {
-    **dict.fromkeys(("simulate", "sweep", "sweep_summary", "sweep_to_csv"), sweep.Request),
+    **dict.fromkeys(("simulate", "sweep", "sweep_summary", "sweep_to_csv", "sweep_to_file"), sweep.Request),
     "sensitivity": sensitivity.Request,
     "fit": records.Request,
 }

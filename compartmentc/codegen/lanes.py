@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 from compartmentc.codegen.layout import Layout
-from compartmentc.codegen.lowering import Lowering, flow_name
+from compartmentc.codegen.lowering import Lowering
 from compartmentc.codegen.optimiser import moves
 from compartmentc.codegen.printer import Printer, whole_power
 from compartmentc.codegen.routine import Lines, Routine, assignments
@@ -22,9 +22,7 @@ class LaneModel:
         self._lowering, system = lowering, lowering.system
         self.layout = Layout(replace(system, parameters=()))
         self.gaps = [Let(name=switch.name, indices=switch.indices, value=switch.gap) for switch in lowering.watched]
-        self.rates = [self._rate(*pair) for pair in enumerate(lowering.rates)]
-        own = (let for name, let in lowering.optimiser.lets.items() if name not in lowering.optimiser.fixed)
-        self._all_lets = replace(system, lets=tuple(own))
+        self.rates, self._all_lets = lowering.rate_lets, lowering.moving_part
         self.moving = {rate.name for rate in self.rates}
         for let in self._all_lets.lets:
             if moves(let.value, self.moving):
@@ -32,12 +30,6 @@ class LaneModel:
         self.slopes = list(map(self._slope, system.compartments))
         self._held: dict[str, Let] = {}
         self._names: dict[Expr, Ref] = {}
-
-    def _rate(self, number: int, rate: Expr) -> Let:
-        flow = self._lowering.system.flows[number]
-        if not flow.indices and isinstance(rate, Ref):
-            return self._lowering.optimiser.lets[rate.name]
-        return Let(name=flow_name(flow, number), indices=flow.indices, value=rate)
 
     def _slope(self, compartment: Compartment) -> Let:
         """Each element gathers its own terms, so that no two passes of a loop write to one place."""
@@ -69,9 +61,8 @@ class LaneModel:
     def held(self, expr: Expr) -> Ref:
         """The row or rows that hold a value which is still."""
         if isinstance(expr, Ref):
-            made = self._lowering.optimiser.lets.get(expr.name) or self._lowering.switches.get(expr.name)
-            declared = made or self._lowering.system.declarations[expr.name]
-            let = Let(name=expr.name, indices=declared.indices, value=replace(expr, subscripts=declared.indices))
+            shape = self._lowering.shape_of(expr)
+            let = Let(name=expr.name, indices=shape, value=replace(expr, subscripts=shape))
             self._held.setdefault(expr.name, let)
             self.layout.shapes[expr.name] = let.indices
             return expr
@@ -127,11 +118,8 @@ class LanePrinter(Printer):
         return super()._text(expr)
 
     def _row(self, rows: str, ref: Ref) -> str:
-        shifted = dict.fromkeys(at for at in ref.subscripts if isinstance(at, Index) and at.offset)
-        if not shifted:
-            return f"{rows}[{self.position(ref)}]"
-        bounds = ((self._subscript(at), ">= 0" if at.offset < 0 else f"< {len(at.dimension)}") for at in shifted)
-        return f"_shifted({rows}, {self.position(ref)}, {' & '.join(f'({at} {bound})' for at, bound in bounds)})"
+        exists = self.exists_in_numpy(ref)
+        return f"_shifted({rows}, {self.position(ref)}, {exists})" if exists else f"{rows}[{self.position(ref)}]"
 
     def _operation(self, op: str, args: tuple[Expr, ...]) -> tuple[str, int]:
         match op, args:

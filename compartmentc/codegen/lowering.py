@@ -8,7 +8,7 @@ from compartmentc.codegen.layout import Layout
 from compartmentc.codegen.optimiser import Optimiser
 from compartmentc.codegen.routine import Routine
 from compartmentc.codegen.switches import Smoother, Switch
-from compartmentc.ir import TIME, ZERO, Event, Expr, Flow, Let, Op, Ref, Schedule, System, When, expr as ir
+from compartmentc.ir import TIME, ZERO, Event, Expr, Flow, Index, Let, Op, Ref, Schedule, System, When, expr as ir
 from compartmentc.ir.derivative import differentiate
 from compartmentc.ir.facts import Signs
 from compartmentc.ir.tables import as_conditions
@@ -63,18 +63,31 @@ class Lowering:
         return self.smoother.uses_time(*self._smooth_rates)
 
     @property
-    def _moving_part(self) -> System:
+    def moving_part(self) -> System:
         lets = (let for name, let in self.optimiser.lets.items() if name not in self.optimiser.fixed)
         return replace(self.system, lets=tuple(lets))
 
+    @property
+    def rate_lets(self) -> list[Let]:
+        """Each flow's rate under a name, which only one without groups has otherwise."""
+        found = []
+        for number, (flow, rate) in enumerate(zip(self.system.flows, self.rates, strict=True)):
+            name = _flow_name(flow, number)
+            found.append(self.optimiser.lets.get(name) or Let(name=name, indices=flow.indices, value=rate))
+        return found
+
+    def shape_of(self, ref: Ref) -> tuple[Index, ...]:
+        made = self.optimiser.lets.get(ref.name) or self.switches.get(ref.name)
+        return (made or self.system.declarations[ref.name]).indices
+
     def rates_use(self, *ops: str) -> bool:
         """Whether the part of the rates that changes has one of the operations."""
-        return any(ir.is_op(node, *ops) for node in ir.walk(*self._moving_part.with_lets(*self.rates)))
+        return any(ir.is_op(node, *ops) for node in ir.walk(*self.moving_part.with_lets(*self.rates)))
 
     @property
     def rates_keep_signs(self) -> bool:
         """Whether no rate is negative as long as no compartment and no fixed value is."""
-        return Signs(self._moving_part.lets).premises(*self.rates) is not None
+        return Signs(self.moving_part.lets).premises(*self.rates) is not None
 
     @property
     def watches_time(self) -> bool:
@@ -95,7 +108,7 @@ class Lowering:
         if flow.indices or (prefix and rate == ZERO):
             return self.optimiser.rewrite(rate)
         description = "" if prefix else flow_text(replace(flow, name=None), self.system)
-        return self.optimiser.define(Let(name=flow_name(flow, number, prefix), value=rate, description=description))
+        return self.optimiser.define(Let(name=_flow_name(flow, number, prefix), value=rate, description=description))
 
     @cached_property
     def _tangents(self) -> dict[str, str]:
@@ -134,7 +147,7 @@ class Lowering:
         return [self.exactly(ir.substitute(start, at_start)) for start in self.system.starts]
 
 
-def flow_name(flow: Flow, number: int, prefix: str = "") -> str:
+def _flow_name(flow: Flow, number: int, prefix: str = "") -> str:
     """For the `let` of its rate. The second mark keeps a flow's own name apart from any of the compiler's."""
     source, target = ("_".join(term.compartment.name for term in side) for side in (flow.sources, flow.targets))
     title = f"{source} to {target}" if source and target else f"{'out of' if source else 'into'} {source or target}"

@@ -13,6 +13,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from compartmentc.codegen import flows, lanes, stops
 from compartmentc.codegen.linker import PACKAGE, link
 from compartmentc.codegen.lowering import Lowering
+from compartmentc.codegen.nodes import Nodes
 from compartmentc.codegen.routine import Routine
 from compartmentc.codegen.series import SeriesRoutine
 from compartmentc.codegen.summary import summary
@@ -26,6 +27,8 @@ MOST_STATES_IN_REGISTERS = 24
 MOST_FLOWS_IN_REGISTERS = 60
 MOST_OPERATIONS_INLINED = 400
 MOST_SLIDES = 64
+# Those of all the nodes, each of which takes about 50 bytes while their graph is made.
+MOST_OPERANDS = 20_000_000
 # As they are written, with each loop once. Every order of a series has them all again.
 MOST_OPERATIONS_IN_LANES = 900
 # The work of a step grows with the square of the order, so long rates get a lower one.
@@ -128,6 +131,10 @@ def _context(lowering: Lowering, changed: tuple[int, ...] = (), has_until: bool 
     has_free_jumps = has_free_jumps and _never_overdraws(system)
     lane_routines, lane_constants = _lanes(lowering, has_free_jumps and not has_stops and lowering.rates_keep_signs)
 
+    # Where the rates move with time, every one of them changes between two jumps.
+    nodes = Nodes(lowering) if system.flows and not is_small and not lowering.rates_use_time else None
+    nodes = nodes if nodes and nodes.operands <= MOST_OPERANDS else None
+
     first_triggers = stops.first_triggers(lowering.events)
     routines: dict[str, Any] = {
         "derivative": derivative,
@@ -135,6 +142,7 @@ def _context(lowering: Lowering, changed: tuple[int, ...] = (), has_until: bool 
         "reaction_rates": flows.reaction_rates(lowering),
         "stoichiometry": flows.stoichiometry(lowering),
         "jumps": flows.jumps(lowering) if has_free_jumps else None,
+        "nodes": nodes,
         "hold": stops.hold(lowering),
         "gaps": stops.for_each_watched(lowering, [switch.gap for switch in lowering.watched], "_GAPS"),
         "gap_tangents": stops.for_each_watched(lowering, lowering.gap_tangents(), "_GAP_RATES") if slides else None,
@@ -155,6 +163,7 @@ def _context(lowering: Lowering, changed: tuple[int, ...] = (), has_until: bool 
         "_TRIGGERS": first_triggers[-1],
         "_REACTIONS": flows.first_reactions(system.flows)[-1],
         "_MOST_ENDS": max([1, *(len(flow.changes) for flow in system.flows)]),
+        "_NODE_COUNT": nodes.count if nodes else 0,
         "_RATES_COST": derivative.cost,
         "_SIDES": lowering.sides,
         "_DIRECTION": lowering.direction,
@@ -173,6 +182,7 @@ def _context(lowering: Lowering, changed: tuple[int, ...] = (), has_until: bool 
         "_BENDS_WITH_TIME": lowering.smoother.bends_with_time,
         "_IS_LIGHT": is_small and derivative.cost <= MOST_OPERATIONS_INLINED,
         "_HAS_FREE_JUMPS": has_free_jumps,
+        "_HAS_NODES": nodes is not None,
     }
     starts = [*(system.offsets[compartment.name] for compartment in system.compartments), lowering.size]
     others = {"first_triggers": first_triggers, "changed": changed, "starts": starts, "data": layout.data}

@@ -39,8 +39,11 @@ class Printer:
 
     def exists(self, *refs: Ref | Lookup) -> str:
         """The condition that shifted subscripts stay among the groups, or nothing where none is shifted."""
-        shifted = dict.fromkeys(at for ref in refs for at in ref.subscripts if isinstance(at, Index) and at.offset)
-        return " and ".join(f"0 <= {self._subscript(at)} < {len(at.dimension)}" for at in shifted)
+        return " and ".join(f"0 <= {self._subscript(at)} < {len(at.dimension)}" for at in _shifted(refs))
+
+    def exists_in_numpy(self, ref: Ref) -> str:
+        bounds = ((at, ">= 0" if at.offset < 0 else f"< {len(at.dimension)}") for at in _shifted([ref]))
+        return " & ".join(f"({self._subscript(at)} {bound})" for at, bound in bounds)
 
     def _subscript(self, subscript: Subscript) -> str:
         if isinstance(subscript, int):
@@ -100,6 +103,10 @@ class Printer:
         # numpy's minimum and maximum pass a NaN on, where Python's may drop it.
         head = f"{HELPERS.get(op) or 'np.' + FUNCTIONS[op].numpy}("
         return _folded(head, args) if op in EXTREMES else f"{head}{', '.join(args)})"
+
+
+def _shifted(refs: Sequence[Ref | Lookup]) -> list[Index]:
+    return [*dict.fromkeys(at for ref in refs for at in ref.subscripts if isinstance(at, Index) and at.offset)]
 
 
 def whole_power(exponent: Expr) -> int:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from compartmentc.solvers.jit import Array, _inline, _inner
+from compartmentc.solvers.jit import Array, Integer, _inline, _inner
 from compartmentc.solvers.lane_table import _for_each_column
 from compartmentc.solvers.vector_maths import _KEY_STEP, _exp_parts, _least, _log_of_ratio, _mixed, _most, _uniform
 
@@ -18,7 +18,7 @@ from compartmentc.solvers.vector_maths import _KEY_STEP, _exp_parts, _least, _lo
 _TRIALS, _CHANCE, _KEY, _COUNT, _FATE, _PACKED = range(6)
 _IS_TO_TEST, _IS_TO_INVERT = 1, 2
 # The same rows come again from _PACKED on, for the open draws alone. Two more list those.
-_TO_TEST, _TO_INVERT, _ROWS_OF_DRAWS = range(2 * _PACKED, 2 * _PACKED + 3)
+_TO_TEST, _TO_INVERT, _ROWS_OF_DRAWS = np.arange(2 * _PACKED, 2 * _PACKED + 3)
 
 # A Poisson count is a binomial one of so many trials that the two differ by far less than round-off.
 _ENDLESS_TRIALS = 2.0**120
@@ -132,16 +132,16 @@ def _long_inversion_pass(rows: Any) -> None:
 
 
 @_inline
-def _pack(listed: int, count: int, whole: Array) -> None:
+def _pack(listed: Integer, count: Integer, whole: Array) -> None:
     for at in range(count):
         for row in range(_COUNT):
             whole[_PACKED + row, at] = whole[row, whole[listed, at]]
 
 
 @_inline
-def _unpack(listed: int, count: int, whole: Array) -> int:
+def _unpack(listed: Integer, count: Integer, whole: Array) -> np.int64:
     """Packs again those that are still open, and gives their number."""
-    still = 0
+    still = np.int64(0)
     for at in range(count):
         whole[_COUNT, whole[listed, at]] = whole[_PACKED + _COUNT, at]
         for row in (_PACKED + _TRIALS, _PACKED + _CHANCE, _PACKED + _KEY, listed):
@@ -154,7 +154,7 @@ def _unpack(listed: int, count: int, whole: Array) -> int:
 def _draw_binomials(count: int, draws: Array, whole: Array) -> None:
     """Fills the row _COUNT of the first `count` columns. `whole` is `draws` as unsigned integers."""
     _first_pass(draws, count)
-    tests = inversions = 0
+    tests = inversions = np.int64(0)
     for i in range(count):
         whole[_TO_TEST, np.uint64(tests)] = whole[_TO_INVERT, np.uint64(inversions)] = i
         fate = np.int64(whole[_FATE, i])

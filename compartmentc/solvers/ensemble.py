@@ -1,6 +1,5 @@
 """A whole job: its settings, its random streams, its memory, and the threads that share its runs."""
 
-import ctypes
 import itertools
 import math
 import os
@@ -20,10 +19,9 @@ from compartmentc.solvers.memory import (
 )  # fmt: skip
 from compartmentc.solvers.model import _HAS_SSA_LANES, _RATES_COST, _SIZE
 from compartmentc.solvers.outcomes import _MOST_JUMPS, _MOST_LANE_STEPS, _MOST_STEPS, _TOO_LONG
-from compartmentc.solvers.reactions import _all_ends
 from compartmentc.solvers.rosenbrock import _MOST_STIFF_STATES
 from compartmentc.solvers.run import _Batch
-from compartmentc.solvers.stochastic import _run_ssa
+from compartmentc.solvers.stochastic import _in_jumps
 
 if _HAS_SSA_LANES:
     from compartmentc.solvers.lanes import _has_no_negative_rate, _in_lanes, _run_ssa_lanes
@@ -79,9 +77,6 @@ def _draw_runs(batch: _Batch, method: str | None, dt: float | None, entropy: Any
     words = np.concatenate([seed.random_raw((_BLOCK, 4)) for seed in seeds])
     if method == "leap":
         return _in_leaps(batch, words[: len(runs), 0], float(dt or np.inf))
-    bits = np.random.SFC64(0)
-    state = np.ctypeslib.as_array((ctypes.c_uint64 * 4).from_address(bits.ctypes.state_address))
-    random = np.random.Generator(bits)
     for_lanes: list[int] = []
     for first in runs[::_BLOCK]:
         rows = slice(first, first + _BLOCK)
@@ -90,7 +85,7 @@ def _draw_runs(batch: _Batch, method: str | None, dt: float | None, entropy: Any
         if _HAS_SSA_LANES and wants_lanes and _has_no_negative_rate(block.parameters, block.starts, np.zeros(_ROOM)):
             for_lanes += runs[rows]
         else:
-            _run_ssa(*block.inputs, words[rows], random, state, _all_ends(), batch.limit, *block.results)
+            _in_jumps(block, words[rows])
     if _HAS_SSA_LANES and for_lanes:
         _in_lanes(_run_ssa_lanes, batch, np.array(for_lanes), np.inf, 1.0, words.view(float))
     return None

@@ -18,7 +18,7 @@ from compartmentc.solvers.memory import _CAPPED, _CAPPED_AT, _ROOM, _SLACK, _cop
 from compartmentc.solvers.model import _HAS_WATCHED, _MOST_ENDS, _RATES_USE_TIME, _REACTIONS, _SIZE
 from compartmentc.solvers.outcomes import _BLEW_UP, _OK, _STALLED, _TOO_LONG
 from compartmentc.solvers.reactions import (
-    _MOST_MEMBERS, _all_ends, _next_look, _pass_stop_by_chance, _react, _soundness, _total_rate,
+    _MOST_MEMBERS, _all_ends, _is_countless, _next_look, _pass_stop_by_chance, _react, _soundness, _total_rate,
 )  # fmt: skip
 from compartmentc.solvers.run import _Batch, _begin, _finish, _next_on_grid, _record_reached
 from compartmentc.solvers.switches import _has_flipped
@@ -92,7 +92,7 @@ def _plan_leap(times: Array, dt: float, ends: Array, p: Array) -> int:
     t, y, rates = p[_NOW], p[_Y:], p[_RATES:]
     until = _next_look(t, p[_NEXT_STOP], p[_LONGEST], times[int(p[_NEXT_ROW])], y, p)
     total = _total_rate(t, y, p, rates)
-    status = _soundness(total, y)
+    status = _soundness(total, _is_countless(y))
     if total == 0.0 and not _RATES_USE_TIME:
         reach = until
     elif dt < np.inf:

@@ -23,11 +23,13 @@ _RATES_USE_TIME = _WATCHES_TIME = _BENDS_WITH_TIME = True
 # Whether the rates are so few that they are best inlined into each stage.
 _IS_LIGHT = True
 # The fast paths that the model can take, and whether its series has the poles of roots or logarithms to keep clear of.
-_HAS_FREE_JUMPS = _HAS_LANES = _HAS_TAYLOR = _HAS_RK4_LANES = _HAS_SSA_LANES = _HAS_POLES = True
+_HAS_FREE_JUMPS = _HAS_NODES = _HAS_LANES = _HAS_TAYLOR = _HAS_RK4_LANES = _HAS_SSA_LANES = _HAS_POLES = True
 
 _SIZE = _PARAMETER_COUNT = _MOST_GROUPS = _WATCHED = _MOST_SLIDES = _TRIGGERS = _REACTIONS = _MOST_ENDS = 1
 # Operations in one evaluation of the rates.
 _RATES_COST = 1
+# The number of nodes in the graph of the rates, and the constants that they use.
+_NODE_COUNT, _NODE_CONSTANTS = 1, np.zeros(1)
 # For lanes: the order of the series, the rows that the generated code keeps, and the number of gaps and poles.
 _ORDER, _LANE_ROWS, _LIMITS = 6, 1, 1
 # Places in `p`: of the watched switches' sides, of the direction for `_tangent`, and of the first that is free.
@@ -50,7 +52,7 @@ _DEFAULTS: dict[str, tuple[tuple[str, ...], list[float]]] = {}
 _generated: Callable[..., Any] = NotImplemented
 _derivative = _prepare = _initial = _tangent = _fastest_wave = _generated
 _hold = _next_stop = _gaps = _gap_tangents = _triggers = _act = _generated
-_reaction_rates = _stoichiometry = _jump_freely = _generated
+_reaction_rates = _stoichiometry = _jump_freely = _node_formula = _node_table = _generated
 _load_lane = _lane_series = _lane_slopes = _lane_rates = _generated
 
 # `templates/sweep.py.j2` writes these for optimal control, with `_SIZE` and `_prepare`.

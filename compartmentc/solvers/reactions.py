@@ -49,19 +49,24 @@ def _total_rate(t: float, y: Array, p: Array, rates: Array) -> float:
 
 
 @_inline
-def _soundness(total: float, y: Array) -> int:
-    """The status of a run with this total rate."""
-    is_countless = False
+def _is_countless(y: Array) -> bool:
+    found = False
     for i in range(_in_vectors(_SIZE, y)):
-        is_countless |= y[i] > _MOST_MEMBERS
+        found |= y[i] > _MOST_MEMBERS
+    return found
+
+
+@_inline
+def _soundness(total: float, is_countless: bool) -> int:
+    """The status of a run with this total rate."""
     if np.isnan(total):
         return _UNDEFINED
     return _BLEW_UP if is_countless or total >= _HUGE else _OK
 
 
 @_inner
-def _react(count: float, t: float, ends: Array, left: Array, y: Array, p: Array) -> None:
-    """Lets a reaction happen `count` times, or as often as its sources have members `left`."""
+def _react(count: float, t: float, ends: Array, left: Array, y: Array, p: Array) -> float:
+    """Lets a reaction happen `count` times, or as often as its sources have members `left`. Gives how often it did."""
     direction, allowed = np.sign(count), abs(count)
     if count < 0.0 and np.isnan(p[_REVERSED_AT]):
         p[_REVERSED_AT] = t
@@ -77,6 +82,7 @@ def _react(count: float, t: float, ends: Array, left: Array, y: Array, p: Array)
         after = y[state] + change
         left[state] += min(change, 0.0)
         y[state] = after
+    return direction * allowed
 
 
 @_inner

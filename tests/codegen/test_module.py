@@ -108,10 +108,10 @@ def test_runs_in_lanes_are_right_and_independent_of_one_another(smooth, sets, op
 
 def test_the_lanes_hand_no_smooth_run_on_and_are_vector_code(smooth, sets):
     out, reports = np.empty((300, len(TIMES), 3)), np.empty((300, len(smooth._REPORT_FIELDS)))
-    batch = smooth._Batch(TIMES, sets, smooth.initial(sets), np.zeros(1), out, reports, 0, True)
-    smooth._in_lanes(batch, np.arange(300), smooth._AUTO, np.inf, 1e-8)
+    batch = smooth._Batch(TIMES, sets, smooth.initial(sets), np.zeros(1), out, reports, 0, 1000, False)
+    smooth._in_lanes(smooth._run_series_lanes, batch, np.arange(300), np.inf, 1e-8)
     assert (reports[:, 0] == smooth._OK).all()
-    (code,) = smooth._run_lanes.inspect_llvm().values()
+    (code,) = smooth._run_series_lanes.inspect_llvm().values()
     assert code.count(f"fmul contract <{smooth._WIDTH} x double>") > 20 * code.count("fmul contract double")
 
 

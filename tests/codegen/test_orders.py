@@ -66,7 +66,10 @@ def test_taylor_series_of_groups_are_exact_to_their_order():
     """x' = x^2 and z' = 1/x from 1 give 1/(1 - t) and t - t^2/2."""
     text = "dimension d = 1..2\nindex i in d\ncompartments x[i] = 1, z[i]\n-> x[i] at x[i]^2\n-> z[i] at 1/x[i]"
     solvers = plain.load(Kernel(parse_system(text)).plain)
-    k = np.zeros((solvers._ROWS_OF_WORK, 4))
-    solvers._expand_series(0.0, 1.0, np.array([1.0, 1, 0, 0]), np.zeros(solvers._ROOM), k, 1.0, 1e-8)
-    assert k[solvers._SERIES :, 0] == pytest.approx([1] * 19)
-    assert k[solvers._SERIES :, 2] == pytest.approx([0, 1, -0.5] + [0] * 16)
+    table = solvers._Table(np.zeros((solvers._L_ROWS, 1)), None, None)
+    series = table.rows[solvers._L_SERIES : solvers._L_LIMITS].reshape(-1, 4)
+    series[0] = 1, 1, 0, 0
+    y = [solvers._Rows(table, solvers._L_SERIES + 4 * n) for n in range(len(series))]
+    solvers._lane_series([0.0, 1.0] + [0.0] * len(y), y, table, [])
+    assert series[:, 0] == pytest.approx([1] * 15)
+    assert series[:, 2] == pytest.approx([0, 1, -0.5] + [0] * 12)

@@ -54,7 +54,7 @@ def test_generated_code_agrees_with_the_sympy_odes(parse, flows, state):
     text = "\n".join(statements(flows, PLAIN))
     odes, solvers = parse(text).odes, plain.load(Kernel(parse_system(text)).plain)
     y, p, slopes, columns = np.array(state), np.empty(solvers._ROOM), np.empty(4), np.empty((5, 4))
-    solvers._begin(np.array([0.0, 1]), [0.4, 0.7], y, p)
+    solvers._begin(np.array([0.0, 1]), [0.4, 0.7], y, p, np.empty((2, 4)))
     solvers._arrive(0.5, np.array([9.0]), 0, y, p, None)
     solvers._derivative(0.5, y, p, slopes)
     solvers._linearise(0.5, y, p, columns)

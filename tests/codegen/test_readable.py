@@ -59,12 +59,13 @@ def test_it_holds_only_the_solvers_that_the_model_can_use(parse):
         "_settle": made(["at"], "flows", 0),
         "_first_flip": made(["when"], "flows", 0),
         "_blend": made(["sliding"], "flows", 0),
-        "_expand_series": made(["quotient"], "groups", 0),
+        "_jump_by_nodes": made(["quotient"], "groups", 0),
+        "_narrow": made(["when"], "groups", 0),
     }
     assert not functions_in(cc.load("sir").compile()) & special.keys()
     for function, model in special.items():
         assert function in functions_in(parse(model.text).compile())
-    assert "_run_lanes" not in functions_in(parse(special["_first_flip"].text).compile())
+    assert "_expand" not in functions_in(parse(made(["abs"], "flows", 0).text).compile())
 
 
 def globals_used(table):

@@ -212,7 +212,7 @@ def test_the_tables_of_studies_are_saved_alike(decay, openpyxl, tmp_path):
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
-        ((*ENDLESS, "-o", "old.pdf"), ".csv, .tsv, .xlsx, .tex or .md"),
+        ((*ENDLESS, "-o", "old.pdf"), ".csv, .tsv, .xlsx, .parquet, .tex or .md"),
         ((*ENDLESS, "--summary", "-o", "old.md"), "100,000 rows"),
         ((*ENDLESS, "--wide", "-o", "old.tex"), "200 columns"),
         ((*ENDLESS, "--wide", "--summary", "-o", "old.csv"), "--summary"),

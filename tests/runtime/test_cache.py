@@ -10,9 +10,9 @@ import pytest
 SCRIPT = """
 import sys
 import compartmentc as cc
-run = cc.parse(f"compartments X = 1\\nparam k\\nX -> at {sys.argv[1]}*k*X").sweep({"k": "0..1:5001"}, to=1)
+run = cc.parse(f"compartments X = 1\\nparam k\\nX -> at {sys.argv[1]}*k*X").sweep({"k": "0..1:100001"}, to=1)
 (module,) = (module for name, module in sys.modules.items() if name.startswith("compartmentc_kernel"))
-print(run["X"][-1, -1], sum(module._run_lanes.stats.cache_hits.values()))
+print(run["X"][-1, -1], sum(module._run_series_lanes.stats.cache_hits.values()))
 """
 # What numba adds to the name of a file while it writes it.
 DRAFT_ENDING = ".tmp.0123456789abcdef"
