@@ -10,12 +10,14 @@ from compartmentc.ir import Expr, Flow, System, expr as ir
 from compartmentc.ir.text import flow_text, shifted_text, sum_text
 
 
-def _net_changes(flows: Sequence[Flow], amounts: Sequence[str], states: Sequence[str]) -> dict[str, list[str]]:
+def _net_changes(
+    flows: Sequence[Flow], amounts: Sequence[str], states: Sequence[str], is_signed: bool
+) -> dict[str, list[str]]:
     """For each compartment of a model without groups, its signed terms."""
     terms: dict[str, list[str]] = {name: [] for name in states}
     for flow, amount in zip(flows, amounts, strict=True):
         for end, change in flow.changes.items():
-            terms[end.name].append(f"{'-' if change < 0 else ''}{_times(change)}{amount}")
+            terms[end.name].append(f"{'-' if change < 0 and is_signed else ''}{_times(change)}{amount}")
     return terms
 
 
@@ -27,13 +29,13 @@ def _joined(terms: Sequence[str]) -> str:
     return sum_text(terms or ["0.0"])
 
 
-def derivative(lowering: Lowering, rates: Sequence[Expr]) -> Routine:
-    """Fills `dy`."""
+def derivative(lowering: Lowering, rates: Sequence[Expr], is_signed: bool = True) -> Routine:
+    """Fills `dy`. Unless it `is_signed`, losses count as gains do."""
     system, routine = lowering.system, lowering.routine()
     if not system.is_grouped:
-        changes = _net_changes(system.flows, routine.need(*rates), system.state_names)
+        changes = _net_changes(system.flows, routine.need(*rates), system.state_names, is_signed)
         for at, (name, terms) in enumerate(changes.items()):
-            routine.line(f"dy[{at}] = {_joined(terms[:LONGEST_CHAIN])}", f"d{name}/dt")
+            routine.line(f"dy[{at}] = {_joined(terms[:LONGEST_CHAIN])}", f"d{name}/dt" if is_signed else "")
             for start in range(LONGEST_CHAIN, len(terms), LONGEST_CHAIN):
                 routine.line(f"dy[{at}] += {_joined(terms[start : start + LONGEST_CHAIN])}")
         return routine
@@ -44,7 +46,7 @@ def derivative(lowering: Lowering, rates: Sequence[Expr]) -> Routine:
         with routine.loops(flow.indices, flow.ends):
             routine.line(f"_rate = {text}", flow_text(flow, system) if rates is lowering.rates else "")
             for position, change in zip(positions, flow.changes.values(), strict=True):
-                routine.line(f"dy[{position}] {'-' if change < 0 else '+'}= {_times(change)}_rate")
+                routine.line(f"dy[{position}] {'-' if change < 0 and is_signed else '+'}= {_times(change)}_rate")
     return routine
 
 

@@ -3,6 +3,7 @@
 import contextlib
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from typing import TypeVar
 
 from compartmentc.codegen.layout import Layout
 from compartmentc.codegen.lowering import Lowering
@@ -12,6 +13,8 @@ from compartmentc.codegen.routine import Lines, Routine, assignments
 from compartmentc.ir import Compartment, Expr, Index, Let, Number, Op, Ref, Sum, expr as ir
 from compartmentc.ir.odes import seen_from
 from compartmentc.ir.text import ATOM, PRODUCT
+
+AnySubscript = TypeVar("AnySubscript", bound=ir.Subscript)
 
 
 class LaneModel:
@@ -171,7 +174,7 @@ class LaneRoutine(Lines):
         if has_sum:
             self.close()
 
-    def groups(self, subscripts: Sequence[ir.Subscript]) -> tuple[ir.Subscript, ...]:
+    def groups(self, subscripts: Sequence[AnySubscript]) -> tuple[AnySubscript, ...]:
         return tuple(subscripts)
 
     def close(self) -> None:

@@ -6,11 +6,12 @@ from typing import Literal
 
 from compartmentc.codegen.layout import Layout
 from compartmentc.codegen.optimiser import Optimiser
+from compartmentc.codegen.round_off import round_off, size_of
 from compartmentc.codegen.routine import Routine
-from compartmentc.codegen.switches import Smoother, Switch
+from compartmentc.codegen.switches import Motion, Smoother, Switch
 from compartmentc.ir import TIME, ZERO, Event, Expr, Flow, Index, Let, Op, Ref, Schedule, System, When, expr as ir
 from compartmentc.ir.derivative import differentiate
-from compartmentc.ir.facts import Signs
+from compartmentc.ir.facts import Signs, vanishes_with
 from compartmentc.ir.tables import as_conditions
 from compartmentc.ir.text import flow_text
 
@@ -127,6 +128,31 @@ class Lowering:
 
     def rate_tangents(self) -> list[Expr]:
         return [self._rate(at, _change(rate, self._tangents), "d ") for at, rate in enumerate(self._smooth_rates)]
+
+    def rate_noises(self) -> list[Expr] | None:
+        """A bound on each rate's round-off, or None where no compartment's change can be all round-off."""
+        names: dict[str, str] = {}
+        lets = replace(self.system, lets=tuple(self.smoother.lets.values())).lets_behind(*self._smooth_rates)
+
+        def noise(expr: Expr) -> Expr:
+            return round_off(expr, names, lambda part: self.smoother.motion(part) != Motion.STILL)
+
+        for let in lets:
+            if (value := noise(let.value)) != ZERO:
+                names[let.name] = f"#noise of {let.name}"
+                self.optimiser.define(replace(let, name=names[let.name], value=value, description=""))
+        noises = list(map(noise, self._smooth_rates))
+        # Two flows can cancel too, unless each loss is small where its source is.
+        if set(noises) <= {ZERO} and self.losses_vanish:
+            return None
+        pairs = enumerate(zip(noises, self._smooth_rates, strict=True))
+        return [self._rate(at, ir.add(own, size_of(rate)), "noise ") for at, (own, rate) in pairs]
+
+    @cached_property
+    def losses_vanish(self) -> bool:
+        """Whether each flow's rate is 0 where a compartment that it empties is."""
+        losses = ((flow, end) for flow in self.system.flows for end, change in flow.changes.items() if change < 0)
+        return all(vanishes_with(flow.rate, end, self.system) for flow, end in losses)
 
     def gap_tangents(self) -> list[Expr]:
         watched = (switch for switch in self._smooth_switches if switch.is_watched)

@@ -18,7 +18,6 @@ from compartmentc.codegen.routine import Routine
 from compartmentc.codegen.series import SeriesRoutine
 from compartmentc.codegen.summary import summary
 from compartmentc.ir import Assign, Dimension, Expr, System, expr as ir
-from compartmentc.ir.facts import vanishes_with
 from compartmentc.ir.functions import CORNERS
 from compartmentc.ir.text import flow_text
 
@@ -128,7 +127,9 @@ def _context(lowering: Lowering, changed: tuple[int, ...] = (), has_until: bool 
 
     derivative = flows.derivative(lowering, lowering.rates)
     has_free_jumps = is_small and bool(system.flows) and not (watched or lowering.rates_use_time)
-    has_free_jumps = has_free_jumps and _never_overdraws(system)
+    has_free_jumps = has_free_jumps and lowering.losses_vanish
+    has_free_jumps = has_free_jumps and all(min(flow.changes.values(), default=0) >= -1 for flow in system.flows)
+    noises = lowering.rate_noises()
     lane_routines, lane_constants = _lanes(lowering, has_free_jumps and not has_stops and lowering.rates_keep_signs)
 
     # Where the rates move with time, every one of them changes between two jumps.
@@ -139,6 +140,7 @@ def _context(lowering: Lowering, changed: tuple[int, ...] = (), has_until: bool 
     routines: dict[str, Any] = {
         "derivative": derivative,
         "tangent": flows.derivative(lowering, lowering.rate_tangents()),
+        "round_off": flows.derivative(lowering, noises, is_signed=False) if noises else None,
         "reaction_rates": flows.reaction_rates(lowering),
         "stoichiometry": flows.stoichiometry(lowering),
         "jumps": flows.jumps(lowering) if has_free_jumps else None,
@@ -177,6 +179,7 @@ def _context(lowering: Lowering, changed: tuple[int, ...] = (), has_until: bool 
         "_HAS_UNTIL": has_until,
         "_RECORDS_PARAMETERS": bool(changed),
         "_HAS_CORNERS": has_corners,
+        "_HAS_NOISE": bool(noises),
         "_RATES_USE_TIME": lowering.rates_use_time,
         "_WATCHES_TIME": lowering.watches_time,
         "_BENDS_WITH_TIME": lowering.smoother.bends_with_time,
@@ -218,11 +221,6 @@ def _lanes(lowering: Lowering, has_plain_jumps: bool) -> tuple[dict[str, Any], d
         "_HAS_SSA_LANES": has_ssa,
     }
     return routines, constants
-
-
-def _never_overdraws(system: System) -> bool:
-    losses = ((flow, end, change) for flow in system.flows for end, change in flow.changes.items() if change < 0)
-    return all(change == -1 and vanishes_with(flow.rate, end, system) for flow, end, change in losses)
 
 
 def _prepare(lowering: Lowering) -> Routine:

@@ -7,7 +7,7 @@ order. A product or a function needs the earlier coefficients too, which are kep
 from collections.abc import Sequence
 from dataclasses import replace
 
-from compartmentc.codegen.lanes import LaneModel, LanePrinter, LaneRoutine
+from compartmentc.codegen.lanes import AnySubscript, LaneModel, LanePrinter, LaneRoutine
 from compartmentc.codegen.optimiser import moves
 from compartmentc.codegen.printer import whole_power
 from compartmentc.connectivity import reachable
@@ -192,7 +192,7 @@ class SeriesRoutine(LaneRoutine):
         else:
             super().assign(let)
 
-    def groups(self, subscripts: Sequence[ir.Subscript]) -> tuple[ir.Subscript, ...]:
+    def groups(self, subscripts: Sequence[AnySubscript]) -> tuple[AnySubscript, ...]:
         return tuple(subscripts[_is_history(subscripts) :])
 
     @staticmethod

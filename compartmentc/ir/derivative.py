@@ -21,10 +21,10 @@ def differentiate(expr: Expr, tangent: Tangent) -> Expr:
     if expr.op == "linear":
         return differentiate(tables.as_steps(expr), tangent)
     changes = [differentiate(arg, tangent) for arg in expr.args]
-    return ZERO if all(change == ZERO for change in changes) else _chain_rule(expr, changes)
+    return ZERO if all(change == ZERO for change in changes) else chain_rule(expr, changes)
 
 
-def _chain_rule(expr: Op, changes: list[Expr]) -> Expr:
+def chain_rule(expr: Op, changes: list[Expr]) -> Expr:
     args, x, dx = expr.args, expr.args[0], changes[0]
     match expr.op:
         case "+":

@@ -131,7 +131,7 @@ class Solver:
             # The module's own class could not be sent to another process.
             cautions=tuple(map(Caution._make, module._cautions(reports, self._names))),
         )
-        return _summarised(solution, *module._peaks_in(out), times) if settings.summarises else solution
+        return _summarised(solution, times, *module._peaks_in(out)) if settings.summarises else solution
 
     def _allowance(self, runs: int, times: int, settings: Settings) -> Allowance:
         """A seeded run never looks at what went before, and a sweep only within one process. So they give the same
@@ -176,7 +176,7 @@ class Solver:
         return module, out, reports
 
 
-def _summarised(solution: Solution, heights: Array, rows: Array, times: Array) -> Solution:
+def _summarised(solution: Solution, times: Array, heights: Array, rows: Array) -> Solution:
     """A run that failed is NaN throughout."""
     has_ended = ~np.isnan(heights[:, 0])
     when = times[np.where(has_ended[:, None], rows, 0).astype(np.intp)]

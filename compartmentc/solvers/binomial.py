@@ -112,7 +112,8 @@ def _invert(rows: Any, terms: int) -> None:
     draws = _Draws(rows)
     n, p = draws.n, draws.p
     power, series = _exp_parts(n * _log_of_ratio(1.0 - p, np.float64(1), -p))
-    chance, left, odds, count = power + power * series, _uniform(draws.word), p / (1.0 - p), 0.0
+    chance, left, odds = power + power * series, _uniform(draws.word), p / (1.0 - p)
+    count: Any = 0.0
     first_ratio = (n + 1.0) * odds
     for k in range(1, terms + 1):
         left = left - chance
@@ -151,7 +152,7 @@ def _unpack(listed: Integer, count: Integer, whole: Array) -> np.int64:
 
 
 @_inner
-def _draw_binomials(count: int, draws: Array, whole: Array) -> None:
+def _draw_binomials(count: Integer, draws: Array, whole: Array) -> None:
     """Fills the row _COUNT of the first `count` columns. `whole` is `draws` as unsigned integers."""
     _first_pass(draws, count)
     tests = inversions = np.int64(0)

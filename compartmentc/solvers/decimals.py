@@ -6,6 +6,7 @@ numbers for which that is not enough.
 """
 
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
@@ -18,8 +19,9 @@ _UPPER_HALF = np.int64(-(2**27))
 _ZERO, _MINUS, _PLUS, _POINT, _E, _NEW_LINE = b"0-+.e\n"
 _NAN, _INF, _BELOW_ONE = (np.uint64(int.from_bytes(word, "little")) for word in (b"nan", b"inf", b"0.000000"))
 # For each number below 10,000: its four digits as the bytes of a word, and how many zeros they end in.
-_FOURS = sum((np.arange(10**4) // 10 ** (3 - place) % 10 + _ZERO) << 8 * place for place in range(4)).astype(np.uint32)
-_ENDING_ZEROS = sum(np.arange(10**4) % 10**place == 0 for place in range(1, 5)).astype(np.uint8)
+_TENS, _NUMBERS = 10 ** np.arange(4), np.arange(10**4)[:, None]
+_FOURS = (_NUMBERS // _TENS[::-1] % 10 + _ZERO).astype(np.uint8).view("<u4").ravel()
+_ENDING_ZEROS = (_NUMBERS % (10 * _TENS) == 0).sum(axis=1, dtype=np.uint8)
 _FIRST_BYTES = np.array([256**count - 1 for count in range(9)], np.uint64)
 
 
@@ -63,7 +65,7 @@ def _rounded_digits(size: float) -> tuple[int, int]:
 
 
 @_inline
-def _eight_digits(number: Integer) -> tuple[np.uint64, int]:
+def _eight_digits(number: Integer) -> tuple[np.uint64, Any]:
     """As the bytes of a word, and how many zeros they end in."""
     upper = np.uint32(number) // np.uint32(10**4)
     lower = np.uint32(np.uint32(number) - upper * np.uint32(10**4))
@@ -124,25 +126,25 @@ def _put_rows(
     A column of text has the numbers of its cells, whose `letters` lie between two of the `ends`. `words` is `text`
     again, as the eight bytes from each place on.
     """
-    first, above = row, np.empty((len(columns), 2), np.uint64)
+    first, above = row, np.empty((len(columns), 2), np.int64)
     while row < columns.shape[1]:
         end = at
         for column in range(len(columns)):
-            value, start = columns[column, np.uint64(row)], np.uint64(end)
+            value, start = columns[column, np.uint64(row)], end
             if is_text[column]:
                 for place in range(ends[int(value)], ends[int(value) + 1]):
                     text[end] = letters[place]
                     end += 1
             elif row > first and value == columns[column, np.uint64(row - 1)] != 0.0:
                 # In a sweep, half the cells are as the one above.
-                for place in (np.uint64(0), np.uint64(8), np.uint64(16)):
-                    words[start + place] = words[above[column, 0] + place]
-                end += np.int64(above[column, 1])
+                for place in range(0, _LONGEST_NUMBER, 8):
+                    words[np.uint64(end + place)] = words[np.uint64(above[column, 0] + place)]
+                end += above[column, 1]
             else:
                 end = _put_number(value, text, words, end)
                 if end < 0:
                     return row, at
-                above[column, 0], above[column, 1] = start, np.uint64(end) - start
+                above[column, 0], above[column, 1] = start, end - start
             text[np.uint64(end)] = separator
             end += 1
         text[end - 1], row, at = _NEW_LINE, row + 1, end

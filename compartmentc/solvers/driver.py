@@ -14,10 +14,11 @@ from compartmentc.solvers.crossings import (
 from compartmentc.solvers.explicit import _dop853_dense, _dop853_step, _is_held_back, _rk4_step
 from compartmentc.solvers.jit import Array, Integer, _entry, _inline, _inner, _merged
 from compartmentc.solvers.memory import (
-    _DRIFT, _END_SLOPE, _ERROR, _FLIPS, _FLIPS_SINCE, _HELD_BACK, _NEW, _PEAK, _PROBE, _ROOM, _ROWS_OF_WORK, _SEED,
-    _SLACK, _STEP, _STEPS, _copy, _has_negative,
+    _DRIFT, _END_SLOPE, _ERROR, _FLIPS, _FLIPS_SINCE, _HELD_BACK, _IS_NOISY, _NEW, _PEAK, _PROBE, _ROOM, _ROWS_OF_WORK,
+    _SEED, _SLACK, _STEP, _STEPS, _copy, _has_negative,
 )  # fmt: skip
-from compartmentc.solvers.model import _HAS_SLIDES, _HAS_WATCHED, _SIZE, _WATCHED, _hold
+from compartmentc.solvers.model import _HAS_NOISE, _HAS_SLIDES, _HAS_WATCHED, _SIZE, _WATCHED, _hold
+from compartmentc.solvers.noise import _LINKS_FELT, _note_noise
 from compartmentc.solvers.outcomes import (
     _ADAPTIVE, _AUTO, _BAD_TIMES, _BLEW_UP, _ENDLESS, _HANDED_ON, _OK, _RK4, _STALLED, _TOO_LONG, _UNDEFINED,
 )  # fmt: skip
@@ -48,6 +49,9 @@ def _attempt(t: float, h: float, y: Array, p: Array, k: Array, mode: Integer, st
     if mode == _RK4:
         _rk4_step(t, h, y, p, k, k[_NEW])
         return 0.0
+    if _HAS_NOISE and p[_IS_NOISY]:
+        # A long stiff step would make far too much of noise downstream.
+        _note_noise(t, h, y, p, k, tol, _LINKS_FELT if stiff is None else 0)
     # Square roots, since a power would take as long as a small model's whole step.
     if stiff is None:
         error = _dop853_step(t, h, y, p, k, p[_SEED]) / tol
@@ -56,6 +60,8 @@ def _attempt(t: float, h: float, y: Array, p: Array, k: Array, mode: Integer, st
         error = _rodas_step(t, h, y, p, k, p[_SEED]) / tol
         root = np.sqrt(np.sqrt(error + _LEAST_STIFF_ERROR))
     p[_STEP] = _next_step(h, p[_STEP], error, root)
+    if _HAS_NOISE and error > 1.0:
+        p[_IS_NOISY] = True
     return error
 
 

@@ -9,7 +9,7 @@ from compartmentc.solvers.jit import _merged
 from compartmentc.solvers.lane_memory import (
     _L_NEWS, _L_OUT, _L_PEAK_ROWS, _L_PEAKS, _L_ROW, _L_SLACK, _L_STATE, _L_STOP, _L_TARGET,
 )  # fmt: skip
-from compartmentc.solvers.lane_table import _Lanes, _Table, _in_all_lanes
+from compartmentc.solvers.lane_table import _Lanes, _Rows, _Table, _in_all_lanes
 from compartmentc.solvers.memory import _COLUMNS_OUT
 from compartmentc.solvers.model import _COMPARTMENT_STARTS, _HAS_GROUPS, _HAS_STOPS, _SIZE
 from compartmentc.solvers.vector_maths import _as_float
@@ -43,7 +43,7 @@ def _write_peaks(table: _Table) -> None:
         note(i, table[_L_STATE + i])
     if _HAS_GROUPS:
         for at, (first, end) in enumerate(itertools.pairwise(_COMPARTMENT_STARTS.tolist())):
-            note(_SIZE + at, table.total(end - first, lambda i, first=first: table[_L_STATE + first + i]))
+            note(_SIZE + at, table.total(end - first, _Rows(table, _L_STATE + first).__getitem__))
 
 
 @_in_all_lanes

@@ -6,7 +6,7 @@ table's own methods. So the same text can run as it stands, or be traced into SI
 
 import functools
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -63,11 +63,11 @@ class _Table:
         self.out.reshape(-1, count)[row[is_due]] = self.rows[first : first + count, is_due].T
 
 
-class _Rows(NamedTuple):
+class _Rows:
     """The part of a table from the row `first` on."""
 
-    table: _Table
-    first: int
+    def __init__(self, table: _Table, first: int) -> None:
+        self.table, self.first = table, first
 
     def __getitem__(self, row: Any) -> Any:
         return self.table[self.first + row]
@@ -83,7 +83,7 @@ def _in_all_lanes(function: Callable[..., Any]) -> Callable[..., bool]:
     return lambda lanes, *number: bool(np.any(function(_Table(*lanes[:3]), *number)))
 
 
-def _for_each_column(function: Callable[[Any], None]) -> Callable[[Array, int], None]:
+def _for_each_column(function: Callable[[Any], None]) -> Callable[[Array, Any], None]:
     """A function of rows as one of the first so many columns of an array, which has _SPARE_COLUMNS after them."""
     if _USES_NUMBA and _IS_COMPILED:
         return _traced_by_columns(function)

@@ -11,7 +11,7 @@ import numpy as np
 from compartmentc.solvers.binomial import (
     _CHANCE, _COUNT, _ENDLESS_TRIALS, _KEY, _KEYS_APART, _ROWS_OF_DRAWS, _TRIALS, _draw_binomials,
 )  # fmt: skip
-from compartmentc.solvers.jit import Array, _entry, _inline, _inner, _merged
+from compartmentc.solvers.jit import Array, Integer, _entry, _inline, _inner, _merged
 from compartmentc.solvers.lane_memory import _SPARE_COLUMNS
 from compartmentc.solvers.lane_table import _for_each_column
 from compartmentc.solvers.memory import _CAPPED, _CAPPED_AT, _ROOM, _SLACK, _copy, _places
@@ -59,8 +59,8 @@ def _exits_of(ends: Array) -> _Exits:
     sources = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
     reactions = np.flatnonzero(is_exit)[np.lexsort((own_sources, -counts[own_sources]))]
     starts = np.cumsum([0, *counts[sources]])
-    lists = (each.astype(np.uint32) for each in (sources, starts, reactions))
-    return _Exits(ends, *lists, np.isin(np.arange(len(reactions)) + 1, starts), ~is_exit)
+    is_last = np.isin(np.arange(len(reactions)) + 1, starts)
+    return _Exits(ends, sources.astype("u4"), starts.astype("u4"), reactions.astype("u4"), is_last, ~is_exit)
 
 
 _mixed_word = _inline(_mixed)
@@ -106,13 +106,13 @@ def _plan_leap(times: Array, dt: float, ends: Array, p: Array) -> int:
 
 
 @_inline
-def _ask_for_leavers(first: int, key: np.uint64, exits: _Exits, p: Array, draws: Array, keys: Array) -> None:
+def _ask_for_leavers(first: Integer, key: np.uint64, exits: _Exits, p: Array, draws: Array, keys: Array) -> None:
     """The row of chances gets the leavers that are expected at these rates."""
     h, total, least, is_empty = p[_REACH] - p[_NOW], 0.0, 0.0, False
     for back in range(len(exits.reactions)):
-        at = np.uint64(len(exits.reactions) - 1 - back)
-        rate = p[_RATES + exits.reactions[at]]
-        p[np.uint64(_LATER) + at] = total = max(rate, 0.0) + (0.0 if exits.is_last[at] else total)
+        exit = np.uint64(len(exits.reactions) - 1 - back)
+        rate = p[_RATES + exits.reactions[exit]]
+        p[np.uint64(_LATER) + exit] = total = max(rate, 0.0) + (0.0 if exits.is_last[exit] else total)
         least = min(rate, least)
     trials, expected, own_keys = draws[_TRIALS, first:], draws[_CHANCE, first:], keys[first:]
     for at in range(len(exits.sources)):
@@ -133,7 +133,7 @@ def _to_chances(rows: Any) -> None:
 
 
 @_inline
-def _ask_for_others(first: int, key: np.uint64, is_other: Array, p: Array, draws: Array, keys: Array) -> int:
+def _ask_for_others(first: np.int64, key: np.uint64, is_other: Array, p: Array, draws: Array, keys: Array) -> np.int64:
     """Gives the next free column."""
     p[_FIRST_OTHER] = first
     for j in range(_REACTIONS):

@@ -36,8 +36,8 @@ _WAS_ON, _PENDING, _BEFORE, _LEFT, _NEW_P, _STEP = _places(_DONE + 1, *_EVENT_SI
 
 # After the next _STEP: the steps so far; those that stability held back; the time at the last look at progress.
 _STEPS, _HELD_BACK, _CHECKED_AT = range(_STEP + 1, _STEP + 4)
-# The scale of errors in an empty compartment, and the largest initial value.
-_SEED, _START_SIZE = _CHECKED_AT + 1, _CHECKED_AT + 2
+# The scale of errors in an empty compartment; whether round-off may limit the steps; the largest initial value.
+_SEED, _IS_NOISY, _START_SIZE = range(_CHECKED_AT + 1, _CHECKED_AT + 4)
 # The crossings so far, and the time at which they were last counted; each watched gap, and three samples of it.
 _FLIPS, _FLIPS_SINCE, _GAPS, _SAMPLED_GAPS, _SLIDES = _places(_START_SIZE + 1, 1, 1, _WATCHED, 3 * _WATCHED)
 # For each watched switch, whether it slides, and how fast its gap changes. Then for each of the _SLIDES that do: its
@@ -50,8 +50,8 @@ _ROOM = max(_COUPLING + _MOST_SLIDES * (_MOST_SLIDES + 1), _MOST_GROUPS)
 _END_SLOPE = 12
 # The state at a stage, at the step's end and within it; each compartment's error, least scale of error, and peak.
 _TRIAL, _NEW, _PROBE, _ERROR, _FLOOR, _PEAK = range(16, 22)
-# The coefficients of the dense output, and a row of zeros.
-_DENSE, _ZEROS, _ROWS_OF_WORK = _places(_PEAK + 1, 7, 1)
+# The coefficients of the dense output, a row of zeros, and the scale at which an error is all round-off.
+_DENSE, _ZEROS, _NOISE, _ROWS_OF_WORK = _places(_PEAK + 1, 7, 1, 1)
 
 # A row of output has the state, and then any parameters that events set.
 _COLUMNS_OUT = _SIZE + len(_CHANGED)

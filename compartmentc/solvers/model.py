@@ -19,6 +19,8 @@ _HAS_STOPS = _HAS_EVENTS = _HAS_WATCHED = _HAS_SLIDES = True
 _HAS_UNTIL = _RECORDS_PARAMETERS = True
 # Whether the rates use min, max or abs of the state.
 _HAS_CORNERS = True
+# Whether the change of a compartment can be a difference that is all round-off.
+_HAS_NOISE = True
 _RATES_USE_TIME = _WATCHES_TIME = _BENDS_WITH_TIME = True
 # Whether the rates are so few that they are best inlined into each stage.
 _IS_LIGHT = True
@@ -50,7 +52,7 @@ _DEFAULTS: dict[str, tuple[tuple[str, ...], list[float]]] = {}
 
 # The template gives each function's arguments and meaning.
 _generated: Callable[..., Any] = NotImplemented
-_derivative = _prepare = _initial = _tangent = _fastest_wave = _generated
+_derivative = _prepare = _initial = _tangent = _round_off = _fastest_wave = _generated
 _hold = _next_stop = _gaps = _gap_tangents = _triggers = _act = _generated
 _reaction_rates = _stoichiometry = _jump_freely = _node_formula = _node_table = _generated
 _load_lane = _lane_series = _lane_slopes = _lane_rates = _generated

@@ -151,5 +151,5 @@ class _Batch(NamedTuple):
         return self.reports[:, place - _STATUS]
 
     def part(self, rows: slice) -> "_Batch":
-        times, parameters, starts, halt, out, reports, *settings = self
-        return _Batch(times, parameters[rows], starts[rows], halt, out[rows], reports[rows], *settings)
+        by_run = ("parameters", "starts", "out", "reports")
+        return self._replace(**{name: getattr(self, name)[rows] for name in by_run})

@@ -130,10 +130,10 @@ class _Vector:
             return getattr(_Vector, name)(*vectors)
         return self.gathered([_call_external(code, name.replace("arc", "a"), _DOUBLE, [x]) for x in self.lanes()])
 
-    def minimum(self, other: Any) -> Any:
+    def minimum(self: Any, other: Any) -> Any:
         return np.where((other < self) | (other != other), other, self)
 
-    def maximum(self, other: Any) -> Any:
+    def maximum(self: Any, other: Any) -> Any:
         return np.where((other > self) | (other != other), other, self)
 
     def tanh(self) -> Any:

@@ -110,7 +110,7 @@ class _TracedTable(_TracedRows):
 
     def write(self, is_due: Any, row: Any, first: int, count: int) -> None:
         code = self.code
-        out, spare = (_Vector(code, code.ptrtoint(place, _INT64)) for place in (self.out, self.places(_L_ROWS)[0]))
+        out, spare = map(self.address, (self.out, self.places(_L_ROWS)[0]))
         # So that there is no branch, a lane that is not due writes to spare rows.
         addresses: Any = np.where(is_due, row * (8 * count) + out, spare)
         places = [code.inttoptr(address, _DOUBLE.as_pointer()) for address in addresses.lanes()]
@@ -131,6 +131,9 @@ class _TracedTable(_TracedRows):
             block(_COLUMNS_IN_A_LINE * at, _COLUMNS_IN_A_LINE)
         if rest:
             block(count - rest, rest)
+
+    def address(self, place: Any) -> Any:
+        return _Vector(self.code, self.code.ptrtoint(place, _INT64))
 
     def by_lane(self, one: _Vector, other: _Vector | None = None) -> list[Any]:
         """Each lane's number, or its pair of numbers."""

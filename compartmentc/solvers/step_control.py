@@ -5,9 +5,10 @@ import numpy as np
 from compartmentc.solvers.arithmetic import _HUGE, _sign
 from compartmentc.solvers.jit import Array, _inline, _inner
 from compartmentc.solvers.memory import (
-    _CHECKED_AT, _DRIFT, _ERROR, _FLIPS_SINCE, _FLOOR, _NEW, _PEAK, _SEED, _START_SIZE, _STEP, _STEPS, _ZEROS, _largest,
+    _CHECKED_AT, _DRIFT, _ERROR, _FLIPS_SINCE, _FLOOR, _NEW, _NOISE, _PEAK, _SEED, _START_SIZE, _STEP,
+    _STEPS, _ZEROS, _largest,
 )  # fmt: skip
-from compartmentc.solvers.model import _SIZE
+from compartmentc.solvers.model import _HAS_NOISE, _SIZE
 from compartmentc.solvers.outcomes import _BLEW_UP, _STALLED, _UNDEFINED
 
 # Values are followed down to here. Below it, floating point turns slow and then loses them.
@@ -42,7 +43,7 @@ _BLOW_UP_FACTOR = 1e4
 def _start_control(t: float, y: Array, p: Array, k: Array) -> None:
     smallest = 1.0
     for i in range(_SIZE):
-        k[_ZEROS, i], k[_FLOOR, i], k[_PEAK, i] = 0.0, _TINY, abs(y[i])
+        k[_ZEROS, i], k[_NOISE, i], k[_FLOOR, i], k[_PEAK, i] = 0.0, 0.0, _TINY, abs(y[i])
         p[_START_SIZE] = max(p[_START_SIZE], abs(y[i]))
         if y[i] != 0.0:
             smallest = min(smallest, abs(y[i]))
@@ -52,7 +53,10 @@ def _start_control(t: float, y: Array, p: Array, k: Array) -> None:
 @_inline
 def _scale(i: int, y: Array, k: Array, seed: float) -> float:
     """What an error is measured against: the value itself, however small, since a small seed's error grows with it."""
-    return max(abs(y[i]), abs(k[_NEW, i])) + k[_FLOOR, i] + (seed if y[i] == 0.0 else 0.0)
+    scale = max(abs(y[i]), abs(k[_NEW, i])) + k[_FLOOR, i] + (seed if y[i] == 0.0 else 0.0)
+    if _HAS_NOISE:
+        scale += k[_NOISE, i]
+    return scale
 
 
 @_inner

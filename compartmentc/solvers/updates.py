@@ -91,7 +91,7 @@ def _set_nodes(graph: _Graph, work: Array) -> None:
 
 
 @_inline
-def _tell_users(place: Integer, change: float, graph: _Graph, work: Array, queue: Array, last: Integer) -> Integer:
+def _tell_users(place: Integer, change: float, graph: _Graph, work: Array, queue: Array, last: np.uint32) -> np.uint32:
     """`queue` has the node that follows each one in it, and 0 for the others. Gives its new last."""
     for at in range(graph.user_starts[place], graph.user_starts[place + 1]):
         user = graph.users[np.uint64(at)]

@@ -12,8 +12,9 @@ from routes.features import FEATURES, POSITIVE, SMOOTH, START, TIMED, TIMES, WAT
 
 import compartmentc as cc
 from compartmentc import solvers
+from compartmentc.codegen.decimals import DECIMALS
 from compartmentc.codegen.sweep import SweepKernel
-from compartmentc.runtime import cache, solver
+from compartmentc.runtime import cache, plain, solver
 from compartmentc.studies.control.adjoints import adjoints_of
 from compartmentc.studies.control.dynamics import dynamics_of
 
@@ -21,8 +22,8 @@ from compartmentc.studies.control.dynamics import dynamics_of
 MODELS = {
     "chance in lanes": made(POSITIVE, "flows", 1),
     "events in lanes": made([*SMOOTH, *TIMED], "equations", 2),
-    "series over groups": made(["quotient", "every", "long linear"], "groups", 3),
-    "switches": made(["long steps", "floor", "mod", *WATCHED], "flows", 4),
+    "lanes and jumps over groups": made(["quotient", "power", "every", "long steps", "when"], "groups", 3),
+    "switches": made(["long linear", "floor", "mod", *WATCHED], "flows", 4),
 }
 MORE_MODELS = {
     "corners in lanes": made(["abs", "min and max", *TIMED], "flows", 5),
@@ -73,14 +74,42 @@ def states(parse, model, ks, **options):
     return np.stack([np.reshape(run[name], (-1, len(TIMES))) for name in run.names], axis=2)
 
 
+def assert_summarises(parse, model, ks, **options):
+    """No X ever rises."""
+    loaded = parse(model.text)
+    names = [f"X{number}" for number in range(len(model.features))]
+    rows = loaded.sweep_summary({"k": ks}, scenario=model.scenario, show=names, **options)
+    expected = np.array([model.expected(k) for k in ks]).reshape(len(ks), len(TIMES), len(names), -1).sum(axis=3)
+    for at, name in enumerate(names):
+        assert rows[name] == pytest.approx(expected[:, -1, at], abs=2e-6 * START)
+        assert rows[f"peak:{name}"] == pytest.approx(expected[:, 0, at]) and not rows[f"peak_time:{name}"].any()
+
+
 @pytest.mark.parametrize("name", models(SMALL_MODELS, usual=MODELS))
 def test_uncompiled(parse, route, name):
     route(is_compiled=False)
     model = SMALL_MODELS[name]
     for options in METHODS:
         assert_follows(states(parse, model, KS[:2], **options), model, KS[:2])
+    assert_summarises(parse, model, KS[:2])
     found = states(parse, model, [0.2], method="leap", runs=2, seed=1)
     assert_follows(found, model, [0.2], MEAN_ERROR * math.sqrt(RUNS))
+
+
+@pytest.mark.parametrize("spelling", ["flows", "equations", "groups"])
+@pytest.mark.parametrize("part", range(4))
+def test_lanes_need_no_other_solver(parse, route, monkeypatch, spelling, part):
+    """Else a fault in them would hide behind the solver that their runs are handed on to."""
+    route(is_compiled=False)
+    monkeypatch.setattr(plain, "load", lambda source, load=plain.load: without_the_pair(load(source)))
+    monkeypatch.setattr(solver, "_solver", solver.Solver)
+    model = made([name for name in FEATURES if name not in ("abs", "min and max", "sliding")][part::4], spelling, 10)
+    assert_follows(states(parse, model, KS), model, KS)
+
+
+def without_the_pair(module):
+    del module._run_explicit
+    return module
 
 
 @pytest.mark.exhaustive
@@ -92,10 +121,12 @@ def test_compiled_alone_and_in_a_sweep(parse, route, name):
     for options in METHODS:
         assert_follows(states(parse, model, KS[:1], **options), model, KS[:1])
         assert_follows(states(parse, model, many, **options), model, many)
+        assert_summarises(parse, model, many, **options)
     for method in ("ssa", "leap"):
-        assert_follows(
-            states(parse, model, [0.2], method=method, runs=RUNS, seed=1).mean(axis=0), model, [0.2], MEAN_ERROR
-        )
+        found = states(parse, model, [0.2], method=method, runs=RUNS, seed=1)
+        assert_follows(found.mean(axis=0), model, [0.2], MEAN_ERROR)
+        rows = parse(model.text).sweep_summary({"k": [0.2]}, scenario=model.scenario, method=method, runs=RUNS, seed=1)
+        assert (np.transpose([rows[name] for name in parse(model.text).compartments]) == found[:, -1]).all()
 
 
 def module_of(model, parse, folder):
@@ -143,11 +174,11 @@ def test_in_the_module(parse, tmp_path, name):
 
 def test_those_modules_hold_every_function_of_the_solvers(parse, tmp_path):
     source = "".join(file.read_text() for file in Path(solvers.__file__).parent.glob("*.py"))
-    written = set(re.findall(r"^@_\w+\ndef (\w+)\(", source, re.MULTILINE))
+    written = set(re.findall(r"^@_(?!in_all_lanes|for_each_column)\w+\ndef (\w+)\(", source, re.MULTILINE))
     called = {name for model in MODELS.values() for name in called_functions(module_of(model, parse, tmp_path))}
     # The passes of `optimize` have a module of their own, which tests/control runs as machine code.
     passes = SweepKernel(adjoints_of(dynamics_of(cc.load("tb_control")._system)).equations)
-    called |= called_functions(cache.load(passes)).keys()
+    called |= called_functions(cache.load(passes)).keys() | called_functions(cache.load(DECIMALS)).keys()
     assert len(written) > 70
     assert written - called == set()
 

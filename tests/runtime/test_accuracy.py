@@ -1,5 +1,6 @@
 """The promise of 1e-6 of each peak, and what a run says when it cannot keep it."""
 
+import functools
 import math
 
 import numpy as np
@@ -9,6 +10,7 @@ from scipy.linalg import expm
 from scipy.stats import poisson
 
 import compartmentc as cc
+from compartmentc.runtime import solver
 
 SIR = "compartments S = 1, I = 1e-3, R\nparam beta = 0.5, gamma = 0.1\nS -> I at beta*S*I\nI -> R at gamma*I\n"
 
@@ -111,3 +113,35 @@ def test_a_root_reaches_zero_and_stays(parse, power, recwarn):
 def test_a_population_that_starts_empty(parse):
     run = parse("compartments S, I\n-> S at 2\n-> I at 1\nS -> I at S*I/N").simulate(to=1e-3, every=1e-3)
     assert run["I"][-1] == pytest.approx(1e-3 + 1e-6 / 3, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("flows", "share"),
+    [
+        ("S -> I at 0.5*S*(1 - 1/(1 + (B/1e5)^4))", lambda x: x**4 / (1 + x**4)),
+        ("S -> I at 0.5*S*log(1 + (B/1e5)^3)", lambda x: math.log1p(x**3)),
+        ("S -> I at 0.5*S\nI -> S at 0.5*S*exp(-(B/1e5)^4)", lambda x: -math.expm1(-(x**4))),
+    ],
+)
+@pytest.mark.parametrize("method", [None, "adaptive"])
+def test_round_off_in_a_rate_is_not_taken_for_error(parse, monkeypatch, flows, share, method):
+    """Infection starts from nothing, and for some days is all round-off. Written well, it takes about 400 steps."""
+    others = "compartments S = 1e4, I, R, B, C = 10\nC -> at 0.1*C\n-> B at 100*C + I - 0.33*B\nI -> R at 0.2*I\n"
+    model, steps, times = parse(others + flows), [], np.arange(0.0, 101, 5)
+    monkeypatch.setattr(solver, "_solver", functools.cache(solver.Solver))
+    solvers = solver.solver_for(model._system)._plain
+    monkeypatch.setattr(solvers, "_attempt", lambda *a, attempt=solvers._attempt: steps.append(1) or attempt(*a))
+
+    def slopes(t, y):
+        S, I, R, B, C = y
+        return [
+            -0.5 * S * share(B / 1e5),
+            0.5 * S * share(B / 1e5) - 0.2 * I,
+            0.2 * I,
+            100 * C + I - 0.33 * B,
+            -0.1 * C,
+        ]
+
+    expected = solve_ivp(slopes, (0, 100), [1e4, 0, 0, 0, 10], "DOP853", times, rtol=1e-11, atol=1e-16).y[2]
+    assert model.simulate(times=times, method=method)["R"] == pytest.approx(expected, abs=1e-6 * expected[-1])
+    assert 0 < len(steps) < 800

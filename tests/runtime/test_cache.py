@@ -55,8 +55,8 @@ def test_without_a_writable_home(tmp_path):
 
 @pytest.mark.skipif(os.name != "posix", reason="a limit on the size of files stands in for a full disk")
 def test_with_a_full_disk(tmp_path):
-    limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000))"
+    limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (140_000, 140_000))"
     cache = tmp_path / "home" / "cache"
     assert not was_cached(start(cache, first=limit))
     assert list(cache.rglob("kernel.py"))
-    assert max((file.stat().st_size for file in cache.rglob("*.nbc")), default=0) < 100_000
+    assert max((file.stat().st_size for file in cache.rglob("*.nbc")), default=0) < 140_000

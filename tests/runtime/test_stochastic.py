@@ -73,6 +73,34 @@ def test_leap_draws_competing_exits_together(parse, dt):
     assert run["I"].min() == 0
 
 
+def test_leap_has_every_kind_of_reaction_at_once(parse):
+    """In one leap: four exits, of which the last is shut; two; one; an inflow; pairs; and a rate that is negative."""
+    text = """
+        compartments A = 500, B = 40, C = 90, P = 1000, Q = 5000, A1, A2, A3, A4, B1, B2, Born, Pairs, Back
+        param shut = 0, back = -30
+        B -> B1 at 0.5 each
+        A -> A1 at 0.1 each
+        C -> at 2 each
+        A -> A2 at 0.3 each
+        -> Born at 12
+        A -> A3 at 0.6 each
+        2 P -> Pairs at 25
+        A -> A4 at shut each
+        B -> B2 at 1.5 each
+        Back -> Q at back
+    """
+    with pytest.warns(cc.ModelWarning, match="ran backwards"):
+        run = parse(text).simulate(to=1, method="leap", dt=1, runs=1500, seed=1)
+    of_a, of_b = 1 - math.exp(-1), 1 - math.exp(-2)
+    binomials = {"A1": (500, 0.1 * of_a), "A2": (500, 0.3 * of_a), "A3": (500, 0.6 * of_a), "B2": (40, 0.75 * of_b)}
+    for name, (trials, chance) in (binomials | {"C": (90, math.exp(-2))}).items():
+        assert_moments(run[name][:, 1], trials * chance, trials * chance * (1 - chance))
+    for name, mean in (("Born", 12), ("Pairs", 25), ("Back", 30)):
+        assert_moments(run[name][:, 1], mean, mean)
+    assert not run["A4"].any() and (run["A"] + run["A1"] + run["A2"] + run["A3"] == 500).all()
+    assert (run["P"] + 2 * run["Pairs"] == 1000).all() and (run["Q"] + run["Back"] == 5000).all()
+
+
 @pytest.mark.parametrize("size", [20, 150, 1e9])
 def test_leap_is_binomial_at_any_size(parse, size):
     run = parse(EXITS).simulate({"I": size}, to=1, method="leap", dt=1, runs=40_000, seed=2)
