@@ -127,6 +127,24 @@ def test_no_crossing_is_missed_however_brief_and_none_fires_twice(in_lanes):
     assert above == pytest.approx(20 * np.arccos(np.minimum(1 - margins, 1)), rel=1e-5)
 
 
+def test_a_trigger_that_turns_off_between_two_stops_fires_again(in_lanes):
+    """Nothing else makes a stop. Each Z gains from the next, whose rate a loop has not yet come to."""
+    text = """
+        time to 63 every 63
+        dimension d = 1..3
+        index i in d
+        compartments X = 2, Y = 3, Peaks, Z[i] = 1
+        param level = 2.5
+        -> X at Y - 2
+        -> Y at 2 - X
+        Z[i] -> Z[i - 1] at 0.02 each
+        when X >= level: set Peaks = Peaks + 1
+    """
+    found = in_lanes(text, {"level": [1.001, 2.5, 2.999]})[:, -1]
+    assert found[:, 2].tolist() == [11, 10, 10]
+    assert found[:, 4] == pytest.approx(np.exp(-1.26) * 2.26)
+
+
 def test_groups_cross_at_once_and_start_on_an_edge(in_lanes):
     """Y leaves 0 at the start. Two of the groups halve at the same time."""
     text = """

@@ -21,6 +21,7 @@ CHAIN = """
     I[i] -> R[i] at g[i] each
     scenario lénte: k = k/2
 """
+pytestmark = pytest.mark.filterwarnings("ignore:R0 is nan")
 KS, DAYS = np.linspace(0.35, 2, 40), np.arange(21.0)
 
 
