@@ -133,7 +133,7 @@ def test_a_trigger_that_turns_off_between_two_stops_fires_again(in_lanes):
         time to 63 every 63
         dimension d = 1..3
         index i in d
-        compartments X = 2, Y = 3, Peaks, Z[i] = 1
+        compartments Z[i] = 1, X = 2, Y = 3, Peaks
         param level = 2.5
         -> X at Y - 2
         -> Y at 2 - X
@@ -141,8 +141,8 @@ def test_a_trigger_that_turns_off_between_two_stops_fires_again(in_lanes):
         when X >= level: set Peaks = Peaks + 1
     """
     found = in_lanes(text, {"level": [1.001, 2.5, 2.999]})[:, -1]
-    assert found[:, 2].tolist() == [11, 10, 10]
-    assert found[:, 4] == pytest.approx(np.exp(-1.26) * 2.26)
+    assert found[:, 5].tolist() == [11, 10, 10]
+    assert found[:, 1] == pytest.approx(np.exp(-1.26) * 2.26)
 
 
 def test_groups_cross_at_once_and_start_on_an_edge(in_lanes):
