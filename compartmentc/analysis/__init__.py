@@ -38,9 +38,10 @@ def new_infection_ends(system: System) -> set[tuple[frozenset[str], frozenset[st
 
 def reproduction_numbers(system: System, parameter_sets: ArrayLike) -> Array:
     """R0 for each row of [run, parameter]; NaN where it is undefined."""
+    from compartmentc.analysis.r0.numbers import numbers_of
     from compartmentc.analysis.r0.planning import planner_of
 
-    return planner_of(system).numbers(parameter_sets)
+    return numbers_of(planner_of(system), parameter_sets)
 
 
 def repeats(system: System) -> bool:

@@ -27,6 +27,7 @@ from compartmentc.analysis.periodic.numbers import solver_of
 from compartmentc.analysis.periodic.thresholds import Periodicity
 from compartmentc.analysis.r0.free_parameters import ALL_GROUPS, find_free_parameter
 from compartmentc.analysis.r0.notes import notes_on_r0
+from compartmentc.analysis.r0.numbers import numbers_of
 from compartmentc.analysis.r0.point import ParameterPoint, with_named_totals
 from compartmentc.analysis.records import Quantity
 from compartmentc.analysis.strains import MOST_STRAINS, Strains
@@ -242,7 +243,7 @@ class Analysis:
             unknown, rate = Quantity(reason=PeriodicReason.BY_SEASON()), self._periodicity.growth_rate
             return records.Outbreak(rate, doubling_time(rate), unknown, dict.fromkeys(self.infected, unknown))
         if not self.has_r0:
-            unknown = Quantity(reason=Reason.R0_UNDEFINED())
+            unknown = Quantity(reason=self._steps.derivation.why_no_more)
             return records.Outbreak(unknown, unknown, unknown, dict.fromkeys(self.infected, unknown))
         return self._generality.of_r0(lambda steps: _outbreak(steps.derivation))
 
@@ -273,7 +274,7 @@ class Analysis:
     def r0_along(self, parameter: str, values: ArrayLike) -> Array:
         """R0 at each value of one parameter, with the others as given; NaN where it is undefined."""
         varied = find_free_parameter(self._point, parameter)
-        return self._point.planner.numbers(replace(varied, given=self._point.given).sets(values))
+        return numbers_of(self._point.planner, replace(varied, given=self._point.given).sets(values))
 
     @cached_property
     def feasibility(self) -> records.Feasibility:
@@ -308,6 +309,8 @@ class Analysis:
     def _direction(self, branching: Branching | None) -> records.Bifurcation:
         if branching:
             return self._generality.stated(self._qualified(branching.bifurcation))
+        if self._point.planner.is_too_large:
+            return records.Bifurcation(self._along, reason=Reason.ONLY_R0())
         return records.Bifurcation(self._along, reason=Reason.NO_FREE_PARAMETER() if self.has_r0 else Reason.NO_R0())
 
     @cached_property
@@ -331,7 +334,10 @@ class Analysis:
     @cached_property
     def r0_notes(self) -> tuple[Sentence, ...]:
         """The choices behind R0, which cost no more than R0 does."""
-        return (*self.system.notes, *notes_on_r0(self._point))
+        notes = [*self.system.notes, *notes_on_r0(self._point)]
+        if self._point.planner.is_too_large and not isinstance(large := self._steps.derivation.large, Sentence):
+            notes += large.notes
+        return tuple(notes)
 
     @cached_property
     def notes(self) -> tuple[Sentence, ...]:

@@ -11,6 +11,7 @@ from compartmentc.analysis.equilibria.search import MOST_STATES_SEARCHED
 from compartmentc.analysis.numeric.tolerances import CONFIRMED, agree
 from compartmentc.analysis.periodic.thresholds import Periodicity
 from compartmentc.analysis.r0.free_parameters import FreeParameter, find_free_parameter, is_costly, roots_of
+from compartmentc.analysis.r0.numbers import numbers_of
 from compartmentc.analysis.r0.point import ParameterPoint
 from compartmentc.analysis.records import Equilibrium
 from compartmentc.analysis.result import Analysis
@@ -38,7 +39,7 @@ def with_r0(system: System, r0: float, along: str | None = None) -> System:
         roots = _periodic_roots(periodicity, varied, r0)
     else:
         (roots,) = roots_of(
-            lambda sets: point.planner.numbers(sets) / r0, [varied], [varied.wide_bounds], is_costly(point)
+            lambda sets: numbers_of(point.planner, sets) / r0, [varied], [varied.wide_bounds], is_costly(point)
         )
     if not roots:
         raise _out_of_reach(analysis, varied, r0)
@@ -66,6 +67,8 @@ def _scaling_parameter(analysis: Analysis) -> str:
     for tried in (analysis, unset):
         if tried._point.has_outcome and (varied := tried._steps.thresholds.scaling):
             return varied.parameter.name if varied.is_factor else varied.name
+    if analysis._point.planner.is_too_large:
+        raise ModelError("in a model this large, no parameter is chosen to give R0", "name one, with --along")
     if not analysis.has_r0:
         raise ModelError(f"R0 cannot be set, since it is not defined: {analysis.r0.reason}")
     raise ModelError("no parameter plainly scales transmission", "name the one that is to give R0, with --along")

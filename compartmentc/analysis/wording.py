@@ -53,10 +53,11 @@ class Reason(Wording):
 
     # Thresholds and elasticities.
     R0_UNDEFINED = "$R0$ is undefined"
+    ONLY_R0 = "only $R0$ and $Rt$ are computed for a model this large"
     R0_IS_ZERO = "$R0$ is 0"
     CORNER = "$R0$ has a corner or a jump at this value"
     INDEPENDENT = "$R0$ does not depend on it"
-    NOT_TRIED = "only the first {count} parameters are tried"
+    NOT_TRIED = "only {count} parameters are tried in a model of this size: those of transmission, and then the first"
     NO_POSITIVE_FORMULA = "no positive value makes $R0$ = 1"
     NO_ROOT = "no value{span} makes $R0$ = 1"
     MANY_STRAINS = "only the first {count} strains are examined on their own"
@@ -78,6 +79,19 @@ class Reason(Wording):
     CHANGES_OVER_TIME = "events or rates that change over time decide it; simulate the model"
     NO_SEED = "no cases are present at the start"
     NO_END = "the outbreak does not come to an end within the budget for steps"
+
+
+class LargeReason(Wording):
+    """Why a model that is too large for dense matrices has no R0."""
+
+    ONLY_IF_SMALL = "in a model of {states:,} states it is found only where {needs}"
+    UNLIKE_GROUPS = "every group of a compartment or a flow plays the same part in infection, which was not shown here"
+    NO_HOMES = "each population that starts with cases also starts with susceptibles"
+    NOT_LINEAR = "the uninfected move at constant rates per head"
+    DRIFTS = "without infection every population settles at a steady size above 0"
+    POWERS = "the rates have finite slopes at the disease-free state"
+    NO_METHOD = "$F$ is finite and has no negative entry, and $V$ is a non-singular M-matrix"
+    NO_SIZE = "initial values give the size of every population"
 
 
 class PeriodicReason(Wording):
@@ -298,6 +312,10 @@ class Note(Wording):
     )
     OVER_BUDGET = "$R0$ comes from the numeric next-generation matrix: no closed form was found within the budget"
     NO_FORMULAS = "$R0$ comes from the numeric next-generation matrix: the model is too large for formulas"
+    SPARSE = (
+        "$R0$ comes from sparse iteration on the whole model, with the part that each compartment and flow plays read "
+        "from a few of its groups; the rest of the analysis is not made for a model this large"
+    )
     ARRAY_FACTOR = "a name that ends in {mark} is a factor on the whole array, which now stands at 1"
 
     PERIODIC = (

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property, partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 import sympy as sp
@@ -12,6 +13,7 @@ from compartmentc.analysis.numeric.graphs import mask_of, strong_components
 from compartmentc.analysis.numeric.matrices import perron_vector
 from compartmentc.analysis.numeric.tolerances import CONFIRMED, EQUAL, agree
 from compartmentc.analysis.r0.next_generation import Failure
+from compartmentc.analysis.r0.numbers import in_large
 from compartmentc.analysis.r0.point import ParameterPoint
 from compartmentc.analysis.r0.reasons import failure_reason, fault_reason
 from compartmentc.analysis.records import Claim, Matrix, NextGeneration, Quantity, as_numbers, finite
@@ -21,6 +23,9 @@ from compartmentc.analysis.symbolic.conversion import exact
 from compartmentc.analysis.wording import Reason, Statement
 from compartmentc.ir.arrays import Array, Mask, Positions
 from compartmentc.sentences import NOTHING, Name, Sentence, listing
+
+if TYPE_CHECKING:
+    from compartmentc.analysis.r0.large import LargeOutcome
 
 # Routes add up to R0, to this share.
 ROUTES_ADD_UP = 1e-10
@@ -103,10 +108,20 @@ class Derivation:
         return bool(self.point.kept.any() or self.point.drifting_blocks)
 
     @cached_property
+    def large(self) -> "LargeOutcome | Sentence":
+        """Of a model that is too large for a plan."""
+        return in_large(self.point.planner, self.point.field.rows(self.point.given), lambda plan: plan.outcome())
+
+    @property
+    def why_no_more(self) -> Sentence:
+        """For what follows from R0, where the point has none to work from."""
+        return Reason.ONLY_R0() if self.point.planner.is_too_large else Reason.R0_UNDEFINED()
+
+    @cached_property
     def r0(self) -> Quantity:
         point = self.point
         if point.planner.is_too_large:
-            return Quantity(reason=Reason.TOO_LARGE(states=self.field.size))
+            return Quantity(reason=self.large) if isinstance(self.large, Sentence) else Quantity(None, self.large.r0)
         if point.plan.structure.fault:
             return Quantity(reason=fault_reason(point.plan))
         found = point.outcome.ngm
@@ -142,7 +157,7 @@ class Derivation:
     @cached_property
     def disease_free(self) -> dict[str, Quantity]:
         if not self.point.has_dfe:
-            return dict.fromkeys(self.field.system.state_names, Quantity(reason=self.r0.reason))
+            return dict.fromkeys(self.field.system.state_names, Quantity(reason=self.r0.reason or self.why_no_more))
         numbers, dfe = self.point.outcome.state[:, 0].copy(), self.formulas.dfe if self.formulas else None
         values: list[sp.Expr] = list(dfe.values) if dfe else [None] * len(numbers)
         is_open = np.full(len(numbers), self.has_open_total)
@@ -254,7 +269,8 @@ class Derivation:
     @cached_property
     def group_shares(self) -> dict[str, float]:
         """Each group's share of new cases, early in an outbreak."""
-        if not (self.field.system.is_grouped and self.r0.value) or self.lacking or self.has_open_total:
+        is_known = self.field.system.is_grouped and self.point.has_r0 and self.r0.value
+        if not is_known or self.lacking or self.has_open_total:
             return {}
         matrix = self.numbers[0] @ self.numbers[2]
         entries = np.flatnonzero(matrix.any(axis=1))

@@ -65,7 +65,7 @@ class Thresholds:
         return [varied.name for varied in self.free_parameters]
 
     def _without_r0(self) -> dict[str, Quantity]:
-        return dict.fromkeys(self._names, Quantity(reason=Reason.R0_UNDEFINED()))
+        return dict.fromkeys(self._names, Quantity(reason=self.derivation.why_no_more))
 
     @cached_property
     def slopes(self) -> dict[str, float]:

@@ -24,7 +24,7 @@ RUN_TOLERANCE, OVER = 1e-9, 1e-9
 def final_size(search: EquilibriumSearch) -> FinalSize:
     point, system = search.point, search.point.system
     if not point.has_r0:
-        return FinalSize(Reason.R0_UNDEFINED())
+        return FinalSize(search.derivation.why_no_more)
     if search.obstacle and not point.drifting_blocks or search.derivation.lacking:
         return FinalSize(search.obstacle)
     if not search.burns_out and search.dynamics.shared is None or point.drifting_blocks:

@@ -62,7 +62,7 @@ class _Verdicts:
         if system.events or uses_time(system, *system.rates):
             return ProofReason.CHANGES_OVER_TIME()
         if not self._point.has_r0:
-            return Reason.NO_R0()
+            return Reason.ONLY_R0() if self._point.planner.is_too_large else Reason.NO_R0()
         if self._search.burns_out:
             return ProofReason.CONTINUUM()
         if self._point.outcome.at_start.any() or self._point.drifting_blocks and self._search.dynamics.shared is None:

@@ -87,7 +87,7 @@ def find_free_parameter(point: ParameterPoint, text: str) -> FreeParameter:
 
 
 def is_costly(point: ParameterPoint) -> bool:
-    return point.field.cost * int(point.plan.core.sum()) > COSTLY
+    return point.planner.is_too_large or point.field.cost * int(point.plan.core.sum()) > COSTLY
 
 
 def _along(radius: Radius, tried: Sequence[FreeParameter], values: Sequence[Array]) -> list[Array]:

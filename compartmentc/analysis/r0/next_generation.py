@@ -209,6 +209,12 @@ class Plan:
         return (self.populations.outcomes(rows) == self.populations.outcomes(self.dependence.row)).all(axis=0)
 
 
+def leavers(plan: Plan) -> Mask:
+    """[element, state]: the infected compartment whose members each flow takes, if any."""
+    leaving = (plan.dependence.losses | plan.dependence.source) & plan.core
+    return leaving & (np.cumsum(leaving, axis=1) == 1)
+
+
 def _without_traces(slopes: Array) -> Array:
     slopes[np.abs(slopes) < TRACE**0.6] = 0.0
     return slopes

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from compartmentc.analysis.numeric.graphs import joined, mask_of, paths
-from compartmentc.analysis.numeric.model_field import TOTAL
+from compartmentc.analysis.numeric.model_field import TOTAL, ModelVectorField
 from compartmentc.analysis.numeric.tolerances import agree
 from compartmentc.analysis.r0.next_generation import Failure, numeric_ngm
 from compartmentc.analysis.r0.planning import ModelPlanner
@@ -32,11 +32,11 @@ def notes_on_r0(point: ParameterPoint) -> Iterator[Sentence]:
     field, plan = point.field, point.plan
     idle = field.per_element(lambda term: not plan.dependence.alive[term.elements].any())
     if idle.any():
-        yield Note.DROPPED(flows=_flows(point, idle))
+        yield Note.DROPPED(flows=flows_listed(point.field, idle))
     if plan.structure.is_silenced:
         yield Note.SILENCED()
     if (turned := field.per_element(lambda term: term.sign < 0)).any():
-        yield Note.TURNED(flows=_flows(point, turned))
+        yield Note.TURNED(flows=flows_listed(point.field, turned))
     if point.has_dfe:
         yield from _on_split(point)
         yield from _on_population(point)
@@ -45,8 +45,8 @@ def notes_on_r0(point: ParameterPoint) -> Iterator[Sentence]:
         yield from _on_recovered_flows(point)
 
 
-def _flows(point: ParameterPoint, elements: Mask) -> Phrase:
-    whole = point.field.describe(elements)
+def flows_listed(field: ModelVectorField, elements: Mask) -> Phrase:
+    whole = field.describe(elements)
     texts = (text if len(text) < LONGEST_FLOW else f"{text[: LONGEST_FLOW - 10]}…" for text in whole)
     return listing(texts, MOST_FLOWS, "; ")
 
@@ -65,7 +65,7 @@ def _on_split(point: ParameterPoint) -> Iterator[Sentence]:
     new = structure.new.any(axis=0)
     kind = Note.NEW_INFECTIONS if system.infections is None else Note.NAMED_INFECTIONS
     if new.any():
-        yield kind(flows=_flows(point, new))
+        yield kind(flows=flows_listed(point.field, new))
     if structure.consumers.any():
         yield Note.PREDATOR(names=field.listed(structure.consumers))
     if system.infected is None and (takers := _superinfecting(point)).any():
@@ -79,7 +79,7 @@ def _on_split(point: ParameterPoint) -> Iterator[Sentence]:
     contacts &= dependence.drivers[:, structure.infected].any(axis=1)
     contacts &= ~dependence.source[:, structure.infected].any(axis=1)
     if (contacts := contacts & dependence.gains.any(axis=1) & ~new).any():
-        yield Note.DEAD_ENDS(flows=_flows(point, contacts))
+        yield Note.DEAD_ENDS(flows=flows_listed(point.field, contacts))
 
 
 def _superinfecting(point: ParameterPoint) -> Mask:
@@ -149,7 +149,9 @@ def _on_doubts(point: ParameterPoint) -> Iterator[Sentence]:
         if found.failure[0] == Failure.NONE and value > 0 and not agree(value, own):
             role, other_role = ("a new infection", "a transition") if is_new else ("a transition", "a new infection")
             effect = "differ" if point.missing else f"be {value:.6g}"
-            yield Note.DOUBTFUL_INFLOW(flows=_flows(point, chosen), role=role, other_role=other_role, effect=effect)
+            yield Note.DOUBTFUL_INFLOW(
+                flows=flows_listed(point.field, chosen), role=role, other_role=other_role, effect=effect
+            )
 
 
 def _on_recovered_flows(point: ParameterPoint) -> Iterator[Sentence]:

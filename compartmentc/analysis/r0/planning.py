@@ -3,7 +3,6 @@
 from collections import deque
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from compartmentc.analysis.numeric.graphs import reached
 from compartmentc.analysis.numeric.model_field import ModelVectorField
@@ -69,11 +68,6 @@ class ModelPlanner(Planner):
         generic = self.generic(field.per_element(lambda term: term.sign < 0))
         flows = field.flows_of(own.new.any(axis=0) | generic.new.any(axis=0))
         return {(flow.changed(-1), flow.changed(1)) for flow in flows}
-
-    def numbers(self, sets: ArrayLike, in_shares: bool = False, strain: Mask | None = None) -> Array:
-        if self.is_too_large:
-            return np.full(len(self.field.rows(sets)), np.nan)
-        return super().numbers(sets, in_shares, strain)
 
 
 def field_of(plan: Plan) -> ModelVectorField:

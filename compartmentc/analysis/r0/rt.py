@@ -1,18 +1,25 @@
 """Rt: the spectral radius along a run, with each rate per case frozen at its current value."""
 
+from functools import partial
+from typing import TYPE_CHECKING
+
 import numpy as np
 from numpy.typing import ArrayLike
 
+from compartmentc.analysis.numeric.model_field import Linear, ModelVectorField
 from compartmentc.analysis.numeric.tolerances import TRACE
 from compartmentc.analysis.numeric.vector_field import Rows, generic_numbers
-from compartmentc.analysis.r0.next_generation import Failure, NumericNGM, Plan, numeric_ngm
-from compartmentc.analysis.r0.planning import field_of, planner_of
+from compartmentc.analysis.r0.next_generation import Failure, NumericNGM, Plan, leavers, numeric_ngm
+from compartmentc.analysis.r0.numbers import in_large
+from compartmentc.analysis.r0.planning import ModelPlanner, field_of, planner_of
 from compartmentc.analysis.r0.reasons import failure_reason, fault_reason
-from compartmentc.analysis.wording import Reason
 from compartmentc.diagnostics import ModelError
-from compartmentc.ir import Array, Expr, Op, Sum, System, expr as ir
+from compartmentc.ir import Array, Expr, Mask, Op, Sum, System, expr as ir
 from compartmentc.ir.derivative import Tangent, differentiate
 from compartmentc.ir.evaluate import evaluate
+
+if TYPE_CHECKING:
+    from compartmentc.analysis.r0.large import LargePlan
 
 # Below this, a difference such as 1 - exp(-u) is replaced by its slope.
 SMALL = ir.number(1e-6)
@@ -22,12 +29,11 @@ INNER = ir.Ref("let", "#inner")
 class PerCaseRates:
     """Writes a rate as a sum over the infected, each times a factor that is then held fixed."""
 
-    def __init__(self, plan: Plan) -> None:
-        self.plan, field = plan, field_of(plan)
-        healthy = generic_numbers(field.size) * ~plan.structure.infected
-        self._healthy = field.values(plan.dependence.row, healthy[:, None])
-        self._mixed = field.values(plan.dependence.row, generic_numbers(field.size)[:, None])
-        self.linear = field.linear(field.names_of(plan.core), self._per_case)
+    def __init__(self, field: ModelVectorField, row: Rows, infected: Mask, core: Mask) -> None:
+        healthy = generic_numbers(field.size) * ~infected
+        self._healthy = field.values(row, healthy[:, None])
+        self._mixed = field.values(row, generic_numbers(field.size)[:, None])
+        self.linear = field.linear(field.names_of(core), self._per_case)
 
     def _needs_cases(self, expr: Expr) -> bool:
         """Whether the expression vanishes without infection, in the groups where it does not always."""
@@ -75,17 +81,19 @@ class PerCaseRates:
         slope = ir.multiply(ir.substitute(slope, lambda node: inner if node == INNER else None), cases)
         return ir.choose(Op("<", (Op("abs", (inner,)), SMALL)), slope, secant)
 
-    def ngm(self, rows: Rows, states: Array) -> NumericNGM:
-        plan, field = self.plan, field_of(self.plan)
-        floor = TRACE * np.abs(states).max(axis=0).clip(TRACE) * plan.core[:, None]
-        states = np.maximum(states, floor)
-        slopes = field.along_columns(field.linearised(self.linear, rows, states), len(rows), plan.core, plan.elements)
-        # A flow out of an infected compartment is a rate per head of that compartment, whatever else drives it.
-        leaving = (plan.dependence.losses | plan.dependence.source)[np.ix_(plan.elements, plan.core)]
-        leaving &= np.cumsum(leaving, axis=1) == 1
-        rates = field.rates(rows, states, plan.elements)[plan.elements]
-        per_head = leaving[..., None] * rates[:, None] / states[plan.core]
-        return numeric_ngm(*plan.split(np.where(leaving.any(axis=1)[:, None, None], per_head, slopes)))
+
+def _with_a_trace(states: Array, core: Mask) -> Array:
+    return np.maximum(states, TRACE * np.abs(states).max(axis=0).clip(TRACE) * core[:, None])
+
+
+def _ngm(plan: Plan, per_case: Linear, rows: Rows, states: Array) -> NumericNGM:
+    field, states = field_of(plan), _with_a_trace(states, plan.core)
+    slopes = field.along_columns(field.linearised(per_case, rows, states), len(rows), plan.core, plan.elements)
+    # A flow out of an infected compartment is a rate per head of that compartment, whatever else drives it.
+    leaving = leavers(plan)[np.ix_(plan.elements, plan.core)]
+    rates = field.rates(rows, states, plan.elements)[plan.elements]
+    per_head = leaving[..., None] * rates[:, None] / states[plan.core]
+    return numeric_ngm(*plan.split(np.where(leaving.any(axis=1)[:, None, None], per_head, slopes)))
 
 
 def effective_numbers(system: System, times: ArrayLike, run: ArrayLike, parameter_sets: ArrayLike) -> Array:
@@ -96,18 +104,37 @@ def effective_numbers(system: System, times: ArrayLike, run: ArrayLike, paramete
     planner, states = planner_of(system), np.atleast_2d(np.asarray(run, dtype=float)).T
     sets = np.broadcast_to(np.asarray(parameter_sets, dtype=float), (states.shape[1], len(system.parameter_values)))
     rows = Rows(sets, np.broadcast_to(np.asarray(times, dtype=float), len(sets)))
-    if planner.is_too_large:
-        raise ModelError(f"Rt is not computed: {Reason.TOO_LARGE(states=planner.field.size)}")
+    found, reason = (_by_sparse_matrices if planner.is_too_large else _by_plans)(planner, rows, states)
+    if len(rows) and np.isnan(found).all() and np.isfinite(states).all(axis=0).any():
+        raise ModelError(f"Rt is {'not computed' if planner.is_too_large else 'undefined'}: {reason}")
+    return found
+
+
+def _by_plans(planner: ModelPlanner, rows: Rows, states: Array) -> tuple[Array, str]:
     found, reason = np.full(len(rows), np.nan), "a parameter has no value"
     for plan, served in planner.partition(rows):
         if plan.structure.fault:
             reason = fault_reason(plan)
         else:
-            per_case = PerCaseRates(plan)
+            per_case = PerCaseRates(field_of(plan), plan.dependence.row, plan.structure.infected, plan.core).linear
             for chunk in planner.field.chunks(served, int(plan.core.sum())):
-                result = per_case.ngm(rows[chunk], states[:, chunk])
+                result = _ngm(plan, per_case, rows[chunk], states[:, chunk])
                 found[chunk] = np.where(result.failure == Failure.NONE, result.radius, np.nan)
                 reason = failure_reason(plan, Failure(result.failure[0]), result) or reason
-    if len(rows) and np.isnan(found).all() and np.isfinite(states).all(axis=0).any():
-        raise ModelError(f"Rt is undefined: {reason}")
-    return found
+    return found, reason
+
+
+def _by_sparse_matrices(planner: ModelPlanner, rows: Rows, states: Array) -> tuple[Array, str]:
+    found, reason = np.full(len(rows), np.nan), ""
+    for at in np.flatnonzero(np.isfinite(states).all(axis=0)).tolist():
+        result = in_large(planner, rows[at : at + 1], partial(_in_large, state=states[:, at : at + 1]))
+        if isinstance(result, str):
+            reason = result
+        else:
+            found[at] = result
+    return found, reason
+
+
+def _in_large(plan: "LargePlan", state: Array) -> float:
+    per_case = PerCaseRates(plan.field, plan.row, plan.infected, plan.core).linear
+    return plan.effective_number(per_case, _with_a_trace(state, plan.core)[:, 0])

@@ -1,10 +1,27 @@
 """A grouped model cut down to a few groups in each dimension, whose structure stands for that of the whole."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
-from compartmentc.ir import Dimension, Expr, Flow, Index, Lookup, Ref, Subscript, Sum, System, Term, expr as ir
+from compartmentc.ir import (
+    Array,
+    Dimension,
+    Expr,
+    Flow,
+    Index,
+    Lookup,
+    Op,
+    Ref,
+    Subscript,
+    Sum,
+    System,
+    Term,
+    expr as ir,
+)
+from compartmentc.ir.evaluate import environment, evaluate
+from compartmentc.ir.facts import compartments_in
 
 
 def miniature(system: System) -> System:
@@ -28,7 +45,7 @@ def miniature(system: System) -> System:
 
 class _Cutter:
     def __init__(self, system: System) -> None:
-        self._declarations = system.declarations
+        self._system, self._declarations = system, system.declarations
         roots = [*system.expressions, *(let.value for let in system.lets), *(system.infected or ())]
         self._named: dict[str, set[int]] = {}
         for ref in ir.references(*roots, *(end for flow in system.flows for end in flow.ends)):
@@ -62,9 +79,22 @@ class _Cutter:
                 return self.index(expr)
             case Lookup(values):
                 return ir.number(float(np.mean(values)))
+            case Op("if", (condition, *branches)) if ir.ZERO in branches and self._holds_in_some_groups(condition):
+                return self.expr(ir.add(*branches))
             case Sum(body, over):
                 return Sum(self.expr(body), self.indices(over))
         return ir.map_children(expr, self.expr)
+
+    def _holds_in_some_groups(self, condition: Expr) -> bool:
+        """And not in all, as `a > 12` does. It might in none of the few."""
+        if not ir.free_indices(condition) or compartments_in(self._system, condition):
+            return False
+        holds = evaluate(condition, self._values, ir.free_indices(condition))
+        return bool(holds.any() and not holds.all())
+
+    @cached_property
+    def _values(self) -> dict[str, Array]:
+        return environment(self._system)
 
     def flow(self, flow: Flow) -> Flow:
         sources = tuple(Term(self.ref(term.compartment), term.count) for term in flow.sources)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from compartmentc.analysis.records import Claim
+from compartmentc.analysis.wording import Reason
 from compartmentc.report import references
 from compartmentc.report.document import Block, Bullets, Equations, Heading, Paragraph, Table, Text
 from compartmentc.report.maths import tree
@@ -17,6 +18,9 @@ NEXT_GENERATION = tree.related(K, "=", row(F, THIN, Script(V, high=tree.numeral(
 
 
 def without_r0(writer: Writer) -> Paragraph:
+    if writer.analysis.r0.value is not None:
+        stated = tree.related(R0, "=", writer.beside_one(writer.analysis.r0.value))
+        return Paragraph([stated, ", and ", *writer.prose(Reason.ONLY_R0()), "."])
     return Paragraph(["There is no ", R0, " to work from: ", *writer.prose(writer.analysis.r0.reason), "."])
 
 

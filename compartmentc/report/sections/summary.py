@@ -67,7 +67,7 @@ def _periodic(writer: Writer) -> Iterator[Block]:
 
 def _steady(writer: Writer) -> Iterator[Block]:
     analysis, r0 = writer.analysis, writer.analysis.r0
-    if r0.value is None and r0.formula is None:
+    if not analysis.has_r0 or (r0.value is None and r0.formula is None):
         yield headline(writer)
         if stable := [each for each in analysis.equilibria.found if each.stable and each.total_infected]:
             yield Paragraph(["There is a stable equilibrium at which ", *writer.infected_levels(stable[-1].state), "."])
