@@ -14,22 +14,30 @@ from racing.track import ACCURACY, OURS, TOLERANCES, Row, Track, error, in_turn,
 
 TIMES = np.arange(0.0, 365, 7)
 RANGES = [0.3, 0.15, 0.1, 1], [0.6, 0.35, 0.2, 1]
-START, HIGH, LOW, CONTACT = np.array(SEIR.start, float), 10_000.0, 1000.0, 0.15
+START, HIGH, LOW, CONTACT = tuple(map(float, SEIR.start)), 10_000.0, 1000.0, 0.15
+TOTAL = sum(START)
 STEPS_IN_A_WEEK = 700
 
 
 @numba.njit
 def _slopes(y: Any, beta: float, sigma: float, gamma: float) -> Any:
-    infection = beta * y[0] * y[2] / START.sum()
-    return np.array([-infection, infection - sigma * y[1], sigma * y[1] - gamma * y[2], gamma * y[2]])
+    """States are tuples, since an array for each stage would make the reference take minutes."""
+    infection = beta * y[0] * y[2] / TOTAL
+    return -infection, infection - sigma * y[1], sigma * y[1] - gamma * y[2], gamma * y[2]
+
+
+@numba.njit
+def _moved(y: Any, h: float, slopes: Any) -> Any:
+    return y[0] + h * slopes[0], y[1] + h * slopes[1], y[2] + h * slopes[2], y[3] + h * slopes[3]
 
 
 @numba.njit
 def _rk4(y: Any, h: float, beta: float, sigma: float, gamma: float) -> Any:
     a = _slopes(y, beta, sigma, gamma)
-    b = _slopes(y + h / 2 * a, beta, sigma, gamma)
-    c = _slopes(y + h / 2 * b, beta, sigma, gamma)
-    return y + h / 6 * (a + 2 * b + 2 * c + _slopes(y + h * c, beta, sigma, gamma))
+    b = _slopes(_moved(y, h / 2, a), beta, sigma, gamma)
+    c = _slopes(_moved(y, h / 2, b), beta, sigma, gamma)
+    d = _slopes(_moved(y, h, c), beta, sigma, gamma)
+    return _moved(y, h / 6, _moved(_moved(_moved(a, 2.0, b), 2.0, c), 1.0, d))
 
 
 @numba.njit(parallel=True)
@@ -38,7 +46,7 @@ def _finely(P: Any) -> Any:
     out, h = np.empty((len(P), len(TIMES), 4)), 7 / STEPS_IN_A_WEEK
     for run in numba.prange(len(P)):
         beta, sigma, gamma, _ = P[run]
-        out[run, 0] = y = START.copy()
+        out[run, 0] = y = START
         is_locked = False
         for step in range(1, STEPS_IN_A_WEEK * (len(TIMES) - 1) + 1):
             rate, edge = (CONTACT * beta, LOW) if is_locked else (beta, HIGH)

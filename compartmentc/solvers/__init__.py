@@ -11,10 +11,11 @@ they stand, so a debugger, coverage and tracebacks see them. For machine code an
 - A function under a decorator of `jit.py` keeps to what numba compiles, and most of them may not allocate.
 
 From the bottom up: `memory` and `outcomes` lay out a run; `switches`, `events` and `sliding` treat its jumps;
-`explicit`, `rosenbrock` and `taylor` take steps, which `step_control` sizes and `crossings` searches; `driver` and
-`stochastic` make whole runs; `simd`, `simd_series`, `lane_steps` and `lanes` make many at once; `accuracy` checks them;
-`ensemble` shares them among threads; and `interface` is what the module's user calls. `sweep` stands apart: it makes
-the two passes of optimal control.
+`explicit` and `rosenbrock` take steps, which `step_control` and `noise` size and `crossings` searches; `driver` makes
+whole runs. `stochastic` with `updates`, and `leaps` with `binomial`, make runs by chance from `reactions`. `lanes`
+makes many runs at once, by the steps of `taylor` and the `lane_` files, which `simd` and `simd_table` trace. `accuracy`
+checks runs, `ensemble` shares them among threads, and `interface` is what the module's user calls. Two stand apart:
+`sweep` makes the passes of optimal control, and `decimals` writes numbers as text.
 
 Terms: a *stop* is a time at which a rate jumps or an event is due. A *switch* is the side of a condition, held still
 during a step, and its *gap* is the difference of the condition's two sides. A *lane* is one element of a SIMD vector.

@@ -269,8 +269,9 @@ class Derivation:
     @cached_property
     def group_shares(self) -> dict[str, float]:
         """Each group's share of new cases, early in an outbreak."""
-        is_known = self.field.system.is_grouped and self.point.has_r0 and self.r0.value
-        if not is_known or self.lacking or self.has_open_total:
+        if not self.field.system.is_grouped or not self.point.has_r0 or not self.r0.value:
+            return {}
+        if self.lacking or self.has_open_total:
             return {}
         matrix = self.numbers[0] @ self.numbers[2]
         entries = np.flatnonzero(matrix.any(axis=1))
