@@ -1,4 +1,4 @@
-"""How time and memory grow with groups, triggers, runs and span: python benchmarks/scaling.py
+"""How time and memory grow with groups, coupling, triggers, runs and span: python benchmarks/scaling.py
 
 Each measurement has a process of its own, with an empty cache.
 """
@@ -35,6 +35,21 @@ S[a, p] -> E[a, p] at beta*S[a, p]*sum(C[a, b]*M[p, q]*I[b, q]/N[b, q] for b, q)
 E[a, p] -> I[a, p] at sigma each
 I[a, p] -> R[a, p] at gamma each
 """
+# A case changes the force of infection on every age, in its own place and the two beside it.
+CHAIN = """
+time to 30 every 30
+dimension age = 1..{ages}
+dimension place = 1..{places}
+index a, b in age
+index p in place
+param m = 0.01
+let C[a, b] = (0.3 + 0.03*(a - b)/{ages})/{ages}
+compartments S[a, p] = {susceptible}, E[a, p], I[a, p] = {infected}, R[a, p]
+let N[a, p] = S[a, p] + E[a, p] + I[a, p] + R[a, p]
+S[a, p] -> E[a, p] at S[a, p]*sum(C[a, b]*(I[b, p] + m*I[b, p + 1] + m*I[b, p - 1])/N[b, p] for b)
+E[a, p] -> I[a, p] at 0.25 each
+I[a, p] -> R[a, p] at 0.2 each
+"""
 SEIRS = """
 time to 364 every 7
 compartments S = 999990, E, I = 10, R
@@ -69,6 +84,16 @@ def groups(ages: int, places: int) -> dict[str, float]:
     return {"compile": seconds(lambda: run([0, 1e-3])), "run": seconds(lambda: run(np.arange(366.0)), 3)}
 
 
+def jumps(ages: int, places: int) -> dict[str, float]:
+    """Nanoseconds for a jump of ssa."""
+    sizes = {"susceptible": 400_000 // (ages * places), "infected": 40_000 // (ages * places)}
+    module = module_of(CHAIN.format(ages=ages, places=places, **sizes))
+    run = partial(module.simulate, [0, 30], module.parameters(), method="ssa", seed=1)
+    first, last = run().reshape(2, 4, -1).sum(axis=2)
+    infections, exposed, _, recoveries = np.abs(last - first)
+    return {"jump": 1e9 * seconds(run, 3) / (2 * infections - exposed + recoveries)}
+
+
 def ensemble(runs: int, years: int) -> dict[str, float]:
     module, times = module_of(SEIRS), np.arange(0.0, 364 * years + 1, 7)
     P = module.parameters() * np.random.default_rng(1).uniform(0.8, 1.2, (runs, 3))
@@ -91,11 +116,22 @@ def workloads() -> dict[str, float]:
     return found
 
 
+def grid(rows: int) -> dict[str, str]:
+    return {"beta": "0.2..0.6:1000", "gamma": f"0.1..0.2:{rows // 1000}"}
+
+
 def sweep(rows: int) -> dict[str, float]:
-    vary = {"beta": "0.2..0.6:1000", "gamma": f"0.1..0.2:{rows // 1000}"}
-    took = seconds(lambda: cc.parse(SEIRS).sweep_to_csv("rows.csv", vary, summary=True))
+    took = seconds(lambda: cc.parse(SEIRS).sweep_to_csv("rows.csv", grid(rows), summary=True))
     with open("rows.csv") as file:
         assert sum(1 for _ in file) == rows + 1
+    return {"run": took}
+
+
+def parquet(rows: int) -> dict[str, float]:
+    from pyarrow.parquet import read_metadata
+
+    took = seconds(lambda: cc.parse(SEIRS).sweep_to_file("rows.parquet", grid(rows), summary=True))
+    assert read_metadata("rows.parquet").num_rows == rows
     return {"run": took}
 
 
@@ -108,11 +144,13 @@ def measured(task: Callable[..., dict[str, float]], *sizes: int) -> dict[str, fl
 
 
 def main() -> int:
-    print("Times are in seconds, and those of the workloads in microseconds a run.")
+    print("Times are in seconds, but in microseconds for a run of a workload, and in nanoseconds for a jump.")
     measured(workloads)
     small, tenth, large = (measured(groups, *sizes) for sizes in ((2, 2), (16, 10), (16, 100)))
     base, more_runs, longer = (measured(ensemble, *sizes) for sizes in ((10_000, 1), (100_000, 1), (10_000, 10)))
     short, long = (measured(sweep, rows) for rows in (1_000_000, 10_000_000))
+    short_parquet, long_parquet = (measured(parquet, rows) for rows in (1_000_000, 10_000_000))
+    few, more_places, more_ages = (measured(jumps, *sizes) for sizes in ((16, 10), (16, 100), (64, 10)))
     # For each state, the sums take as many terms as there are ages and places together.
     coupling = (100 * (100 + 16)) / (10 * (10 + 16))
     checks = {
@@ -123,6 +161,10 @@ def main() -> int:
         "time for ten times the span": (longer["run"] / base["run"], 13),
         "GB for ten million summary rows": (long["GB"], 1),
         "memory for ten times the rows": (long["GB"] / short["GB"], 1.2),
+        "the same in Parquet": (long_parquet["GB"] / short_parquet["GB"], 1.2),
+        # The tree of sums grows a level deeper, and outgrows the nearest cache.
+        "time of a jump for ten times the places": (more_places["jump"] / few["jump"], 2),
+        "time of a jump for four times the ages": (more_ages["jump"] / few["jump"], 4),
     }
     for name, (value, limit) in checks.items():
         print(f"{name}: {value:.2f} (at most {limit:.3g})")

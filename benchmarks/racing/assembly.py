@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable
+from functools import partial
 from types import ModuleType
 from typing import Any
 
@@ -18,46 +18,46 @@ ARITHMETIC = re.compile(
 )
 
 
-def _looped(module: ModuleType, body: Callable[[Any], Any]) -> Any:
-    traced = module._traced(body, module._WIDTH)
-
+def _looped(step: Any) -> Any:
     @numba.njit
-    def loop(table: Any, repeats: int) -> None:
+    def loop(lanes: Any, repeats: int) -> None:
         for _ in range(repeats):
-            traced(table)
+            step(lanes)
 
     return loop
+
+
+def _boarded(module: ModuleType) -> Any:
+    """Lanes that each hold a run, with steps so short that the state stays among ordinary numbers throughout."""
+    cells = module._TABLE_ROWS * module._WIDTH
+    room = np.zeros(cells + 8)
+    table = room[-room.ctypes.data % 64 // 8 :][:cells].reshape(-1, module._WIDTH)
+    times, start, out = np.array([0, 1e9]), np.array([9e5, 3e4, 3e4, 4e4]), np.empty((1, 2, 4))
+    inner = module._board
+    board = numba.njit(lambda *arguments: inner(*arguments))
+    for lane in range(module._WIDTH):
+        memory = np.empty(module._ROOM), table, table.view(np.int64), out[0]
+        board(lane, times, module.parameters(), start, np.inf, 1e-8, 10**9, *memory)
+        table[module._L_LONGEST, lane] = 1e-6
+    return table, times, out, (0,) * module._WIDTH
 
 
 def race(track: Track) -> list[Row]:
     print("assembly")
     module = track.module(track.workloads / "ensemble.cmp")
-    room = np.zeros(module._L_ROWS * module._WIDTH + 8)
-    table = room[-room.ctypes.data % 64 // 8 :][: module._L_ROWS * module._WIDTH]
-    table = table.reshape(module._L_ROWS, module._WIDTH)
-    start, p = np.array([9e5, 3e4, 3e4, 4e4]), np.empty(module._ROOM)
-    inner = module._board
-    board = numba.njit(lambda *arguments: inner(*arguments))
-    for lane in range(module._WIDTH):
-        # Steps so short that the state stays among ordinary numbers throughout.
-        board(lane, np.array([0, 1e9]), module.parameters(), start, np.inf, 1e-8, p, table)
-        table[module._L_LONGEST, lane] = 1e-6
+    # Each loop has its own table, since the second writes over the coefficients.
+    tables, first = {name: _boarded(module) for name in ("the step", "multiply-adds alone")}, module._L_SERIES
 
-    def step(rows: Any) -> Any:
-        module._expand(rows)
-        return module._advance(rows)
-
-    def multiply_add(rows: Any) -> Any:
+    def multiply_add(rows: Any) -> None:
         """Independent chains, enough to keep every unit busy."""
-        chains, half = [rows[module._L_SERIES + at] for at in range(6)], rows[module._L_TOL]
+        chains, half = [rows[first + at] for at in range(12)], rows[module._L_TOL]
         for _ in range(40):
             chains = [value * half + half for value in chains]
         for at, value in enumerate(chains):
-            rows[module._L_SERIES + at] = value
-        return half
+            rows[first + at] = value
 
-    loops = {"the step": _looped(module, step), "multiply-adds alone": _looped(module, multiply_add)}
-    seconds = in_turn({name: lambda loop=loop: loop(table, REPEATS) for name, loop in loops.items()}, rounds=15)
+    loops = {"the step": _looped(module._expand), "multiply-adds alone": _looped(module._traced(multiply_add))}
+    seconds = in_turn({name: partial(loop, tables[name], REPEATS) for name, loop in loops.items()}, rounds=15)
     rates = []
     for name, loop in loops.items():
         counts = Counter(ARITHMETIC.findall(*loop.inspect_asm().values()))

@@ -1,7 +1,8 @@
 """The analysis of one model. Each part is computed when it is first read."""
 
+from collections.abc import Callable
 from dataclasses import fields, is_dataclass, replace
-from functools import cached_property
+from functools import cached_property, wraps
 from typing import Any
 
 import sympy as sp
@@ -31,6 +32,7 @@ from compartmentc.analysis.r0.numbers import numbers_of
 from compartmentc.analysis.r0.point import ParameterPoint, with_named_totals
 from compartmentc.analysis.records import Quantity
 from compartmentc.analysis.strains import MOST_STRAINS, Strains
+from compartmentc.analysis.symbolic.budget import Clock, own_share
 from compartmentc.analysis.symbolic.conversion import Odes, Translator, right_hand_sides
 from compartmentc.analysis.symbolic.notation import Notation
 from compartmentc.analysis.wording import Note, PeriodicReason, Reason
@@ -48,11 +50,22 @@ PARTS_IN_JSON = (
 )  # fmt: skip
 
 
+def _part(compute: Callable[["Analysis"], Part]) -> Callable[["Analysis"], Part]:
+    """With its own share of the budget for symbolic work."""
+
+    @wraps(compute)
+    def within_share(analysis: "Analysis") -> Part:
+        with own_share(analysis._clock):
+            return compute(analysis)
+
+    return within_share
+
+
 class Analysis:
     """Formulas are sympy objects over plain symbols with the model's names; `text` writes one in the language."""
 
     def __init__(self, system: System, along: str | None = None) -> None:
-        self.system, self._along = system, along
+        self.system, self._along, self._clock = system, along, Clock()
         if along is not None:
             find_free_parameter(ParameterPoint(system), along)
 
@@ -113,6 +126,7 @@ class Analysis:
         return at_these_values(record) if drops_flows else record
 
     @cached_property
+    @_part
     def _strain_thresholds(self) -> list[Threshold | None]:
         return thresholds_of(self._search) if self.has_r0 and self._steps.derivation.formulas else []
 
@@ -180,31 +194,38 @@ class Analysis:
         return tuple(point.field.state_names(infected))
 
     @cached_property
+    @_part
     def disease_free(self) -> dict[str, Quantity]:
         return self._generality.of_r0(lambda steps: steps.derivation.disease_free)
 
     @cached_property
+    @_part
     def next_generation(self) -> records.NextGeneration | None:
         return self._qualified(self._generality.of_r0(lambda steps: steps.derivation.next_generation))
 
     @cached_property
+    @_part
     def r0(self) -> Quantity:
         return self._generality.of_r0(lambda steps: steps.derivation.r0)
 
     @cached_property
+    @_part
     def persistence(self) -> Quantity:
         return self._generality.of_r0(lambda steps: steps.derivation.persistence)
 
     @cached_property
+    @_part
     def growth_rate(self) -> Quantity | None:
         """Of the disease-free population, where it grows or shrinks for ever."""
         return self._generality.of_r0(lambda steps: steps.derivation.growth_rate)
 
     @cached_property
+    @_part
     def routes(self) -> dict[str, Quantity]:
         return self._generality.of_r0(lambda steps: steps.derivation.routes)
 
     @cached_property
+    @_part
     def strains(self) -> tuple[records.Strain, ...]:
         """Empty where there is only one."""
         count = len(self._search.strains)
@@ -233,11 +254,13 @@ class Analysis:
         return Periodicity(self._point, solver) if solver and not solver.runs_out else None
 
     @cached_property
+    @_part
     def periodic(self) -> records.Periodic | None:
         """None where nothing repeats, or the susceptibles run out, so that only the start matters."""
         return self._periodicity.record if self._periodicity else None
 
     @cached_property
+    @_part
     def outbreak(self) -> records.Outbreak:
         if self._periodicity:
             unknown, rate = Quantity(reason=PeriodicReason.BY_SEASON()), self._periodicity.growth_rate
@@ -248,10 +271,12 @@ class Analysis:
         return self._generality.of_r0(lambda steps: _outbreak(steps.derivation))
 
     @cached_property
+    @_part
     def type_numbers(self) -> dict[str, Quantity]:
         return self._generality.of_r0(lambda steps: type_numbers(steps.derivation)) if self.has_r0 else {}
 
     @cached_property
+    @_part
     def global_stability(self) -> records.GlobalStability:
         known = Findings(
             self.feasibility.totals, self.equilibria, self.endemic_polynomials, self.bifurcation, self.branch
@@ -264,10 +289,12 @@ class Analysis:
         return self._steps.derivation.group_shares
 
     @cached_property
+    @_part
     def thresholds(self) -> dict[str, Quantity]:
         return self._generality.of_thresholds()
 
     @cached_property
+    @_part
     def elasticities(self) -> dict[str, Quantity]:
         return self._generality.of_r0(lambda steps: steps.thresholds.elasticities)
 
@@ -277,10 +304,12 @@ class Analysis:
         return numbers_of(self._point.planner, replace(varied, given=self._point.given).sets(values))
 
     @cached_property
+    @_part
     def feasibility(self) -> records.Feasibility:
         return self._qualified(self._generality.of_flows(lambda steps: feasibility(steps.search)))
 
     @cached_property
+    @_part
     def equilibria(self) -> records.Equilibria:
         return self._qualified(self._generality.stated(self._search.equilibria(self._from_branch())))
 
@@ -293,16 +322,19 @@ class Analysis:
         return tracing.at_given_value() if tracing else []
 
     @cached_property
+    @_part
     def endemic_polynomials(self) -> tuple[records.EndemicPolynomial, ...]:
         found = endemic_polynomials(self._search, self._strain_thresholds) if self.has_r0 else ()
         return self._generality.stated(tuple(found))
 
     @cached_property
+    @_part
     def stability(self) -> records.Stability:
         found = local_stability(self._search, self._strain_thresholds)
         return self._generality.stated(replace(found, verdict=self._qualified(found.verdict)))
 
     @cached_property
+    @_part
     def bifurcation(self) -> records.Bifurcation:
         return self._direction(self._branching)
 
@@ -314,6 +346,7 @@ class Analysis:
         return records.Bifurcation(self._along, reason=Reason.NO_FREE_PARAMETER() if self.has_r0 else Reason.NO_R0())
 
     @cached_property
+    @_part
     def branch(self) -> records.Branch | None:
         """None where `bifurcation.reason` or `equilibria.complete` says why there is nothing to trace."""
         return self._continuation.branch() if self._continuation else None
@@ -328,6 +361,7 @@ class Analysis:
         return Continuation(branching)
 
     @cached_property
+    @_part
     def final_size(self) -> records.FinalSize:
         return final_size(self._search)
 

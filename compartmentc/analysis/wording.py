@@ -57,6 +57,7 @@ class Reason(Wording):
     R0_IS_ZERO = "$R0$ is 0"
     CORNER = "$R0$ has a corner or a jump at this value"
     INDEPENDENT = "$R0$ does not depend on it"
+    NOT_AMONG_FIRST = "only the first {count} parameters are tried"
     NOT_TRIED = "only {count} parameters are tried in a model of this size: those of transmission, and then the first"
     NO_POSITIVE_FORMULA = "no positive value makes $R0$ = 1"
     NO_ROOT = "no value{span} makes $R0$ = 1"

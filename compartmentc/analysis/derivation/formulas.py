@@ -18,7 +18,7 @@ from compartmentc.analysis.r0.point import ParameterPoint
 from compartmentc.analysis.records import finite
 from compartmentc.analysis.structure.populations import TRIAL_SHARE
 from compartmentc.analysis.symbolic.algebra import Algebra
-from compartmentc.analysis.symbolic.budget import OverBudget, attempt
+from compartmentc.analysis.symbolic.budget import OverBudget, attempt, own_share
 from compartmentc.analysis.symbolic.conversion import Translator, exact, right_hand_sides
 from compartmentc.analysis.symbolic.elimination import Pivot, as_polynomials, triangulate, unknowns_in
 from compartmentc.analysis.symbolic.polynomials import factored
@@ -162,7 +162,8 @@ class Formulas:
     @cached_property
     def dfe(self) -> SymbolicDiseaseFree | None:
         """The state at which R0 is taken, checked against the numbers."""
-        return attempt(self._dfe)
+        with own_share():
+            return attempt(self._dfe)
 
     def _dfe(self) -> SymbolicDiseaseFree:
         outcome, dependence, natural = self.point.outcome, self.plan.dependence, self.plan.populations.natural

@@ -13,7 +13,7 @@ from compartmentc.analysis.numeric.tolerances import EQUAL, LEAST
 from compartmentc.analysis.numeric.vector_field import generic_numbers
 from compartmentc.analysis.r0.point import ParameterPoint
 from compartmentc.analysis.symbolic.algebra import solve_linear
-from compartmentc.analysis.symbolic.budget import OverBudget, attempt, bounded, nodes
+from compartmentc.analysis.symbolic.budget import OverBudget, attempt, bounded, nodes, own_share
 from compartmentc.analysis.symbolic.conversion import exact
 from compartmentc.ir import Array, Mask, Positions, expr as ir
 
@@ -194,7 +194,8 @@ class SymbolicNGM:
     @cached_property
     def r0(self) -> sp.Expr | None:
         """None where there is no closed form within the budget. A formula stands only if it gives the number."""
-        radii = attempt(lambda: list(dict.fromkeys(root.radius for root in self.roots)))
+        with own_share():
+            radii = attempt(lambda: list(dict.fromkeys(root.radius for root in self.roots)))
         if radii is None:
             return None
         formula = sp.Max(*radii, evaluate=False) if len(radii) > 1 else next(iter(radii), sp.S.Zero)

@@ -12,7 +12,7 @@ from compartmentc.analysis.derivation.next_generation import SymbolicNGM
 from compartmentc.analysis.derivation.r0 import Derivation
 from compartmentc.analysis.numeric.tolerances import CONFIRMED, agree
 from compartmentc.analysis.r0 import free_parameters
-from compartmentc.analysis.r0.free_parameters import FreeParameter, elasticities_of, is_costly, roots_of
+from compartmentc.analysis.r0.free_parameters import FreeParameter, elasticities_of, is_costly, most_tried, roots_of
 from compartmentc.analysis.r0.reasons import no_root_reason
 from compartmentc.analysis.records import Quantity, finite
 from compartmentc.analysis.symbolic.budget import OverBudget, attempt, bounded, nodes, regular
@@ -21,12 +21,11 @@ from compartmentc.analysis.symbolic.elimination import as_polynomials
 from compartmentc.analysis.symbolic.notation import Notation
 from compartmentc.analysis.symbolic.polynomials import factored, in_units
 from compartmentc.analysis.wording import Reason
-from compartmentc.ir.arrays import Array
+from compartmentc.ir.arrays import Array, Mask
 from compartmentc.ir.evaluate import evaluate
 from compartmentc.sentences import NOTHING, listing
 
 MOST_NODES_SOLVED = 250
-MOST_FREE_PARAMETERS = 200
 # An elasticity's formula agrees with the differences, to this share.
 SLOPE_CONFIRMED = 1e-3
 
@@ -41,14 +40,35 @@ class Thresholds:
         return [varied for each in parameters for varied in free_parameters.free_parameters_of(self.point, each)]
 
     @cached_property
-    def _relevant(self) -> list[FreeParameter]:
+    def _candidates(self) -> list[FreeParameter]:
         """The free parameters that R0 may depend on."""
         solved, system = self.derivation.solved, self.point.field.system
         used = system.needed_by(*system.expressions)
         relevant = [varied for varied in self.free_parameters if varied.parameter.name in used]
         if solved and solved.formulas.dfe and solved.formulas.dfe.is_general and not system.is_grouped:
             return [each for each in relevant if not self._is_whole or each.value == 0 or self._is_in_formula(each)]
-        return relevant[:MOST_FREE_PARAMETERS]
+        return relevant
+
+    @cached_property
+    def _relevant(self) -> list[FreeParameter]:
+        """As many of them as there is time for."""
+        if len(self._candidates) <= (most := most_tried(self.point)):
+            return self._candidates
+        transmitting = set().union(*self._names_in_terms(self._catching))
+        return sorted(self._candidates, key=lambda varied: varied.parameter.name not in transmitting)[:most]
+
+    @cached_property
+    def _not_tried(self) -> dict[str, Quantity]:
+        names = (varied.name for varied in self._candidates if varied not in self._relevant)
+        return dict.fromkeys(names, Quantity(reason=Reason.NOT_TRIED(count=len(self._relevant))))
+
+    @property
+    def _catching(self) -> Mask:
+        structure = self.point.plan.structure
+        return structure.transmissions | structure.new.any(axis=0)
+
+    def _names_in_terms(self, elements: Mask) -> list[frozenset[str]]:
+        return [term.traits.names for term in self.point.field.terms_of(elements)]
 
     @cached_property
     def _is_whole(self) -> bool:
@@ -72,7 +92,7 @@ class Thresholds:
         """The elasticities in numbers, at generic values where the model has none."""
         r0, relevant = self.derivation.number, self._relevant
         found = elasticities_of(self._radius, relevant, r0) if relevant else []
-        skipped = dict.fromkeys(self._names, np.nan if len(relevant) == MOST_FREE_PARAMETERS else 0.0)
+        skipped = dict.fromkeys(self._names, 0.0) | dict.fromkeys(self._not_tried, np.nan)
         return skipped | {varied.name: slope for varied, slope in zip(relevant, found, strict=True)}
 
     @cached_property
@@ -88,6 +108,8 @@ class Thresholds:
         derivation, solved, number = self.derivation, self.derivation.solved, self.slopes[varied.name]
         if not derivation.number:
             return Quantity(reason=Reason.R0_IS_ZERO())
+        if varied.name in self._not_tried:
+            return self._not_tried[varied.name]
         is_open = derivation.r0.value is None
         formula = None
         if solved and not varied.is_factor and (len(solved.roots) == 1 or not is_open):
@@ -107,9 +129,7 @@ class Thresholds:
         if not self.point.has_r0:
             return self._without_r0()
         derivation, relevant = self.derivation, self._relevant
-        found = dict.fromkeys(self._names, Quantity(reason=Reason.INDEPENDENT()))
-        if len(relevant) == MOST_FREE_PARAMETERS:
-            found = dict.fromkeys(found, Quantity(reason=Reason.NOT_TRIED(count=MOST_FREE_PARAMETERS)))
+        found = dict.fromkeys(self._names, Quantity(reason=Reason.INDEPENDENT())) | self._not_tried
         if derivation.lacking or derivation.r0.value is None:
             return found | {varied.name: self._in_symbols(varied) for varied in relevant}
         return found | {varied.name: self._threshold(varied, roots) for varied, roots in self._roots(relevant)}
@@ -160,10 +180,7 @@ class Thresholds:
     @cached_property
     def _merits(self) -> dict[FreeParameter, tuple[float, ...]]:
         """How plainly each scales transmission alone."""
-        field, structure = self.point.field, self.point.plan.structure
-        catching = structure.transmissions | structure.new.any(axis=0)
-        uses = [term.traits.names for term in field.terms_of(catching)]
-        elsewhere = {name for term in field.terms_of(~catching) for name in term.traits.names}
+        uses, elsewhere = self._names_in_terms(self._catching), set().union(*self._names_in_terms(~self._catching))
 
         def merit(varied: FreeParameter) -> tuple[float, ...]:
             name, slope = varied.parameter.name, round(float(np.nan_to_num(self.slopes[varied.name])), 6)

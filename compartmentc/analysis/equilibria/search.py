@@ -14,7 +14,7 @@ from compartmentc.analysis.numeric.graphs import reached
 from compartmentc.analysis.numeric.tolerances import ROUND_OFF
 from compartmentc.analysis.r0.dynamics import Dynamics, stability_of
 from compartmentc.analysis.records import Claim, Equilibria, Equilibrium, as_numbers
-from compartmentc.analysis.symbolic.budget import attempt
+from compartmentc.analysis.symbolic.budget import attempt, own_share
 from compartmentc.analysis.symbolic.conversion import exact
 from compartmentc.analysis.symbolic.elimination import as_polynomials
 from compartmentc.analysis.symbolic.real_solutions import SAMPLED, RealSolver
@@ -106,7 +106,9 @@ class EquilibriumSearch:
         balance = self.balance
         if self.burns_out:
             return [], Claim(Statement.BURNS_OUT(), True, "proved")
-        if balance and (solved := attempt(lambda: self._exact(balance))):
+        with own_share():
+            solved = attempt(lambda: self._exact(balance)) if balance else None
+        if solved:
             states, is_continuum = solved
             claim = Claim(Statement.CONTINUUM()) if is_continuum else Claim(Statement.COMPLETE(), True, "computed")
             return states, claim

@@ -90,7 +90,7 @@ class Periodicity:
         elasticities = dict.fromkeys(thresholds, Quantity(None, 0.0))
         for skipped in relevant[MOST_PARAMETERS:]:
             thresholds[skipped.name] = elasticities[skipped.name] = Quantity(
-                reason=Reason.NOT_TRIED(count=MOST_PARAMETERS)
+                reason=Reason.NOT_AMONG_FIRST(count=MOST_PARAMETERS)
             )
         if relevant := relevant[:MOST_PARAMETERS]:
             thresholds |= self._thresholds(relevant)

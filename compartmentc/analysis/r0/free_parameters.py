@@ -15,6 +15,8 @@ from compartmentc.language.requests import split_element
 MOST_ELEMENTS = 16
 # Past this many numbers in one evaluation of F, a parameter is tried at only a few values.
 COSTLY = 100_000
+# The time for one R0 goes by its slopes. Those of all the parameters that are tried add up to the first number.
+SLOPES_FOR_TRIALS, FEWEST_TRIED, MOST_TRIED = 2_000_000, 6, 250
 ALL_GROUPS = "[*]"
 # The step of a difference in the logarithm of a parameter. Slopes from the two sides that differ by more are a corner.
 STEP, CORNER = 1e-4, 1e-2
@@ -87,7 +89,15 @@ def find_free_parameter(point: ParameterPoint, text: str) -> FreeParameter:
 
 
 def is_costly(point: ParameterPoint) -> bool:
-    return point.planner.is_too_large or point.field.cost * int(point.plan.core.sum()) > COSTLY
+    if point.planner.is_too_large:
+        return True
+    return point.field.cost * int(point.plan.core.sum()) > COSTLY or most_tried(point) < MOST_TRIED
+
+
+def most_tried(point: ParameterPoint) -> int:
+    """How many free parameters get a threshold and an elasticity."""
+    slopes = max(point.field.count * int(point.plan.core.sum()), 1)
+    return min(max(SLOPES_FOR_TRIALS // slopes, FEWEST_TRIED), MOST_TRIED)
 
 
 def _along(radius: Radius, tried: Sequence[FreeParameter], values: Sequence[Array]) -> list[Array]:

@@ -14,7 +14,7 @@ from compartmentc.ir.functions import FUNCTIONS, Sign
 
 FUNCTIONS_BY_CLASS = {getattr(sp, function.sympy): function for function in FUNCTIONS.values()}
 MOST_NODES_TIDIED = 400
-MOST_TERMS_TIDIED = 500
+MOST_TERMS_TIDIED, MOST_SYMBOLS_TIDIED = 500, 30
 
 
 class Algebra:
@@ -40,7 +40,8 @@ class Algebra:
         forms = [polynomials.combined(expr), expr]
         if any(sum(expanded_terms(base)) > 2 for base in polynomials.powers_of(forms[0])) and expr.atoms(sp.Add):
             terms = sum(expanded_terms(base)[0] for base in polynomials.powers_of(forms[0]))
-            forms = [polynomials.cancelled(expr), *forms] if terms <= MOST_TERMS_TIDIED else forms
+            if terms <= MOST_TERMS_TIDIED and len(expr.free_symbols) <= MOST_SYMBOLS_TIDIED:
+                forms.insert(0, polynomials.cancelled(expr))
         return min((self._absorb_sign(self._oriented(form)) for form in dict.fromkeys(forms)), key=_awkwardness)
 
     def _orient(self, expr: sp.Expr) -> sp.Expr:

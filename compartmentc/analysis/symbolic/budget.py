@@ -1,10 +1,17 @@
-"""Limits on symbolic work. They go by the size of expressions, so that a result is the same on every run."""
+"""Limits on symbolic work. They go by sizes and by counted work, so that a result is the same on every run.
+
+An analysis has a fixed number of parts, and each has one share of work for all its steps. So the whole is bounded, and
+no part loses its formulas because another was read first.
+"""
 
 import ctypes
 import math
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import TypeVar
 
@@ -14,13 +21,60 @@ Result = TypeVar("Result")
 
 # Nodes in a formula that is still worth printing.
 MOST_NODES = 3000
+# Levels in one that can still be printed, within Python's limit on recursion.
+MOST_LEVELS = 100
 # Terms in a polynomial that is multiplied out.
 MOST_TERMS = 1500
-LAST_RESORT_SECONDS = 25.0
+# Exponents that one part may handle, which take a few seconds.
+WORK_IN_A_SHARE = 20_000_000
+# For all the symbolic steps of one analysis. Steps that come later still get the second number.
+LAST_RESORT_SECONDS, LEAST_SECONDS = 60.0, 0.05
 
 
 class OverBudget(Exception):
     """A symbolic step would take too long, or has no closed form."""
+
+
+@dataclass
+class Clock:
+    """The seconds that one analysis has left."""
+
+    seconds: float = field(default_factory=lambda: LAST_RESORT_SECONDS)
+
+
+@dataclass
+class _Share:
+    clock: Clock
+    work: int
+    is_in_step: bool = False
+
+
+_SHARE: ContextVar[_Share | None] = ContextVar("share", default=None)
+
+
+@contextmanager
+def own_share(clock: Clock | None = None) -> Iterator[_Share]:
+    """For a part of an analysis, or for what several parts use. The clock is by default that of the outer part."""
+    outer = _SHARE.get()
+    share = _Share(clock or (outer.clock if outer else Clock()), WORK_IN_A_SHARE)
+    token = _SHARE.set(share)
+    try:
+        yield share
+    finally:
+        _SHARE.reset(token)
+
+
+def spend(work: int) -> None:
+    """Outside an attempt, nothing could take the place of the result, so nothing is counted."""
+    if (share := _SHARE.get()) and share.is_in_step:
+        share.work -= work
+        if share.work < 0:
+            raise OverBudget
+
+
+@lru_cache(maxsize=2**14)
+def _levels(expr: sp.Basic) -> int:
+    return 1 + max(map(_levels, expr.args), default=0)
 
 
 @lru_cache(maxsize=2**14)
@@ -49,7 +103,7 @@ def expanded_terms(expr: sp.Expr) -> tuple[int, int]:
 
 
 def bounded(expr: sp.Expr, most: int = MOST_NODES) -> sp.Expr:
-    if nodes(expr) > most:
+    if nodes(expr) > most or _levels(expr) > MOST_LEVELS:
         raise OverBudget
     return expr
 
@@ -71,7 +125,20 @@ def at_empty_compartments() -> Iterator[None]:
 
 
 def attempt(step: Callable[[], Result]) -> Result | None:
-    """None where the step is over budget. Behind the sizes stands a clock that needs neither signals nor a fork."""
+    """None where the step is over budget."""
+    if (share := _SHARE.get()) is None:
+        with own_share():
+            return attempt(step)
+    was_in_step, seconds, began = share.is_in_step, share.clock.seconds, time.monotonic()
+    share.is_in_step = True
+    try:
+        return _within(max(seconds, LEAST_SECONDS), step)
+    finally:
+        share.is_in_step, share.clock.seconds = was_in_step, seconds - (time.monotonic() - began)
+
+
+def _within(seconds: float, step: Callable[[], Result]) -> Result | None:
+    """By a timer that needs neither signals nor a fork."""
     thread, lock, running = ctypes.c_ulong(threading.get_ident()), threading.Lock(), [True]
 
     def interrupt() -> None:
@@ -79,7 +146,7 @@ def attempt(step: Callable[[], Result]) -> Result | None:
             if running:
                 ctypes.pythonapi.PyThreadState_SetAsyncExc(thread, ctypes.py_object(OverBudget))
 
-    clock = threading.Timer(LAST_RESORT_SECONDS, interrupt)
+    clock = threading.Timer(seconds, interrupt)
     clock.daemon = True
     clock.start()
     try:

@@ -7,7 +7,14 @@ import sympy as sp
 from sympy.polys.rings import PolyElement
 
 from compartmentc.analysis.symbolic.budget import MOST_TERMS, OverBudget
-from compartmentc.analysis.symbolic.polynomials import exact_quotient, fraction, in_ring, split_monomial, substituted
+from compartmentc.analysis.symbolic.polynomials import (
+    common_factor,
+    exact_quotient,
+    fraction,
+    in_ring,
+    split_monomial,
+    substituted,
+)  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -77,7 +84,7 @@ def primitive(poly: PolyElement, count: int) -> PolyElement:
     shared, *others = sorted(map(poly.ring.from_dict, parts.values()), key=len)
     for other in others:
         if len(shared) > 1 and exact_quotient(other, shared := split_monomial(shared)[1]) is None:
-            shared = shared.gcd(other) if len(shared) * len(other) <= MOST_TERMS else poly.ring.one
+            shared = common_factor(shared, other)
     return without(poly, [split_monomial(shared)[1]]) if others else poly
 
 

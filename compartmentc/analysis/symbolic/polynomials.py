@@ -7,12 +7,14 @@ from functools import cache, lru_cache
 import sympy as sp
 from sympy.polys.rings import PolyElement, PolyRing
 
-from compartmentc.analysis.symbolic.budget import MOST_TERMS, OverBudget, expanded_terms, nodes
+from compartmentc.analysis.symbolic.budget import MOST_TERMS, OverBudget, expanded_terms, nodes, spend
 
 # Full factorisation slows steeply with terms and symbols, and seldom shortens a long polynomial.
 MOST_TERMS_FACTORED = 16
 MOST_SYMBOLS_FACTORED = 8
 MOST_TERMS_REGROUPED = 120
+# sympy's greatest common divisor puts in a number for one symbol after another, and their digits multiply.
+MOST_SYMBOLS_IN_GCD = 18
 Powers = dict[sp.Expr, int]
 
 
@@ -68,7 +70,14 @@ def in_ring(exprs: Sequence[sp.Expr], leading: Sequence[sp.Symbol] = ()) -> list
             return (sum if expr.is_Add else math.prod)(map(build, expr.args))
         return build(expr.base) ** int(expr.exp) if expr.is_Pow else ring(expr)
 
-    return [build(expr) for expr in exprs]
+    polys = [build(expr) for expr in exprs]
+    spend(sum(map(_size, polys)))
+    return polys
+
+
+def _size(poly: PolyElement) -> int:
+    """Its exponents, since each term has one for every generator of the ring."""
+    return len(poly) * int(poly.ring.ngens)
 
 
 def collected(expr: sp.Expr) -> sp.Expr:
@@ -95,6 +104,7 @@ def _generators(expr: sp.Expr) -> set[sp.Expr]:
 
 def split_monomial(poly: PolyElement) -> tuple[tuple[int, ...], PolyElement]:
     """The powers that all terms share, and what is left."""
+    spend(_size(poly))
     shared = tuple(map(min, zip(*poly.keys(), strict=True))) if poly else poly.ring.zero_monom
     return shared, poly.quo_term((shared, poly.ring.domain.one)) if any(shared) else poly
 
@@ -102,6 +112,7 @@ def split_monomial(poly: PolyElement) -> tuple[tuple[int, ...], PolyElement]:
 def exact_quotient(poly: PolyElement, divisor: PolyElement) -> PolyElement | None:
     """Stops at the first term that does not divide, where a full division would go on."""
     ring, quotient, rest = poly.ring, poly.ring.zero, poly
+    spend(len(poly) + ring.ngens)
     if poly and ring.monomial_div(min(poly), min(divisor)) is None:
         return None
     lead = max(divisor)
@@ -109,6 +120,7 @@ def exact_quotient(poly: PolyElement, divisor: PolyElement) -> PolyElement | Non
         monomial = ring.monomial_div(first := max(rest), lead)
         if monomial is None or len(quotient) > 2 * len(poly):
             return None
+        spend(len(rest) + _size(divisor))
         term = (monomial, rest[first] / divisor[lead])
         quotient, rest = quotient + ring.term_new(*term), rest - divisor.mul_term(term)
     return quotient
@@ -122,6 +134,7 @@ def substituted(poly: PolyElement, at: int, above: PolyElement, below: PolyEleme
     for power in range(degree, -1, -1):
         if max(len(result) * len(above), len(below) ** min(degree - power, 2)) > 20 * MOST_TERMS:
             raise OverBudget
+        spend(_size(result) * len(above) + _size(poly) * len(below))
         result = result * above + poly.coeff_wrt(at, power) * below ** (degree - power)
     return result
 
@@ -139,13 +152,25 @@ def _take_out(poly: PolyElement, known: Sequence[PolyElement]) -> tuple[list[Pol
 def factored(poly: PolyElement, known: Sequence[PolyElement] = ()) -> sp.Expr:
     """Small polynomials are factored in full. Of large ones, only the `known` factors are taken out."""
     factors, rest = _take_out(poly, known)
-    used = tuple(symbol for symbol, degree in zip(rest.ring.symbols, rest.degrees(), strict=True) if degree > 0)
+    used = _used(rest)
     is_small = 1 < len(rest) <= MOST_TERMS_FACTORED and len(used) <= MOST_SYMBOLS_FACTORED
     if is_small and _may_factor(rest):
         number, parts = rest.set_ring(_ring(used)).factor_list()
         factors += [part.set_ring(rest.ring) for part, power in parts for _ in range(power)]
         rest = rest.ring(number)
     return sp.Mul(*(_grouped(each, [other for other in known if len(other) < len(each)]) for each in (*factors, rest)))
+
+
+def _used(poly: PolyElement) -> tuple[sp.Expr, ...]:
+    return tuple(symbol for symbol, degree in zip(poly.ring.symbols, poly.degrees(), strict=True) if degree > 0)
+
+
+def common_factor(first: PolyElement, second: PolyElement) -> PolyElement:
+    """The greatest, or 1 where that would take too long to find."""
+    used = _used(first.ring.from_dict(dict.fromkeys([*first, *second], 1)))
+    if len(first) * len(second) > MOST_TERMS or not 0 < len(used) <= MOST_SYMBOLS_IN_GCD:
+        return first.ring.one
+    return first.set_ring(_ring(used)).gcd(second.set_ring(_ring(used))).set_ring(first.ring)
 
 
 def _may_factor(poly: PolyElement) -> bool:
