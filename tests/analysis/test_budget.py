@@ -71,13 +71,20 @@ def test_without_any_work_to_spend_the_numbers_stay(monkeypatch):
     assert "R0" in str(analysis)
 
 
-def test_no_part_depends_on_which_was_read_first(monkeypatch):
-    monkeypatch.setattr(budget, "WORK_IN_A_SHARE", 3000)
-    forwards, backwards = (cc.load("svitr_indonesia").analyze() for _ in range(2))
-    for part in ("global_stability", "bifurcation", "elasticities", "thresholds"):
-        getattr(backwards, part)
-    assert backwards.r0.formula == forwards.r0.formula
-    assert backwards.disease_free == forwards.disease_free
+def test_what_all_parts_use_is_not_lost_with_the_share_of_the_first_to_ask():
+    derivation = cc.load("svitr_indonesia").analyze()._steps.derivation
+    with own_share():
+        assert spends(budget.WORK_IN_A_SHARE)
+        assert derivation.r0.formula is not None
+
+
+def test_the_work_of_a_part_does_not_grow_with_its_steps(monkeypatch):
+    analysis, spent = cc.load("svitr_indonesia").analyze(), []
+    assert analysis.r0.formula is not None
+    monkeypatch.setattr(budget, "WORK_IN_A_SHARE", 5000)
+    monkeypatch.setattr(polynomials, "spend", lambda work: spend(work) or spent.append(work))
+    assert all(each.value is not None for each in analysis.elasticities.values())
+    assert 0 < sum(spent) <= 5000
 
 
 def test_a_large_model_tries_transmission_first_and_names_what_it_leaves_out(monkeypatch):
