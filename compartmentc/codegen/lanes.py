@@ -182,20 +182,23 @@ class LaneRoutine(Lines):
         self._indices, self._in_loop = (), set()
 
 
-def lane_slopes(model: LaneModel) -> LaneRoutine:
-    """Fills `dy`."""
-    routine = LaneRoutine(printer := LanePrinter(model))
+def _with_rates(model: LaneModel) -> LaneRoutine:
+    routine = LaneRoutine(LanePrinter(model))
     for let in model.lets_behind(model.rates) + model.rates:
         routine.assign(let)
+    return routine
+
+
+def lane_slopes(model: LaneModel) -> LaneRoutine:
+    """Fills `dy`."""
+    routine = _with_rates(model)
     for slope in model.slopes:
-        routine.write(slope, f"dy[{printer.position(slope.ref)}]", printer.text(slope.value))
+        routine.write(slope, f"dy[{routine.printer.position(slope.ref)}]", routine.printer.text(slope.value))
     return routine
 
 
 def lane_rates(model: LaneModel) -> LaneRoutine:
     """For a model without groups."""
-    routine = LaneRoutine(printer := LanePrinter(model))
-    for let in model.lets_behind(model.rates) + model.rates:
-        routine.assign(let)
-    routine.line(f"return [{', '.join(printer.text(rate.ref) for rate in model.rates)}]")
+    routine = _with_rates(model)
+    routine.line(f"return [{', '.join(routine.printer.text(rate.ref) for rate in model.rates)}]")
     return routine

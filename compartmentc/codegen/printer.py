@@ -111,8 +111,9 @@ def _shifted(refs: Sequence[Ref | Lookup]) -> list[Index]:
 
 def whole_power(exponent: Expr) -> int:
     """The number of factors in a power that is best multiplied out, or else 0."""
-    is_small = isinstance(exponent, Number) and exponent.value in range(2, LARGEST_UNROLLED_POWER)
-    return int(exponent.value) if isinstance(exponent, Number) and is_small else 0
+    if isinstance(exponent, Number) and exponent.value in range(2, LARGEST_UNROLLED_POWER):
+        return int(exponent.value)
+    return 0
 
 
 def _folded(head: str, args: list[str]) -> str:

@@ -43,17 +43,18 @@ def sparse_radius(new: csr_array, transitions: csr_array, factors: Any) -> float
         return m_matrix_factors(transitions - new / level) is not None
 
     low, high = _bounds(offspring(np.ones(len(births))), np.ones(len(births)))
+    least_radius = NO_RADIUS * high
     if high - low > BISECTED * high and (found := _by_arnoldi(offspring, len(births))):
         estimate, vector = found
         least, most = _bounds(offspring(vector), vector) if vector.min() > LEAST else (0.0, np.inf)
         below, above = estimate * (1 - SAME), estimate * (1 + SAME)
         if (most <= above or is_above(above)) and (least >= below or not is_above(below)):
             return estimate
-    low = max(low, NO_RADIUS * high)
+    low = max(low, least_radius)
     while high - low > BISECTED * high:
         middle = float(np.sqrt(low * high))
         low, high = (low, middle) if is_above(middle) else (middle, high)
-    return high if high > 2 * NO_RADIUS * offspring(np.ones(len(births))).max(initial=0.0) else 0.0
+    return high if high > 2 * least_radius else 0.0
 
 
 def _bounds(offspring: Array, cases: Array) -> tuple[float, float]:

@@ -11,7 +11,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import TypeVar
 
@@ -39,7 +39,7 @@ class OverBudget(Exception):
 class Clock:
     """The seconds that one analysis has left."""
 
-    seconds: float = field(default_factory=lambda: LAST_RESORT_SECONDS)
+    seconds: float = LAST_RESORT_SECONDS
 
 
 @dataclass
@@ -53,13 +53,12 @@ _SHARE: ContextVar[_Share | None] = ContextVar("share", default=None)
 
 
 @contextmanager
-def own_share(clock: Clock | None = None) -> Iterator[_Share]:
+def own_share(clock: Clock | None = None) -> Iterator[None]:
     """For a part of an analysis, or for what several parts use. The clock is by default that of the outer part."""
     outer = _SHARE.get()
-    share = _Share(clock or (outer.clock if outer else Clock()), WORK_IN_A_SHARE)
-    token = _SHARE.set(share)
+    token = _SHARE.set(_Share(clock or (outer.clock if outer else Clock()), WORK_IN_A_SHARE))
     try:
-        yield share
+        yield
     finally:
         _SHARE.reset(token)
 

@@ -14,7 +14,7 @@ from compartmentc.analysis.symbolic.polynomials import (
     in_ring,
     split_monomial,
     substituted,
-)  # fmt: skip
+)
 
 
 @dataclass(frozen=True)
