@@ -35,6 +35,8 @@ _REFINEMENT, _FINEST_STEP_TOLERANCE, _FIRST_RK4_STEPS = 50, 1e-14, 64
 _FINEST_CHECKED = 1e-10
 # No compartment is measured against less than this share of the largest peak, or than the second number.
 _LEAST_PEAK_SHARE, _LEAST_PEAK = 1e-9, 1e-300
+# Larger arrays would leave the cache, and come from fresh memory each time.
+_CELLS_COMPARED_AT_ONCE = 50_000
 
 
 def _lanes_for(batch: _Batch, method: str | None, dt: float) -> Callable[..., None] | None:
@@ -71,11 +73,10 @@ def _integrate(batch: _Batch, runs: Array, method: str | None, dt: float, tol: f
 
 
 def _largest_in_time(values: Array) -> Array:
-    """[run, column], from [run, time, column], which it spoils. numpy's own reduction is slow on so few columns."""
-    count = values.shape[1]
-    while half := count // 2:
-        np.fmax(values[:, :half], values[:, count - half : count], out=values[:, :half])
-        count -= half
+    """[run, column], from [run, time, column]. numpy's own reduction is slow on so few columns."""
+    while values.shape[1] > 1:
+        half = (values.shape[1] + 1) // 2
+        values = np.fmax(values[:, :half], values[:, -half:])
     return values[:, 0, :_SIZE]
 
 
@@ -89,6 +90,12 @@ def _disagreement(coarse: Array, fine: Array, times: Array) -> Array:
     peaks = _largest_in_time(np.abs(fine, out=fine))
     scale = np.maximum(peaks, _LEAST_PEAK_SHARE * peaks.max(axis=1, keepdims=True)) + _LEAST_PEAK
     return np.fmax.reduce(differences / scale, axis=1)
+
+
+def _disagreements(coarse: Array, batch: _Batch, runs: Array) -> Array:
+    size = 1 + _CELLS_COMPARED_AT_ONCE // coarse[0].size
+    parts = (slice(first, first + size) for first in range(0, len(runs), size))
+    return np.concatenate([_disagreement(coarse[part], batch.out[runs[part]], batch.times) for part in parts])
 
 
 def _control(batch: _Batch, method: str | None, dt: float | None, tol: float, checks_all: bool) -> None:
@@ -115,6 +122,6 @@ def _control(batch: _Batch, method: str | None, dt: float | None, tol: float, ch
         _integrate(batch, runs, method, step, step_tol)
         has_ended = status[runs] <= _STOPPED
         ends_alike = (status[runs] == coarse_status) & (np.abs(ends[runs] - coarse_ends) <= 2 * tol * span)
-        agrees = has_ended & ends_alike & (_disagreement(coarse, batch.out[runs], batch.times) <= _AGREEMENT * tol)
+        agrees = has_ended & ends_alike & (_disagreements(coarse, batch, runs) <= _AGREEMENT * tol)
         # RK4 may blow up only because its step is still too long.
         runs = runs[~agrees & (has_ended | (halves_step & (status[runs] != _TOO_LONG)))]

@@ -197,14 +197,14 @@ def _run_plainly(times: Array, parameters: Array, tol: float, out: Array) -> boo
     room, runs = np.zeros(2 * _SIZE + _ROOM + _TABLE_ROWS + _REPORT_SIZE + len(times) + 2), np.zeros(1, np.int64)
     y, halt, report, room = room[:_SIZE], room[-1:], room[_SIZE : _SIZE + _REPORT_SIZE], room[_SIZE + _REPORT_SIZE :]
     work, room = room[: _ROOM + _SIZE], room[_ROOM + _SIZE :]
-    table, endless_times = room[:_TABLE_ROWS].reshape(-1, 1), room[_TABLE_ROWS:-1]
-    _copy(times, endless_times, len(times))
-    endless_times[-1] = np.inf
+    table, later_times = room[:_TABLE_ROWS].reshape(-1, 1), room[_TABLE_ROWS:-1]
+    _copy(times[1:], later_times, len(times) - 1)
+    later_times[-1] = later_times[-2] = np.inf
     _copy(parameters, work, _PARAMETER_COUNT)
     _initial(y, work)
     _run_lone_lane(
         times, parameters.reshape(1, -1), y.reshape(1, -1), runs, np.inf, tol * _STEP_SHARE, np.int64(_PLAIN_STEPS),
-        room[:0].reshape(0, 0), halt, out.reshape(1, len(times), _SIZE), report.reshape(1, -1), endless_times, table,
+        room[:0].reshape(0, 0), halt, out.reshape(1, len(times), _SIZE), report.reshape(1, -1), later_times, table,
         work.reshape(1, -1),
     )  # fmt: skip
     return report[0] == _OK and report[_DRIFT - _STATUS] <= _TRUSTED_DRIFT and report[_CAPPED - _STATUS] < 0.0

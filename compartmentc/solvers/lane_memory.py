@@ -6,7 +6,8 @@ from compartmentc.solvers.model import _HAS_GROUPS, _LANE_ROWS, _LIMITS, _ORDER,
 
 # A lane makes the run _L_RUN, or -1. It is at _L_TIME, and heads for _L_TARGET: the time of its output row _L_ROW, or
 # else _L_STOP. With no target, it waits. _L_OUT is its run's first row among all the outputs. Both rows are integers.
-_L_RUN, _L_TIME, _L_TARGET, _L_ROW, _L_STOP, _L_OUT, _L_SLACK = range(_LANE_ROWS, _LANE_ROWS + 7)
+# The time of the output after that, _L_NEXT, is looked up ahead, so that no lane waits for it.
+_L_RUN, _L_TIME, _L_TARGET, _L_ROW, _L_STOP, _L_OUT, _L_NEXT, _L_SLACK = range(_LANE_ROWS, _LANE_ROWS + 8)
 # What is not negative if it has just reached its target; its steps, which are infinite after trouble; and the most that
 # it may have taken by a time, which is _L_LIMIT plus _L_PACE for each unit.
 _L_NEWS, _L_STEPS, _L_LIMIT, _L_PACE = range(_L_SLACK + 1, _L_SLACK + 5)

@@ -7,7 +7,7 @@ import numpy as np
 
 from compartmentc.solvers.jit import _merged
 from compartmentc.solvers.lane_memory import (
-    _L_NEWS, _L_OUT, _L_PEAK_ROWS, _L_PEAKS, _L_ROW, _L_SLACK, _L_STATE, _L_STOP, _L_TARGET,
+    _L_NEWS, _L_NEXT, _L_OUT, _L_PEAK_ROWS, _L_PEAKS, _L_ROW, _L_SLACK, _L_STATE, _L_STOP, _L_TARGET,
 )  # fmt: skip
 from compartmentc.solvers.lane_table import _Lanes, _Rows, _Table, _in_all_lanes
 from compartmentc.solvers.memory import _COLUMNS_OUT
@@ -27,6 +27,11 @@ def _is_at_output(table: _Table) -> Any:
 def _write_outputs(table: _Table) -> None:
     row = table[_L_OUT].view(np.int64) + table[_L_ROW].view(np.int64)
     table.write(_is_at_output(table), row, _L_STATE, _COLUMNS_OUT)
+
+
+@_in_all_lanes
+def _fetch_outputs(table: _Table, row: Any) -> None:
+    table.fetch(row * _COLUMNS_OUT)
 
 
 @_in_all_lanes
@@ -51,7 +56,7 @@ def _head_on(table: _Table) -> Any:
     """Gives whether a lane now waits, at a stop or at its end."""
     has_arrived, is_at_output, row = table[_L_NEWS] >= 0.0, _is_at_output(table), table[_L_ROW].view(np.int64)
     row = np.where(is_at_output, row + 1, row)
-    target = table.time_of(row)
+    target, table[_L_NEXT] = table[_L_NEXT], table.time_after(row)
     if _HAS_STOPS:
         target = np.where(target < table[_L_STOP] - table[_L_SLACK], target, table[_L_STOP])
         target = np.where(is_at_output, target, np.inf)

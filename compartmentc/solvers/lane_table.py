@@ -17,16 +17,16 @@ from compartmentc.solvers.model import _SIZE, _USES_NUMBA
 if _USES_NUMBA:
     from compartmentc.solvers.simd_table import _traced, _traced_by_columns
 
-# The table, the output times and then infinity, all the outputs, and a 0 for each lane: numba knows a tuple's length
-# when it compiles.
+# The table; for each output row and one more, the time of the next, or infinity; all the outputs; and a 0 for each lane,
+# since numba knows a tuple's length when it compiles.
 _Lanes = tuple[Array, Array, Array, tuple[int, ...]]
 
 
 class _Table:
     """For numpy. A loop makes one pass, with all its values along a new first axis."""
 
-    def __init__(self, rows: Array, times: Array, out: Array) -> None:
-        self.rows, self.times, self.out = rows, times, out
+    def __init__(self, rows: Array, later_times: Array, out: Array) -> None:
+        self.rows, self.later_times, self.out = rows, later_times, out
         self.depth = 0
 
     def __getitem__(self, row: Any) -> Any:
@@ -55,8 +55,11 @@ class _Table:
     def over_states(self, terms: Callable[[Any], Sequence[Any]]) -> list[Any]:
         return self.sums(_SIZE, terms)
 
-    def time_of(self, row: Any) -> Any:
-        return self.times[row]
+    def time_after(self, row: Any) -> Any:
+        return self.later_times[row]
+
+    def fetch(self, cell: Any) -> None:
+        """A hint that the outputs from this cell on are soon to be written, of which numpy makes nothing."""
 
     def write(self, is_due: Any, row: Any, first: int, count: int) -> None:
         """For each lane that is due, `count` of its rows as one numbered row among all the outputs."""

@@ -12,11 +12,11 @@ import numpy as np
 from compartmentc.solvers.arithmetic import _HUGE, _sign
 from compartmentc.solvers.jit import _IS_COMPILED, Array, Integer, _entry, _inline, _inner, _merged
 from compartmentc.solvers.lane_memory import (
-    _L_DRIFT, _L_FROM, _L_HELD_UP, _L_LIMIT, _L_LONGEST, _L_OUT, _L_PACE, _L_PEAK_ROWS, _L_PEAKS, _L_REACH, _L_ROW,
-    _L_ROWS, _L_RUN, _L_SEED, _L_SERIES, _L_SIDES, _L_SLACK, _L_SPENT, _L_STATE, _L_STEPS, _L_STOP, _L_TARGET, _L_TIME,
-    _L_TOL, _L_UNIT, _RK4_WIDTH, _SSA_WIDTH, _WIDTH,
+    _L_DRIFT, _L_FROM, _L_HELD_UP, _L_LIMIT, _L_LONGEST, _L_NEXT, _L_OUT, _L_PACE, _L_PEAK_ROWS, _L_PEAKS, _L_REACH,
+    _L_ROW, _L_ROWS, _L_RUN, _L_SEED, _L_SERIES, _L_SIDES, _L_SLACK, _L_SPENT, _L_STATE, _L_STEPS, _L_STOP, _L_TARGET,
+    _L_TIME, _L_TOL, _L_UNIT, _RK4_WIDTH, _SSA_WIDTH, _WIDTH,
 )  # fmt: skip
-from compartmentc.solvers.lane_outputs import _collect
+from compartmentc.solvers.lane_outputs import _collect, _fetch_outputs
 from compartmentc.solvers.lane_steps import _step_by_jump, _step_by_rk4
 from compartmentc.solvers.lane_table import _Lanes
 from compartmentc.solvers.memory import (
@@ -113,7 +113,7 @@ def _pass_stop(
     return status
 
 
-@_inner
+@_inline
 def _board(
     lane: Integer, times: Array, parameters: Array, y: Array, dt: float, tol: float, limit: Integer, p: Array,
     table: Array, whole: Array, out: Array,
@@ -187,9 +187,9 @@ def _lane_driver(name: str, method: str, compiled_width: int) -> Callable[..., N
 
     def fill_lanes(
         times: Array, parameters: Array, starts: Array, runs: Array, dt: float, tol: float, limit: int, words: Array,
-        halt: Array, out: Array, reports: Array, endless_times: Array, table: Array, work: Array,
+        halt: Array, out: Array, reports: Array, later_times: Array, table: Array, work: Array,
     ) -> None:  # fmt: skip
-        width, lanes, summarises = len(work), (table, endless_times, out, marks), out.shape[1] < len(times)
+        width, lanes, summarises = len(work), (table, later_times, out, marks), out.shape[1] < len(times)
         if _IS_COMPILED and (width != compiled_width or table.shape[1] != width):
             raise RuntimeError("this machine code was compiled for other arrays: delete its cache")
         whole, y = table.view(np.int64), work[0, _ROOM:]
@@ -213,10 +213,12 @@ def _lane_driver(name: str, method: str, compiled_width: int) -> Callable[..., N
                     else:
                         run, boarded, live = runs[boarded], boarded + 1, live + 1
                         table[_L_RUN, lane], whole[_L_OUT, lane] = run, run * len(times)
+                        _fetch_outputs(lanes, runs[min(boarded + width, len(runs)) - 1] * out.shape[1])
                         _copy(starts[run], y, _SIZE)
                         status = _board(lane, times, parameters[run], y, dt, tol, limit, p, table, whole, out[run])
                         for i in range(words.shape[1]):
                             table[_L_SERIES + i, lane] = words[run, i]
+                    table[_L_NEXT, lane] = later_times[whole[_L_ROW, lane]]
                     if table[_L_TARGET, lane] == np.inf:
                         if by_jumps and status == _HANDED_ON:
                             # To draw again only the runs that went badly would bias the rest.
@@ -252,7 +254,7 @@ def _in_lanes(driver: Any, batch: _Batch, runs: Array, dt: float, tol: float, wo
     # Rows that straddle cache lines would take twice as long to read.
     table = room[-room.ctypes.data % _CACHE_LINE // 8 :][: _TABLE_ROWS * width].reshape(_TABLE_ROWS, width)
     words = np.empty((0, 0)) if words is None else words
-    memory = np.append(batch.times, np.inf), table, np.empty((width, _ROOM + _SIZE))
+    memory = np.append(batch.times[1:], [np.inf, np.inf]), table, np.empty((width, _ROOM + _SIZE))
     driver(*batch.inputs, runs, dt, tol, batch.lane_steps, words, *batch.results, *memory)
 
 

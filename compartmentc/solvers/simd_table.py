@@ -53,9 +53,9 @@ class _TracedRows:
 
 
 class _TracedTable(_TracedRows):
-    def __init__(self, code: Any, rows: Any, times: Any, out: Any, width: int) -> None:
+    def __init__(self, code: Any, rows: Any, later_times: Any, out: Any, width: int) -> None:
         super().__init__(code, rows, width, width)
-        self.times, self.out = times, out
+        self.later_times, self.out = later_times, out
 
     def each(self, count: int) -> Iterator[Any]:
         code, before, body = self.code, self.code.block, self.code.append_basic_block()
@@ -105,8 +105,16 @@ class _TracedTable(_TracedRows):
             return self.sums(_SIZE, terms)
         return [functools.reduce(operator.add, column) for column in zip(*map(terms, range(_SIZE)), strict=True)]
 
-    def time_of(self, row: _Vector) -> Any:
-        return row.gathered([self.code.load(self.code.gep(self.times, [at])) for at in row.lanes()])
+    def time_after(self, row: _Vector) -> Any:
+        return row.gathered([self.code.load(self.code.gep(self.later_times, [at])) for at in row.lanes()])
+
+    def fetch(self, cell: Any) -> None:
+        for column in range(0, _COLUMNS_AHEAD + 1, _COLUMNS_IN_A_LINE):
+            self.fetch_line(self.out, cell + column)
+
+    def fetch_line(self, place: Any, column: Any) -> None:
+        line = self.code.bitcast(self.code.gep(place, [_whole_number(column)]), cgutils.voidptr_t)
+        _call_external(self.code, "llvm.prefetch.p0", ir.VoidType(), [line, *map(_INT32, (1, 3, 1))])
 
     def write(self, is_due: Any, row: Any, first: int, count: int) -> None:
         code = self.code
@@ -122,9 +130,7 @@ class _TracedTable(_TracedRows):
                     place = code.gep(place, [_whole_number(column + at)])
                     code.store(own, code.bitcast(place, own.type.as_pointer()), align=8)
             for place in places:
-                ahead = code.gep(place, [_whole_number(column + max(_COLUMNS_AHEAD, count))])
-                arguments = [code.bitcast(ahead, cgutils.voidptr_t), *map(_INT32, (1, 3, 1))]
-                _call_external(code, "llvm.prefetch.p0", ir.VoidType(), arguments)
+                self.fetch_line(place, column + max(_COLUMNS_AHEAD, count))
 
         blocks, rest = divmod(count, _COLUMNS_IN_A_LINE)
         for at in self.each(blocks) if blocks > 1 else range(blocks):
@@ -162,8 +168,8 @@ def _traced(function: Callable[..., Any]) -> Callable[..., bool]:
     def generate(context: Any, code: Any, signature: Any, arguments: Any) -> Any:
         *kinds, marks = signature.args[0]
         arrays = zip(kinds, cgutils.unpack_tuple(code, arguments[0]), strict=False)
-        rows, times, out = (context.make_array(kind)(context, code, array).data for kind, array in arrays)
-        table = _TracedTable(code, rows, times, out, len(marks))
+        rows, later_times, out = (context.make_array(kind)(context, code, array).data for kind, array in arrays)
+        table = _TracedTable(code, rows, later_times, out, len(marks))
         result = function(table, *(_Vector(code, number) for number in arguments[1:]))
         return cgutils.false_bit if result is None else result.any()
 

@@ -42,8 +42,8 @@ def _added(terms: Iterable[Any]) -> Any:
 
 
 def _product(n: int, x: _Series, y: _Series) -> Any:
-    """The two terms with the newest coefficients come last, so that the others need not wait for them."""
-    return _added(x(j) * y(n - j) for j in (*range(1, n + 1), 0))
+    """The terms with the newest coefficients come last, so that the others need not wait for them."""
+    return _added(x(j) * y(n - j) for j in sorted(range(n + 1), key=lambda j: max(j, n - j)))
 
 
 def _reciprocal(n: int, x: _Series, own: _Series) -> Any:
