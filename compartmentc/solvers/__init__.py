@@ -14,8 +14,8 @@ From the bottom up: `memory` and `outcomes` lay out a run; `switches`, `events` 
 `explicit` and `rosenbrock` take steps, which `step_control` and `noise` size and `crossings` searches; `driver` makes
 whole runs. `stochastic` with `updates`, and `leaps` with `binomial`, make runs by chance from `reactions`. `lanes`
 makes many runs at once, by the steps of `taylor` and the `lane_` files, which `simd` and `simd_table` trace. `accuracy`
-checks runs, `ensemble` shares them among threads, and `interface` is what the module's user calls. Two stand apart:
-`sweep` makes the passes of optimal control, and `decimals` writes numbers as text.
+checks runs by `comparison`, `ensemble` shares them among threads, and `interface` is what the module's user calls. Two
+stand apart: `sweep` makes the passes of optimal control, and `decimals` writes numbers as text.
 
 Terms: a *stop* is a time at which a rate jumps or an event is due. A *switch* is the side of a condition, held still
 during a step, and its *gap* is the difference of the condition's two sides. A *lane* is one element of a SIMD vector.

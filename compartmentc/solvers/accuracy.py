@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from compartmentc.solvers.comparison import _disagreement
 from compartmentc.solvers.driver import _run_explicit, _run_stiff
 from compartmentc.solvers.jit import _IS_COMPILED, Array
 from compartmentc.solvers.memory import _DRIFT, _STATUS, _TIME
@@ -33,10 +34,6 @@ else:
 _REFINEMENT, _FINEST_STEP_TOLERANCE, _FIRST_RK4_STEPS = 50, 1e-14, 64
 # Below this tolerance round-off may keep two runs apart, which is no reason for doubt.
 _FINEST_CHECKED = 1e-10
-# No compartment is measured against less than this share of the largest peak, or than the second number.
-_LEAST_PEAK_SHARE, _LEAST_PEAK = 1e-9, 1e-300
-# Larger arrays would leave the cache, and come from fresh memory each time.
-_CELLS_COMPARED_AT_ONCE = 50_000
 
 
 def _lanes_for(batch: _Batch, method: str | None, dt: float) -> Callable[..., None] | None:
@@ -72,32 +69,6 @@ def _integrate(batch: _Batch, runs: Array, method: str | None, dt: float, tol: f
             _run_explicit(*batch.inputs, runs, _ADAPTIVE, dt, tol, batch.limit, *batch.results)
 
 
-def _largest_in_time(values: Array) -> Array:
-    """[run, column], from [run, time, column]. numpy's own reduction is slow on so few columns."""
-    while values.shape[1] > 1:
-        half = (values.shape[1] + 1) // 2
-        values = np.fmax(values[:, :half], values[:, -half:])
-    return values[:, 0, :_SIZE]
-
-
-@np.errstate(all="ignore")
-def _disagreement(coarse: Array, fine: Array, times: Array) -> Array:
-    """For each run, the largest difference as a share of its compartment's peak. It spoils both arrays."""
-    if fine.shape[1] < len(times):
-        # Of a summary, the last state and the peaks.
-        coarse, fine = coarse[:, :2], fine[:, :2]
-    differences = _largest_in_time(np.abs(np.subtract(coarse, fine, out=coarse), out=coarse))
-    peaks = _largest_in_time(np.abs(fine, out=fine))
-    scale = np.maximum(peaks, _LEAST_PEAK_SHARE * peaks.max(axis=1, keepdims=True)) + _LEAST_PEAK
-    return np.fmax.reduce(differences / scale, axis=1)
-
-
-def _disagreements(coarse: Array, batch: _Batch, runs: Array) -> Array:
-    size = 1 + _CELLS_COMPARED_AT_ONCE // coarse[0].size
-    parts = (slice(first, first + size) for first in range(0, len(runs), size))
-    return np.concatenate([_disagreement(coarse[part], batch.out[runs[part]], batch.times) for part in parts])
-
-
 def _control(batch: _Batch, method: str | None, dt: float | None, tol: float, checks_all: bool) -> None:
     """RK4 with a step is run as it is. Without one, its step is halved where another method's tolerance is cut."""
     status, ends, span = batch.field(_STATUS), batch.field(_TIME), batch.times[-1] - batch.times[0]
@@ -122,6 +93,6 @@ def _control(batch: _Batch, method: str | None, dt: float | None, tol: float, ch
         _integrate(batch, runs, method, step, step_tol)
         has_ended = status[runs] <= _STOPPED
         ends_alike = (status[runs] == coarse_status) & (np.abs(ends[runs] - coarse_ends) <= 2 * tol * span)
-        agrees = has_ended & ends_alike & (_disagreements(coarse, batch, runs) <= _AGREEMENT * tol)
+        agrees = has_ended & ends_alike & (_disagreement(coarse, batch.out, runs, batch.times) <= _AGREEMENT * tol)
         # RK4 may blow up only because its step is still too long.
         runs = runs[~agrees & (has_ended | (halves_step & (status[runs] != _TOO_LONG)))]
