@@ -111,6 +111,11 @@ class Coefficients:
         return (self._now, *(index for index in ir.free_indices(value) if index != self._now))
 
 
+def _shared(lets: list[Let]) -> list[Let]:
+    """Times the unit over the next order, which comes first: fixed factors need not wait for the newest coefficient."""
+    return [replace(let, value=ir.multiply(Op("share"), let.value)) for let in lets]
+
+
 def _is_history(subscripts: Sequence[ir.Subscript]) -> bool:
     return bool(subscripts) and isinstance(subscripts[0], Index) and subscripts[0].name == ORDER
 
@@ -177,10 +182,15 @@ class SeriesRoutine(LaneRoutine):
                 self.line("break")
             for let in (let for let in coefficients.lets if let.name not in early):
                 self.assign(let)
-            # The share comes first, so that it meets a rate's fixed factors before the coefficient that is waited for.
+            # The rates or the slopes take the share, whichever are fewer.
+            slopes = model.slopes
+            if sum(let.size for let in rates) <= sum(let.size for let in slopes):
+                rates = _shared(rates)
+            else:
+                slopes = _shared(slopes)
             for let in rates:
-                self.assign(replace(let, value=ir.multiply(Op("share"), let.value)))
-            for let in model.slopes:
+                self.assign(let)
+            for let in slopes:
                 self.write(let, f"y[_n + 1][{printer.position(let.ref)}]", printer.text(let.value))
             self.close()
 

@@ -162,7 +162,7 @@ def _simulate(
     _check_settings(times, method, dt, tol, threads)
     method, is_random, runs = method or ("rk4" if dt else None), method in ("ssa", "leap"), len(starts)
     limit = limit or (_MOST_JUMPS + len(times) if is_random or method == "rk4" else _MOST_STEPS + 2 * len(times))
-    starts, rounding = _as_counts(starts) if is_random else (starts, (False, -1))
+    starts, rounding = _as_counts(starts) if is_random else (starts, None)
     entropy = np.random.SeedSequence(seed).entropy if is_random else None
     rows = _SUMMARY_ROWS if summarises else len(times)
     cells, width = runs * rows * _COLUMNS_OUT, len(_REPORT_FIELDS)
@@ -189,5 +189,6 @@ def _simulate(
             work(0, job._replace(limit=steps))
         if not steps or (steps < limit and (job.field(_STATUS) == _TOO_LONG).any()):
             _share(work, pieces, threads, job.halt)
-    job.field(_ROUNDED)[:], job.field(_ROUNDED_AWAY)[:] = rounding
+    if rounding:
+        job.field(_ROUNDED)[:], job.field(_ROUNDED_AWAY)[:] = rounding
     return out, reports.view(_REPORT)[:, 0]

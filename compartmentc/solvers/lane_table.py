@@ -17,8 +17,8 @@ from compartmentc.solvers.model import _SIZE, _USES_NUMBA
 if _USES_NUMBA:
     from compartmentc.solvers.simd_table import _traced, _traced_by_columns
 
-# The table; for each output row and one more, the time of the next, or infinity; all the outputs; and a 0 for each lane,
-# since numba knows a tuple's length when it compiles.
+# The table; for each output row and one more, the time of the next, or infinity; all the outputs; and a 0 for each
+# lane, since numba knows a tuple's length when it compiles.
 _Lanes = tuple[Array, Array, Array, tuple[int, ...]]
 
 

@@ -7,8 +7,8 @@ import numpy as np
 from compartmentc.solvers.events import _settle
 from compartmentc.solvers.jit import Array, Integer, _inline, _inner
 from compartmentc.solvers.memory import (
-    _CAPPED, _DITHER, _DONE, _NEGATIVE, _PEAKS, _REVERSED_AT, _ROOM, _ROWS, _SLACK, _STATUS, _STOPPED_EARLY,
-    _SUMMARISES, _TIME, _copy, _peak_place,
+    _CAPPED, _DITHER, _DONE, _NEGATIVE, _PEAKS, _REVERSED_AT, _ROOM, _ROUNDED_AWAY, _ROWS, _SLACK, _STATUS,
+    _STOPPED_EARLY, _SUMMARISES, _TIME, _copy, _peak_place,
 )  # fmt: skip
 from compartmentc.solvers.model import (
     _BENDS_WITH_TIME, _CHANGED, _COMPARTMENT_STARTS, _HAS_EVENTS, _HAS_GROUPS, _HAS_STOPS, _HAS_UNTIL,
@@ -32,7 +32,7 @@ def _begin(times: Array, parameters: Array, y: Array, p: Array, out: Array) -> N
         p[i] = 0.0
     p[_SLACK] = _INSTANT * max(abs(times[0]), abs(times[-1]), _SHORTEST_AXIS)
     p[_SUMMARISES] = len(out) < len(times)
-    p[_DITHER] = p[_NEGATIVE] = p[_CAPPED] = -1.0
+    p[_DITHER] = p[_NEGATIVE] = p[_CAPPED] = p[_ROUNDED_AWAY] = -1.0
     p[_REVERSED_AT], p[_DONE] = np.nan, -np.inf
     _prepare(y, p)
 

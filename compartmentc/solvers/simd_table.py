@@ -17,10 +17,21 @@ from compartmentc.solvers.lane_memory import _L_ROWS, _SPARE_COLUMNS
 from compartmentc.solvers.model import _HAS_GROUPS, _SIZE
 from compartmentc.solvers.simd import _DOUBLE, _INT32, _INT64, _Vector, _call_external, _packed
 
-# The terms of a sum in one pass of its loop.
-_TERMS_AT_ONCE = 8
+# The terms of a sum in one pass of its loop. A lone lane has several partial sums instead, so that none waits.
+_TERMS_AT_ONCE, _PARTIAL_SUMS = 8, 4
 # Outputs are fetched into the cache ahead, a line at a time, since the processor cannot foresee so many streams.
 _COLUMNS_AHEAD, _COLUMNS_IN_A_LINE = 24, 8
+
+
+class _DistinctNote(ir.MDValue):
+    """Metadata that LLVM does not merge with its equals, for which llvmlite has no class."""
+
+    def __init__(self, code: Any) -> None:
+        super().__init__(code.module, [], str(len(code.module.metadata)))
+
+    def descr(self, buf: list[str]) -> None:
+        buf.append("distinct ")
+        super().descr(buf)
 
 
 class _TracedRows:
@@ -30,6 +41,7 @@ class _TracedRows:
         self.code, self.first, self.stride = code, first, stride
         part = _DOUBLE(0.0) if width == 1 else ir.Constant(ir.VectorType(_DOUBLE, _REGISTER), None)
         self.zero = _Vector(code, *[part] * math.ceil(width / _REGISTER))
+        self.accesses = _DistinctNote(code)
 
     def places(self, row: Any) -> list[Any]:
         """Of each part of a row."""
@@ -38,12 +50,16 @@ class _TracedRows:
         return [self.code.bitcast(place, self.zero.kind(_DOUBLE).as_pointer()) for place in places]
 
     def __getitem__(self, row: Any) -> Any:
-        return _Vector(self.code, *(self.code.load(place, align=8) for place in self.places(row)))
+        return _Vector(self.code, *(self.noted(self.code.load(place, align=8)) for place in self.places(row)))
 
     def __setitem__(self, row: Any, value: Any) -> None:
         for part, place in zip(self.zero.spread(value, _DOUBLE), self.places(row), strict=True):
             # LLVM would make a choice into a masked store, which AMD's processors take twenty times as long over.
-            self.code.store(self.opaque(part) if isinstance(part, ir.SelectInstr) else part, place, align=8)
+            self.noted(self.code.store(self.opaque(part) if isinstance(part, ir.SelectInstr) else part, place, align=8))
+
+    def noted(self, access: Any) -> Any:
+        access.set_metadata("llvm.access.group", self.accesses)
+        return access
 
     def opaque(self, part: Any) -> Any:
         """The same value, which LLVM cannot merge with what is done to it next."""
@@ -57,7 +73,7 @@ class _TracedTable(_TracedRows):
         super().__init__(code, rows, width, width)
         self.later_times, self.out = later_times, out
 
-    def each(self, count: int) -> Iterator[Any]:
+    def each(self, count: int, interleave: int = 1) -> Iterator[Any]:
         code, before, body = self.code, self.code.block, self.code.append_basic_block()
         code.branch(body)
         code.position_at_end(body)
@@ -67,17 +83,26 @@ class _TracedTable(_TracedRows):
         following, after = code.add(index, _INT64(1)), code.append_basic_block()
         index.add_incoming(following, code.block)
         latch = code.cbranch(code.icmp_signed("<", following, _INT64(count)), body, after)
-        # Written out in full, loops over groups would take LLVM minutes.
-        note = ir.MDValue(code.module, [], str(len(code.module.metadata)))
-        note.operands = note, code.module.add_metadata(["llvm.loop.unroll.disable"])
-        latch.set_metadata("llvm.loop", note)
+        latch.set_metadata("llvm.loop", self.loop_hints(interleave))
         code.position_at_end(after)
 
-    def sums(self, count: int, terms: Callable[[Any], Sequence[Any]]) -> list[Any]:
+    def loop_hints(self, interleave: int) -> Any:
+        # Written out in full, loops over groups would take LLVM minutes.
+        hints: list[list[Any]] = [["llvm.loop.unroll.disable"]]
+        if self.zero.width == 1:
+            # A lone lane is vectorised over its groups. No pass needs another's result, since numpy makes all at once.
+            hints.append(["llvm.loop.parallel_accesses", self.accesses])
+        if interleave > 1:
+            hints.append(["llvm.loop.interleave.count", _INT32(interleave)])
+        note = _DistinctNote(self.code)
+        note.operands = note, *map(self.code.module.add_metadata, hints)
+        return note
+
+    def sums(self, count: int, terms: Callable[[Any], Sequence[Any]], interleave: int = 1) -> list[Any]:
         code, before, zero = self.code, self.code.block, self.zero
-        # A lone lane is vectorised over its groups, for which the order of a sum must be free.
+        # For a lone lane to be vectorised, the order of a sum must be free.
         flags = ("contract", "reassoc") if zero.width == 1 else ("contract",)
-        for i in self.each(count):
+        for i in self.each(count, interleave):
             slots = {}
             for at, term in enumerate(terms(i)):
                 slots[at] = [cgutils.alloca_once(code, part.type) for part in zero.parts]
@@ -89,7 +114,8 @@ class _TracedTable(_TracedRows):
 
     def total(self, count: int, term: Callable[[Any], Any]) -> Any:
         if self.zero.width == 1:
-            return self.sums(count, lambda i: [term(i)])[0]
+            is_long = count >= 2 * _PARTIAL_SUMS * _REGISTER
+            return self.sums(count, lambda i: [term(i)], _PARTIAL_SUMS if is_long else 1)[0]
         passes = count // _TERMS_AT_ONCE if count > 2 * _TERMS_AT_ONCE else 0
 
         def part(i: Any) -> list[Any]:
@@ -106,7 +132,9 @@ class _TracedTable(_TracedRows):
         return [functools.reduce(operator.add, column) for column in zip(*map(terms, range(_SIZE)), strict=True)]
 
     def time_after(self, row: _Vector) -> Any:
-        return row.gathered([self.code.load(self.code.gep(self.later_times, [at])) for at in row.lanes()])
+        times = row.gathered([self.code.load(self.code.gep(self.later_times, [at])) for at in row.lanes()])
+        # LLVM would store it in halves, for which the next load of the whole must wait.
+        return times.mapped(self.opaque, times)
 
     def fetch(self, cell: Any) -> None:
         for column in range(0, _COLUMNS_AHEAD + 1, _COLUMNS_IN_A_LINE):

@@ -39,7 +39,7 @@ def test_every_way_in_which_a_flow_can_join_groups(in_lanes):
     """Ageing past the last group, moves between places, a flow out of one group, and one into a single counter."""
     text = """
         time to 200 every 10
-        dimension age = 1..19
+        dimension age = 1..37
         dimension place = town, farm
         index a, b in age
         index p, q in place
@@ -53,10 +53,10 @@ def test_every_way_in_which_a_flow_can_join_groups(in_lanes):
         I[3, farm] -> S[3, town] at 0.1 each
         -> S[a - 1, town] at a
     """
-    ages, moves = np.arange(1.0, 20)[:, None], np.array([[0, 0.01], [0.03, 0]])
+    ages, moves = np.arange(1.0, 38)[:, None], np.array([[0, 0.01], [0.03, 0]])
 
     def slopes(t, y, beta):
-        S, I = y[:-1].reshape(2, 19, 2)
+        S, I = y[:-1].reshape(2, 37, 2)
         infection = beta * S * (np.exp(-((ages - ages.T) ** 2) / 50) @ I) / (S + I).sum(axis=0)
         infection[:-2] += 1e-5 * S[:-2] * I[2:]
         dS, dI = -infection, infection + I @ moves - I * moves.sum(axis=1) - 0.01 * ages * I
@@ -67,11 +67,13 @@ def test_every_way_in_which_a_flow_can_join_groups(in_lanes):
         dI[2, 1] -= 0.1 * I[2, 1]
         return [*dS.ravel(), *dI.ravel(), (0.01 * ages * I).sum()]
 
-    start = [*np.repeat(100 * ages, 2), *[1] * 38, 0]
+    start = [*np.repeat(100 * ages, 2), *[1] * 74, 0]
     options = {"t_eval": TIMES, "method": "DOP853", "rtol": 1e-11, "atol": 1e-11}
     expected = np.array([solve_ivp(slopes, (0, 200), start, args=(beta,), **options).y.T for beta in BETAS])
     assert_close(in_lanes(text, {"beta": BETAS}), expected)
     assert_close(in_lanes(text, {"beta": BETAS}, dt=0.1), expected)
+    # A lone run has its groups side by side instead.
+    assert_close(in_lanes(text, {"beta": BETAS[:1]})[0], expected[0])
 
 
 def locked_down(beta, high, low):
