@@ -4,6 +4,8 @@ Each flow, in each group, is a reaction. A negative rate runs its reaction backw
 compartment and its change, where a change of 0 marks a free pair.
 """
 
+import functools
+
 import numpy as np
 
 from compartmentc.solvers.arithmetic import _HUGE, _in_vectors
@@ -33,9 +35,14 @@ def _enter(ends: Array, compartment: int, change: int) -> None:
 
 
 @_entry
+def _fill_ends(ends: Array, p: Array) -> None:
+    _stoichiometry(ends, p)
+
+
+@functools.cache
 def _all_ends() -> Array:
     ends = np.zeros((_REACTIONS, _MOST_ENDS, 2), np.int64)
-    _stoichiometry(ends, np.empty(_ROOM))
+    _fill_ends(ends, np.empty(_ROOM))
     return ends
 
 

@@ -25,6 +25,8 @@ if _HAS_NODES:
 _JUMPS_AT_ONCE = 1_000_000
 # The error of the integral of a total rate that moves with time, which is a number of order 1.
 _HAZARD_ERROR = 1e-7
+# Over this share of a step, the rate stays still to within that error.
+_STILL_SHARE = 1e-4
 
 
 @_inner
@@ -48,6 +50,8 @@ def _wait(t: float, until: float, hazard: float, total: float, y: Array, p: Arra
             return t + h, 0.0
         if h > p[_SLACK] and error > _HAZARD_ERROR:
             h *= 0.5
+        elif abs(hazard - used) < _STILL_SHARE * h * last and h + (hazard - used) / last < until - t:
+            return t + h + (hazard - used) / last, 0.0
         elif h > p[_SLACK] and used > hazard + _HAZARD_ERROR:
             # Aiming a little short of the secant's root makes the next step land before the jump, not after it.
             h *= (hazard / used) ** 1.5
@@ -80,7 +84,7 @@ def _sample(
     else:
         (rates,) = memory
     t, hazard = times[0], random.standard_exponential()
-    row: Integer = 0
+    row: Integer = np.int64(0)
     while True:
         status, row, stop, longest = _pass_stop_by_chance(t, times, row, random.random(), y, p, out)
         if status != _OK or row == len(times):

@@ -8,6 +8,9 @@ from scipy import stats
 from scipy.linalg import expm
 
 import compartmentc as cc
+from compartmentc.codegen.module import Kernel
+from compartmentc.language import parse_system
+from compartmentc.runtime import plain
 
 RUNS = 4000
 SIR = "compartments S = 8, I = 2, R\nparam beta = 2, gamma = 1\nS -> I at beta*S*I/N\nI -> R at gamma*I\n"
@@ -61,6 +64,18 @@ def test_rates_that_change_with_time_and_events(parse):
     assert_moments(run["B"][:, -1], 3, 3)
     assert_moments(run["D"][:, -1], 50.5, 0.25)
     assert (run["E"][:, -1] == 3).all()
+
+
+@pytest.mark.parametrize("size", [1, 100, 1e4, 1e6])
+def test_a_wait_uses_up_its_hazard_however_often_the_jumps_come(size):
+    solvers = plain.load(Kernel(parse_system(f"compartments A\n-> A at {size}*(2 + sin(t))")).plain)
+    y, p, rates, random = np.zeros(1), np.zeros(solvers._ROOM), np.zeros(1), np.random.default_rng(1)
+    solvers._begin(np.array([0.0, 10]), np.zeros(0), y, p, np.empty((2, 1)))
+    for t, hazard, span in random.exponential([3, 1, 2 / size], (200, 3)):
+        end, left = solvers._wait(t, t + span, hazard, size * (2 + math.sin(t)), y, p, rates)
+        used = size * (2 * (end - t) + math.cos(t) - math.cos(end))
+        assert used + left == pytest.approx(hazard, abs=3e-7)
+        assert end == t + span if left else end <= t + span
 
 
 @pytest.mark.parametrize("dt", [1, 0.1, None])
