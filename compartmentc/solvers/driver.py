@@ -194,7 +194,7 @@ def _solve(
     _start_control(t, y, p, k)
     if _HAS_SLIDES:
         # A switch that holds no side yet would look as if it had just crossed its edge.
-        _hold(t, y, p, np.int64(_AFTER))
+        _hold(t, y, p, _AFTER)
     while True:
         if _HAS_SLIDES:
             _note_edges(t, y, p)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from compartmentc.solvers.arithmetic import _HUGE
-from compartmentc.solvers.jit import Array, Integer, _inner
+from compartmentc.solvers.jit import Array, _inner
 from compartmentc.solvers.memory import (
     _BEFORE, _CAPPED, _CAPPED_AT, _DITHER, _DONE, _LEFT, _NEW_P, _PENDING, _SLACK, _WAS_ON, _copy,
 )  # fmt: skip
@@ -81,7 +81,7 @@ def _fire(trigger: int, t: float, y: Array, p: Array) -> bool:
 def _settle(t: float, y: Array, p: Array) -> int:
     """Fires the events that are due one by one in the file's order, and then those that they set off."""
     p[_DONE] = max(p[_DONE], t - p[_SLACK])
-    phase: Integer = np.int64(_REACHED)
+    phase = _REACHED
     for _ in range(_MOST_FIRINGS):
         _hold(t, y, p, phase)
         _triggers(t, y, p)

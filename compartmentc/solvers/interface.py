@@ -180,7 +180,7 @@ def _at(t: float, y: Array, parameters: Array) -> tuple[Array, Array]:
     _copy(parameters, p, _PARAMETER_COUNT)
     _prepare(state, p)
     if _HAS_STOPS:
-        _hold(float(t), state, p, np.int64(_AT))
+        _hold(float(t), state, p, _AT)
     return state, p
 
 
@@ -203,7 +203,7 @@ def _run_plainly(times: Array, parameters: Array, tol: float, out: Array) -> boo
     _copy(parameters, work, _PARAMETER_COUNT)
     _initial(y, work)
     _run_lone_lane(
-        times, parameters.reshape(1, -1), y.reshape(1, -1), runs, np.inf, tol * _STEP_SHARE, np.int64(_PLAIN_STEPS),
+        times, parameters.reshape(1, -1), y.reshape(1, -1), runs, np.inf, tol * _STEP_SHARE, _PLAIN_STEPS,
         room[:0].reshape(0, 0), halt, out.reshape(1, len(times), _SIZE), report.reshape(1, -1), later_times, table,
         work.reshape(1, -1),
     )  # fmt: skip

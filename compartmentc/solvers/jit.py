@@ -11,12 +11,11 @@ import numpy as np
 from compartmentc.solvers.model import _IS_LIGHT, _SOURCE_HASH, _USES_NUMBA
 
 Array = np.ndarray
-# numba would compile a function anew for each plain whole number that it is called with, but not for numpy's.
 Integer = int | np.integer
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 if _USES_NUMBA:
-    from numba import config, njit
+    from numba import config, njit, types
     from numba.core import codegen
 
     def _lanes_in_a_register() -> int:
@@ -37,11 +36,19 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, "no
 _INNER = _OPTIONS | {"_nrt": False, "no_cpython_wrapper": True}
 
 
+def _forget_literals(compiled: Any) -> None:
+    """numba would compile a function anew for each whole number that a caller spells out."""
+    template = compiled.get_call_template
+    compiled.get_call_template = lambda kinds, named: template(tuple(map(types.unliteral, kinds)), named)
+
+
 def _compiler(**options: Any) -> Callable[[_Function], _Function]:
     def compiled(function: _Function) -> _Function:
         if _USES_NUMBA:
             function.__qualname__ = f"{function.__name__}_{_SUFFIX}"
             function = njit(**options)(function)
+            if _IS_COMPILED:
+                _forget_literals(function)
         return function
 
     return compiled

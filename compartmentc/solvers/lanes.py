@@ -131,7 +131,7 @@ def _board(
     if _HAS_STOPS:
         return _pass_stop(lane, times[0], times, y, p, table, whole, out)
     else:
-        _record(y, p, out, np.int64(0))
+        _record(y, p, out, 0)
         _put_in_lane(lane, times[0], times, y, p, table, out)
         whole[_L_ROW, lane], table[_L_TARGET, lane] = 1, times[1]
         return _OK

@@ -68,7 +68,7 @@ def _raise_peaks(y: Array, out: Array, row: Integer) -> None:
 def _record(y: Array, p: Array, out: Array, row: Integer) -> None:
     if p[_SUMMARISES]:
         _raise_peaks(y, out, row)
-        row = np.int64(0)
+        row = 0
     for i in range(_SIZE):
         out[row, i] = y[i]
     if _RECORDS_PARAMETERS:
@@ -92,7 +92,7 @@ def _arrive(t: float, times: Array, row: Integer, y: Array, p: Array, out: Array
     if _HAS_EVENTS:
         status = _settle(t, y, p)
     elif _HAS_STOPS:
-        _hold(t, y, p, np.int64(_AFTER))
+        _hold(t, y, p, _AFTER)
     while status <= _STOPPED and row < len(times) and times[row] <= t + p[_SLACK]:
         _record(y, p, out, row)
         row += 1

@@ -84,7 +84,7 @@ def _sample(
     else:
         (rates,) = memory
     t, hazard = times[0], random.standard_exponential()
-    row: Integer = np.int64(0)
+    row: Integer = 0
     while True:
         status, row, stop, longest = _pass_stop_by_chance(t, times, row, random.random(), y, p, out)
         if status != _OK or row == len(times):
