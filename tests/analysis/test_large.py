@@ -131,3 +131,9 @@ def test_a_one_way_chain_does_not_mislead_the_iteration(diagonal, radius):
     """Its eigenvalues are its diagonal, but round-off alone would move them by nearly 3."""
     new, transitions = csr_array(np.diag(diagonal) + 3 * np.eye(300, k=-1)), csr_array(eye_array(300))
     assert sparse_radius(new, transitions, m_matrix_factors(transitions)) == pytest.approx(radius, rel=1e-9, abs=0)
+
+
+@pytest.mark.parametrize("places", [7, 22])
+def test_the_summary_claims_no_search_that_was_not_made(parse, places):
+    analysis = parse(model_text(LOCAL + "R[a, p] -> S[a, p] at 0.01 each", places=places)).analyze()
+    assert "were not searched for" in str(analysis) and "the search does not rule" not in str(analysis)

@@ -7,7 +7,7 @@ from compartmentc.analysis.periodic.numbers import TOLERANCE as PERIODIC_AT_ONE
 from compartmentc.analysis.r0.free_parameters import ALL_GROUPS
 from compartmentc.analysis.result import periodic_notes
 from compartmentc.analysis.symbolic.budget import nodes
-from compartmentc.analysis.wording import Note, Reason
+from compartmentc.analysis.wording import Note, Reason, Statement
 from compartmentc.ir.facts import uses_time
 from compartmentc.report.control_parameters import current_value, declared_parameter, remedies
 from compartmentc.report.document import ROOM, Block, Bullets, Equations, Paragraph, Text
@@ -179,6 +179,8 @@ def _outlook(writer: Writer) -> Iterator[str | Math]:
     elif equilibria.complete.holds:
         yield "There is no endemic equilibrium"
         yield "." if is_above else ", so the disease has no level at which to persist."
+    elif equilibria.complete.statement.kind in (Statement.NO_EQUILIBRIA, Statement.NOT_SOUGHT):
+        yield "Endemic equilibria were not searched for."
     else:
         yield "No endemic equilibrium was found, though the search does not rule one out."
 
