@@ -95,7 +95,7 @@ def _exit_on_signals() -> None:
 
 def main() -> None:
     # Imports make many objects and little garbage, so frequent collections would only slow the start.
-    gc.set_threshold(100_000)
+    gc.set_threshold(500_000)
     # A stream that the shell has closed is None.
     sys.stdout, sys.stderr = (stream or Path(os.devnull).open("w") for stream in (sys.stdout, sys.stderr))  # noqa: SIM115
     for stream in (sys.stdout, sys.stderr):

@@ -62,6 +62,8 @@ _PEAKS = _SIZE + len(_COMPARTMENT_STARTS) - 1 if _HAS_GROUPS else _SIZE
 
 def _peaks_in(summaries: Array) -> list[Array]:
     """The peaks and their rows, each as [run, peak]."""
+    if not _HAS_GROUPS:
+        return [summaries[:, 1, :_SIZE], summaries[:, 2, :_SIZE]]
     return [np.hstack([summaries[:, row, :_SIZE], summaries[:, row + 2, : _PEAKS - _SIZE]]) for row in (1, 2)]
 
 

@@ -30,7 +30,8 @@ from compartmentc.tables import TableOptions
 Progress = Callable[[int, int], None]
 
 CELLS_IN_A_PIECE = 3_000_000
-MOST_RANDOM_RUNS_IN_A_PIECE = 512
+# A summary has so few cells for each run that its pieces would outgrow the processor's cache.
+MOST_RUNS_IN_A_PIECE, MOST_RANDOM_RUNS_IN_A_PIECE = 20_480, 512
 MOST_CELLS_IN_MEMORY = 250_000_000
 FAILURES_NAMED = 5
 # A last interval below this share of the others is worth a note.
@@ -126,7 +127,7 @@ class Sweep:
         total, rows = len(self.design), _SUMMARY_ROWS if experiment.settings.summarises else len(experiment.times)
         size = max(1, CELLS_IN_A_PIECE // (rows * self._cells_in_a_row + len(experiment.system.parameter_values)))
         if experiment.settings.is_random or size >= _BLOCK:
-            size = min(size, MOST_RANDOM_RUNS_IN_A_PIECE) if experiment.settings.is_random else size
+            size = min(size, MOST_RANDOM_RUNS_IN_A_PIECE if experiment.settings.is_random else MOST_RUNS_IN_A_PIECE)
             size = max(size // _BLOCK, 1) * _BLOCK
         experiment = replace(experiment, settings=replace(experiment.settings, runs_in_job=total))
         for caution in cautions(experiment, self.design):
