@@ -183,6 +183,7 @@ def _context(lowering: Lowering, changed: tuple[int, ...] = (), has_until: bool 
         "_RATES_USE_TIME": lowering.rates_use_time,
         "_WATCHES_TIME": lowering.watches_time,
         "_BENDS_WITH_TIME": lowering.smoother.bends_with_time,
+        "_BENDS_WITH_STATE": lowering.smoother.bends_with_state,
         "_IS_LIGHT": is_small and derivative.cost <= MOST_OPERATIONS_INLINED,
         "_HAS_FREE_JUMPS": has_free_jumps,
         "_HAS_NODES": nodes is not None,
@@ -216,7 +217,7 @@ def _lanes(lowering: Lowering, has_plain_jumps: bool) -> tuple[dict[str, Any], d
         "_CHANGES": flows.changes_by_state(system) if has_ssa else [],
         "_HAS_LANES": bool(series or has_rk4),
         "_HAS_TAYLOR": bool(series),
-        "_HAS_POLES": bool(series and series.has_poles),
+        "_HAS_LOOKOUTS": bool(series and series.has_lookouts),
         "_HAS_RK4_LANES": has_rk4,
         "_HAS_SSA_LANES": has_ssa,
     }

@@ -1,7 +1,10 @@
-"""The Taylor coefficients in time of the state, of the gaps of watched switches, and of the poles of the rates.
+"""The Taylor coefficients in time of the state, of the gaps of watched switches, and of the lookouts of the rates.
 
 Sums and fixed factors act on each coefficient as they do on the value, so a contact matrix is applied once for each
 order. A product or a function needs the earlier coefficients too, which are kept as a history.
+
+A term such as `tanh((I - c)/w)` is flat to the last digit until just before it turns, so the series of the state cannot
+foretell the turn. Each such term has a lookout: a further series, which a step must follow against its own size.
 """
 
 from collections.abc import Sequence
@@ -11,11 +14,18 @@ from compartmentc.codegen.lanes import AnySubscript, LaneModel, LanePrinter, Lan
 from compartmentc.codegen.optimiser import moves
 from compartmentc.codegen.printer import whole_power
 from compartmentc.connectivity import reachable
-from compartmentc.ir import ONE, TIME, Dimension, Expr, Index, Let, Op, Ref, Sum, expr as ir
+from compartmentc.ir import ONE, TIME, Dimension, Expr, Index, Let, Number, Op, Ref, Sum, expr as ir
 from compartmentc.ir.functions import FUNCTIONS
-from compartmentc.ir.text import ATOM, IF
+from compartmentc.ir.text import ATOM, IF, PRODUCT
 
 ORDER = "#order"
+# The square of how far from 0 the argument of a function that saturates may be before the function is nearly flat.
+SQUARED_WIDTH_OF_A_TURN = 16
+# A steep term is followed over this share of a step only. The terms left out then do not dwarf the last ones kept.
+SHARE_FOLLOWED = 0.25
+LEAST_STEEP_POWER = 3
+# Added to an exponential, so that one which underflows is not taken for a series that tells nothing.
+LEAST_EXPONENTIAL = 1e-250
 
 
 class Coefficients:
@@ -24,9 +34,11 @@ class Coefficients:
     def __init__(self, model: LaneModel, order: int) -> None:
         self._model, self._now = model, Index(ORDER, Dimension(ORDER, ("",) * (order + 1), first=0))
         self.lets: list[Let] = []
-        # The inverse of each argument that must stay clear of 0.
-        self.poles: list[Expr] = []
+        # An ordered set.
+        self.lookouts: dict[Expr, None] = {}
         self._known: set[str] = set()
+        # The `let`s that are not linear in the state and time.
+        self._curved: set[str] = set()
         self._histories: dict[Expr, Ref] = {}
 
     def of(self, lets: Sequence[Let]) -> list[Let]:
@@ -36,8 +48,13 @@ class Coefficients:
                 self._add(replace(let, value=self._term(let.value)))
         return [replace(let, value=self._term(let.value)) for let in lets]
 
-    def _add(self, let: Let) -> Ref:
+    def _is_curved(self, term: Expr) -> bool:
+        return any(ref.name in self._curved for ref in ir.references(term))
+
+    def _add(self, let: Let, is_curved: bool = False) -> Ref:
         self.lets.append(let)
+        if is_curved or self._is_curved(let.value):
+            self._curved.add(let.name)
         self._model.moving.add(let.name)
         self._model.layout.shapes[let.name] = let.indices
         return let.ref
@@ -59,13 +76,28 @@ class Coefficients:
             case Op("/", (above, below)):
                 return self._term(ir.multiply(above, Op("inverse", (below,))))
             case Op("inverse", (value,)):
-                return self._kept("reciprocal", self._history(self._term(value)))
+                return self._reciprocal(self._history(self._term(value)))
             case Op("^" | "root", (base, exponent, *_)):
                 return self._power(base, exponent)
         assert isinstance(expr, Op)
         function, x = FUNCTIONS[expr.op], self._history(self._term(expr.args[0]))
         call = Op(expr.op, (x,))
-        return self._composed(call, function.derivative(call, [ONE]), function.ends_at_zero)
+        result = self._composed(call, function.derivative(call, [ONE]), function.ends_at_zero)
+        if function.saturates:
+            # With poles beside 0, this lets a step go only part of the way to the turn.
+            self._term(Op("inverse", (ir.add(ir.number(SQUARED_WIDTH_OF_A_TURN), Op("*", (x, x))),)))
+        if expr.op == "exp":
+            self._watch_steep(ir.add(result, self._term(ir.number(LEAST_EXPONENTIAL))))
+        return result
+
+    def _watch_steep(self, term: Expr) -> None:
+        self.lookouts[Op("shortened", (term,))] = None
+
+    def _reciprocal(self, x: Expr, is_pole: bool = False) -> Ref:
+        result = self._kept("reciprocal", x)
+        if is_pole or self._is_curved(x):
+            self.lookouts[result] = None
+        return result
 
     def _product(self, terms: list[Expr]) -> Expr:
         result = terms[0]
@@ -78,22 +110,28 @@ class Coefficients:
             return self._term(Op("exp", (ir.multiply(exponent, Op("log", (base,))),)))
         x = self._history(self._term(base))
         if count := whole_power(exponent):
-            half = x if count < 4 else self._power(base, ir.number(count // 2))
-            return self._product([half, half, x][: 2 + count % 2])
-        call = Op("^", (x, exponent))
-        return self._composed(call, ir.multiply(exponent, call, Op("inverse", (x,))), ends_at_zero=True)
+            result = self._multiplied_out(x, count)
+        else:
+            call = Op("^", (x, exponent))
+            result = self._composed(call, ir.multiply(exponent, call, Op("inverse", (x,))), ends_at_zero=True)
+        if not (isinstance(exponent, Number) and abs(exponent.value) < LEAST_STEEP_POWER):
+            self._watch_steep(result)
+        return result
+
+    def _multiplied_out(self, x: Expr, count: int) -> Expr:
+        half = x if count < 4 else self._multiplied_out(x, count // 2)
+        return self._product([half, half, x][: 2 + count % 2])
 
     def _composed(self, call: Op, derivative: Expr, ends_at_zero: bool) -> Ref:
         """The function comes first, since it needs only earlier coefficients of its derivative, which may need it."""
         if call not in self._histories:
             at, x = len(self.lets), call.args[0]
-            self._histories[call] = self._add(
-                Let(name=f"#{call.op} series {at}", indices=self._indices(call), value=call)
-            )
+            let = Let(name=f"#{call.op} series {at}", indices=self._indices(call), value=call)
+            self._histories[call] = self._add(let, is_curved=True)
             slope = self._history(self._term(derivative))
             self.lets[at] = replace(self.lets[at], value=Op("chain", (call, x, slope)))
-            if ends_at_zero and (pole := self._kept("reciprocal", x)) not in self.poles:
-                self.poles.append(pole)
+            if ends_at_zero:
+                self._reciprocal(x, is_pole=True)
         return self._histories[call]
 
     def _history(self, term: Expr) -> Expr:
@@ -104,7 +142,7 @@ class Coefficients:
         value = Op(op, args)
         if value not in self._histories:
             let = Let(name=f"#{op} {len(self.lets)}", indices=self._indices(value), value=value)
-            self._histories[value] = self._add(let)
+            self._histories[value] = self._add(let, is_curved=op != "history")
         return self._histories[value]
 
     def _indices(self, value: Expr) -> tuple[Index, ...]:
@@ -138,6 +176,8 @@ class SeriesPrinter(LanePrinter):
                 return "t[_n]", ATOM
             case Op("at first", (value,)):
                 return f"0.0 if _n else {self.text(value)}", IF
+            case Op("shortened", (term,)):
+                return f"{SHARE_FOLLOWED}**_n * {self.text(term, ATOM)}", PRODUCT
             case Op("history", (term,)):
                 return self._text(term)
             case Op("chain", (call, x, slope)):
@@ -162,11 +202,11 @@ class SeriesRoutine(LaneRoutine):
         super().__init__(SeriesPrinter(model))
         coefficients, printer = Coefficients(model, order), self.printer
         gaps, rates = coefficients.of(model.gaps), coefficients.of(model.rates)
-        poles = [Let(name="", indices=ir.free_indices(pole)[1:], value=pole) for pole in coefficients.poles]
-        #: The number of gaps and poles.
-        self.limits, self.has_poles = 0, bool(poles)
+        lookouts = [Let(name="", indices=ir.free_indices(each)[1:], value=each) for each in coefficients.lookouts]
+        #: The number of gaps and lookouts.
+        self.limits, self.has_lookouts = 0, bool(lookouts)
         # Only these need the last order.
-        early = self._behind(coefficients.lets, [let.value for let in gaps + poles])
+        early = self._behind(coefficients.lets, [let.value for let in gaps + lookouts])
 
         for let in coefficients.lets:
             if _is_history(let.indices) and len(let.indices) == 1:
@@ -174,7 +214,7 @@ class SeriesRoutine(LaneRoutine):
         with self.block("for _n in range(_ORDER + 1)"):
             for let in (let for let in coefficients.lets if let.name in early):
                 self.assign(let)
-            for let in gaps + poles:
+            for let in gaps + lookouts:
                 self.write(let, f"_limits[_n][{printer.numbered(self.limits, let.indices)}]", printer.text(let.value))
                 self.limits += let.size
             self.close()

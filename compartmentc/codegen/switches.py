@@ -62,6 +62,7 @@ class Smoother:
         # The angular speed of each wave in time, and whether anything else bends with time.
         self.speeds: list[Expr] = []
         self.bends_with_time = False
+        self.bends_with_state = False
         self._motions: dict[str, Motion] = {}
         self._slopes: dict[str, str] = {}
         self._timed: set[str] = set()
@@ -122,11 +123,23 @@ class Smoother:
         # A kink in time may open a window that a long step would never sample. One in the state cannot hide so.
         if expr.op in CORNERS and motion != Motion.WITH_STATE:
             return self._kink(expr)
+        self.bends_with_state |= self._may_have_bump(expr)
         if (function := function_of(expr)) and function.is_wave and self.motion(expr.args[0]) == Motion.LINEAR:
             self.speeds.append(self._slope(expr.args[0]))
         elif expr.op != "/" or self.motion(expr.args[1]) != Motion.STILL:
             self.bends_with_time |= self.uses_time(expr.args[1] if expr.op == "/" else expr)
         return expr
+
+    def _may_have_bump(self, expr: Op) -> bool:
+        """A wave in the state has them, and so may a power or a saturating function of a difference such as `I - c`."""
+        function, argument = function_of(expr), expr.args[0]
+        if self.motion(argument) != Motion.WITH_STATE or expr.op in CORNERS:
+            return False
+        if function and function.is_wave:
+            return True
+        _, above, below = ir.signed_fraction(argument)
+        is_steep = expr.op == "^" or bool(function and function.saturates)
+        return is_steep and self._signs.premises(*above, *below) is None
 
     def _hold(self, kind: Literal["sign", "floor", "segment"], gap: Expr, is_watched: bool = False) -> Ref:
         if (kind, gap) not in self.switches:

@@ -7,8 +7,10 @@ import numpy as np
 from compartmentc.solvers.comparison import _disagreement
 from compartmentc.solvers.driver import _run_explicit, _run_stiff
 from compartmentc.solvers.jit import _IS_COMPILED, Array
-from compartmentc.solvers.memory import _DRIFT, _STATUS, _TIME
-from compartmentc.solvers.model import _HAS_CORNERS, _HAS_LANES, _HAS_RK4_LANES, _HAS_SLIDES, _HAS_TAYLOR, _SIZE
+from compartmentc.solvers.memory import _DRIFT, _LOST_SHARE, _STATUS, _TIME
+from compartmentc.solvers.model import (
+    _HAS_CORNERS, _HAS_LANES, _HAS_NOISE, _HAS_RK4_LANES, _HAS_SLIDES, _HAS_TAYLOR, _SIZE,
+)  # fmt: skip
 from compartmentc.solvers.outcomes import (
     _ADAPTIVE, _AUTO, _ENDLESS, _HANDED_ON, _IN_DOUBT, _MOST_STEPS, _RK4, _STOPPED, _TOO_LONG,
 )  # fmt: skip
@@ -84,7 +86,7 @@ def _control(batch: _Batch, method: str | None, dt: float | None, tol: float, ch
         if step_tol <= _FINEST_STEP_TOLERANCE or (halves_step and span > 0.5 * step * _MOST_STEPS):
             if tol >= _FINEST_CHECKED:
                 status[runs[status[runs] <= _STOPPED]] = _IN_DOUBT
-            return
+            break
         if halves_step:
             step /= 2
         else:
@@ -96,3 +98,7 @@ def _control(batch: _Batch, method: str | None, dt: float | None, tol: float, ch
         agrees = has_ended & ends_alike & (_disagreement(coarse, batch.out, runs, batch.times) <= _AGREEMENT * tol)
         # RK4 may blow up only because its step is still too long.
         runs = runs[~agrees & (has_ended | (halves_step & (status[runs] != _TOO_LONG)))]
+    if _HAS_NOISE:
+        # Two runs lose the same to round-off, so their agreement says nothing of it.
+        lost = batch.field(_LOST_SHARE)
+        lost[(lost <= max(tol, _FINEST_CHECKED)) | (status > _STOPPED)] = 0.0

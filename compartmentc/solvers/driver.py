@@ -17,14 +17,14 @@ from compartmentc.solvers.memory import (
     _DRIFT, _END_SLOPE, _ERROR, _FLIPS, _FLIPS_SINCE, _HELD_BACK, _IS_NOISY, _NEW, _PEAK, _PROBE, _ROOM, _ROWS_OF_WORK,
     _SEED, _SLACK, _STEP, _STEPS, _copy, _has_negative,
 )  # fmt: skip
-from compartmentc.solvers.model import _HAS_NOISE, _HAS_SLIDES, _HAS_WATCHED, _SIZE, _WATCHED, _hold
-from compartmentc.solvers.noise import _LINKS_FELT, _note_noise
+from compartmentc.solvers.model import _BENDS_WITH_STATE, _HAS_NOISE, _HAS_SLIDES, _HAS_WATCHED, _SIZE, _WATCHED, _hold
+from compartmentc.solvers.noise import _note_losses, _report_losses
 from compartmentc.solvers.outcomes import (
     _ADAPTIVE, _AUTO, _BAD_TIMES, _BLEW_UP, _ENDLESS, _HANDED_ON, _OK, _RK4, _STALLED, _TOO_LONG, _UNDEFINED,
 )  # fmt: skip
 from compartmentc.solvers.rosenbrock import _ROWS_OF_STIFF_WORK, _STIFF_PAYS_AT, _rodas_step
 from compartmentc.solvers.run import (
-    _arrive, _begin, _finish, _longest_step, _next_on_grid, _record, _record_reached, _stop_after,
+    _SHARE_OF_A_BEND, _arrive, _begin, _finish, _longest_step, _next_on_grid, _record, _record_reached, _stop_after,
 )  # fmt: skip
 from compartmentc.solvers.sliding import _choose_slides, _field, _note_edges
 from compartmentc.solvers.step_control import (
@@ -49,19 +49,18 @@ def _attempt(t: float, h: float, y: Array, p: Array, k: Array, mode: Integer, st
     if mode == _RK4:
         _rk4_step(t, h, y, p, k, k[_NEW])
         return 0.0
-    if _HAS_NOISE and p[_IS_NOISY]:
-        # A long stiff step would make far too much of noise downstream.
-        _note_noise(t, h, y, p, k, tol, _LINKS_FELT if stiff is None else 0)
     # Square roots, since a power would take as long as a small model's whole step.
     if stiff is None:
-        error = _dop853_step(t, h, y, p, k, p[_SEED]) / tol
+        error = _dop853_step(t, h, y, p, k, tol) / tol
         root = np.sqrt(np.sqrt(np.sqrt(error + _LEAST_EXPLICIT_ERROR)))
     else:
-        error = _rodas_step(t, h, y, p, k, p[_SEED]) / tol
+        error = _rodas_step(t, h, y, p, k, tol) / tol
         root = np.sqrt(np.sqrt(error + _LEAST_STIFF_ERROR))
     p[_STEP] = _next_step(h, p[_STEP], error, root)
     if _HAS_NOISE and error > 1.0:
         p[_IS_NOISY] = True
+    elif _HAS_NOISE and p[_IS_NOISY] and error <= 1.0:
+        _note_losses(k, tol)
     return error
 
 
@@ -130,6 +129,8 @@ def _step_to(
     end, slack = times[-1], p[_SLACK]
     span = max(end - times[0], slack)
     longest = min(dt, _longest_step(span, p))
+    if _BENDS_WITH_STATE:
+        longest = min(longest, _SHARE_OF_A_BEND * span)
     _field(t, y, p, k[0])
     if not p[_STEP] > 0.0:
         p[_STEP] = _first_step(span, y, k)
@@ -223,6 +224,8 @@ def _runner(name: str, stiff: bool | None) -> Callable[..., None]:
             _copy(starts[run], y, _SIZE)
             _begin(times, parameters[run], y, p, out[run])
             status, t, row = _solve(times, y, p, k, mode, stiff, dt, tol, limit, halt, out[run])
+            if _HAS_NOISE:
+                _report_losses(p, k)
             _finish(status, t, row, p, out[run], reports[run])
 
     # A name each, since processes that cache two forms of one function at once can mix up their files.

@@ -5,8 +5,9 @@ import itertools
 import numpy as np
 
 from compartmentc.solvers.jit import Array, Integer, _inline_if_light, _inner, _summing
-from compartmentc.solvers.memory import _DENSE, _END_SLOPE, _ERROR, _NEW, _PROBE, _TRIAL, _ZEROS
-from compartmentc.solvers.model import _IS_LIGHT, _SIZE
+from compartmentc.solvers.memory import _DENSE, _END_SLOPE, _ERROR, _IS_NOISY, _NEW, _PROBE, _SEED, _TRIAL, _ZEROS
+from compartmentc.solvers.model import _HAS_NOISE, _IS_LIGHT, _SIZE
+from compartmentc.solvers.noise import _note_noise
 from compartmentc.solvers.sliding import _field
 from compartmentc.solvers.step_control import _scale
 from compartmentc.solvers.tableaus import _DOP853_DENSE, _DOP853_ERRORS, _DOP853_NODES, _DOP853_STAGES
@@ -25,6 +26,8 @@ _ROW = np.arange(len(_TABLEAU))
 _THIRD_ORDER_WEIGHT, _LEAST_SQUARED_ERROR = 0.01, 1e-300
 # The square of the step times the fastest rate, past which stability and not accuracy limits the step.
 _STABILITY_LIMIT = 6.0
+# Each compartment that noise passes through makes it smoother. After so many, the pair no longer feels it.
+_LINKS_FELT = 8
 
 
 @_inner
@@ -72,7 +75,7 @@ def _stage(row: Integer, t: float, h: float, y: Array, p: Array, k: Array) -> No
 
 
 @_summing
-def _dop853_step(t: float, h: float, y: Array, p: Array, k: Array, seed: float) -> float:
+def _dop853_step(t: float, h: float, y: Array, p: Array, k: Array, tol: float) -> float:
     """Gives the relative error. The stages are written out, since in a loop their rows would not be known."""
     # This tells the compiler the length of a row, and so that rows do not overlap.
     if k.shape[1] != _SIZE:
@@ -89,9 +92,11 @@ def _dop853_step(t: float, h: float, y: Array, p: Array, k: Array, seed: float) 
     _stage(_ROW[10], t, h, y, p, k)
     _stage(_ROW[11], t, h, y, p, k)
     _combine(_ROW[12], h, y, k, k[_NEW])
+    if _HAS_NOISE and p[_IS_NOISY]:
+        _note_noise(t, h, y, p, k, tol, _LINKS_FELT)
     _combine(_ROW[16], h, k[_ZEROS], k, k[_ERROR])
     _combine(_ROW[17], h, k[_ZEROS], k, k[_PROBE])
-    fifth = third = 0.0
+    fifth, third, seed = 0.0, 0.0, p[_SEED]
     for i in range(_SIZE):
         weight = 1.0 / _scale(i, y, k, seed)
         k[_ERROR, i] = error = weight * k[_ERROR, i]

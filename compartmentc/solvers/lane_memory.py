@@ -21,7 +21,7 @@ _L_SPENT, _L_PEAKS, _L_PEAK_ROWS, _L_STATE, _L_HELD_UP, _L_SERIES = _places(
     _L_SIDES + _WATCHED, _WATCHED, _PEAKS, _PEAKS, _COLUMNS_OUT, _SIZE
 )
 # The coefficients of the state, in whose place RK4 keeps its stages and ssa its generator. Then those of the gaps and
-# of the poles, which also limit a step.
+# of the lookouts, which also limit a step.
 _L_LIMITS, _L_ROWS = _places(_L_SERIES + (_ORDER + 1) * _SIZE, (_ORDER + 1) * _LIMITS)
 
 # A table much past the second-level cache is slower than one run at a time.

@@ -6,8 +6,8 @@ import numpy as np
 
 from compartmentc.solvers.jit import Array, _inline, _inner
 from compartmentc.solvers.model import (
-    _CHANGED, _COMPARTMENT_STARTS, _FIRST_FREE, _HAS_EVENTS, _HAS_GROUPS, _MOST_GROUPS, _MOST_SLIDES, _PARAMETER_COUNT,
-    _SIZE, _TRIGGERS, _WATCHED,
+    _CHANGED, _COMPARTMENT_STARTS, _FIRST_FREE, _HAS_EVENTS, _HAS_GROUPS, _HAS_NOISE, _MOST_GROUPS, _MOST_SLIDES,
+    _PARAMETER_COUNT, _SIZE, _TRIGGERS, _WATCHED,
 )  # fmt: skip
 
 
@@ -20,14 +20,17 @@ def _places(first: int, *sizes: int) -> list[int]:
 _SUMMARISES, _SLACK, _DITHER = range(_FIRST_FREE, _FIRST_FREE + 3)
 
 # The report on a run. Its drift is the sum of its steps' errors, as shares of their tolerance. Then come the first
-# compartment that went negative and the first that was overdrawn, or -1, with their times.
+# compartment that went negative and the first that was overdrawn, or -1, with their times. Last is the largest
+# share of a compartment's peak that was lost to round-off in the rates, or in the end 0 if that is within tolerance.
 _REPORT_FIELDS = (
     "status", "time", "rows", "stopped_early", "drift",
     "negative", "negative_at", "capped", "capped_at", "reversed_at", "rounded", "rounded_away",
+    *(["lost_share"] if _HAS_NOISE else []),
 )  # fmt: skip
 _REPORT = np.dtype([(field, float) for field in _REPORT_FIELDS])
 _STATUS, _TIME, _ROWS, _STOPPED_EARLY, _DRIFT = range(_DITHER + 1, _DITHER + 6)
 _NEGATIVE, _NEGATIVE_AT, _CAPPED, _CAPPED_AT, _REVERSED_AT, _ROUNDED, _ROUNDED_AWAY = range(_DRIFT + 1, _DRIFT + 8)
+_LOST_SHARE = _ROUNDED_AWAY + 1
 
 # Scheduled events are done up to the time _DONE. An event sees the state _BEFORE it, of which _LEFT is not yet moved.
 _DONE = _STATUS + len(_REPORT_FIELDS)
@@ -50,8 +53,9 @@ _ROOM = max(_COUPLING + _MOST_SLIDES * (_MOST_SLIDES + 1), _MOST_GROUPS)
 _END_SLOPE = 12
 # The state at a stage, at the step's end and within it; each compartment's error, least scale of error, and peak.
 _TRIAL, _NEW, _PROBE, _ERROR, _FLOOR, _PEAK = range(16, 22)
-# The coefficients of the dense output, a row of zeros, and the scale at which an error is all round-off.
-_DENSE, _ZEROS, _NOISE, _ROWS_OF_WORK = _places(_PEAK + 1, 7, 1, 1)
+# The coefficients of the dense output, a row of zeros, the scale at which an error is all round-off, and the largest
+# such error.
+_DENSE, _ZEROS, _NOISE, _LOST, _ROWS_OF_WORK = _places(_PEAK + 1, 7, 1, 1, 1)
 
 # A row of output has the state, and then any parameters that events set.
 _COLUMNS_OUT = _SIZE + len(_CHANGED)

@@ -22,17 +22,19 @@ _HAS_CORNERS = True
 # Whether the change of a compartment can be a difference that is all round-off.
 _HAS_NOISE = True
 _RATES_USE_TIME = _WATCHES_TIME = _BENDS_WITH_TIME = True
+# Whether a rate or a condition may have a bump at some value of the state.
+_BENDS_WITH_STATE = True
 # Whether the rates are so few that they are best inlined into each stage.
 _IS_LIGHT = True
-# The fast paths that the model can take, and whether its series has the poles of roots or logarithms to keep clear of.
-_HAS_FREE_JUMPS = _HAS_NODES = _HAS_LANES = _HAS_TAYLOR = _HAS_RK4_LANES = _HAS_SSA_LANES = _HAS_POLES = True
+# The fast paths that the model can take, and whether its series has lookouts for poles and steep terms.
+_HAS_FREE_JUMPS = _HAS_NODES = _HAS_LANES = _HAS_TAYLOR = _HAS_RK4_LANES = _HAS_SSA_LANES = _HAS_LOOKOUTS = True
 
 _SIZE = _PARAMETER_COUNT = _MOST_GROUPS = _WATCHED = _MOST_SLIDES = _TRIGGERS = _REACTIONS = _MOST_ENDS = 1
 # Operations in one evaluation of the rates.
 _RATES_COST = 1
 # The number of nodes in the graph of the rates, and the constants that they use.
 _NODE_COUNT, _NODE_CONSTANTS = 1, np.zeros(1)
-# For lanes: the order of the series, the rows that the generated code keeps, and the number of gaps and poles.
+# For lanes: the order of the series, the rows that the generated code keeps, and the number of gaps and lookouts.
 _ORDER, _LANE_ROWS, _LIMITS = 6, 1, 1
 # Places in `p`: of the watched switches' sides, of the direction for `_tangent`, and of the first that is free.
 _SIDES = _DIRECTION = _FIRST_FREE = 1

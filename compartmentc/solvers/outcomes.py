@@ -6,6 +6,7 @@ import numpy as np
 
 from compartmentc.solvers.choices import _Caution
 from compartmentc.solvers.jit import Array
+from compartmentc.solvers.model import _HAS_NOISE
 
 # _AUTO is adaptive too, but hands a stiff run on.
 _AUTO, _ADAPTIVE, _RK4 = range(3)
@@ -24,6 +25,7 @@ _FAILURES = {
 }
 _NOBODY_LEFT = "{name} starts with less than one member, and so with none"
 _OVERDRAWN = "{name} would be overdrawn at t = {time:.6g}, so the move was capped"
+_DIGITS_LOST = "round-off may exceed the tolerance: rewrite any rate that subtracts nearly equal numbers"
 _RAN_BACKWARDS = "a rate is negative at t = {time:.6g}, so its flow ran backwards"
 
 
@@ -34,14 +36,16 @@ def _failure(report: np.void) -> str:
 
 def _cautions(reports: Array, names: Sequence[str]) -> Iterator[_Caution]:
     # The runs that it applies to, the fields that have the compartment and the time, and the wording.
-    kinds = (
+    kinds = [
         (reports["status"] == _IN_DOUBT, None, None, _FAILURES[_IN_DOUBT]),
         (reports["rounded"] > 0, None, None, "chance needs counts, so the initial values were rounded"),
         (reports["rounded_away"] >= 0, "rounded_away", None, _NOBODY_LEFT),
         (reports["negative"] >= 0, "negative", "negative_at", "{name} goes negative at t = {time:.6g}"),
         (reports["capped"] >= 0, "capped", "capped_at", _OVERDRAWN),
         (~np.isnan(reports["reversed_at"]), None, "reversed_at", _RAN_BACKWARDS),
-    )
+    ]
+    if _HAS_NOISE:
+        kinds.append((reports["lost_share"] > 0, None, None, _DIGITS_LOST))
     for applies, compartment, time, wording in kinds:
         if count := int(np.count_nonzero(applies)):
             first = reports[np.argmax(applies)]

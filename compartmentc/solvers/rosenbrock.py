@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from compartmentc.solvers.arithmetic import _HUGE
 from compartmentc.solvers.jit import Array, _inline, _inner
-from compartmentc.solvers.memory import _DENSE, _ERROR, _NEW, _ROWS_OF_WORK, _TRIAL, _places
-from compartmentc.solvers.model import _DIRECTION, _SIZE, _derivative, _tangent
+from compartmentc.solvers.memory import _DENSE, _ERROR, _IS_NOISY, _NEW, _ROWS_OF_WORK, _SEED, _TRIAL, _places
+from compartmentc.solvers.model import _DIRECTION, _HAS_NOISE, _SIZE, _derivative, _tangent
+from compartmentc.solvers.noise import _note_noise
 from compartmentc.solvers.step_control import _scale
 from compartmentc.solvers.tableaus import (
     _RODAS_COUPLINGS, _RODAS_DENSE, _RODAS_GAMMA, _RODAS_NODES, _RODAS_STAGES, _RODAS_TIME_WEIGHTS,
@@ -27,6 +29,9 @@ def _linearise(t: float, y: Array, p: Array, columns: Array) -> None:
         p[_DIRECTION + j] = 1.0
         _tangent(t, y, p, columns[j])
         p[_DIRECTION + j] = 0.0
+        for i in range(_SIZE):
+            # At 0/0 there is no slope. With a vast one in its place, a step would be far off and not seem so.
+            columns[j, i] = 0.0 if abs(columns[j, i]) > _HUGE else columns[j, i]
 
 
 @_inner
@@ -73,7 +78,7 @@ def _weighted(weights: Array, row: int, count: int, u: Array, i: int) -> float:
 
 
 @_inner
-def _rodas_step(t: float, h: float, y: Array, p: Array, k: Array, seed: float) -> float:
+def _rodas_step(t: float, h: float, y: Array, p: Array, k: Array, tol: float) -> float:
     """A step with its dense output, and with its stages in k[1:7]. Gives its relative error."""
     _linearise(t, y, p, k[_JACOBIAN:])
     factors, u, by_time = k[_FACTORS:], k[1:], k[_JACOBIAN + _SIZE]
@@ -93,10 +98,14 @@ def _rodas_step(t: float, h: float, y: Array, p: Array, k: Array, seed: float) -
             coupling = _weighted(_RODAS_COUPLINGS, stage, stage, u, i)
             u[stage, i] += _RODAS_TIME_WEIGHTS[stage] * h * by_time[i] + coupling / h
         _substitute(factors, k[_PIVOTS], u[stage])
-    error = 0.0
     for i in range(_SIZE):
         k[_NEW, i] = k[_TRIAL, i] + u[5, i]
-        k[_ERROR, i] = u[5, i] / _scale(i, y, k, seed)
+    if _HAS_NOISE and p[_IS_NOISY]:
+        # A long stiff step would make far too much of noise downstream.
+        _note_noise(t, h, y, p, k, tol, 0)
+    error = 0.0
+    for i in range(_SIZE):
+        k[_ERROR, i] = u[5, i] / _scale(i, y, k, p[_SEED])
         error += k[_ERROR, i] * k[_ERROR, i]
         k[_DENSE, i] = k[_NEW, i] - y[i]
         for row in range(2):

@@ -5,7 +5,7 @@ import numpy as np
 from compartmentc.solvers.arithmetic import _HUGE, _sign
 from compartmentc.solvers.jit import Array, _inline, _inner
 from compartmentc.solvers.memory import (
-    _CHECKED_AT, _DRIFT, _ERROR, _FLIPS_SINCE, _FLOOR, _NEW, _NOISE, _PEAK, _SEED, _START_SIZE, _STEP,
+    _CHECKED_AT, _DRIFT, _ERROR, _FLIPS_SINCE, _FLOOR, _LOST, _NEW, _NOISE, _PEAK, _SEED, _START_SIZE, _STEP,
     _STEPS, _ZEROS, _largest,
 )  # fmt: skip
 from compartmentc.solvers.model import _HAS_NOISE, _SIZE
@@ -43,7 +43,8 @@ _BLOW_UP_FACTOR = 1e4
 def _start_control(t: float, y: Array, p: Array, k: Array) -> None:
     smallest = 1.0
     for i in range(_SIZE):
-        k[_ZEROS, i], k[_NOISE, i], k[_FLOOR, i], k[_PEAK, i] = 0.0, 0.0, _TINY, abs(y[i])
+        k[_ZEROS, i] = k[_NOISE, i] = k[_LOST, i] = 0.0
+        k[_FLOOR, i], k[_PEAK, i] = _TINY, abs(y[i])
         p[_START_SIZE] = max(p[_START_SIZE], abs(y[i]))
         if y[i] != 0.0:
             smallest = min(smallest, abs(y[i]))

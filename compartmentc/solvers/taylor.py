@@ -17,7 +17,7 @@ from compartmentc.solvers.lane_memory import (
     _L_SIDES, _L_SPENT, _L_STATE, _L_STEPS, _L_TARGET, _L_TIME, _L_TOL, _L_UNIT,
 )  # fmt: skip
 from compartmentc.solvers.lane_table import _Rows, _Table, _in_all_lanes, _lane_inverse
-from compartmentc.solvers.model import _HAS_POLES, _HAS_WATCHED, _LIMITS, _ORDER, _SIZE, _WATCHED, _lane_series
+from compartmentc.solvers.model import _HAS_LOOKOUTS, _HAS_WATCHED, _LIMITS, _ORDER, _SIZE, _WATCHED, _lane_series
 from compartmentc.solvers.step_control import _NOTABLE_RISE, _TINY
 from compartmentc.solvers.vector_maths import _BITS_OF_ONE, _least, _most
 
@@ -30,8 +30,8 @@ _FIRST_UNIT = 0.125
 _EARLY_SHARE = 1e-2
 # The terms left out, as a share of the tolerance that the last ones kept were held to.
 _TAIL_SHARE = 0.25
-# The series of a pole needs only this many times the tolerance.
-_POLE_SLACK = 1e3
+# The series of a lookout needs only this many times the tolerance.
+_LOOKOUT_SLACK = 1e3
 # A value that was held up matters again above this.
 _RETURNED = 1e-100
 _LEAST_TERM = 1e-100
@@ -108,17 +108,19 @@ def _sizes(table: _Table) -> list[Any]:
         scale = _added(abs(table[_L_LIMITS + n * _LIMITS + j]) for n in range(3)) + seed
         return _last_terms(table, _L_LIMITS + j, _LIMITS, scale)
 
-    def of_pole(j: Any) -> list[Any]:
-        # A root's series would run smoothly through 0, so steps stay short of it, and a run that is there gets NaN.
+    def of_lookout(j: Any) -> list[Any]:
+        # A run gets NaN on a pole, where a root's series would run smoothly through 0, and where a power is so flat
+        # at 0 that its series tells nothing.
         first = _L_LIMITS + _WATCHED + j
         size = abs(table[first])
-        return _last_terms(table, first, _LIMITS, _POLE_SLACK * size) + [np.where(size < _HUGE, 0.0, np.nan)]
+        before, last = _last_terms(table, first, _LIMITS, _LOOKOUT_SLACK * size)
+        return [before, last, np.where((size < _HUGE) & (size + before + last > 0.0), 0.0, np.nan)]
 
     parts = [table.over_states(of_state)]
     if _HAS_WATCHED:
         parts.append([*table.sums(_WATCHED, of_gap), 0.0])
-    if _HAS_POLES:
-        parts.append(table.sums(_LIMITS - _WATCHED, of_pole))
+    if _HAS_LOOKOUTS:
+        parts.append(table.sums(_LIMITS - _WATCHED, of_lookout))
     return [_added(column) for column in zip(*parts, strict=True)]
 
 

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 import pytest
-from scipy.integrate import solve_ivp
+from scipy.integrate import quad, solve_ivp
 from scipy.linalg import expm
 from scipy.stats import poisson
 
@@ -124,7 +124,7 @@ def test_a_population_that_starts_empty(parse):
     ],
 )
 @pytest.mark.parametrize("method", [None, "adaptive"])
-def test_round_off_in_a_rate_is_not_taken_for_error(parse, monkeypatch, flows, share, method):
+def test_round_off_in_a_rate_is_not_taken_for_error(parse, monkeypatch, recwarn, flows, share, method):
     """Infection starts from nothing, and for some days is all round-off. Written well, it takes about 400 steps."""
     others = "compartments S = 1e4, I, R, B, C = 10\nC -> at 0.1*C\n-> B at 100*C + I - 0.33*B\nI -> R at 0.2*I\n"
     model, steps, times = parse(others + flows), [], np.arange(0.0, 101, 5)
@@ -145,3 +145,37 @@ def test_round_off_in_a_rate_is_not_taken_for_error(parse, monkeypatch, flows, s
     expected = solve_ivp(slopes, (0, 100), [1e4, 0, 0, 0, 10], "DOP853", times, rtol=1e-11, atol=1e-16).y[2]
     assert model.simulate(times=times, method=method)["R"] == pytest.approx(expected, abs=1e-6 * expected[-1])
     assert 0 < len(steps) < 800
+    assert not recwarn
+
+
+# Each is 0/0 at the start, where any bound on its round-off is vast.
+RATIOS = {
+    "(1 - exp(-B))/B": lambda b: -math.expm1(-b) / b,
+    "log(1 + B)/B": lambda b: math.log1p(b) / b,
+    "(sqrt(1 + B) - 1)/B": lambda b: 1 / (1 + math.sqrt(1 + b)),
+}
+
+
+@pytest.mark.parametrize("method", [None, "adaptive", "stiff"])
+@pytest.mark.parametrize("ratio", RATIOS)
+@pytest.mark.parametrize(
+    ("text", "power"),
+    [("-> B at k\n-> X at {}", 1), ("compartments A\ndA/dt = 2*k\ndB/dt = A\ndX/dt = {}", 2)],
+    ids=["flows", "equations"],
+)
+def test_a_rate_that_starts_as_nothing_over_nothing(parse, recwarn, text, power, ratio, method):
+    model = parse("compartments B, X\nparam k = 1\n" + text.format(ratio))
+    expected = [quad(lambda t, k=k: RATIOS[ratio](k * t**power), 0, 20, epsabs=1e-11)[0] for k in (1, 3)]
+    assert model.simulate(to=20, every=20, method=method)["X"][-1] == pytest.approx(expected[0], rel=1e-6)
+    assert model.sweep({"k": [1, 3]}, to=20, every=20, method=method)["X"][:, -1] == pytest.approx(expected, rel=1e-6)
+    assert not recwarn
+
+
+@pytest.mark.parametrize("is_compiled", [False, pytest.param(True, marks=pytest.mark.exhaustive)])
+def test_digits_that_a_rate_loses_for_long_get_a_warning(parse, monkeypatch, is_compiled):
+    """With the smaller k, the rate is computed as 0 in place of 1 up to t = 0.01."""
+    monkeypatch.setattr(solver, "SECONDS_BEFORE_COMPILING", 0 if is_compiled else 1e6)
+    model = parse("compartments A, B, X\nparam k = 1\n-> A at k\n-> B at A\n-> X at (1 - exp(-B))/B")
+    with pytest.warns(cc.ModelWarning, match=r"round-off may exceed the tolerance.*\(1 of 2 runs\)"):
+        found = model.sweep({"k": [2, 1e-12]}, to=20, every=20)["X"][0, -1]
+    assert found == pytest.approx(quad(lambda t: -math.expm1(-t * t) / (t * t), 0, 20)[0], rel=1e-6)

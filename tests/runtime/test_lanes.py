@@ -12,25 +12,6 @@ TIMES = np.arange(0.0, 201, 10)
 BETAS = np.linspace(0.3, 0.6, 7)
 
 
-@pytest.fixture(params=[False, pytest.param(True, marks=pytest.mark.exhaustive)], ids=["numpy", "compiled"])
-def in_lanes(request, parse, monkeypatch):
-    """[run, time, state] from the lanes alone."""
-    monkeypatch.setattr(solver, "_solver", solver.Solver)
-    monkeypatch.setattr(solver, "SECONDS_BEFORE_COMPILING", 0 if request.param else 1e6)
-
-    def call(module, *arguments, call=solver._call, **options):
-        monkeypatch.setattr(module, "_run_explicit", None)
-        return call(module, *arguments, **options)
-
-    monkeypatch.setattr(solver, "_call", call)
-
-    def courses(text, vary, **options):
-        run = parse(text).sweep(vary, **options)
-        return np.stack([run[name] for name in run.names], axis=2)
-
-    return courses
-
-
 def assert_close(found, expected):
     assert (np.abs(found - expected) <= 1e-6 * np.abs(expected).max(axis=-2, keepdims=True)).all()
 
