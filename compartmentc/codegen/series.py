@@ -86,7 +86,7 @@ class Coefficients:
         if function.saturates:
             # With poles beside 0, this lets a step go only part of the way to the turn.
             self._term(Op("inverse", (ir.add(ir.number(SQUARED_WIDTH_OF_A_TURN), Op("*", (x, x))),)))
-        if expr.op == "exp":
+        if function.is_exponential:
             self._watch_steep(ir.add(result, self._term(ir.number(LEAST_EXPONENTIAL))))
         return result
 

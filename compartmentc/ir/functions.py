@@ -33,8 +33,8 @@ class Function:
 
     `arity` is None for two or more arguments. The value is 0 where the first argument is `zero_at`, or all are if there
     may be any number. One that `saturates` is flat over much of its range, and so can switch a term off. One that
-    `ends_at_zero` has no value below 0 and no derivative there. One with poles names the `divisor` whose zeros they
-    are. The other libraries' names default to `name`.
+    `is_exponential` is positive and grows as `exp` does. One that `ends_at_zero` has no value below 0 and no derivative
+    there. One with poles names the `divisor` whose zeros they are. The other libraries' names default to `name`.
     """
 
     name: str
@@ -46,6 +46,7 @@ class Function:
     is_one_at_zero: bool = False
     is_wave: bool = False
     saturates: bool = False
+    is_exponential: bool = False
     ends_at_zero: bool = False
     divisor: str = ""
     numpy: str = ""
@@ -95,7 +96,8 @@ def _change_of_mod(call: Op, changes: Sequence[Expr]) -> Expr:
 
 # fmt: off
 _RECORDS = (
-    Function("exp", _times(lambda x, f: f), Sign.NEVER_NEGATIVE, is_one_at_zero=True, saturates=True),
+    Function("exp", _times(lambda x, f: f), Sign.NEVER_NEGATIVE, is_one_at_zero=True, saturates=True,
+             is_exponential=True),
     Function("log", _over(lambda x, f: x), Sign.ANY, zero_at=1, ends_at_zero=True, mathml="ln"),
     Function("sqrt", _over(lambda x, f: ir.multiply(ir.number(2), f)), Sign.KEPT, zero_at=0, ends_at_zero=True,
              mathml="root"),
@@ -106,7 +108,8 @@ _RECORDS = (
     Function("atan", _over(lambda x, f: ir.add(ONE, ir.multiply(x, x))), Sign.KEPT, zero_at=0, saturates=True,
              numpy="arctan", mathml="arctan"),
     Function("sinh", _times(lambda x, f: Op("cosh", (x,))), Sign.KEPT, zero_at=0),
-    Function("cosh", _times(lambda x, f: Op("sinh", (x,))), Sign.NEVER_NEGATIVE, is_one_at_zero=True),
+    Function("cosh", _times(lambda x, f: Op("sinh", (x,))), Sign.NEVER_NEGATIVE, is_one_at_zero=True,
+             is_exponential=True),
     Function("tanh", _times(lambda x, f: ir.subtract(ONE, ir.multiply(f, f))), Sign.KEPT, zero_at=0, saturates=True),
     Function("abs", _change_of_abs, Sign.NEVER_NEGATIVE, 1, Smoothness.CORNER, zero_at=0, sympy="Abs"),
     Function("min", _change_of_extreme, Sign.KEPT, None, Smoothness.CORNER, zero_at=0, saturates=True,

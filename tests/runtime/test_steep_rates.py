@@ -15,6 +15,7 @@ OF_THE_STATE = {
     "0.5 + 0.5*tanh(5*(U - c))": lambda u, c: expit(10 * (u - c)),
     "1/(1 + exp(3*(c - U)))": lambda u, c: expit(3 * (u - c)),
     "exp(3*U)/(exp(3*U) + exp(3*c))": lambda u, c: expit(3 * (u - c)),
+    "sinh(3*U)/(sinh(3*U) + sinh(3*c))": lambda u, c: expit(3 * (u - c)),
     "exp(-(U - c)^2)": lambda u, c: math.exp(-((u - c) ** 2)),
     "U^60/(c^60 + U^60)": lambda u, c: expit(60 * math.log(u / c)),
     "1/(1 + ((U/c)^7)^7)": lambda u, c: expit(49 * math.log(c / u)),
