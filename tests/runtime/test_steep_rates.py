@@ -49,7 +49,8 @@ def test_a_step_by_series_stops_short_of_a_turn(in_lanes, rate, spelling):
 @pytest.mark.parametrize("method", ["adaptive", "stiff"])
 @pytest.mark.parametrize("rate", OF_THE_STATE)
 def test_the_other_methods_find_the_turn_too(parse, rate, method):
-    found = parse(START + FLOWS.format(rate)).sweep({"c": PLACES[::4]}, method=method)["X"][:, -1]
+    model = parse(START + FLOWS.format(rate))
+    found = [model.simulate({"c": c}, method=method)["X"][-1] for c in PLACES[::4]]
     assert found == pytest.approx([end_of(rate, c) for c in PLACES[::4]], rel=1e-6)
 
 
