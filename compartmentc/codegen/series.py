@@ -24,8 +24,8 @@ SQUARED_WIDTH_OF_A_TURN = 16
 # A steep term is followed over this share of a step only. The terms left out then do not dwarf the last ones kept.
 SHARE_FOLLOWED = 0.25
 LEAST_STEEP_POWER = 3
-# Added to an exponential, so that one which underflows is not taken for a series that tells nothing.
-LEAST_EXPONENTIAL = 1e-250
+# Added in lookouts, so that a run stays in its lane where an exponential underflows or a power's base starts from 0.
+LEAST_EXPONENTIAL, LEAST_BASE = 1e-250, 1e-9
 
 
 class Coefficients:
@@ -87,8 +87,11 @@ class Coefficients:
             # With poles beside 0, this lets a step go only part of the way to the turn.
             self._term(Op("inverse", (ir.add(ir.number(SQUARED_WIDTH_OF_A_TURN), Op("*", (x, x))),)))
         if function.is_exponential:
-            self._watch_steep(ir.add(result, self._term(ir.number(LEAST_EXPONENTIAL))))
+            self._watch_steep(self._raised(result, LEAST_EXPONENTIAL))
         return result
+
+    def _raised(self, term: Expr, amount: float) -> Expr:
+        return ir.add(term, self._term(ir.number(amount)))
 
     def _watch_steep(self, term: Expr) -> None:
         self.lookouts[Op("shortened", (term,))] = None
@@ -116,6 +119,9 @@ class Coefficients:
             result = self._composed(call, ir.multiply(exponent, call, Op("inverse", (x,))), ends_at_zero=True)
         if not (isinstance(exponent, Number) and abs(exponent.value) < LEAST_STEEP_POWER):
             self._watch_steep(result)
+        if count >= LEAST_STEEP_POWER:
+            # Near a base of 0 only the orders that the power divides are large, and the last two may not be among them.
+            self._watch_steep(self._kept("reciprocal", self._history(self._raised(x, LEAST_BASE))))
         return result
 
     def _multiplied_out(self, x: Expr, count: int) -> Expr:

@@ -131,15 +131,13 @@ class Smoother:
         return expr
 
     def _may_have_bump(self, expr: Op) -> bool:
-        """A wave in the state has them, and so may a power or a saturating function of a difference such as `I - c`."""
-        function, argument = function_of(expr), expr.args[0]
-        if self.motion(argument) != Motion.WITH_STATE or expr.op in CORNERS:
+        """A wave in the state has them, and so may a power or a function of a difference such as `I - c`."""
+        function = function_of(expr)
+        arguments = [each for each in expr.args if self.motion(each) == Motion.WITH_STATE]
+        if not arguments or not (function or expr.op == "^"):
             return False
-        if function and function.is_wave:
-            return True
-        _, above, below = ir.signed_fraction(argument)
-        is_steep = expr.op == "^" or bool(function and function.saturates)
-        return is_steep and self._signs.premises(*above, *below) is None
+        factors = (factor for each in arguments for side in ir.signed_fraction(each)[1:] for factor in side)
+        return bool(function and function.is_wave) or self._signs.premises(*factors) is None
 
     def _hold(self, kind: Literal["sign", "floor", "segment"], gap: Expr, is_watched: bool = False) -> Ref:
         if (kind, gap) not in self.switches:

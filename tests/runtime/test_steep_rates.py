@@ -87,3 +87,20 @@ def test_each_group_cuts_its_contacts_at_a_smoothed_threshold(in_lanes):
     # So small a run has a lane to itself only in machine code.
     if solver.SECONDS_BEFORE_COMPILING == 0:
         assert in_lanes(text, {"c": levels[:1]})[0] == pytest.approx(expected[0], abs=1e-3)
+
+
+@pytest.mark.parametrize("in_lanes", [False], indirect=True)
+@pytest.mark.parametrize("power", [4, 8])
+def test_a_flat_top_whose_last_terms_vanish(in_lanes, power):
+    """At the top, the series has only the orders that the power divides. Some of the runs end a step near there."""
+    found = in_lanes(START + FLOWS.format(f"exp(-(U - c)^{power})"), {"c": np.linspace(45, 80, 1000)})[:, -1, 1]
+    assert found == pytest.approx(1 + 2 * math.gamma(1 + 1 / power), rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("rate", "area"),
+    [("exp(-abs(U - c)/0.1)", 0.2), ("max(0, 1 - 2*abs(U - c))", 0.5), ("max(0, (U - c)*(c + 1 - U))", 1 / 6)],
+)
+def test_a_bump_with_corners(parse, rate, area):
+    found = parse(START + FLOWS.format(rate)).sweep({"c": PLACES[::4]})["X"][:, -1]
+    assert found == pytest.approx(1 + area, rel=1e-6)
