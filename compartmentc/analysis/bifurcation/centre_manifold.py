@@ -8,7 +8,7 @@ import sympy as sp
 
 from compartmentc.analysis.derivation.next_generation import Root, SymbolicNGM
 from compartmentc.analysis.equilibria.balance import Balance
-from compartmentc.analysis.numeric.matrices import perron_vector
+from compartmentc.analysis.numeric.eigenvalues import eigenvalues_of, perron_vector
 from compartmentc.analysis.numeric.tolerances import LEAST, ROUND_OFF, SAME, TRACE
 from compartmentc.analysis.r0.dynamics import Dynamics
 from compartmentc.analysis.r0.free_parameters import FreeParameter
@@ -54,7 +54,7 @@ def crossing(dynamics: Dynamics, varied: FreeParameter, value: float, strain: Ma
         return None
     jacobian, others = linear[0], dynamics.varying & ~core
     inner, outer = jacobian[np.ix_(core, core)], dynamics.free & ~core
-    sizes = np.sort(np.abs(np.linalg.eigvals(inner / np.diag(linear[1])[core, None].clip(LEAST))))
+    sizes = np.sort(np.abs(eigenvalues_of(inner[None] / np.diag(linear[1])[core, None].clip(LEAST))[0]))
     laws = dynamics.law_matrix[dynamics.law_matrix[:, others].any(axis=1)]
     held, gross = np.vstack([jacobian[outer], laws]), np.vstack([linear[1][outer], np.abs(laws)])
     scale = np.abs(held[:, others]).max(axis=1, keepdims=True, initial=LEAST)

@@ -9,8 +9,8 @@ import sympy as sp
 
 from compartmentc.analysis.derivation.formulas import Formulas, fits_in_symbols
 from compartmentc.analysis.derivation.next_generation import SymbolicNGM
+from compartmentc.analysis.numeric.eigenvalues import eigenvalues_of, perron_vector
 from compartmentc.analysis.numeric.graphs import mask_of, strong_components
-from compartmentc.analysis.numeric.matrices import perron_vector
 from compartmentc.analysis.numeric.tolerances import CONFIRMED, EQUAL, agree
 from compartmentc.analysis.r0.next_generation import Failure
 from compartmentc.analysis.r0.numbers import in_large
@@ -276,7 +276,7 @@ class Derivation:
         matrix = self.numbers[0] @ self.numbers[2]
         entries = np.flatnonzero(matrix.any(axis=1))
         matrix = matrix[np.ix_(entries, entries)]
-        if agree(np.linalg.eigvals(matrix), self.r0.value).sum() > 1:
+        if agree(eigenvalues_of(matrix[None]), self.r0.value).sum() > 1:
             return {}
         shares: dict[str, float] = {}
         for at, share in zip(entries, perron_vector(matrix), strict=True):

@@ -12,6 +12,7 @@ import sympy as sp
 from compartmentc.analysis.derivation.formulas import solve_near
 from compartmentc.analysis.derivation.next_generation import SymbolicNGM
 from compartmentc.analysis.derivation.r0 import Derivation
+from compartmentc.analysis.numeric.eigenvalues import spectral_radius
 from compartmentc.analysis.numeric.graphs import mask_of, reached, strong_components
 from compartmentc.analysis.numeric.tolerances import EQUAL, SAME
 from compartmentc.analysis.r0.point import ParameterPoint
@@ -80,7 +81,7 @@ def _chances(point: ParameterPoint) -> Array:
     edges, growing = (new != 0) | (transitions != 0), np.zeros(size, dtype=bool)
     for block in strong_components(edges):
         part = np.ix_(block, block)
-        if np.abs(np.linalg.eigvals(new[part] @ np.linalg.inv(transitions[part]))).max() > 1 + SAME:
+        if spectral_radius((new[part] @ np.linalg.inv(transitions[part]))[..., None])[0] > 1 + SAME:
             growing |= mask_of(block, size)
     may_survive = reached(edges, growing)
     chances, own = np.where(may_survive, 0.0, 1.0), np.ix_(may_survive, may_survive)

@@ -7,8 +7,9 @@ import sympy as sp
 
 from compartmentc.analysis.derivation.next_generation import SymbolicNGM
 from compartmentc.analysis.derivation.r0 import Derivation
+from compartmentc.analysis.numeric.balancing import balancing, rescaled
+from compartmentc.analysis.numeric.eigenvalues import leading_eigenvalue, perron_vector
 from compartmentc.analysis.numeric.graphs import strong_components
-from compartmentc.analysis.numeric.matrices import perron_vector
 from compartmentc.analysis.numeric.tolerances import ROUND_OFF
 from compartmentc.analysis.r0.point import ParameterPoint
 from compartmentc.analysis.records import Quantity
@@ -32,7 +33,7 @@ def _rate(point: ParameterPoint) -> float:
     new, transitions = _matrices(point)
     net, rates = new - transitions, []
     for block in strong_components(net != 0):
-        rate = np.linalg.eigvals(net[np.ix_(block, block)]).real.max()
+        rate = leading_eigenvalue(net[np.ix_(block, block)][None])[0]
         # At the threshold, round-off would pass for a very slow growth.
         rates.append(0.0 if abs(rate) < ROUND_OFF * np.diag(transitions)[block].min() else rate)
     return float(max(rates))
@@ -70,7 +71,7 @@ def generation_time(derivation: Derivation) -> Quantity:
     if len(derivation.cycles) > 1 and derivation.r0.value is None:
         return Quantity(reason=derivation.r0.reason)
     new, _, stays = derivation.numbers
-    block = max(derivation.cycles, key=lambda each: np.abs(np.linalg.eigvals((new @ stays)[np.ix_(each, each)])).max())
+    block = max(derivation.cycles, key=lambda each: leading_eigenvalue((new @ stays)[np.ix_(each, each)][None])[0])
     found = derivation.confirmed(lambda ngm: _time_formula(ngm, block), lambda point: _time(point, block))
     # Which strain leads depends on the values.
     return found if len(derivation.cycles) == 1 else Quantity(None, found.value, OutbreakReason.LEADING_STRAIN())
@@ -80,7 +81,9 @@ def _time(point: ParameterPoint, block: Positions) -> float:
     """v F V⁻² u over v F V⁻¹ u, for the eigenvectors v and u of the next-generation matrix."""
     new, transitions = (each[np.ix_(block, block)] for each in _matrices(point))
     stays = np.linalg.inv(transitions).clip(0)
-    offspring = new @ stays
+    # Else along a river the two vectors would lie at opposite ends, and their product be lost.
+    logs = balancing((new + np.abs(transitions))[None])[0]
+    offspring, stays = rescaled(new @ stays, logs), rescaled(stays, logs)
     left, right = perron_vector(offspring.T), perron_vector(offspring)
     return float(left @ offspring @ stays @ right / (left @ offspring @ right))
 

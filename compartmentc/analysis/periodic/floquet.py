@@ -7,6 +7,7 @@ import math
 
 import numpy as np
 
+from compartmentc.analysis.numeric.eigenvalues import eigenvalues_of
 from compartmentc.analysis.numeric.graphs import strong_components
 from compartmentc.analysis.numeric.meshing import WEIGHTS
 from compartmentc.analysis.numeric.tolerances import LEAST
@@ -50,7 +51,7 @@ class Floquet:
             joined = _product(steps[:, 1:pairs:2], steps[:, :pairs:2])
             steps, logs = _normalised(np.concatenate([joined, steps[:, pairs:]], axis=1))
             total += logs.sum(axis=1)
-        radius = np.abs(np.linalg.eigvals(np.nan_to_num(steps[:, 0]))).max(axis=1)
+        radius = np.abs(eigenvalues_of(np.nan_to_num(steps[:, 0]))).max(axis=1)
         return total + np.log(radius.clip(LEAST))
 
     def growth(self, factor: float = 1.0) -> Array:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from compartmentc.analysis.numeric.eigenvalues import eigenvalues_of
 from compartmentc.analysis.numeric.meshing import STAGES
 from compartmentc.analysis.numeric.tolerances import LEAST
 from compartmentc.analysis.numeric.vector_field import Rows
@@ -125,7 +126,7 @@ def _next_start(monodromy: Array, start: Array) -> tuple[Array, Array, Mask]:
     # What is empty and stays so, such as a predator that is absent, cannot upset the orbit.
     end = np.einsum("sij,sj->si", matrix, start) + supply
     occupied = (start != 0) | (end != 0)
-    growth = np.abs(np.linalg.eigvals(matrix * occupied[:, None] * occupied[..., None])).max(axis=1)
+    growth = np.abs(eigenvalues_of(matrix * occupied[:, None] * occupied[..., None])).max(axis=1)
     is_proportional = (np.abs(supply).max(axis=1) <= SETTLED * np.abs(end).max(axis=1)) & start.any(axis=1)
     drifts = is_proportional & (np.abs(growth - 1) > NEUTRAL)
     # Where the orbit that Newton's method heads for is unstable, the step goes the way that time does.

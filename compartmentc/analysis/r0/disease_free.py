@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from compartmentc.analysis.numeric.eigenvalues import eigenvalues_of
 from compartmentc.analysis.numeric.graphs import mask_of
 from compartmentc.analysis.numeric.matrices import off_diagonal, solve_m_matrix
 from compartmentc.analysis.numeric.tolerances import EQUAL, LEAST, SAME, TRACE, agree
@@ -215,7 +216,7 @@ class DiseaseFreeSolver:
             return np.zeros(len(rows), dtype=bool)
         slopes = np.nan_to_num(self._jacobian(rows, found.state), posinf=0.0, neginf=0.0)
         held = (found.state > 0)[self.moving] & ~found.drifting[self.moving]
-        values = np.linalg.eigvals(np.moveaxis(slopes * held * held[:, None], 2, 0))
+        values = eigenvalues_of(np.moveaxis(slopes * held * held[:, None], 2, 0))
         return values.real.max(axis=1) > SAME * np.abs(values).max(axis=1)
 
 

@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
+from compartmentc.analysis.numeric.eigenvalues import eigenvalues_of
 from compartmentc.analysis.numeric.graphs import components, mask_of, strong_components
 from compartmentc.analysis.numeric.model_field import tangent_of
 from compartmentc.analysis.numeric.tolerances import EQUAL, ROUND_OFF, SAME, TRACE, agree, cancel
@@ -156,7 +157,7 @@ class Dynamics:
         """Of the reduced Jacobian, block by block. A real part that is lost in round-off is 0."""
         matrix, scales, found = self.reduced(jacobian), np.diag(sizes)[self.free], [np.zeros(0, dtype=complex)]
         for block in strong_components(matrix != 0):
-            values = np.linalg.eigvals(matrix[np.ix_(block, block)]).astype(complex)
+            values = eigenvalues_of(matrix[np.ix_(block, block)][None])[0]
             noise = EIGENVALUE_NOISE * len(block) * max(scales[block].max(), np.abs(values).max())
             found.append(np.where(np.abs(values.real) <= noise, 0.0, values.real) + 1j * values.imag)
         return np.concatenate(found)

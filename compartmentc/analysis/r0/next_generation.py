@@ -8,7 +8,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from compartmentc.analysis.numeric.matrices import off_diagonal, solve_m_matrix, spectral_radius
+from compartmentc.analysis.numeric.eigenvalues import spectral_radius
+from compartmentc.analysis.numeric.matrices import off_diagonal, solve_m_matrix
 from compartmentc.analysis.numeric.tolerances import SAME, TRACE, agree
 from compartmentc.analysis.numeric.vector_field import NO_VALUE, Rows, VectorField, generic_numbers
 from compartmentc.analysis.r0.disease_free import DiseaseFree, DiseaseFreeSolver
